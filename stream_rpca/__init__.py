@@ -1,0 +1,1 @@
+"""Separate foreground from background in video from a fixed camera."""
