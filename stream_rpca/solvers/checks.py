@@ -48,7 +48,8 @@ def as_side_information(values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray
     side = as_matrix(values, "W", column_allowed=True)
     if side.shape not in (shape, (shape[0], 1)):
         raise InputError(
-            f"W has shape {np.shape(values)} but M has {shape}. Give W that shape, or one column of {shape[0]}."
+            f"W has shape {np.shape(values)} but M has {shape}. "
+            f"Give W that shape, or one column of {shape[0]}."
         )
     return np.broadcast_to(side, shape)
 

@@ -64,5 +64,5 @@ def _spectrum(tall: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarra
         values = np.sqrt(np.maximum(squares[::-1], 0))
         if threshold >= SMALLEST_GRAM_THRESHOLD * values[0]:
             return values, right[:, ::-1]
-    _, values, right_transposed = svd(np.linalg.qr(precise, mode="r"))
+    _, values, right_transposed = svd(np.asarray(np.linalg.qr(precise, mode="r")))
     return values, right_transposed.T
