@@ -1,4 +1,4 @@
-"""What separation says about each frame."""
+"""What separation says about each frame, and about a stretch of time."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,6 +9,53 @@ import numpy as np
 from stream_rpca.frames import Frame, Picture
 
 
+@dataclass(frozen=True, slots=True)
+class TrackedObject:
+    """A connected patch of foreground in one frame.
+
+    Attributes:
+        id: From 1. It stays the same while the object is followed, and is never used again.
+        left, top, width, height: Its box in pixels, counted from 0.
+        area: Its number of foreground pixels.
+    """
+
+    id: int
+    left: int
+    top: int
+    width: int
+    height: int
+    area: int
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """A stretch of time with objects in view.
+
+    Attributes:
+        number: From 1.
+        start, end: Seconds since the input's first frame, padding included.
+        first_frame, last_frame: The first and last frame with an object.
+        peak_time, peak_frame: When the objects were largest.
+        peak_area: Their pixels at the peak, all together.
+        clock_offset: For a camera, add this to any of the times for seconds since the Unix epoch.
+    """
+
+    number: int
+    start: float
+    end: float
+    first_frame: int
+    last_frame: int
+    peak_time: float
+    peak_frame: int
+    peak_area: int
+    clock_offset: float | None = None
+
+    @property
+    def duration(self) -> float:
+        """Seconds from start to end."""
+        return self.end - self.start
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Result:
     """One frame, separated.
@@ -16,12 +63,14 @@ class Result:
     Attributes:
         frame: The input frame.
         mask: height x width uint8, 255 on the foreground and 0 elsewhere.
+        objects: The patches of the mask that are large enough to count.
     """
 
     frame: Frame
     mask: np.ndarray
     # A function, because most runs never look at each frame's background and building it costs time.
     _low_rank: Callable[[], Picture] = field(repr=False)
+    objects: tuple[TrackedObject, ...] = ()
 
     @property
     def index(self) -> int:
@@ -42,6 +91,11 @@ class Result:
     def background(self) -> np.ndarray:
         """The scene behind this frame's foreground (L), height x width x 3 uint8 BGR."""
         return self._low_rank().bgr()
+
+    @property
+    def background_picture(self) -> Picture:
+        """The same as ``background``, as YUV planes."""
+        return self._low_rank()
 
     @property
     def residual(self) -> np.ndarray:

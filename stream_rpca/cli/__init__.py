@@ -1,11 +1,37 @@
 """The command line: a thin module for each command, with ``main(arguments) -> exit status``."""
 
+import contextlib
 import importlib
+import io
+import logging
+import os
 import sys
+from collections.abc import Iterator
 
 from stream_rpca.errors import StreamRPCAError
 
 COMMANDS = ("run", "evaluate", "batch", "cameras", "decompose")
+
+INTERRUPTED = 130
+"""The exit status after Ctrl-C, as shells report it."""
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # On a terminal, the line may hold a progress bar.
+        erase = "\r\x1b[K" if sys.stderr.isatty() else ""
+        with contextlib.suppress(OSError):
+            sys.stderr.write(f"{erase}{record.levelname.lower()}: {record.getMessage()}\n")
+
+
+@contextlib.contextmanager
+def _printing_warnings() -> Iterator[None]:
+    logger, handler = logging.getLogger("stream_rpca"), _Warnings(logging.WARNING)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -13,8 +39,21 @@ def main(arguments: list[str] | None = None) -> int:
     command = "run"
     if arguments and arguments[0] in COMMANDS:
         command, *arguments = arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A file's name or a Greek letter that the console can't show must not end a run.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return importlib.import_module(f"stream_rpca.cli.{command}").main(arguments)
+        with _printing_warnings():
+            status = importlib.import_module(f"stream_rpca.cli.{command}").main(arguments)
+        sys.stdout.flush()
+        return status
     except StreamRPCAError as error:
         print(f"error: {error}", file=sys.stderr)
-        return 1
+    except MemoryError:
+        print("error: Out of memory. Use a shorter --window, or a lower --max-height.", file=sys.stderr)
+    except BrokenPipeError:
+        # The reader, such as head, has left. Python would complain again as it flushes on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    return 1

@@ -1,0 +1,104 @@
+"""The functions that most programs need. ``docs/usage.md`` shows them at work."""
+
+import os
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from stream_rpca.errors import InputError, SettingError
+from stream_rpca.frames import Frame, Picture
+from stream_rpca.pipeline import run_file
+from stream_rpca.results import Event, Result
+from stream_rpca.scene.events import EventDetector
+from stream_rpca.separation import Separation, separate_frames
+from stream_rpca.settings.config import load_settings
+from stream_rpca.sinks.summary import Summary
+from stream_rpca.sources import Source, is_camera
+
+DEFAULT_FPS = 25
+"""The rate of bare arrays, which carry no times."""
+
+PathLike = str | os.PathLike[str]
+
+
+def process(
+    input: PathLike, output: PathLike | None = None, *, config: PathLike | None = None, **settings: Any
+) -> Summary:
+    """Do what the command does: separate an input, and write the results into a folder.
+
+    Args:
+        input: A video, a folder of numbered images, ``-`` for standard input, or a camera's URL.
+        output: The folder. ``<stem>-rpca`` in the current folder if None.
+        config: A TOML file of settings.
+        **settings: Any setting, such as ``background="empty.png"`` or ``write=["mask", "events"]``.
+            These override the file.
+
+    Raises:
+        StreamRPCAError: An input or setting can't be used, or a result can't be written.
+    """
+    chosen = load_settings(config, settings)
+    if is_camera(input):
+        from stream_rpca.live import watch
+
+        return watch(str(input), output, chosen)
+    return run_file(input, output, chosen)
+
+
+def separate(
+    frames: Iterable[Frame | np.ndarray], *, config: PathLike | None = None, **settings: Any
+) -> Separation:
+    """Return an iterator of one ``Result`` for each frame, in order. Nothing is written.
+
+    Results come in bursts, up to a window after their frames, unless ``low_latency=True``.
+
+    Args:
+        frames: A source from ``open_source``, or any iterable of uint8 arrays, BGR or grey.
+            Arrays are copied, and are timed at ``fps``, which is 25 if not set.
+        config: A TOML file of settings.
+        **settings: Any setting of the background, solver, masks, regions or objects.
+            ``background`` may also be an image as an array.
+    """
+    if isinstance(frames, str | bytes | os.PathLike):
+        raise InputError(f"separate takes frames, not a path. Pass open_source({frames!r}), or use process.")
+    photo = None
+    if isinstance(settings.get("background"), np.ndarray):
+        photo = _as_bgr(settings["background"])
+        settings["background"] = None
+    source = frames if isinstance(frames, Source) else None
+    for name in ("start", "end", "fps") if source else ("start", "end"):
+        if settings.get(name) is not None:
+            raise SettingError(f"{name} does nothing in separate. Give it to open_source.")
+    chosen = load_settings(config, settings)
+    timed = _timed(frames, float(chosen.fps or DEFAULT_FPS))
+    return separate_frames(timed, chosen, objects=True, source=source, photo=photo)
+
+
+def find_events(
+    results: Iterable[Result], *, config: PathLike | None = None, **settings: Any
+) -> Iterator[Event]:
+    """Yield each event in the results of ``separate``, as soon as it has ended.
+
+    Args:
+        config: A TOML file of settings.
+        **settings: ``min_event``, ``merge_gap`` and ``padding``, in seconds.
+    """
+    if misplaced := sorted(settings.keys() - {"min_event", "merge_gap", "padding"}):
+        raise SettingError(f"find_events takes min_event, merge_gap and padding, not {misplaced[0]}.")
+    return _ended(results, EventDetector(load_settings(config, settings)))
+
+
+def _ended(results: Iterable[Result], detector: EventDetector) -> Iterator[Event]:
+    for result in results:
+        yield from (change.event for change in detector.push(result) if change.kind == "end")
+    yield from (change.event for change in detector.cut())
+
+
+def _as_bgr(image: np.ndarray) -> np.ndarray:
+    picture = Picture.from_bgr(image)  # This checks the type and shape.
+    return image.copy() if image.shape[2:] == (3,) else picture.bgr()
+
+
+def _timed(frames: Iterable[Frame | np.ndarray], fps: float) -> Iterator[Frame]:
+    for index, frame in enumerate(frames):
+        yield frame if isinstance(frame, Frame) else Frame(index, index / fps, Picture.from_bgr(frame))

@@ -1,0 +1,92 @@
+"""Flags made from the settings, for every command that separates video."""
+
+import argparse
+import dataclasses
+import difflib
+import re
+from collections.abc import Collection
+from typing import Any, NoReturn
+
+from stream_rpca.errors import SettingError
+from stream_rpca.settings import Settings, flag
+from stream_rpca.settings.camera import without_secrets
+from stream_rpca.settings.config import load_settings
+
+_NO_BRACKETS = str.maketrans("", "", "[]")
+"""argparse adds its own brackets to an optional value, and before Python 3.13 can't wrap nested ones."""
+
+
+class Parser(argparse.ArgumentParser):
+    """An argument parser that reports a mistake in one line, and keeps the layout of its examples."""
+
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a later flag begins the same way.
+        defaults = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+        super().__init__(**{**defaults, **options})
+
+    def error(self, message: str) -> NoReturn:
+        advice = f"See {self.prog} --help."
+        if unknown := re.match(r"unrecognized arguments:.*? (--[\w-]+)", message):
+            message = f"{unknown[1]} is not an option"
+            if close := difflib.get_close_matches(unknown[1], self._option_string_actions, n=1):
+                advice = f"Did you mean {close[0]}?"
+        # A stray argument may be a camera's address, with its password.
+        self.exit(2, f"error: {without_secrets(message)}. {advice}\n")
+
+
+def shown_default(field: dataclasses.Field) -> str:
+    """Return a setting's default as a user would type it, or nothing if it is not set."""
+    default = field.default
+    if isinstance(default, bool):
+        return "on" if default else "off"
+    if isinstance(default, tuple):
+        return ",".join(map(str, default))
+    if isinstance(default, float):
+        return f"{default:g}"
+    return "" if default is None else str(default)
+
+
+def add_settings(
+    parser: argparse.ArgumentParser, *, groups: Collection[str] | None = None, skip: Collection[str] = ()
+) -> None:
+    """Add ``--config`` and a flag for each setting.
+
+    Args:
+        groups: The groups of settings to add. All if None.
+        skip: Names of settings to leave out.
+    """
+    parser.add_argument("--config", metavar="FILE.toml", help="Read settings from a file. Flags override it.")
+    sections: dict[str, Any] = {}
+    for field in dataclasses.fields(Settings):
+        spec = field.metadata["spec"]
+        if field.name in skip or (groups is not None and spec.group not in groups):
+            continue
+        if spec.group not in sections:
+            sections[spec.group] = parser.add_argument_group(spec.group)
+        default = shown_default(field)
+        text = spec.help + (f" Default: {default}." if default else "")
+        kind: dict[str, Any] = {"action": "append" if spec.repeat else "store", "metavar": spec.metavar}
+        if isinstance(field.default, bool):
+            kind = {"action": argparse.BooleanOptionalAction}
+        elif spec.metavar.startswith("["):
+            kind |= {"nargs": "?", "const": True, "metavar": spec.metavar.translate(_NO_BRACKETS)}
+        sections[spec.group].add_argument(
+            flag(field.name),
+            dest=f"setting_{field.name}",
+            default=argparse.SUPPRESS,
+            help=text.replace("%", "%%"),
+            **kind,
+        )
+
+
+def given_settings(namespace: argparse.Namespace) -> dict[str, Any]:
+    """Return the settings that were given as flags, not yet parsed."""
+    given = vars(namespace).items()
+    return {name.removeprefix("setting_"): value for name, value in given if name.startswith("setting_")}
+
+
+def settings_from(namespace: argparse.Namespace) -> Settings:
+    """Return the defaults, changed by ``--config`` and then by the flags."""
+    if namespace.config == "":
+        raise SettingError("--config is empty. Give a TOML file's path.")
+    return load_settings(namespace.config, given_settings(namespace))

@@ -1,0 +1,108 @@
+"""What the user sees of a run: its progress on standard error, and its outcome on standard output."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from stream_rpca.pipeline import Observer
+from stream_rpca.results import Event
+from stream_rpca.scene.separator import kernels_cached
+from stream_rpca.sinks.summary import Summary
+from stream_rpca.sinks.tables import clock
+from stream_rpca.sources import Source
+
+LINE_SECONDS = 5.0
+"""Time between progress lines in a log."""
+MAX_PRINTED_EVENTS = 200
+
+
+class Progress(Observer):
+    """A bar on a terminal, plain lines elsewhere, and nothing when quiet.
+
+    Attributes:
+        summary: The run's summary, once it has started.
+        interrupted: Set this to end the run at its next frame.
+    """
+
+    def __init__(self, quiet: bool) -> None:
+        self.summary: Summary | None = None
+        self.interrupted = False
+        self._quiet = quiet
+        self._bar: Any = None
+        self._done, self._total = 0, 0
+        self._began = self._printed = time.monotonic()
+        self._compiling = not quiet and not kernels_cached()
+
+    def started(self, source: Source, summary: Summary) -> None:
+        self.summary, self._total = summary, source.frame_count or 0
+        self._began = self._printed = time.monotonic()
+        if self._quiet:
+            return
+        length = f", about {self._total:,} frames" if self._total else ""
+        _say(f"{source.name}: {summary.width}x{summary.height} at {float(source.rate):.4g} frames/s{length}")
+        if self._compiling:
+            _say("Compiling the kernels for this machine. Only the first run waits for this.")
+        if sys.stderr.isatty():
+            from tqdm import tqdm
+
+            # Results come in bursts, so only the mean rate gives a steady time left.
+            self._bar = tqdm(total=self._total or None, unit=" frames", smoothing=0, miniters=1, leave=False)
+
+    def advanced(self) -> None:
+        if self.interrupted:
+            raise KeyboardInterrupt
+        self._done += 1
+        if self._compiling:  # That wait says nothing of the time left.
+            self._compiling, self._began = False, time.monotonic()
+            self._printed = self._began
+            if self._bar is not None:
+                self._bar.reset()
+        if self._bar is not None:
+            self._bar.update()
+        elif not self._quiet and (now := time.monotonic()) - self._printed >= LINE_SECONDS:
+            self._printed = now
+            _say(progress_line(self._done, self._total, now - self._began))
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+def _say(text: str) -> None:
+    with contextlib.suppress(OSError):  # A log that is closed or full is no reason to lose the run.
+        print(text, file=sys.stderr, flush=True)
+
+
+def progress_line(done: int, total: int, seconds: float) -> str:
+    """Return a line for a log. ``total`` is an estimate, and 0 if there is none."""
+    rate = done / seconds
+    if done > total:
+        return f"{done:,} frames, {rate:.1f} frames/s"
+    left = clock((total - done) / rate)[:-4]
+    return f"{done:,} of {total:,} frames ({done / total:.0%}), {rate:.1f} frames/s, {left} left"
+
+
+def events_table(events: Sequence[Event]) -> str:
+    """Return the events as aligned text."""
+    if not events:
+        return "No events."
+    lines = [f"{'event':>5}  {'start':<12}  {'end':<12}  {'duration':>9}  {'peak':<12}  {'peak area':>12}"]
+    lines += [
+        f"{event.number:>5}  {clock(event.start)}  {clock(event.end)}  {event.duration:>7.1f} s  "
+        f"{clock(event.peak_time)}  {event.peak_area:>9,} px"
+        for event in events[:MAX_PRINTED_EVENTS]
+    ]
+    if len(events) > MAX_PRINTED_EVENTS:
+        lines.append(f"and {len(events) - MAX_PRINTED_EVENTS:,} more in events.csv")
+    return "\n".join(lines)
+
+
+def last_line(summary: Summary) -> str:
+    """Return how the run ended, and where its results are."""
+    frames = f"{summary.frames:,} frame{'' if summary.frames == 1 else 's'}"
+    if summary.status != "finished":
+        return f"Stopped after {frames}. The results so far are in {summary.folder}"
+    rate = summary.frames / summary.seconds
+    return f"{frames} in {summary.seconds:.1f} s ({rate:.1f} frames/s). The results are in {summary.folder}"

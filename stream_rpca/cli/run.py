@@ -1,0 +1,111 @@
+"""``stream-rpca [run] INPUT``: separate a video, a folder of images or a camera."""
+
+import argparse
+import contextlib
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import stream_rpca
+from stream_rpca.cli import INTERRUPTED
+from stream_rpca.cli.options import Parser, add_settings, settings_from
+from stream_rpca.errors import InputError
+from stream_rpca.settings import Settings
+
+_DESCRIPTION = """\
+Separate foreground from background in video from a fixed camera, and list what moved and when.
+
+examples:
+  stream-rpca hall.mp4                                  results go to hall-rpca/
+  stream-rpca hall.mp4 --background empty_hall.png --window 60
+  stream-rpca night.mkv --write clips --padding 2 --ignore 0,0,300,40
+  stream-rpca frames/ --fps 10 --write cutout,overlay -o out
+  stream-rpca rtsp://camera/stream --config camera.toml
+
+other commands, each with its own --help:
+  stream-rpca evaluate     score masks against annotations
+  stream-rpca batch        work through many videos
+  stream-rpca cameras      watch several cameras
+  stream-rpca decompose    split a matrix or a set of images into low-rank and sparse parts"""
+
+
+class _Version(argparse.Action):
+    """Looks the version up only when asked, because that takes longer than all the rest of --help."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        print(f"stream-rpca {stream_rpca.__version__}")
+        parser.exit()
+
+
+def build_parser() -> Parser:
+    parser = Parser(prog="stream-rpca", usage="%(prog)s [run] INPUT [options]", description=_DESCRIPTION)
+    parser.add_argument(
+        "input",
+        metavar="INPUT",
+        help="A video, a folder of numbered images, - for a pipe, or a camera's URL.",
+    )
+    parser.add_argument("-o", "--output", metavar="DIR", help="The results' folder. Default: <stem>-rpca.")
+    parser.add_argument("-q", "--quiet", action="store_true", help="Print only warnings and errors.")
+    parser.add_argument("--version", action=_Version, nargs=0, help="Print the version.")
+    add_settings(parser)
+    return parser
+
+
+def main(arguments: list[str]) -> int:
+    options = build_parser().parse_args(arguments)
+    settings = settings_from(options)
+    if not options.input:
+        raise InputError("INPUT is empty. Name a video, a folder of images or a camera.")
+    folder = Path(options.output) if options.output else None
+
+    from stream_rpca.sources import is_camera
+
+    if is_camera(options.input):
+        from stream_rpca.cli.cameras import run_one
+
+        return run_one(options.input, folder, settings)
+    return _run_file(options.input, folder, settings, options.quiet)
+
+
+def _run_file(location: str, folder: Path | None, settings: Settings, quiet: bool) -> int:
+    from stream_rpca.cli.progress import Progress, events_table, last_line
+    from stream_rpca.pipeline import run_file
+
+    progress, status = Progress(quiet), 0
+
+    def interrupt() -> None:
+        # The flag as well, because an exception is lost if it is raised inside a C library's callback.
+        progress.interrupted = True
+        raise KeyboardInterrupt
+
+    try:
+        with contextlib.closing(progress), _on_first_signal(interrupt):
+            run_file(location, folder, settings, observer=progress)
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+    if progress.summary and not quiet:
+        if progress.summary.events is not None:
+            print(events_table(progress.summary.events))
+        print(last_line(progress.summary))
+    return status
+
+
+@contextlib.contextmanager
+def _on_first_signal(action: Callable[[], None]) -> Iterator[None]:
+    """Call ``action`` at Ctrl-C or SIGTERM. A second Ctrl-C kills the process, which the files survive."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def handle(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # Supervisors may send it to a child twice.
+        action()
+
+    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

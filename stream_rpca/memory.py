@@ -1,0 +1,34 @@
+"""Refusing a run that can't fit in memory, before anything is allocated."""
+
+import contextlib
+import os
+from pathlib import Path
+
+from stream_rpca.errors import SettingError
+
+MEMORY_LIMIT = 32 * 10**9
+"""Bytes that one run may hold on any machine. 8K video fits, at the default window."""
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def machine_memory() -> int | None:
+    """Return the bytes of memory that the machine or container has, or None if the system won't say."""
+    sizes = []
+    with contextlib.suppress(AttributeError, OSError, ValueError):  # Windows has no sysconf.
+        sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for name in _CONTAINER_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            sizes.append(int(Path(name).read_text()))
+    return min((size for size in sizes if size > 0), default=None)
+
+
+def check_memory(needed: float, what: str, remedy: str) -> None:
+    """Raise SettingError if ``needed`` bytes are more than the limit or than the machine has."""
+    available = min(machine_memory() or MEMORY_LIMIT, MEMORY_LIMIT)
+    if needed > available:
+        bound = "the limit is" if available == MEMORY_LIMIT else "this machine has"
+        raise SettingError(
+            f"{what} needs about {needed / 1e9:.1f} GB of memory, "
+            f"but {bound} {available / 1e9:.1f} GB. {remedy}"
+        )

@@ -1,0 +1,41 @@
+"""Watched and ignored regions, drawn into one mask."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from stream_rpca.errors import SettingError
+
+Area = tuple[tuple[int, int], ...] | np.ndarray
+"""A polygon's corner pixels as (x, y), or a uint8 image of any size that is non-zero inside."""
+
+
+def watched_mask(shape: tuple[int, int], watch: Sequence[Area], ignore: Sequence[Area]) -> np.ndarray | None:
+    """Return a uint8 mask that is 255 where the scene is watched, or None if there are no regions.
+
+    With nothing in ``watch``, everything is watched. ``ignore`` wins where the two overlap.
+    """
+    if not watch and not ignore:
+        return None
+    watched = _union(shape, watch, "--watch") if watch else np.full(shape, 255, np.uint8)
+    watched[_union(shape, ignore, "--ignore") > 0] = 0
+    if not watched.any():
+        raise SettingError("--ignore covers all that is watched. Make it smaller.")
+    return watched
+
+
+def _union(shape: tuple[int, int], areas: Sequence[Area], option: str) -> np.ndarray:
+    union = np.zeros(shape, np.uint8)
+    for area in areas:
+        if isinstance(area, np.ndarray):
+            inside = cv2.resize(area, shape[::-1], interpolation=cv2.INTER_NEAREST_EXACT)
+        else:
+            inside = cv2.fillPoly(np.zeros(shape, np.uint8), [np.array(area, np.int32)], (255,))
+            if not inside.any():
+                raise SettingError(
+                    f"{option} has a region at {area[0][0]},{area[0][1]}, outside the "
+                    f"{shape[1]}x{shape[0]} frame. Count pixels from its top left corner."
+                )
+        union[inside > 0] = 255
+    return union

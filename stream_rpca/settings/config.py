@@ -1,0 +1,84 @@
+"""Settings from TOML files and from keyword arguments."""
+
+import dataclasses
+import difflib
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from stream_rpca.errors import SettingError
+from stream_rpca.settings import Settings, parse_value
+from stream_rpca.text import read_text
+
+CONFIG_LIMIT = 1_000_000
+"""Bytes in the largest config file."""
+
+_FIELDS = {field.name: field for field in dataclasses.fields(Settings)}
+_COMMAND_LINE_ONLY = ("input", "output", "quiet", "config")
+
+
+def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Read a TOML file in any of the encodings that editors save."""
+    text = read_text(Path(path), limit=CONFIG_LIMIT)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        advice = "Write each setting as name = value, with text in straight quotes."
+        if "\\" in text:
+            advice += " Put a Windows path in 'single quotes'."
+        raise SettingError(f"{path} is not valid TOML: {error}. {advice}") from None
+    except (RecursionError, ValueError):
+        raise SettingError(f"{path} holds a value too large or too deeply nested. Remove it.") from None
+
+
+def values_from_table(table: Mapping[str, Any], base_dir: Path | None, where: str) -> dict[str, Any]:
+    """Check a table of settings, and return keyword arguments for ``Settings``.
+
+    Args:
+        base_dir: What relative paths are relative to. None leaves them as they are.
+        where: What to call the table in an error, such as its file's name.
+    """
+    values = {}
+    for key, value in table.items():
+        name = key.replace("-", "_")
+        if name not in _FIELDS or isinstance(value, dict):
+            raise SettingError(f"{where}: {_unknown(key, value)}")
+        if name in values:
+            raise SettingError(f"{where}: {name} is set twice. Remove one.")
+        values[name] = _anchored(parse_value(_FIELDS[name], value, f"{where}: {key}"), base_dir)
+    return values
+
+
+def settings_from_table(table: Mapping[str, Any], base_dir: Path | None, where: str) -> Settings:
+    """Return the defaults, changed by a table. The arguments are those of ``values_from_table``."""
+    return Settings(**values_from_table(table, base_dir, where))
+
+
+def load_settings(config: str | os.PathLike[str] | None, overrides: Mapping[str, Any]) -> Settings:
+    """Return the defaults, changed by a config file if there is one, and then by ``overrides``."""
+    for name, value in overrides.items():
+        if name not in _FIELDS:
+            raise SettingError(_unknown(name, value))
+    values = {} if config is None else values_from_table(read_toml(config), Path(config).parent, str(config))
+    return Settings(**{**values, **overrides})
+
+
+def _unknown(key: str, value: Any) -> str:
+    if isinstance(value, dict):
+        return f"[{key}] is a section, but settings stand at the top level. Remove that line."
+    if key in _COMMAND_LINE_ONLY:
+        return f"{key} is not a setting. Give it on the command line."
+    close = difflib.get_close_matches(key.lower().replace("-", "_"), _FIELDS, n=1)
+    advice = f"Did you mean {close[0]}?" if close else "stream-rpca --help lists the settings."
+    return f"{key!r} is not a setting. {advice}"
+
+
+def _anchored(value: Any, base_dir: Path | None) -> Any:
+    if isinstance(value, tuple):
+        return tuple(_anchored(item, base_dir) for item in value)
+    if isinstance(value, Path) and base_dir is not None:
+        # Path.expanduser raises for a name such as ~draft.png, which is no user's home.
+        return base_dir / os.path.expanduser(value)  # noqa: PTH111
+    return value

@@ -1,0 +1,121 @@
+"""The output folder of a run on a file: what is in it, and when an earlier result may be replaced."""
+
+import contextlib
+import json
+import os
+import re
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
+
+from stream_rpca.errors import OutputError
+from stream_rpca.settings import Settings
+from stream_rpca.sinks.base import Sink, make_folder, writing
+from stream_rpca.sinks.events import EventSink
+from stream_rpca.sinks.images import HeatMap, MaskImages
+from stream_rpca.sinks.summary import SUMMARY_NAME
+from stream_rpca.sinks.tables import MotTable, ObjectTable
+from stream_rpca.sinks.views import VIEWS, VideoSink
+from stream_rpca.sources.base import Source
+
+BACKGROUND_NAME = "background.png"
+
+_FILES = {
+    **{kind: re.escape(view.file_name) for kind, view in VIEWS.items()},
+    "background": re.escape(BACKGROUND_NAME),
+    "summary": re.escape(SUMMARY_NAME),
+    "heatmap": r"heatmap\.png",
+    "objects": r"objects(\.csv|-mot\.txt|-cvat\.zip)",
+    "events": r"events\.csv|events/event-\d{4,}\.jpg",
+    "clips": r"events/event-\d{4,}\.mp4",
+    "mask-png": r"masks/bin\d{6,}\.png",
+}
+"""The names that each kind of output has in the folder. Nothing else is ever deleted."""
+_SUBFOLDERS = {"events": "events", "mask-png": "masks"}
+_DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+MAX_STEM = 60
+"""Characters of the input's name kept in the folder's: at four bytes each, within any file system's limit."""
+
+
+def default_folder(location: str | os.PathLike[str]) -> Path:
+    """Return ``<stem>-rpca`` in the current folder."""
+    if os.fspath(location) == "-":
+        return Path("stdin-rpca")
+    path = Path(os.path.abspath(location))  # noqa: PTH100 - resolve() would take a link's target's name.
+    return Path(f"{(path.name if path.is_dir() else path.stem)[:MAX_STEM]}-rpca")
+
+
+def prepare_folder(folder: Path, settings: Settings, inputs: Iterable[Path]) -> None:
+    """Make the folder ready for a run, or refuse with nothing changed.
+
+    Args:
+        inputs: The files and folders that the run reads. They are never replaced or written into.
+    """
+    with writing(folder):
+        if folder.exists() and not folder.is_dir():
+            raise OutputError(f"{folder} is a file, but the results need a folder. Choose another with -o.")
+        if folder.is_dir() and any(entry.name not in _DESKTOP_LITTER for entry in folder.iterdir()):
+            stale = set(_files_of(folder, {"summary", *settings.write, *_earlier_kinds(folder)}))
+            subfolders = [folder / name for kind, name in _SUBFOLDERS.items() if kind in settings.write]
+            _refuse_inputs([*stale, folder, *subfolders, *{path.parent for path in stale}], inputs)
+            if not settings.overwrite:
+                raise OutputError(
+                    f"{folder} is not empty. Add --overwrite to replace the results in it, "
+                    "or choose another folder with -o."
+                )
+            # The summary goes first: it must never vouch for files that are gone.
+            for path in sorted(stale, key=lambda path: path.name != SUMMARY_NAME):
+                path.unlink()
+            for parent in {path.parent for path in stale} - {folder}:
+                with contextlib.suppress(OSError):  # It holds something of the user's.
+                    parent.rmdir()
+    make_folder(folder)
+
+
+def open_sinks(folder: Path, settings: Settings, source: Source, sound: Path | None) -> Iterator[Sink]:
+    """Yield a sink for each output in ``settings.write`` that is made frame by frame."""
+    for kind, view in VIEWS.items():
+        if kind in settings.write:
+            yield VideoSink(folder / view.file_name, view, source.rate, source.pixel_aspect)
+    if "mask-png" in settings.write:
+        yield MaskImages(folder / _SUBFOLDERS["mask-png"])
+    if "heatmap" in settings.write:
+        yield HeatMap(folder / "heatmap.png")
+    if "objects" in settings.write:
+        yield ObjectTable(folder / "objects.csv")
+        yield MotTable(folder / "objects-mot.txt", folder / "objects-cvat.zip")
+    if "events" in settings.write:
+        yield EventSink(folder, settings, source.rate, source.pixel_aspect, sound)
+
+
+def _earlier_kinds(folder: Path) -> list[str]:
+    """Return what the earlier run wrote. Left in place, it would pass for part of the new result."""
+    try:
+        kinds = json.loads((folder / SUMMARY_NAME).read_bytes())["settings"]["write"]
+        return [kind for kind in _FILES if kind in kinds]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+
+
+def _files_of(folder: Path, kinds: Collection[str]) -> Iterator[Path]:
+    pattern = re.compile("|".join(_FILES[kind] for kind in kinds))
+    for prefix in ("", *(f"{name}/" for name in _SUBFOLDERS.values())):
+        if (folder / prefix).is_dir():
+            for entry in (folder / prefix).iterdir():
+                # On some systems Mask.mkv is the file that mask.mkv would overwrite.
+                name = prefix + entry.name.lower()
+                if pattern.fullmatch(name) and os.path.lexists(folder / name):
+                    yield folder / name
+
+
+def _refuse_inputs(touched: Iterable[Path], inputs: Iterable[Path]) -> None:
+    def identity(path: Path) -> tuple[int, int]:
+        status = path.stat()
+        return status.st_dev, status.st_ino
+
+    protected = {identity(path): path for path in inputs if path.exists()}
+    for path in touched:
+        if path.exists() and (found := protected.get(identity(path))):
+            raise OutputError(
+                f"{found} is an input of this run, and the results would overwrite it. "
+                "Choose another folder with -o."
+            )

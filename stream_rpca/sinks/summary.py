@@ -1,0 +1,59 @@
+"""The summary of a run."""
+
+import json
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Literal
+
+from stream_rpca.results import Event
+from stream_rpca.sinks.base import replace_file
+
+FORMAT_VERSION = 1
+SUMMARY_NAME = "summary.json"
+
+Status = Literal["running", "finished", "interrupted", "failed"]
+
+
+@dataclass(kw_only=True)
+class Summary:
+    """What a run did. ``summary.json`` holds the same, with the number of events for the events.
+
+    Attributes:
+        folder: Where the results are.
+        status: It stays ``running`` in the file if the process was killed.
+        error: Why the run failed.
+        frames: Frames that got a result.
+        first_frame, first_time: Where in the input the results begin.
+        seconds: How long the run took.
+        video_seconds: How much video that was.
+        mean_iterations: ADMM iterations a window.
+        events: The events, if they were among the outputs.
+    """
+
+    folder: Path
+    input: str
+    status: Status = "running"
+    error: str | None = None
+    width: int = 0
+    height: int = 0
+    frames: int = 0
+    frames_damaged: int = 0
+    frames_dropped: int = 0
+    reconnects: int = 0
+    first_frame: int = 0
+    first_time: float = 0.0
+    seconds: float = 0.0
+    video_seconds: float = 0.0
+    mean_iterations: float = 0.0
+    events: list[Event] | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def save(self, **extra: object) -> None:
+        """Replace ``summary.json`` in the folder. ``extra`` adds to its keys, or overrides them."""
+        values = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "folder"}
+        values["events"] = None if self.events is None else len(self.events)
+        values = {
+            name: round(value, 3) if isinstance(value, float) else value for name, value in values.items()
+        }
+        text = json.dumps({"format_version": FORMAT_VERSION, **values, **extra}, indent=2)
+        replace_file(self.folder / SUMMARY_NAME, text.encode() + b"\n")

@@ -1,0 +1,91 @@
+"""Tables that are whole to their last row, whenever the process stops."""
+
+import csv
+import io
+import zipfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from stream_rpca.results import Result
+from stream_rpca.sinks.base import Sink, replacing, writing
+
+
+def clock(seconds: float) -> str:
+    """Return a time as HH:MM:SS.mmm."""
+    # Rounded first, or 299.9996 would come out as 00:04:60.000.
+    minutes, milliseconds = divmod(round(seconds * 1000), 60_000)
+    return f"{minutes // 60:02d}:{minutes % 60:02d}:{milliseconds / 1000:06.3f}"
+
+
+class Table:
+    """A CSV file that grows by whole rows. An existing one is continued, without a second header."""
+
+    def __init__(self, path: Path, header: Sequence[str] = ()) -> None:
+        self.path = path
+        with writing(path):
+            self._file = path.open("ab", buffering=0)
+            self._size = self._file.tell()
+        if header and not self._size:
+            self.add([header])
+
+    def add(self, rows: Iterable[Sequence[object]]) -> None:
+        """Append rows in one write, which a kill can't tear apart."""
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(rows)
+        content = text.getvalue().encode()
+        with writing(self.path):
+            try:
+                written = 0
+                while written < len(content):
+                    written += self._file.write(content[written:])
+            except OSError:
+                self._file.truncate(self._size)  # A full disk may have taken half a row.
+                raise
+        self._size += len(content)
+
+    def close(self) -> None:
+        with writing(self.path):
+            self._file.close()
+
+
+class ObjectTable(Sink):
+    """Writes a row for each object in each frame. Frames and pixels count from 0."""
+
+    def __init__(self, path: Path) -> None:
+        self._table = Table(path, ("frame", "time", "id", "left", "top", "width", "height", "area"))
+
+    def write(self, result: Result) -> None:
+        self._table.add(
+            (result.index, f"{result.time:.3f}", box.id, box.left, box.top, box.width, box.height, box.area)
+            for box in result.objects
+        )
+
+    def close(self) -> None:
+        self._table.close()
+
+
+class MotTable(Sink):
+    """Writes the objects as MOTChallenge text, and when closed, as the archive that CVAT imports."""
+
+    def __init__(self, path: Path, archive: Path) -> None:
+        self._table, self._archive = Table(path), archive
+
+    def write(self, result: Result) -> None:
+        # Frames and pixels count from 1. The last three columns say: counted, class 1, fully visible.
+        self._table.add(
+            (result.index + 1, box.id, box.left + 1, box.top + 1, box.width, box.height, 1, 1, 1)
+            for box in result.objects
+        )
+
+    def close(self) -> None:
+        self._table.close()
+        with (
+            replacing(self._archive) as partial,
+            zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED) as archive,
+        ):
+            archive.writestr("gt/labels.txt", "object\n")
+            with self._table.path.open() as rows, archive.open("gt/gt.txt", "w", force_zip64=True) as target:
+                for frame, number, left, top, *rest in csv.reader(rows):
+                    # CVAT counts pixels from 0.
+                    row = (frame, number, str(int(left) - 1), str(int(top) - 1), *rest)
+                    target.write(",".join(row).encode() + b"\n")
