@@ -39,8 +39,8 @@ class _ClipWriter(VideoWriter):
         self._sound: SoundTrack | None = None
         self._held: deque[av.Packet] = deque()
 
-    def _open(self, frame: av.VideoFrame, image: Image) -> OutputContainer:
-        container = super()._open(frame, image)
+    def _open(self, image: Image) -> OutputContainer:
+        container = super()._open(image)
         if self._sound_file is not None:
             self._sound = SoundTrack.open(self._sound_file, self._origin, container)
         return container

@@ -51,7 +51,7 @@ class HeatMap(Sink):
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._counts = np.zeros((0, 0), np.uint32)
+        self._counts: np.ndarray = np.zeros((0, 0), np.uint32)
         self._last: Result | None = None
 
     def write(self, result: Result) -> None:

@@ -11,8 +11,10 @@ from av.container import OutputContainer
 from av.video.reformatter import ColorRange
 from av.video.stream import VideoStream
 
+from stream_rpca.errors import OutputError
 from stream_rpca.frames import Picture
 from stream_rpca.sinks.base import writing
+from stream_rpca.sinks.mask_codec import encode_mask
 
 Image = Picture | np.ndarray
 """YUV planes for H.264, a grey array for masks, or an ARGB array for transparency."""
@@ -46,20 +48,26 @@ class Encoding:
 H264 = Encoding(".mp4", "libx264", "yuv420p", {"preset": "superfast", "tune": "zerolatency", "crf": "21"})
 H264_SPARSE = Encoding(".mp4", "libx264", "yuv420p", {**H264.options, "preset": "ultrafast"})
 """For pictures that are mostly black, which are small at any preset."""
-LOSSLESS_GREY = Encoding(".mkv", "ffv1", "gray", {"level": "1", "coder": "rice", "context": "0"})
+LOSSLESS_GREY = Encoding(".mkv", "ffv1", "gray", {"level": "1"})
+"""FFmpeg's encoder only describes this stream, as the version that ``encode_mask`` writes."""
 # Video editors read QuickTime Animation only if every frame is a keyframe.
 TRANSPARENT = Encoding(".mov", "qtrle", "argb", {"g": "1"})
+
+
+def _stored_shape(image: Image) -> tuple[int, int]:
+    height, width = image.shape[:2]
+    # Browsers play only 4:2:0, which has no odd sizes, so the last row or column is repeated.
+    return (height + height % 2, width + width % 2) if isinstance(image, Picture) else (height, width)
 
 
 def _video_frame(image: Image, pixel_format: str) -> av.VideoFrame:
     if not isinstance(image, Picture):
         return av.VideoFrame.from_numpy_buffer(np.ascontiguousarray(image), pixel_format)
     height, width = image.shape
-    # Browsers play only 4:2:0, which has no odd sizes, so the last row or column is repeated.
     luma = np.pad(image.y, ((0, height % 2), (0, width % 2)), "edge") if height % 2 or width % 2 else image.y
     frame = av.VideoFrame(luma.shape[1], luma.shape[0], pixel_format)
     for plane, pixels in zip(frame.planes, (luma, image.u, image.v), strict=True):
-        rows = np.frombuffer(plane, np.uint8).reshape(plane.height, plane.line_size)
+        rows = np.asarray(plane).reshape(plane.height, plane.line_size)
         rows[:, : plane.width] = pixels
     return frame
 
@@ -81,21 +89,20 @@ class VideoWriter:
         self._ticks = self._rate.numerator * math.ceil(MIN_TICKS / self._rate.numerator)
         self._container: OutputContainer | None = None
         self._stream: VideoStream
+        self._shape = (0, 0)
         self._origin = 0.0
         self._last_tick = -self._ticks
 
     def write(self, image: Image, time: float) -> None:
         """Add an image that is shown at ``time`` seconds."""
         with writing(self.path):
-            frame = _video_frame(image, self._encoding.pixel_format)
             if self._container is None:
                 self._origin = time
-                self._container = self._open(frame, image)
+                self._container = self._open(image)
             # Muxers refuse a time that doesn't rise, and Matroska counts whole milliseconds.
             earliest = self._last_tick + math.ceil(self._ticks / 1000)
-            frame.pts = self._last_tick = max(round((time - self._origin) * self._ticks), earliest, 0)
-            frame.time_base = Fraction(1, self._ticks)
-            for packet in self._stream.encode(frame):
+            self._last_tick = max(round((time - self._origin) * self._ticks), earliest, 0)
+            for packet in self._encode(image, self._last_tick):
                 self._store(packet)
         self.frames += 1
 
@@ -110,7 +117,7 @@ class VideoWriter:
                 container, self._container = self._container, None
                 container.close()
 
-    def _open(self, frame: av.VideoFrame, image: Image) -> OutputContainer:
+    def _open(self, image: Image) -> OutputContainer:
         name, options = _CONTAINERS[self._encoding.suffix]
         # An absolute path, because FFmpeg takes what comes before a colon in a relative one for a protocol.
         container = av.open(
@@ -122,7 +129,8 @@ class VideoWriter:
         )
         assert isinstance(stream, VideoStream)
         codec = stream.codec_context
-        codec.width, codec.height, codec.pix_fmt = frame.width, frame.height, self._encoding.pixel_format
+        codec.height, codec.width = self._shape = _stored_shape(image)
+        codec.pix_fmt = self._encoding.pixel_format
         codec.time_base = stream.time_base = Fraction(1, self._ticks)
         codec.sample_aspect_ratio = self._pixel_aspect
         # Writing has a thread of its own already. More would only take time from the solver.
@@ -132,6 +140,18 @@ class VideoWriter:
             codec.colorspace = _COLOUR_TAGS[image.matrix]
         self._stream = stream
         return container
+
+    def _encode(self, image: Image, tick: int) -> list[av.Packet]:
+        if _stored_shape(image) != self._shape:
+            raise OutputError(f"Can't write {self.path}: the frames changed size. Start a new file for them.")
+        if self._encoding is LOSSLESS_GREY and isinstance(image, np.ndarray):
+            packet = av.Packet(encode_mask(image))
+            packet.stream, packet.time_base, packet.is_keyframe = self._stream, Fraction(1, self._ticks), True
+            packet.pts = packet.dts = tick
+            return [packet]
+        frame = _video_frame(image, self._encoding.pixel_format)
+        frame.pts, frame.time_base = tick, Fraction(1, self._ticks)
+        return self._stream.encode(frame)
 
     def _store(self, packet: av.Packet) -> None:
         assert self._container is not None
