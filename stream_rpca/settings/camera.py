@@ -12,6 +12,8 @@ _CAMERA, _RECORDING, _NOTICES, _PAGE = "camera", "camera recording", "camera not
 
 LOOPBACK = "127.0.0.1"
 DEFAULT_PORT = 8080
+PASSWORD_VARIABLE = "STREAM_RPCA_PASSWORD"
+TOKEN_VARIABLE = "STREAM_RPCA_TOKEN"
 HIDDEN = "(hidden)"
 
 _SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}

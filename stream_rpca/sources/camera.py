@@ -153,11 +153,20 @@ class Camera(Source):
             self.state = "closed"
             self._changed.notify_all()
 
-    def close(self) -> None:
-        self.stop()
+    def drop_waiting(self) -> None:
         with self._changed:
             self._overflow += len(self._waiting)
             self._waiting.clear()
+
+    def start_afresh(self) -> None:
+        """Forget the frames so far. They came while the reader was getting ready, so they aren't drops."""
+        with self._changed:
+            self._waiting.clear()
+            self._overflow = self._facts.skipped = 0
+
+    def close(self) -> None:
+        self.stop()
+        self.drop_waiting()
         if self._reader.is_alive():
             self._reader.join(CLOSE_WAIT)
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from urllib.parse import quote, unquote_to_bytes
 
 from stream_rpca.errors import InputError, SettingError
+from stream_rpca.settings.camera import PASSWORD_VARIABLE
 from stream_rpca.text import read_text
 
-PASSWORD_VARIABLE = "STREAM_RPCA_PASSWORD"
 SCHEMES = ("rtsp", "rtsps", "http", "https")
 LONGEST_SECRET = 4096
 """Bytes of a password or token file."""

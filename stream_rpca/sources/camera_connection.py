@@ -2,7 +2,7 @@
 
 import errno
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -65,7 +65,9 @@ class StreamFacts:
     skipped: int = 0
 
 
-def read_camera(address: Address, transport: str, timeout: float, facts: StreamFacts) -> Iterator[Arrival]:
+def read_camera(
+    address: Address, transport: str, timeout: float, facts: StreamFacts
+) -> Generator[Arrival, None, None]:
     """Connect and yield pictures, until the camera goes away and a CameraError says how."""
     heard = time.monotonic()
     try:

@@ -1,0 +1,129 @@
+"""``stream-rpca cameras FILE.toml``: watch several cameras. A run on one camera ends up here too."""
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from stream_rpca.cli.options import Parser, add_settings, given_settings
+from stream_rpca.errors import SettingError, StreamRPCAError
+from stream_rpca.settings import Settings
+from stream_rpca.settings.camera import without_secrets
+
+if TYPE_CHECKING:
+    from stream_rpca.sinks.summary import Summary
+
+_DESCRIPTION = """\
+Watch the cameras of a TOML file, each with its own settings and folder. One that fails leaves the
+others alone. Flags hold for all cameras, and override the file.
+
+  keep_for = "7d"
+  serve = 8080
+
+  [[camera]]
+  name = "hall"
+  url = "rtsp://viewer@camera/stream"
+  password_file = "hall.password"
+  background = "empty_hall.png\""""
+
+_NOT_FOR_ALL = ("name", "background", "watch", "ignore", "start", "end", "fps", "overwrite", "scan_ahead")
+
+Say = Callable[[str], None]
+
+
+def main(arguments: list[str]) -> int:
+    parser = Parser(
+        prog="stream-rpca cameras", usage="%(prog)s FILE.toml [options]", description=_DESCRIPTION
+    )
+    parser.add_argument("file", metavar="FILE.toml", help="The cameras.")
+    parser.add_argument(
+        "-o", "--output", metavar="DIR", help="Holds each camera's folder. Default: <stem>-rpca."
+    )
+    parser.add_argument("-q", "--quiet", action="store_true", help="Print only events, warnings and errors.")
+    add_settings(parser, skip=_NOT_FOR_ALL)
+    options = parser.parse_args(arguments)
+    if options.config is not None:
+        raise SettingError("--config is not for this command. Put shared settings at the top of FILE.toml.")
+    if without_secrets(options.file) != options.file:
+        raise SettingError("This command takes a TOML file. For one camera, run stream-rpca URL.")
+
+    def watch_all(stop: threading.Event, say: Say) -> int:
+        from stream_rpca.live import outcome
+        from stream_rpca.live.config import read_jobs
+        from stream_rpca.live.supervisor import supervise
+
+        root = Path(options.output) if options.output else None
+        status = 0
+        for watcher in supervise(read_jobs(Path(options.file), root, given_settings(options)), stop, say):
+            try:
+                say(_last_line(outcome(watcher, stop.is_set())))
+            except Exception as error:
+                problem = error if isinstance(error, StreamRPCAError) else watcher.status().problem
+                _print(f"error: {watcher.job.settings.name}: {problem}")
+                status = 1
+        return status
+
+    return _until_signal(watch_all, options.quiet)
+
+
+def run_one(url: str, folder: Path | None, settings: Settings, quiet: bool = False) -> int:
+    """Watch one camera, and return the exit status."""
+
+    def watch_one(stop: threading.Event, say: Say) -> int:
+        from stream_rpca.live import watch
+
+        say(_last_line(watch(url, folder, settings, stop=stop, say=say)))
+        return 0
+
+    return _until_signal(watch_one, quiet)
+
+
+def _until_signal(run: Callable[[threading.Event, Say], int], quiet: bool) -> int:
+    """Run until SIGINT or SIGTERM, which are how a camera's run normally ends, and so are no failure."""
+    stop, threads_before = threading.Event(), set(threading.enumerate())
+    first = threading.Lock()
+
+    def on_signal(*_: object) -> None:
+        if first.acquire(blocking=False):  # A second set() would deadlock if it interrupted the first.
+            stop.set()
+
+    with contextlib.ExitStack() as handlers:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                handlers.callback(signal.signal, number, signal.signal(number, on_signal))
+        try:
+            status = run(stop, (lambda _: None) if quiet else _print)
+        except StreamRPCAError as error:
+            _print(f"error: {error}")
+            status = 1
+        if stop.is_set() or any(map(_is_stuck, set(threading.enumerate()) - threads_before)):
+            # The files are finished. Python's own exit would wait for the solver or for a full pipe.
+            os._exit(status)
+    return status
+
+
+def _is_stuck(thread: threading.Thread) -> bool:
+    if thread.name not in ("watcher", "notices"):
+        return False
+    thread.join(0.5)
+    return thread.is_alive()
+
+
+def _print(line: str) -> None:
+    """Talk on standard error, because standard output is for the events' JSON lines."""
+    with contextlib.suppress(OSError):
+        sys.stderr.write(line + "\n")
+        sys.stderr.flush()
+
+
+def _last_line(summary: "Summary") -> str:
+    if summary.status == "interrupted":
+        return f"{summary.input}: stopped before the first frame."
+    return (
+        f"{summary.input}: {summary.frames:,} frames, {summary.frames_dropped:,} dropped and "
+        f"{summary.reconnects:,} reconnects in all. The results are in {summary.folder}"
+    )

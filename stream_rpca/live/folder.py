@@ -1,0 +1,117 @@
+"""A camera's folder: claiming it, and what an earlier run left there to carry on from."""
+
+import contextlib
+import json
+import logging
+import os
+import sys
+from pathlib import Path
+from typing import IO, Any
+
+import av
+import cv2
+import numpy as np
+
+from stream_rpca.errors import InputError, OutputError
+from stream_rpca.sinks.base import make_folder, writing
+from stream_rpca.sinks.event_log import TABLE_NAME
+from stream_rpca.sinks.folder import BACKGROUND_NAME
+from stream_rpca.sinks.retention import SEGMENT_NAMES, recordings
+from stream_rpca.sinks.summary import FORMAT_VERSION, SUMMARY_NAME
+from stream_rpca.sources.images import read_photo
+from stream_rpca.text import read_text
+
+log = logging.getLogger(__name__)
+
+LOCK_NAME = ".camera"
+"""It marks the folder as a camera's, and is locked while a run writes there."""
+TOTALS = (
+    "runs",
+    "frames",
+    "frames_damaged",
+    "frames_dropped",
+    "reconnects",
+    "events",
+    "seconds",
+    "video_seconds",
+)
+"""The summary's figures that add up over all runs in the folder."""
+SUMMARY_LIMIT = 10**7
+"""Bytes."""
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse a folder in which a camera would replace files that are not its own."""
+    if os.path.lexists(folder / LOCK_NAME):
+        return
+    for name in (SUMMARY_NAME, BACKGROUND_NAME, TABLE_NAME):
+        if os.path.lexists(folder / name):
+            raise OutputError(
+                f"{folder} holds a {name} that is not from a camera. Choose another folder with -o."
+            )
+
+
+def claim(folder: Path) -> IO[bytes]:
+    """Make the folder and lock it until the returned file is closed, or the process dies."""
+    check_folder(folder)
+    make_folder(folder)
+    with writing(folder / LOCK_NAME):
+        lock = (folder / LOCK_NAME).open("ab")
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            lock.close()
+            raise OutputError(
+                f"Another run is writing to {folder}. Stop it, or choose another with -o."
+            ) from None
+        except OSError:
+            pass  # Some network file systems have no locks.
+    return lock
+
+
+def earlier_summary(folder: Path) -> dict[str, Any]:
+    """Return the folder's summary, with each of the ``TOTALS`` in it and 0 if no run came before."""
+    path = folder / SUMMARY_NAME
+    if not path.exists():
+        return dict.fromkeys(TOTALS, 0)
+    try:
+        summary = json.loads(read_text(path, limit=SUMMARY_LIMIT))
+        if summary["format_version"] > FORMAT_VERSION:
+            raise OutputError(
+                f"{folder} was written by a newer stream-rpca. Upgrade, or choose another with -o."
+            )
+        if not all(0 <= summary[name] < np.inf for name in TOTALS):
+            raise ValueError
+        if summary["status"] == "running" and summary["last_segment"]["start"] is not None:
+            summary["frames"] += _uncounted_masks(folder, **summary["last_segment"])
+    except (ValueError, KeyError, TypeError):
+        # Refusing would leave the camera unwatched until someone notices.
+        log.warning("%s can't be read, so its counts start again from 0.", path)
+        return dict.fromkeys(TOTALS, 0)
+    return summary
+
+
+def saved_background(folder: Path, shape: tuple[int, int]) -> np.ndarray | None:
+    """Return the background that the last run saved, at the size that the camera has now."""
+    path = folder / BACKGROUND_NAME
+    if not path.exists():
+        return None
+    try:
+        return cv2.resize(read_photo(path), shape[::-1], interpolation=cv2.INTER_AREA)
+    except InputError:
+        log.warning("%s can't be read, so the run starts without it.", path)
+        return None
+
+
+def _uncounted_masks(folder: Path, start: str, frames: int) -> int:
+    """Return how many more masks a killed run left on the disk than it had counted. It may be fewer."""
+    files = {stamp: path for stamp, path in recordings(folder, [SEGMENT_NAMES["mask"]]) if stamp >= start}
+    masks = 0
+    for path in files.values():
+        with contextlib.suppress(av.FFmpegError), av.open(str(path.absolute()), format="matroska") as video:
+            for packet in video.demux():
+                masks += packet.size > 0
+    return masks - frames * (start in files)

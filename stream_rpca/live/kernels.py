@@ -1,0 +1,33 @@
+"""Loading the solver's kernels before the first frame is taken, so that none is dropped meanwhile."""
+
+import dataclasses
+import threading
+from collections.abc import Callable
+from contextlib import closing
+
+import numpy as np
+
+from stream_rpca.frames import Frame, Picture
+from stream_rpca.scene.separator import Separator, kernels_cached
+from stream_rpca.settings import Settings
+
+_lock = threading.Lock()
+_loaded: set[tuple[object, ...]] = set()
+
+
+def load_kernels(settings: Settings, say: Callable[[str], None]) -> None:
+    """Separate a few made-up frames, unless this process has done so with such settings."""
+    mode = (settings.solver, settings.low_latency, settings.grey)
+    with _lock:
+        if mode in _loaded:
+            return
+        if not _loaded and not kernels_cached():
+            say("Compiling the solver. This happens once, and takes up to a minute.")
+        images = np.random.default_rng(0).integers(100, 104, (12, 64, 64, 3), np.uint8)
+        for index, image in enumerate(images[4:]):
+            image[16:40, 4 * index : 4 * index + 16] = 250
+        with closing(Separator(dataclasses.replace(settings, window=4, stride=2, threads=1))) as separator:
+            for index, image in enumerate(images):
+                separator.push(Frame(index, index / 10, Picture.from_bgr(image)))
+            separator.flush()
+        _loaded.add(mode)

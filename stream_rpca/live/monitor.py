@@ -1,0 +1,83 @@
+"""A camera's recent past: its rate and delay, its last events, and the pictures for the page."""
+
+import bisect
+import threading
+import time
+from collections import deque
+
+import numpy as np
+
+from stream_rpca.frames import Frame, Picture
+from stream_rpca.results import Result
+from stream_rpca.sinks.notices import Notice
+
+RATE_SECONDS = 5.0
+"""The time over which the rate is taken."""
+DELAY_FRAMES = 3000
+"""Frames over which delays are summed up: two minutes at 25 a second."""
+RECENT_EVENTS = 20
+
+
+class Monitor:
+    """One thread tells it what happens, and any other may ask. Its memory is bounded."""
+
+    def __init__(self, keep_pictures: bool) -> None:
+        self._keep_pictures = keep_pictures
+        self._lock = threading.Lock()
+        self._taken: deque[float] = deque()
+        self._delays: deque[float] = deque(maxlen=DELAY_FRAMES)
+        self._events: deque[Notice] = deque(maxlen=RECENT_EVENTS)
+        self._newest: Picture | None = None
+        self._burst: list[tuple[float, Picture, np.ndarray]] = []
+
+    def took(self, frame: Frame) -> None:
+        now = time.monotonic()
+        with self._lock:
+            self._newest = frame.picture
+            self._taken.append(now)
+            while now - self._taken[0] > RATE_SECONDS:
+                self._taken.popleft()
+
+    def paused(self) -> None:
+        with self._lock:
+            self._taken.clear()
+
+    def recorded(self, result: Result) -> None:
+        with self._lock:
+            self._delays.append(time.time() - (result.frame.wall_time or 0))
+
+    def show(self, results: list[Result]) -> None:
+        """Replay a burst of results at the camera's pace, or the page would jump a stride at a time."""
+        if self._keep_pictures:
+            offset = time.monotonic() - results[0].time
+            self._burst = [(result.time + offset, result.frame.picture, result.mask) for result in results]
+
+    def told(self, notice: Notice) -> None:
+        with self._lock:
+            if self._events and self._events[0]["event"] == notice["event"]:
+                self._events.popleft()
+            self._events.appendleft({key: notice[key] for key in ("event", "start", "end", "duration")})
+
+    def rate(self) -> float:
+        now = time.monotonic()
+        with self._lock:
+            recent = [taken for taken in self._taken if now - taken <= RATE_SECONDS]
+        return round((len(recent) - 1) / max(now - recent[0], 1), 2) if recent else 0.0
+
+    def delay(self) -> dict[str, float]:
+        with self._lock:
+            delays = list(self._delays)
+        if not delays:
+            return {}
+        figures = np.percentile(delays, [50, 99, 100]).round(4).tolist()
+        return dict(zip(("median", "p99", "max"), figures, strict=True))
+
+    def events(self) -> list[Notice]:
+        with self._lock:
+            return list(self._events)
+
+    def pictures(self) -> tuple[Picture | None, np.ndarray | None]:
+        """Return the picture to show now and its mask, or before any mask, the newest picture alone."""
+        if not (burst := self._burst):
+            return self._newest, None
+        return burst[bisect.bisect(burst, time.monotonic(), lo=1, key=lambda item: item[0]) - 1][1:]
