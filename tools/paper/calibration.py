@@ -32,6 +32,7 @@ def benchmark(problem: Problem) -> list[report.Row]:
         "PCPS": pcps(observed, side),
         "PCPSF": pcpsf(observed, side, x, y),
         "PSSV": pssv(observed, problem.rank),
+        "PSSV, first mu x 5": pssv(observed, problem.rank, head_start=5),
         "RPCAG": rpcag(observed, RPCAG_GAMMA_SYNTHETIC),
         "FRPCAG": frpcag(observed),
     }

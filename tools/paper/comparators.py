@@ -3,11 +3,11 @@
 PSSV: Oh, Tai, Bazin, Kim and Kweon, "Partial Sum Minimization of Singular Values in Robust PCA".
 RPCAG: Shahid, Kalofolias, Bresson, Bronstein and Vandergheynst, "Robust PCA on Graphs".
 FRPCAG: Shahid, Perraudin, Kalofolias, Puy and Vandergheynst, "Fast Robust PCA on Graphs".
-
-The graph terms are quadratic, so γ depends on the data's units: images here run from 0 to 1.
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.linalg import norm
@@ -25,9 +25,12 @@ FRPCAG_GAMMA = 7.3
 LAPLACIAN_NORM = 2.0
 
 
-def pssv(observed: np.ndarray, rank: int) -> Decomposition:
-    """Minimise Σ_{i > rank} σᵢ(L) + λ‖S‖₁ subject to L + S = M. It is not convex: the optimum is local."""
-    lambda_, size, mu = default_lambda(observed.shape), norm(observed), 1 / spectral_norm(observed)
+def pssv(observed: np.ndarray, rank: int, *, head_start: float = 1.0) -> Decomposition:
+    """Minimise Σ_{i > rank} σᵢ(L) + λ‖S‖₁ subject to L + S = M.
+
+    This is not convex, so the answer depends on the first μ, which is ``head_start`` / ‖M‖₂.
+    """
+    lambda_, size, mu = default_lambda(observed.shape), norm(observed), head_start / spectral_norm(observed)
     low_rank, dual = np.zeros_like(observed), np.zeros_like(observed)
     for iteration in range(1, MAX_ITERATIONS + 1):
         shifted = observed + dual
@@ -85,3 +88,15 @@ def frpcag(
         ahead = low_rank + (momentum - 1) / next_momentum * change
         momentum = next_momentum
     return Decomposition(low_rank, observed - low_rank, MAX_ITERATIONS, False)
+
+
+def standardised(solve: Callable[[np.ndarray], Decomposition], images: np.ndarray) -> Decomposition:
+    """Run a graph method on images with their mean image removed and their variance made 1.
+
+    A normalised Laplacian penalises even a background that never changes, and the graph terms are
+    quadratic, so without this the result would depend on the images' brightness and units.
+    """
+    mean = images.mean(axis=1, keepdims=True)
+    scale = float(np.std(images - mean)) or 1.0
+    result = solve((images - mean) / scale)
+    return replace(result, low_rank=mean + scale * result.low_rank, sparse=scale * result.sparse)

@@ -10,6 +10,7 @@ from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from statistics import median
 
 from stream_rpca.solvers import Decomposition, pcp, pcpf, pcps, pcpsf, raps
 from tools.paper import report
@@ -26,9 +27,10 @@ class Grid:
     ranks: tuple[int, ...] = (10, 20, 30, 50, 80, 110, 140)
     percents: tuple[int, ...] = tuple(range(5, 80, 5))
     trials: int = 3
+    repeats: int = 10  # The trials of a landmark.
 
 
-QUICK_GRID = Grid(size=30, ranks=(2, 10), percents=(5, 25, 45), trials=1)
+QUICK_GRID = Grid(size=30, ranks=(2, 10), percents=(5, 25, 45), trials=1, repeats=1)
 
 
 @dataclass(frozen=True)
@@ -85,15 +87,23 @@ def frontier(method: Method, signs: str, grid: Grid) -> tuple[int, ...]:
 
 
 def landmarks(grid: Grid) -> list[report.Row]:
-    """The errors in a few cells that tell the methods apart, beyond their frontiers too."""
+    """More trials in a few cells that tell the methods apart, with random signs and W of deficient rank."""
     rows: list[report.Row] = []
     for rank, percent, features in ((30, 25, False), (50, 30, False), (80, 5, True), (10, 45, True)):
         rank = max(1, rank * grid.size // SIZE)
-        problems = [Problem(rank, percent / 100, trial=trial, size=grid.size) for trial in range(grid.trials)]
-        proposed, baseline = methods("deficient rank", features=features)[:2]
-        for method in (baseline, proposed):
-            worst = max(problem.error(method.solve(problem)) for problem in problems)
-            rows.append({"rank": rank, "errors (%)": percent, "method": method, "worst error": worst})
+        problems = [Problem(rank, percent / 100, "random", trial, grid.size) for trial in range(grid.repeats)]
+        for method in reversed(methods("deficient rank", features=features)[:2]):
+            errors = [problem.error(method.solve(problem)) for problem in problems]
+            rows.append(
+                {
+                    "rank": rank,
+                    "errors (%)": percent,
+                    "method": method,
+                    "recovered": f"{sum(error < RECOVERED for error in errors)} of {len(errors)}",
+                    "median error": median(errors),
+                    "worst error": max(errors),
+                }
+            )
     return rows
 
 
