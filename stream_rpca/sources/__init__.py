@@ -5,31 +5,64 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from stream_rpca.errors import InputError, SettingError
+from stream_rpca.settings import Settings
 from stream_rpca.sources.base import Source
+from stream_rpca.sources.camera_address import is_camera
+from stream_rpca.sources.recording import Span
 
 __all__ = ["Source", "is_camera", "open_source"]
-
-
-def is_camera(location: object) -> bool:
-    """Return whether this input names a camera rather than a file, a folder or a pipe."""
-    from stream_rpca.sources import camera
-
-    return camera.is_camera(location)
 
 
 def open_source(
     path_or_url: str | os.PathLike[str],
     *,
-    fps: float | Fraction | None = None,
-    start: int | float | None = None,
-    end: int | float | None = None,
+    fps: float | Fraction | str | None = None,
+    start: int | float | str | None = None,
+    end: int | float | str | None = None,
     **camera_options: Any,
 ) -> Source:
-    """Open a video file, a folder of numbered images or a camera."""
-    if not Path(path_or_url).exists() and "://" in str(path_or_url):
+    """Open a video file, a folder of numbered images, a camera's URL, or ``"-"`` for standard input.
+
+    Iterate over the source for its frames, and close it with ``with``.
+
+    Args:
+        fps: Frames a second of an input with no times of its own: a folder, or a bare stream such as H.264.
+        start: Where to begin: an int is a frame's index, a float is seconds, and text is as for ``--start``.
+            Frames keep the indices and times that they have in the whole input.
+        end: Where to stop, in the same way. That frame is left out.
+        camera_options: ``transport``, ``password_file``, ``password_env`` and ``camera_timeout``.
+
+    Raises:
+        InputError: The input is missing, too large, or gives no picture.
+        SettingError: An argument can't be used, or the span holds no frame.
+    """
+    # Imported late, so that each kind of input loads only its own code.
+    if is_camera(path_or_url):
+        if (fps, start, end) != (None, None, None):
+            raise SettingError("--fps, --start and --end are for files, not cameras. Leave them out.")
         from stream_rpca.sources.camera import open_camera
 
-        return open_camera(str(path_or_url), **camera_options)
-    from stream_rpca.sources.plain import PlainSource
+        return open_camera(path_or_url, **camera_options)
+    if camera_options:
+        raise SettingError(
+            f"{', '.join(camera_options)} can't be used with {path_or_url}, which is no camera."
+        )
+    settings = Settings(fps=fps, start=start, end=end)  # type: ignore[arg-type]
+    path, span = _local_path(os.fspath(path_or_url)), Span(settings.start, settings.end)
+    if str(path) != "-" and os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on some bad names.)
+        from stream_rpca.sources.folder import ImageFolder
 
-    return PlainSource(Path(path_or_url), fps, start, end)
+        return ImageFolder(path, settings.fps, span)
+    from stream_rpca.sources.video import Video
+
+    return Video(path, settings.fps, span)
+
+
+def _local_path(text: str) -> Path:
+    if not text:
+        raise InputError("The input's name is empty. Name a video file or a folder of images.")
+    if text.startswith("file://"):
+        raise InputError(f"{text} is a URL. Give the path alone, without file://.")
+    # pathlib would turn ./-, which is a file, into -.
+    return Path(text).absolute() if text != "-" and str(Path(text)) == "-" else Path(text)

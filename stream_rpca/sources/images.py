@@ -1,27 +1,126 @@
 """Photos, and the files of a folder of numbered images."""
 
+import io
+import logging
 import os
 import re
+import warnings
+from collections import defaultdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
 
 from stream_rpca.errors import InputError
+from stream_rpca.sources.limits import check_size, too_large
 from stream_rpca.text import read_bytes
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+log = logging.getLogger(__name__)
+
+IMAGE_SUFFIXES = frozenset(
+    {
+        ".png",
+        ".jpg",
+        ".jpeg",
+        ".jfif",
+        ".bmp",
+        ".tif",
+        ".tiff",
+        ".webp",
+        ".gif",
+        ".pgm",
+        ".ppm",
+        ".pbm",
+        ".pnm",
+    }
+)
+LARGEST_FILE = 1 << 30
+"""Bytes of an image file."""
+# Named, because Pillow would hand some others to outside programs.
+_FORMATS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "TIFF", "WEBP")
+_NUMBER = re.compile(r"(\d+)")
 
 
 def read_photo(path: str | os.PathLike[str]) -> np.ndarray:
-    """Return an image file as upright height x width x 3 uint8 BGR."""
-    data = read_bytes(path, limit=1 << 29)
-    image = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_COLOR) if data else None
-    if image is None:
-        raise InputError(f"{path} is not a readable image. Use a PNG or JPEG file.")
-    return image
+    """Return an image file as upright height x width x 3 uint8 BGR. What is wholly transparent is black.
+
+    Raises:
+        InputError: The file is missing, damaged, too large or no image.
+    """
+    # Pillow tells the size before it decodes, and reports a cut-off file. OpenCV does neither.
+    from PIL import Image, ImageOps
+
+    data = read_bytes(path, limit=LARGEST_FILE)
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            Image.open(io.BytesIO(data), formats=_FORMATS) as image,
+        ):
+            check_size(path, *image.size)
+            ImageOps.exif_transpose(image, in_place=True)
+            return _to_bgr(image)
+    except InputError:
+        raise
+    except Image.DecompressionBombError:
+        raise too_large(path, "too large") from None
+    except Image.UnidentifiedImageError:
+        problem = "is not a PNG, JPEG, BMP, TIFF, WebP, GIF or PNM image" if data else "is empty"
+        raise InputError(f"{path} {problem}. Save the picture as PNG or JPEG.") from None
+    except Exception as error:  # Pillow's readers raise many kinds on bad bytes.
+        raise InputError(f"{path} is damaged ({error}). Copy or save it again.") from None
+
+
+def _to_bgr(image: "Image") -> np.ndarray:
+    if image.mode.startswith(("I", "F")):  # Pillow's own conversion clips deep grey, and doesn't scale it.
+        levels = np.nan_to_num(np.asarray(image, np.float32))
+        white = 65535 if image.mode != "F" else 1 if levels.max() <= 1 else max(255, levels.max())
+        grey = np.clip(levels * (255 / white) + 0.5, 0, 255).astype(np.uint8)
+        return cv2.cvtColor(grey, cv2.COLOR_GRAY2BGR)
+    if not image.has_transparency_data:
+        return cv2.cvtColor(
+            np.asarray(image if image.mode == "RGB" else image.convert("RGB")), cv2.COLOR_RGB2BGR
+        )
+    pixels = np.asarray(image.convert("RGBA"))
+    bgr, hidden = cv2.cvtColor(pixels, cv2.COLOR_RGBA2BGR), pixels[..., 3] == 0
+    if not hidden.all():  # Some programs leave the alpha channel at zero and mean nothing by it.
+        bgr[hidden] = 0
+    return bgr
 
 
 def numbered_images(folder: str | os.PathLike[str]) -> list[Path]:
-    """Return the folder's numbered images, in the order of their numbers."""
-    suffixes = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp"}
-    files = [p for p in Path(folder).iterdir() if p.suffix.lower() in suffixes and re.search(r"\d", p.stem)]
-    return sorted(files, key=lambda p: [int(number) for number in re.findall(r"\d+", p.stem)])
+    """Return a folder's numbered images in the order of their numbers, which may be none.
+
+    Hidden files, other files and images without a number are passed over. So are images named unlike the
+    rest, such as ``thumbnail2.png`` among ``frame1.png``, ``frame2.png`` and so on, with a warning.
+    """
+    try:
+        with os.scandir(folder) as entries:
+            files = [Path(entry) for entry in entries if not entry.name.startswith(".") and entry.is_file()]
+    except OSError as error:
+        raise InputError(
+            f"{folder} can't be read ({error.strerror}). Check the path and its permissions."
+        ) from None
+    images = sorted(
+        (file for file in files if file.suffix.lower() in IMAGE_SUFFIXES and _NUMBER.search(file.stem)),
+        key=_natural_order,
+    )
+    series = defaultdict(list)
+    for image in images:
+        series[_NUMBER.sub("0", image.stem.casefold())].append(image)
+    longest = max(series.values(), key=len, default=[])
+    # Where names differ in more than their numbers, as with a hash in each, there is no series to prefer.
+    if len(longest) == len(images) or len(longest) < max(2, len(series)):
+        return images
+    stray = next(files[0] for files in series.values() if files is not longest)
+    message = "%s: reading the %d images named like %s, and not the %d named otherwise, such as %s."
+    log.warning(message, folder, len(longest), longest[0].name, len(images) - len(longest), stray.name)
+    return longest
+
+
+def _natural_order(file: Path) -> tuple[list[str | int], str]:
+    parts = _NUMBER.split(file.stem.casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)], file.name
