@@ -1,0 +1,157 @@
+"""A job is one method on one input. It runs anywhere, and leaves a record that lets a later run skip it."""
+
+import dataclasses
+import hashlib
+import json
+import logging
+import os
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import cv2
+from threadpoolctl import threadpool_limits
+
+import stream_rpca
+from stream_rpca.batch.discover import BATCH_MARK
+from stream_rpca.errors import OutputError, StreamRPCAError
+from stream_rpca.evaluation.annotations import files_read
+from stream_rpca.evaluation.evaluate import Evaluation
+from stream_rpca.evaluation.task import Task
+from stream_rpca.pipeline import run_file
+from stream_rpca.sinks.base import replace_file, writing
+
+FORMAT_VERSION = 1
+RECORD_NAME = "finished.json"
+MAX_WARNINGS = 20
+
+_WITHOUT_EFFECT = ("threads", "overwrite", "method", "min_score")
+
+
+@dataclass(frozen=True)
+class Job:
+    """Scoring by ``method``, or a plain run if that is None. ``output`` is the whole batch's folder."""
+
+    task: Task
+    method: str | None
+    output: Path
+    fingerprint: str
+    version: str = field(default_factory=lambda: stream_rpca.__version__)
+
+    @property
+    def folder(self) -> Path:
+        # The digest keeps apart inputs whose names differ only in what is dropped here, or only by run.
+        readable = re.sub(r"[^\w-]+", "-", self.task.name)[-50:].strip("-")
+        folder = self.output / f"{readable}-{_digest([self.task.name, self.task.input])[:8]}"
+        return folder / self.method if self.method else folder
+
+    def finished(self) -> dict[str, Any] | None:
+        """Return an earlier run's entry, if it ran to the end on the same things and its files are there."""
+        try:
+            record = json.loads((self.folder / RECORD_NAME).read_bytes())
+            intact = all(
+                (self.folder / name).stat().st_size == size for name, size in record["files"].items()
+            )
+            return record["entry"] if intact and record["fingerprint"] == self.fingerprint else None
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            return None
+
+
+def jobs_of(task: Task, output: Path) -> list[Job]:
+    settings = task.settings
+    paths = [task.input, *(files_read(task.annotations) if task.annotations else ())]
+    paths += [
+        each for each in (settings.background, *settings.watch, *settings.ignore) if isinstance(each, Path)
+    ]
+    values = settings.as_table() | dataclasses.asdict(task.options)
+    values = {name: value for name, value in values.items() if name not in _WITHOUT_EFFECT}
+    stamps = [stamp for path in paths for stamp in _stamps(path)]
+    fingerprint = _digest([stream_rpca.__version__, task.category, values, stamps])
+    return [
+        Job(task, method, output, fingerprint)
+        for method in (task.options.method if task.annotations else [None])
+    ]
+
+
+def _stamps(path: Path) -> Iterator[list[Any]]:
+    """Yield each file's name, size and time. Reading whole videos to hash them would take too long."""
+    inside = (Path(folder, name) for folder, _, names in os.walk(path) for name in names)
+    for file in sorted(inside) or [path]:
+        try:
+            status = file.stat()
+            yield [file, status.st_size, status.st_mtime_ns]
+        except OSError:
+            yield [file]
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, default=str).encode()).hexdigest()
+
+
+def run_job(job: Job, threads: int) -> dict[str, Any]:
+    """Do the work, and return its entry for the results.
+
+    Args:
+        threads: This job's share of the cores, unless its settings say otherwise.
+    """
+    if job.version != stream_rpca.__version__:
+        raise StreamRPCAError(
+            f"A worker has stream-rpca {stream_rpca.__version__}. Install {job.version} on it."
+        )
+    if not (job.output / BATCH_MARK).exists():
+        raise OutputError(f"A worker can't see {job.output}. Share it, under the same path on every machine.")
+    threads = job.task.settings.threads or threads
+    task = dataclasses.replace(job.task, settings=dataclasses.replace(job.task.settings, threads=threads))
+    with writing(job.folder):
+        (job.folder / RECORD_NAME).unlink(missing_ok=True)
+    cv2.setNumThreads(threads)
+    with threadpool_limits(threads), _collected_warnings() as warnings:
+        if job.method:
+            entry = Evaluation(task).score(job.method, job.folder).entry
+        else:
+            summary = run_file(task.input, job.folder, dataclasses.replace(task.settings, overwrite=True))
+            entry = {"name": task.name, "input": str(task.input), "frames": summary.frames}
+            entry["folder"] = job.folder.name
+    entry["warnings"] = warnings
+    files = {path.name: path.stat().st_size for path in job.folder.iterdir() if path.is_file()}
+    files.pop(RECORD_NAME, None)  # A worker that was given up for dead may have finished too.
+    record = {
+        "format_version": FORMAT_VERSION,
+        "fingerprint": job.fingerprint,
+        "files": files,
+        "entry": entry,
+    }
+    replace_file(job.folder / RECORD_NAME, json.dumps(record, indent=2).encode())
+    return entry
+
+
+class _Collector(logging.Handler):
+    """Keeps a job's warnings, which nobody would see in a worker's log."""
+
+    job_threads: set[int] = set()  # noqa: RUF012 - shared, since a Dask worker may run jobs in threads.
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.thread = threading.get_ident()
+        self.messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        ours = record.thread == self.thread or record.thread not in self.job_threads
+        if ours and len(self.messages) < MAX_WARNINGS:
+            self.messages.append(record.getMessage())
+
+
+@contextmanager
+def _collected_warnings() -> Iterator[list[str]]:
+    logger, collector = logging.getLogger("stream_rpca"), _Collector()
+    collector.job_threads.add(collector.thread)
+    logger.addHandler(collector)
+    try:
+        yield collector.messages
+    finally:
+        logger.removeHandler(collector)
+        collector.job_threads.discard(collector.thread)

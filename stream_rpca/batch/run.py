@@ -1,0 +1,92 @@
+"""Run a batch: skip what is finished, hand out the rest, and gather the results."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, as_completed
+from pathlib import Path
+
+from stream_rpca.batch.discover import BATCH_MARK
+from stream_rpca.batch.executors import on_cluster, on_this_machine
+from stream_rpca.batch.jobs import Job, jobs_of, run_job
+from stream_rpca.errors import StreamRPCAError
+from stream_rpca.evaluation.evaluate import Score
+from stream_rpca.evaluation.outcome import Entry, Outcome, printable
+from stream_rpca.evaluation.tables import check_folder, write_results
+from stream_rpca.evaluation.task import Task
+from stream_rpca.sinks.base import make_folder, replace_file
+
+
+def run_batch(
+    tasks: list[Task],
+    output: Path,
+    *,
+    processes: int | None,
+    scheduler: str | None,
+    say: Callable[[str], None],
+) -> Outcome:
+    """Do every task and write the results. A task that fails is listed in them.
+
+    Args:
+        processes: Jobs at a time on this machine. One for each core if None.
+        scheduler: A Dask scheduler's address, to run the jobs there instead.
+        say: Gets a line of progress for each job.
+    """
+    output = output.absolute()
+    ours = os.path.exists(output / BATCH_MARK)  # noqa: PTH110 - Path.exists raises where access is denied.
+    check_folder(output, tasks, overwrite=ours or all(task.settings.overwrite for task in tasks))
+    make_folder(output)
+    replace_file(output / BATCH_MARK, b"")
+    jobs = [job for task in tasks for job in jobs_of(task, output)]
+    entries = {job: entry for job in jobs if not job.task.settings.overwrite and (entry := job.finished())}
+    pending = [job for job in jobs if job not in entries]
+    say(
+        f"{len(tasks)} input{'s' * (len(tasks) > 1)}: {len(pending)} to run, {len(entries)} finished earlier."
+    )
+
+    warned = set()
+    for done, (job, entry) in enumerate(_run(pending, processes, scheduler) if pending else (), 1):
+        entries[job] = entry
+        name = printable(job.task.name)
+        for warning in entry.get("warnings", ()):
+            if (name, warning) not in warned:
+                warned.add((name, warning))
+                logging.getLogger(__name__).warning("%s: %s", name, warning)
+        state = "failed" if "error" in entry else "done"
+        say(f"[{done}/{len(pending)}] {name}{f' ({job.method})' if job.method else ''} {state}")
+
+    outcome = Outcome()
+    for job in jobs:
+        entry = entries[job]
+        if "error" in entry:
+            outcome.fail(job.task, job.method, entry["error"])
+        elif job.method is None:
+            outcome.processed.append(entry)
+        else:
+            outcome.scores.append(Score(entry, job.folder))
+            if job.method == job.task.options.method[0]:
+                outcome.require(outcome.scores[-1], job.task.options.min_score)
+    if not outcome.scores and any(task.options.min_score is not None for task in tasks):
+        outcome.below.append("No input was scored, so none reaches --min-score.")
+    write_results(outcome, output)
+    return outcome
+
+
+def _run(jobs: list[Job], processes: int | None, scheduler: str | None) -> Iterator[tuple[Job, Entry]]:
+    """Yield each job's entry as it ends. That of a failed job holds only its ``error``."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    asked = max(job.task.settings.threads or 1 for job in jobs)
+    processes = min(processes or max(1, cores // asked), len(jobs))
+    threads = 1 if scheduler else max(1, cores // processes)
+    with on_cluster(scheduler) if scheduler else on_this_machine(processes) as executor:
+        futures = {executor.submit(run_job, job, threads): job for job in jobs}
+        for future in as_completed(futures):
+            try:
+                entry = future.result()
+            except StreamRPCAError as error:
+                entry = {"error": str(error)}
+            except CancelledError:
+                entry = {"error": "The cluster dropped the job. Check the scheduler, and run again."}
+            except Exception as error:  # Whatever one input causes, the others go on.
+                entry = {"error": f"{type(error).__name__}: {error}"}
+            yield futures[future], entry

@@ -1,0 +1,1 @@
+"""Score masks against annotations: readers, scores, peers and the report."""

@@ -1,0 +1,45 @@
+"""COCO JSON. Pixels count from 0, and each image's name gives its frame."""
+
+from pathlib import Path
+from typing import Any
+
+from stream_rpca.errors import InputError
+from stream_rpca.evaluation.annotations import files
+from stream_rpca.evaluation.annotations.boxes import Draft, from_corner
+
+
+def read(path: Path, document: Any, draft: Draft) -> None:
+    images: dict[str, str] = {}
+    places: dict[str, str] = {}
+    for where, image in _entries(path, document, "images"):
+        name, key = image.get("file_name"), str(image.get("id"))
+        if not isinstance(name, str):
+            raise InputError(f"{where}: file_name is missing, and the frame's number comes from it. Add it.")
+        if key in images:
+            raise InputError(f"{where}: another image has id {key[:40]} too. Give each its own.")
+        images[key], places[name] = name, where
+        width, height = (files.number(image.get(side) or 0, side, where) for side in ("width", "height"))
+        draft.check_size(width, height, where)
+    frames = draft.images(places)
+    categories = _entries(path, document, "categories") if document.get("categories") else []
+    labels = {str(category.get("id")): category.get("name") for _, category in categories}
+
+    for where, entry in _entries(path, document, "annotations"):
+        box, image_id, kind = entry.get("bbox"), str(entry.get("image_id")), entry.get("category_id")
+        if image_id not in images:
+            raise InputError(f"{where}: no image has id {image_id[:40]}. List the image, or remove the box.")
+        if not isinstance(box, list) or len(box) != 4:
+            raise InputError(
+                f"{where}: bbox must be [x, y, width, height]. Export the annotations with boxes."
+            )
+        corners = from_corner(*(files.number(value, "a bbox value", where) for value in box))
+        crowd = files.flag(entry.get("iscrowd"), "iscrowd", where)
+        draft.add(frames[images[image_id]], corners, where, [labels.get(str(kind)), kind], crowd)
+
+
+def _entries(path: Path, document: Any, key: str) -> list[tuple[str, dict[str, Any]]]:
+    entries = document.get(key) if isinstance(document, dict) else None
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        raise InputError(f'{path} is not COCO JSON: it has no list of objects "{key}". Export it as COCO.')
+    # COCO files are usually one long line, so an entry's position is what finds it.
+    return [(f"{path}, {key}[{index}]", entry) for index, entry in enumerate(entries)]

@@ -1,0 +1,75 @@
+"""MOTChallenge text. Frames count from 1. So do pixels, except in CVAT's export."""
+
+import logging
+import math
+import re
+from pathlib import Path
+
+from stream_rpca.errors import InputError
+from stream_rpca.evaluation.annotations import files
+from stream_rpca.evaluation.annotations.boxes import Draft, from_corner
+from stream_rpca.evaluation.annotations.tables import Table
+
+CLASSES = (
+    *("pedestrian", "person on vehicle", "car", "bicycle", "motorbike", "non-motor vehicle", "static person"),
+    *("distractor", "occluder", "ground occluder", "full occluder", "reflection", "crowd"),
+)
+MIN_FRAMES_FOR_A_STEP = 5
+"""Fewer frames than this can be evenly spaced by chance."""
+
+
+def sequence_info(folder: Path) -> dict[str, str]:
+    """Return the keys of a sequence's seqinfo.ini in lower case, or none if it has no such file."""
+    path = folder / "seqinfo.ini"
+    text = files.text_of(path, None) if path.is_file() else ""
+    pairs = (line.partition("=") for line in text.splitlines())
+    return {key.strip().lower(): re.split(r"\s[;#]", value)[0].strip() for key, mark, value in pairs if mark}
+
+
+def read(path: Path, table: Table, draft: Draft, *, from_cvat: bool) -> None:
+    sequence = path.parent.parent if path.parent.name == "gt" else path.parent
+    info, info_name = sequence_info(sequence), str(sequence / "seqinfo.ini")
+    if "imwidth" in info and "imheight" in info:
+        width, height = (files.number(info[key], key, info_name) for key in ("imwidth", "imheight"))
+        draft.check_size(width, height, info_name)
+    length = files.whole(info.get("seqlength", files.MAX_NUMBER), "seqLength", info_name)
+    labels: tuple[str, ...] = () if from_cvat else CLASSES
+    if from_cvat and path.with_name("labels.txt").is_file():
+        labels = tuple(files.text_of(path.with_name("labels.txt"), draft.options.encoding).splitlines())
+    origin = 0 if from_cvat else 1
+
+    for where, cells in table.rows:
+        if cells[0].startswith("#"):
+            continue
+        if len(cells) < 6 or len(cells) != len(table.rows[0].cells):
+            raise InputError(
+                f"{where}: {len(cells)} columns, but MOT rows are all as long, and start with frame, id, "
+                "left, top, width and height. Correct it, or give the file a header that names its columns."
+            )
+        frame = table.whole(cells[0], "the frame", where)
+        if frame > length:
+            raise InputError(
+                f"{where}: frame {frame} is past seqLength {length} in {info_name}. Correct one."
+            )
+        sides = zip(cells[2:6], ("left", "top", "width", "height"), strict=True)
+        left, top, width, height = (table.number(cell, what, where) for cell, what in sides)
+        ignore = len(cells) > 6 and table.number(cells[6], "the flag", where) == 0
+        names: list[object] = []
+        # In the 10-column form, column 8 is a position in the world.
+        if len(cells) in (8, 9) and (kind := table.whole(cells[7], "the class", where)) > 0:
+            names = [*labels[kind - 1 : kind], kind]
+            if info and not from_cvat:
+                draft.default_classes = CLASSES[:1]
+        draft.add(frame - 1, from_corner(left - origin, top - origin, width, height), where, names, ignore)
+
+    first = min(draft.listed, default=0)
+    step = math.gcd(*(frame - first for frame in draft.listed))
+    if step > 1 and len(draft.listed) >= MIN_FRAMES_FOR_A_STEP and draft.options.unlisted is None:
+        logging.getLogger(__name__).warning(
+            "%s has rows only every %d frames, so the frames between are not scored. If they are empty, "
+            "use --unlisted empty.",
+            *(path.name, step),
+        )
+        draft.covered.append(range(first, length, step))
+    else:
+        draft.covered.append(range(length))

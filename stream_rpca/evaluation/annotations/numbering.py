@@ -1,0 +1,78 @@
+"""Tell which frame an image's name stands for, in formats that store no frame number."""
+
+import logging
+import re
+from collections.abc import Mapping
+from pathlib import PureWindowsPath
+
+from stream_rpca.errors import InputError
+from stream_rpca.evaluation.truth import Video
+
+_CDNET_OR_MOT = re.compile(r"(gt|bin|in|)\d{6}")
+_CVAT = re.compile(r"frame_\d{6}")
+_ROBOFLOW_TAIL = re.compile(r"_(jpe?g|png)\.rf\.\w+$", re.IGNORECASE)
+_SUFFIX = re.compile(r"\.[A-Za-z]\w{1,3}$")
+
+
+def stem_of(name: str) -> str:
+    """Return an image's name without the folders of any system, its suffix, or what Roboflow adds."""
+    return _ROBOFLOW_TAIL.sub("", _SUFFIX.sub("", PureWindowsPath(name.strip()).name))
+
+
+def number_in(stem: str) -> int | None:
+    digits = re.findall(r"[0-9]+", stem)
+    return int(digits[-1][-30:]) if digits else None
+
+
+def frames_of(places: Mapping[str, str], video: Video, *, warn: bool = True) -> dict[str, int]:
+    """Return the frame of each image.
+
+    Args:
+        places: Each image's name, and the file and line that give it.
+        warn: Say so if nothing shows whether the names count from 0 or from 1.
+    """
+    stems = {name: stem_of(name) for name in places}
+    by_stem = {stem: index for index, stem in enumerate(video.image_names)}
+    if all(stem in by_stem for stem in stems.values()):
+        frames = {name: by_stem[stem] for name, stem in stems.items()}
+    else:
+        frames = _by_number(stems, places, video, warn)
+    owners: dict[int, str] = {}
+    for name, frame in frames.items():
+        if owners.setdefault(frame, name) != name:
+            raise InputError(
+                f"{places[name]}: {name!r} and {owners[frame]!r} are both frame {frame}. "
+                "Give the annotations of one video, with one image for each frame."
+            )
+    return frames
+
+
+def _by_number(stems: dict[str, str], places: Mapping[str, str], video: Video, warn: bool) -> dict[str, int]:
+    numbers = {}
+    for name, stem in stems.items():
+        if (number := number_in(stem)) is None:
+            raise InputError(
+                f"{places[name]}: {name!r} holds no frame number. Name images like frame_000012."
+            )
+        numbers[name] = number
+    by_number = {number_in(stem): index for index, stem in enumerate(video.image_names)}
+    if len(by_number) == len(video.image_names) and all(n in by_number for n in numbers.values()):
+        return {name: by_number[number] for name, number in numbers.items()}
+
+    earliest = min(numbers, key=numbers.__getitem__)
+    lowest, stem = numbers[earliest], stems[earliest]
+    if lowest == 0:
+        first = 0
+    elif max(numbers.values()) == video.frame_count or (_CDNET_OR_MOT.fullmatch(stem) and not stem.isdigit()):
+        first = 1
+    else:
+        first = int(bool(_CDNET_OR_MOT.fullmatch(stem)) or (lowest == 1 and not _CVAT.fullmatch(stem)))
+        if len(numbers) == max(numbers.values()):
+            first = 1  # An unbroken run from 1 is how FFmpeg numbers its images.
+        if warn:
+            logging.getLogger(__name__).warning(
+                "%r is taken for frame %d of %s, counting from 0. If the images' names count from %d, add "
+                "--frame-offset %d; if this is right, --frame-offset 0.",
+                *(earliest, lowest - first, video.name, 1 - first, 1 if first else -1),
+            )
+    return {name: number - first for name, number in numbers.items()}

@@ -1,0 +1,104 @@
+"""Delimited text, as programs and the spreadsheets of any country save it."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from stream_rpca.errors import InputError
+from stream_rpca.evaluation.annotations import files
+
+MAX_TITLE_ROWS = 20
+MIN_NUMBERS = 5
+"""The fewest numbers in a row that holds a box."""
+
+_DELIMITERS = (";", "\t", "|", ",", " ")
+_NUMERIC = re.compile(r"[-+−]?[\d.,][\d.,' \u00a0\u202f]*(e[-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_SPACED = re.compile(r"(?<=\d)[' \u00a0\u202f](?=\d{3}(?!\d))")
+
+
+class Row(NamedTuple):
+    where: str
+    cells: list[str]
+
+
+def is_numeric(cells: list[str]) -> bool:
+    """Return whether a row starts like a row of MOT or YOLO."""
+    return len(cells) >= MIN_NUMBERS and all(_NUMERIC.fullmatch(cell) for cell in cells[:MIN_NUMBERS])
+
+
+class Table:
+    """The rows of a file, from the first that is a header or all numbers. Blank rows are left out.
+
+    Attributes:
+        rows: Empty if no such row is near the top.
+    """
+
+    def __init__(
+        self, path: Path, text: str, is_header: Callable[[list[str]], bool] = lambda _: False
+    ) -> None:
+        self.rows: list[Row] = []
+        self._decimal: str | None = "."
+        for delimiter in _DELIMITERS:
+            rows = _split(path, text, delimiter)
+            for row in itertools.islice(rows, MAX_TITLE_ROWS):
+                if is_header(row.cells) or is_numeric(row.cells):
+                    self.rows = [row, *rows]
+                    self._decimal = self._decimal_mark(delimiter)
+                    return
+
+    def number(self, cell: str, what: str, where: str) -> float:
+        return files.number(self._plain(cell, what, where), what, where)
+
+    def whole(self, cell: str, what: str, where: str) -> int:
+        return files.whole(self._plain(cell, what, where), what, where)
+
+    def _decimal_mark(self, delimiter: str) -> str | None:
+        """Return the mark that the cells prove, or None if a comma could as well group thousands."""
+        unproven = False
+        for row in self.rows:
+            for cell in row.cells:
+                mark = "," if cell.rfind(",") > cell.rfind(".") else "."
+                if mark in cell and cell.count(mark) == 1 and _NUMERIC.fullmatch(cell):
+                    if not _GROUPED[mark].fullmatch(cell):
+                        return mark
+                    unproven |= mark == ","
+        # Spreadsheets separate with semicolons where the comma is taken.
+        return ("," if delimiter == ";" else None) if unproven else "."
+
+    def _plain(self, cell: str, what: str, where: str) -> str:
+        if cell.isdigit() or (self._decimal == "." and cell.replace(".", "", 1).isdigit()):
+            return cell
+        if self._decimal is None and "," in cell:
+            raise InputError(
+                f"{where}: the comma in {what} {cell!r} could mark decimals or thousands. "
+                "Save the numbers with decimal points and no grouping."
+            )
+        decimal = self._decimal or "."
+        grouping = "." if decimal == "," else ","
+        integer, mark, fraction = _SPACED.sub("", cell.replace("−", "-")).partition(decimal)
+        if grouping in integer:
+            if not _GROUPED[grouping].fullmatch(integer):
+                raise InputError(f"{where}: {what} {cell!r} has another decimal mark than the rest. Use one.")
+            integer = integer.replace(grouping, "")
+        return integer + ("." if mark else "") + fraction
+
+
+def _split(path: Path, text: str, delimiter: str) -> Iterator[Row]:
+    source = text.replace("\t", " ") if delimiter == " " else text
+    reader = csv.reader(io.StringIO(source), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for raw in reader:
+            cells = [cell.strip().strip("\ufeff\u200b\x1a") for cell in raw]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield Row(f"{path}, line {reader.line_num}", cells)
+    except csv.Error as error:
+        raise InputError(
+            f"{path}, line {reader.line_num}: {error}. Check that it is the right file."
+        ) from None

@@ -1,0 +1,179 @@
+"""Run methods on one input and score them frame by frame."""
+
+import csv
+import json
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stream_rpca.errors import InputError
+from stream_rpca.evaluation import scores
+from stream_rpca.evaluation.annotations import read_annotations
+from stream_rpca.evaluation.details import Timeline, WorstFrames
+from stream_rpca.evaluation.methods import Prediction, Predictions, read_masks, run_method, warm_up
+from stream_rpca.evaluation.options import MODELS
+from stream_rpca.evaluation.task import GIVEN_MASKS, Task
+from stream_rpca.evaluation.truth import Boxes, Labels, Video
+from stream_rpca.sinks.base import make_folder, replace_file, replacing
+from stream_rpca.sources import is_camera, open_source
+from stream_rpca.sources.images import numbered_images
+
+FRAMES_NAME = "frames.csv"
+DETAILS_NAME = "details.json"
+
+
+@dataclass(frozen=True)
+class Score:
+    """One method on one input.
+
+    Attributes:
+        entry: What ``results.json`` lists.
+        folder: Where the scores of each frame and the report's details are.
+    """
+
+    entry: dict[str, Any]
+    folder: Path
+
+    @property
+    def main(self) -> float | None:
+        return self.entry[scores.MAIN_SCORE[self.entry["truth"]]]
+
+    def details(self) -> dict[str, Any]:
+        return json.loads((self.folder / DETAILS_NAME).read_bytes())
+
+
+class Evaluation:
+    """An input with its annotations, read and checked. Any number of methods can be scored on it."""
+
+    def __init__(self, task: Task) -> None:
+        assert task.annotations is not None
+        self._task, self.video = task, _describe(task)
+        self._truth = read_annotations(task.annotations, self.video, task.options)
+        stated = self.video.frame_count
+        if task.settings.end is None and stated and self._truth.last[0] >= stated:
+            # A header's count can be wrong, and decoding costs less than finding out after the run.
+            with open_source(task.input) as source:
+                self._truth.check_length(self.video, 1 + max(frame.index for frame in source))
+        if task.options.soft and self._truth.kind == "masks":
+            logging.getLogger(__name__).warning(
+                "--soft applies to boxes, but %s holds masks.", task.annotations
+            )
+
+    def score(self, method: str, folder: Path, on_frame: Callable[[], object] = lambda: None) -> Score:
+        """Score one method, and write the scores of its frames and the report's details into a folder."""
+        task, truth = self._task, self._truth
+        total: Counter[str] = Counter()
+        timeline, worst, clock = Timeline(truth.kind), WorstFrames(truth.kind), _Clock()
+        make_folder(folder)
+        with self._predictions(method) as predictions, closing(truth), _rows(folder / FRAMES_NAME) as add_row:
+            for prediction in clock.timing(predictions):
+                frame, mask = prediction.frame, prediction.mask
+                total["frames"] += 1
+                on_frame()
+                if (expected := truth.at(frame.index)) is None:
+                    continue
+                if mask is None:
+                    raise InputError(
+                        f"{task.masks} has no mask for frame {frame.index} counting from 0, which is "
+                        "annotated. Give a mask for every frame, or score a part with --start and --end."
+                    )
+                tally = self._tally(prediction, mask, expected)
+                total.update({**tally, "frames_scored": 1})
+                timeline.add(frame, tally)
+                worst.offer(frame, mask, expected, tally)
+                add_row({"frame": frame.index, "time": frame.time, **_published(truth.kind, tally)})
+            if total["frames"] and task.settings.end is None:
+                truth.check_length(self.video, frame.index + 1)
+        if not total["frames_scored"]:
+            raise InputError(
+                f"{task.annotations} annotates none of the frames that were read from {self.video.name}. "
+                "Check --start, --end and --frame-offset."
+            )
+        details = {"timeline": timeline.points(), "worst": worst.pictures()}
+        replace_file(folder / DETAILS_NAME, json.dumps(details).encode())
+        return Score(self._entry(method, total, clock.seconds), folder)
+
+    @contextmanager
+    def _predictions(self, method: str) -> Iterator[Predictions]:
+        task, settings = self._task, self._task.settings
+        with open_source(task.input, fps=settings.fps, start=settings.start, end=settings.end) as source:
+            if method == GIVEN_MASKS:
+                assert task.masks is not None
+                predictions = read_masks(task.masks, source, self.video, whole=settings.end is None)
+            else:
+                warm_up(method)
+                predictions = run_method(method, source, settings)
+            with closing(predictions):
+                yield predictions
+
+    def _tally(self, prediction: Prediction, mask: np.ndarray, expected: Boxes | Labels) -> scores.Tally:
+        if isinstance(expected, Labels):
+            return scores.tally_pixels(mask, expected)
+        soft = prediction.soft() if self._task.options.soft and prediction.soft else None
+        return scores.tally_boxes(mask, scores.detect(mask, self._task.settings.min_area), expected, soft)
+
+    def _entry(self, method: str, total: Counter[str], seconds: float) -> dict[str, Any]:
+        task, kind, frames = self._task, self._truth.kind, total["frames"]
+        if not (total["true_boxes"] or total["true_positives"] or total["false_negatives"]):
+            logging.getLogger(__name__).warning(
+                "%s marks no foreground in the frames scored.", task.annotations
+            )
+        return {
+            "name": task.name,
+            "category": task.category,
+            "method": method,
+            "truth": kind,
+            **_published(kind, total),
+            "frames_per_second": None if method == GIVEN_MASKS else round(frames / seconds, 1),
+            "width": self.video.shape[1],
+            "height": self.video.shape[0],
+            "input": str(task.input),
+            "annotations": str(task.annotations),
+            "format": self._truth.format,
+            "settings": task.settings.as_table() if method in MODELS else None,
+        }
+
+
+def _describe(task: Task) -> Video:
+    path = task.input
+    if str(path) == "-" or is_camera(str(path)) or (path.exists() and not (path.is_file() or path.is_dir())):
+        raise InputError(
+            "Only a file or a folder can be scored, as it is read several times. Save the video."
+        )
+    with open_source(path, fps=task.settings.fps) as source:
+        names = tuple(image.stem for image in numbered_images(path)) if path.is_dir() else ()
+        return Video(source.name, source.shape, source.frame_count, names)
+
+
+def _published(kind: str, tally: scores.Tally) -> dict[str, Any]:
+    """Return the measures and the counts, without the sums that only serve to average."""
+    counts = {name: count for name, count in tally.items() if not name.endswith("_sum")}
+    return {**scores.measures(kind, tally), **counts}
+
+
+class _Clock:
+    """Counts the time that a method takes to decode and separate, without the scoring in between."""
+
+    seconds = 0.0
+
+    def timing(self, predictions: Iterator[Prediction]) -> Iterator[Prediction]:
+        started = time.perf_counter()
+        for prediction in predictions:
+            self.seconds += time.perf_counter() - started
+            yield prediction
+            started = time.perf_counter()
+
+
+@contextmanager
+def _rows(path: Path) -> Iterator[Callable[[dict[str, Any]], object]]:
+    with replacing(path) as partial, partial.open("w", newline="") as file:
+        writer = csv.DictWriter(file, ("frame", "time", *scores.FRAME_COLUMNS), extrasaction="ignore")
+        writer.writeheader()
+        yield lambda row: writer.writerow({k: round(v, 6) if v else v for k, v in row.items()})

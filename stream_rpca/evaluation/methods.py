@@ -1,0 +1,92 @@
+"""Every method as a stream of predictions."""
+
+import functools
+import logging
+from collections.abc import Callable, Generator
+from pathlib import Path
+from typing import NamedTuple, cast
+
+import cv2
+import numpy as np
+
+from stream_rpca.errors import InputError
+from stream_rpca.evaluation.annotations.masks import MaskVideo, open_masks
+from stream_rpca.evaluation.options import PEERS
+from stream_rpca.evaluation.peers import create_peer
+from stream_rpca.evaluation.truth import Video
+from stream_rpca.frames import Frame, Picture
+from stream_rpca.scene.separator import Model
+from stream_rpca.separation import separate_frames
+from stream_rpca.settings import Settings
+from stream_rpca.sources.base import Source
+
+MAX_BACKGROUND = 127
+"""In other tools' masks. OpenCV marks shadows with this value."""
+
+
+class Prediction(NamedTuple):
+    """A frame's mask of 0 and 255, or None if none was given, and a way to get its soft map."""
+
+    frame: Frame
+    mask: np.ndarray | None
+    soft: Callable[[], np.ndarray] | None = None
+
+
+Predictions = Generator[Prediction, None, None]
+
+
+def run_method(method: str, source: Source, settings: Settings) -> Predictions:
+    if method in PEERS:
+        apply = create_peer(method)
+        for frame in source:
+            yield Prediction(frame, apply(frame.image))
+        return
+    with separate_frames(source, settings, model=cast(Model, method)) as results:
+        for result in results:
+            yield Prediction(result.frame, result.mask, functools.partial(getattr, result, "residual"))
+
+
+@functools.cache
+def warm_up(method: str) -> None:
+    """Load or compile a method's kernels, which would otherwise count against its speed."""
+    if method not in PEERS:
+        images = np.random.default_rng(0).integers(100, 110, (8, 48, 64, 3), np.uint8)
+        images[4:, 10:30, 10:30] = 0
+        frames = (Frame(index, index / 25, Picture.from_bgr(image)) for index, image in enumerate(images))
+        list(separate_frames(frames, Settings(window=4, threads=1), model=cast(Model, method)))
+
+
+def read_masks(path: Path, source: Source, video: Video, *, whole: bool) -> Predictions:
+    """Pair the input's frames with another tool's masks.
+
+    Args:
+        whole: The source runs to the input's end, so that masks beyond it are an error.
+    """
+    masks, index, brightest = open_masks(path, video, warn=False), -1, 0
+    try:
+        for frame in source:
+            index = frame.index
+            if (found := masks.at(index)) is None:
+                yield Prediction(frame, None)
+                continue
+            grey, where = found
+            if grey.shape != video.shape:
+                raise InputError(
+                    f"{where} is {grey.shape[1]}x{grey.shape[0]}, but {video.name} is "
+                    f"{video.shape[1]}x{video.shape[0]}. Give masks of the video's size."
+                )
+            brightest = max(brightest, int(grey.max()))
+            yield Prediction(frame, cv2.threshold(grey, MAX_BACKGROUND, 255, cv2.THRESH_BINARY)[1], grey.copy)
+        last = masks.last_index() if whole else index
+        if last > index:
+            raise InputError(
+                f"{path} runs to frame {last}, but {video.name} ends at frame {index}. "
+                "Give one mask for each frame of this video."
+            )
+        warn = logging.getLogger(__name__).warning
+        if last < index and isinstance(masks, MaskVideo):
+            warn("%s is shorter than %s. Its first mask is taken for the first frame.", path, video.name)
+        if 0 < brightest <= MAX_BACKGROUND:
+            warn("%s has no value above %d, so none of it counts as foreground.", path, MAX_BACKGROUND)
+    finally:
+        masks.close()

@@ -1,0 +1,165 @@
+"""Scores. Each frame gives a tally of counts; tallies add up; and any tally gives its measures."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from stream_rpca.evaluation.truth import Boxes, Labels, pixels
+from stream_rpca.evaluation.weighted_f import fill, weighted_f_measure
+from stream_rpca.scene.objects import DEFAULT_MIN_SHARE, find_patches
+
+Tally = Mapping[str, float]
+Measures = dict[str, float | None]
+"""None marks a measure that is undefined, such as recall where there is nothing to find."""
+
+MAIN_SCORE = {"boxes": "weighted_f_measure", "masks": "f_measure"}
+MEASURES = {
+    "boxes": {
+        "weighted_f_measure": "Weighted F",
+        "soft_weighted_f_measure": "Soft weighted F",
+        "box_precision": "Box precision",
+        "box_recall": "Box recall",
+        "false_alarm_rate": "False alarms",
+    },
+    "masks": {
+        "f_measure": "F-measure",
+        "precision": "Precision",
+        "recall": "Recall",
+        "specificity": "Specificity",
+        "false_positive_rate": "FPR",
+        "false_negative_rate": "FNR",
+        "percent_wrong": "PWC",
+        "shadow_false_positive_rate": "Shadow FPR",
+    },
+}
+"""The measures of each kind of truth, and their headings in tables."""
+LOWER_IS_BETTER = (
+    *("false_alarm_rate", "false_positive_rate", "false_negative_rate"),
+    *("percent_wrong", "shadow_false_positive_rate"),
+)
+FRAME_COLUMNS = (
+    *("weighted_f_measure", "soft_weighted_f_measure", "box_precision", "box_recall"),
+    *("true_boxes", "matched_boxes", "false_boxes", "f_measure", "precision", "recall"),
+    *("true_positives", "false_positives", "false_negatives", "true_negatives"),
+)
+
+MATCH_IOU = 0.5
+IGNORED_SHARE = 0.5
+"""An unmatched detection with this share of its area in an ignored box is no false alarm."""
+
+
+def tally_pixels(mask: np.ndarray, labels: Labels) -> Tally:
+    """Count one frame's pixels by CDnet's rules. ``mask`` is uint8, non-zero on the foreground."""
+    found = mask > 0
+    hits = np.count_nonzero(found & labels.foreground)
+    false_alarms = np.count_nonzero(found & labels.background)
+    return {
+        "true_positives": int(hits),
+        "false_positives": int(false_alarms),
+        "false_negatives": int(np.count_nonzero(labels.foreground) - hits),
+        "true_negatives": int(np.count_nonzero(labels.background) - false_alarms),
+        "shadow_pixels": int(np.count_nonzero(labels.shadow)),
+        "shadow_errors": int(np.count_nonzero(found & labels.shadow)),
+    }
+
+
+def tally_boxes(
+    mask: np.ndarray, detected: np.ndarray, truth: Boxes, soft: np.ndarray | None = None
+) -> Tally:
+    """Score one frame against its boxes.
+
+    Args:
+        mask: uint8, 0 or 255.
+        detected: The n x 4 boxes of the mask's objects.
+        soft: A uint8 map of any range. It is stretched to 0..1, as pysodmetrics does.
+    """
+    filled, ignored = pixels(truth.counted), pixels(truth.ignored)
+    matched, false_alarms = match(detected, filled, ignored)
+    tally: dict[str, float] = {
+        "true_boxes": len(filled),
+        "matched_boxes": matched,
+        "false_boxes": false_alarms,
+        "frames_with_boxes": int(len(filled) > 0),
+        "empty_frames": int(len(filled) == 0),
+        "empty_frames_with_false_alarms": int(len(filled) == 0 and false_alarms > 0),
+    }
+    if len(filled):
+        scored = fill(filled, mask.shape) | ~fill(ignored, mask.shape) if len(ignored) else None
+        tally["weighted_f_sum"] = weighted_f_measure(mask if scored is None else mask * scored, filled)
+        if soft is not None:
+            low, high = int(soft.min()), int(soft.max())
+            soft, full = (soft - np.uint8(low), high - low) if high > low else (soft, 255)
+            soft = soft if scored is None else soft * scored
+            tally["soft_weighted_f_sum"] = weighted_f_measure(soft, filled, full)
+    return tally
+
+
+def detect(mask: np.ndarray, min_area: int | None) -> np.ndarray:
+    """Return the n x 4 boxes of a mask's objects: the same that a run would write."""
+    patches = find_patches(mask, min_area or max(1, round(DEFAULT_MIN_SHARE * mask.size)))
+    return np.array([(x, y, x + width, y + height) for x, y, width, height, _ in patches]).reshape(-1, 4)
+
+
+def match(detected: np.ndarray, counted: np.ndarray, ignored: np.ndarray) -> tuple[int, int]:
+    """Pair detections with true boxes one to one. Return the number of pairs and of false alarms."""
+    shared = _intersections(detected, counted)
+    close = shared >= MATCH_IOU * (_areas(detected)[:, np.newaxis] + _areas(counted) - shared)
+    paired = close.any(axis=1)
+    if (close.sum(axis=0) > 1).any() or (close.sum(axis=1) > 1).any():
+        # Rivals are rare, and this import is slow.
+        from scipy.optimize import linear_sum_assignment
+
+        rows, columns = linear_sum_assignment(close, maximize=True)
+        paired[:] = False
+        paired[rows] = close[rows, columns]
+    excused = (_intersections(detected, ignored) >= IGNORED_SHARE * _areas(detected)[:, np.newaxis]).any(
+        axis=1
+    )
+    return int(paired.sum()), int((~paired & ~excused).sum())
+
+
+def _areas(boxes: np.ndarray) -> np.ndarray:
+    return (boxes[:, 2:] - boxes[:, :2]).prod(axis=1)
+
+
+def _intersections(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    first = first[:, np.newaxis]
+    sides = np.minimum(first[..., 2:], second[:, 2:]) - np.maximum(first[..., :2], second[:, :2])
+    return sides.clip(min=0).prod(axis=2)
+
+
+def measures(kind: str, tally: Tally) -> Measures:
+    """Return the measures of one frame's tally, or of the sum of many."""
+    return _box_measures(tally) if kind == "boxes" else _pixel_measures(tally)
+
+
+def _ratio(part: float, whole: float) -> float | None:
+    return part / whole if whole else None
+
+
+def _pixel_measures(tally: Tally) -> Measures:
+    hits, false_alarms = tally["true_positives"], tally["false_positives"]
+    misses, rejections = tally["false_negatives"], tally["true_negatives"]
+    return {
+        "f_measure": _ratio(2 * hits, 2 * hits + false_alarms + misses),
+        "precision": _ratio(hits, hits + false_alarms),
+        "recall": _ratio(hits, hits + misses),
+        "specificity": _ratio(rejections, rejections + false_alarms),
+        "false_positive_rate": _ratio(false_alarms, rejections + false_alarms),
+        "false_negative_rate": _ratio(misses, hits + misses),
+        "percent_wrong": _ratio(100 * (false_alarms + misses), hits + false_alarms + misses + rejections),
+        "shadow_false_positive_rate": _ratio(tally["shadow_errors"], tally["shadow_pixels"]),
+    }
+
+
+def _box_measures(tally: Tally) -> Measures:
+    found: Measures = {
+        "weighted_f_measure": _ratio(tally.get("weighted_f_sum", 0), tally["frames_with_boxes"])
+    }
+    if "soft_weighted_f_sum" in tally:
+        found["soft_weighted_f_measure"] = _ratio(tally["soft_weighted_f_sum"], tally["frames_with_boxes"])
+    return found | {
+        "box_precision": _ratio(tally["matched_boxes"], tally["matched_boxes"] + tally["false_boxes"]),
+        "box_recall": _ratio(tally["matched_boxes"], tally["true_boxes"]),
+        "false_alarm_rate": _ratio(tally["empty_frames_with_false_alarms"], tally["empty_frames"]),
+    }

@@ -1,0 +1,109 @@
+"""Results as a table in the terminal, JSON and CSV."""
+
+import csv
+import json
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from stream_rpca.errors import OutputError
+from stream_rpca.evaluation.evaluate import FRAMES_NAME
+from stream_rpca.evaluation.outcome import Entry, Outcome, columns, grouped, printable, shown
+from stream_rpca.evaluation.report import render_report
+from stream_rpca.evaluation.scores import FRAME_COLUMNS
+from stream_rpca.evaluation.task import Task
+from stream_rpca.sinks.base import make_folder, replace_file, replacing, writing
+
+FORMAT_VERSION = 1
+REPORT_NAME = "report.html"
+FILE_NAMES = ("results.json", "results.csv", FRAMES_NAME, REPORT_NAME)
+
+_NOT_IN_TERMINAL = ("specificity", "false_positive_rate", "false_negative_rate", "shadow_false_positive_rate")
+
+
+def check_folder(folder: Path, tasks: Iterable[Task], *, overwrite: bool) -> None:
+    """Refuse, before any work, a folder where the results can't go or would replace what must stay."""
+    with writing(folder):
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        existing = [folder / name for name in FILE_NAMES if (folder / name).exists()]
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise OutputError(f"{nearest} is not a folder that can be written to. Choose another with -o.")
+    read = [path for task in tasks for path in (task.input, task.annotations, task.masks) if path]
+    for path in existing:
+        if any(each.exists() and path.samefile(each) for each in read):
+            raise OutputError(f"{path} is an input, and would be replaced. Choose another folder with -o.")
+    if existing and not overwrite:
+        raise OutputError(f"{existing[0]} exists. Add --overwrite to replace it, or choose a folder with -o.")
+
+
+def write_results(outcome: Outcome, folder: Path) -> None:
+    make_folder(folder)
+    entries = outcome.entries
+    keys = list(
+        dict.fromkeys(key for entry in entries for key in entry if key not in ("settings", "warnings"))
+    )
+    _write_csv(folder / "results.csv", keys or ["name", "method"], entries)
+    by_frame = ["name", "method", "frame", "time", *(key for key in FRAME_COLUMNS if key in keys)]
+    _write_csv(folder / FRAMES_NAME, by_frame, _frame_rows(outcome))
+    replace_file(folder / REPORT_NAME, render_report(outcome).encode())
+    document = {
+        "format_version": FORMAT_VERSION,
+        "results": entries,
+        "averages": outcome.averages(),
+        "processed": outcome.processed,
+        "failed": outcome.failed,
+    }
+    replace_file(folder / "results.json", json.dumps(document, indent=2).encode() + b"\n")
+
+
+def _frame_rows(outcome: Outcome) -> Iterator[Entry]:
+    for score in outcome.scores:
+        with (score.folder / FRAMES_NAME).open(newline="") as file:
+            for row in csv.DictReader(file):
+                yield {"name": score.entry["name"], "method": score.entry["method"], **row}
+
+
+def _write_csv(path: Path, keys: list[str], rows: Iterable[Entry]) -> None:
+    with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(keys)
+        writer.writerows([_cell(row.get(key)) for key in keys] for row in rows)
+
+
+def _cell(value: object) -> object:
+    if not isinstance(value, str):
+        return round(value, 6) if isinstance(value, float) else value
+    # A spreadsheet would run a name that starts like a formula. Where it splits cells at semicolons,
+    # a part of the name could start one too.
+    parts = (value if value.isprintable() else printable(value)).split(";")
+    return ";".join(f"'{part}" if part.lstrip(' "').startswith(tuple("=+-@")) else part for part in parts)
+
+
+def terminal_table(outcome: Outcome) -> str:
+    """Return a table for each kind of truth, with each method's means below when there are several inputs."""
+    tables = []
+    for (kind,), entries in grouped(outcome.entries, "truth").items():
+        headings = {key: text for key, text in columns(kind, entries).items() if key not in _NOT_IN_TERMINAL}
+        named = [(printable(entry["name"]), entry["method"], entry) for entry in entries]
+        averages = [mean for mean in outcome.averages() if mean["truth"] == kind and mean["inputs"] > 1]
+        named += [
+            (f"mean of {mean['inputs']} inputs", mean["method"], mean["mean_of_inputs"]) for mean in averages
+        ]
+        named += [
+            (f"mean of {len(mean['categories'])} categories", mean["method"], mean)
+            for mean in averages
+            if 1 < len(mean["categories"]) < mean["inputs"]
+        ]
+        rows = [["Input", "Method", *headings.values()]]
+        rows += [
+            [name, method, *(shown(key, row.get(key)) for key in headings)] for name, method, row in named
+        ]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [
+            "  ".join(cell.ljust(widths[i]) if i < 2 else cell.rjust(widths[i]) for i, cell in enumerate(row))
+            for row in rows
+        ]
+        if averages:
+            lines.insert(1 + len(entries), "-" * len(lines[0]))
+        tables.append("\n".join(lines).replace("  –", "  -"))
+    return "\n\n".join(tables)

@@ -1,0 +1,79 @@
+"""The truth about a video, whatever format it came in.
+
+Frames count from 0. Boxes are half-open, and pixel (0, 0) covers [0, 1) x [0, 1).
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from stream_rpca.errors import InputError
+
+
+@dataclass(frozen=True)
+class Video:
+    """What readers need to know about the annotated input.
+
+    Attributes:
+        shape: (height, width).
+        frame_count: As the input's header states it, which may be wrong.
+        image_names: For a folder of images, the name of each frame's file without its suffix.
+    """
+
+    name: str
+    shape: tuple[int, int]
+    frame_count: int | None = None
+    image_names: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Boxes:
+    """One frame's boxes, each array n x 4 (left, top, right, bottom), clipped to the frame."""
+
+    counted: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))
+    ignored: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))
+
+
+@dataclass(frozen=True)
+class Labels:
+    """One frame's pixels, each array height x width bool. Shadow is part of the background."""
+
+    foreground: np.ndarray
+    background: np.ndarray
+    shadow: np.ndarray
+
+
+class Truth(ABC):
+    """Annotations, to be asked for frame by frame in rising order.
+
+    Attributes:
+        last: The last frame that the annotations mention, and the file and line that do.
+    """
+
+    kind: Literal["boxes", "masks"]
+    format: str
+    last: tuple[int, str] = (-1, "")
+
+    @abstractmethod
+    def at(self, index: int) -> Boxes | Labels | None:
+        """Return a frame's truth, or None if the frame was never annotated."""
+
+    def check_length(self, video: Video, frames: int) -> None:
+        """Refuse annotations that run past the end of a video of this many frames."""
+        index, where = self.last
+        if index >= frames:
+            raise InputError(
+                f"{where}: this is frame {index} counting from 0, but {video.name} ends at frame "
+                f"{frames - 1}. Check that the two belong together, or set --frame-offset or --end."
+            )
+
+    def close(self) -> None:  # noqa: B027 - most kinds hold nothing open.
+        """Release the files that are open. The frames may then be asked for again."""
+
+
+def pixels(boxes: np.ndarray) -> np.ndarray:
+    """Return boxes with their edges rounded to whole pixels, without those that then cover none."""
+    rounded = np.rint(boxes).astype(int)
+    return rounded[(rounded[:, 2:] > rounded[:, :2]).all(axis=1)]
