@@ -58,7 +58,6 @@ class Decoder:
             yield from self._with_care(container, set())
         elif not (yield from self._with_threads(container, ledger)):
             with container.reopen() as again:
-                container.close()
                 yield from self._with_care(again, set(ledger.waiting))
 
     def _with_threads(self, container: Container, ledger: Ledger) -> Generator[Slot, None, bool]:
@@ -87,7 +86,7 @@ class Decoder:
         return True
 
     def _with_care(self, container: Container, owed: set[int]) -> Iterator[Slot]:
-        """Yield the remaining slots. Of the packets that were sent before, only those ``owed`` still count."""
+        """Yield the remaining slots. Of the packets sent before, only those ``owed`` still count."""
         codec, packets, fresh = container.stream.codec_context, Packets(container), self._unsent
         codec.thread_count = 1
         for coded in itertools.chain(itertools.islice(packets, self._last_key, None), [None]):

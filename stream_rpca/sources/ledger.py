@@ -21,7 +21,7 @@ REACH = 8
 LONGEST_FILL = 3000
 """Frames that may be put into one gap. A longer gap more likely comes of a broken timestamp."""
 _MEMORY = 1024
-"""Signs of damage and lost packets that are remembered."""
+"""Signs of damage, and packets with no stamp, that are remembered."""
 
 
 class Slot(NamedTuple):
@@ -70,7 +70,7 @@ class Ledger:
         self._pace, self._drops_silently = pace, drops_silently
         self._resumed, self._begins_whole = resumed, begins_whole
         self.waiting: dict[int, float] = {}
-        self._written_off: deque[int] = deque(maxlen=_MEMORY)
+        self._unstamped: deque[int] = deque(maxlen=_MEMORY)
         self._due: list[tuple[float, int]] = []
         self._errors = 0
         self._signs: deque[float] = deque(maxlen=_MEMORY)
@@ -83,7 +83,9 @@ class Ledger:
         """Enter a packet on its way to the decoder."""
         if coded.packet is not None and coded.packet.is_discard:  # An edit list has cut it out.
             return
-        if coded.stamp is not None:
+        if coded.stamp is None:
+            self._unstamped.append(coded.number)
+        else:
             self.waiting[coded.number] = coded.stamp
             heapq.heappush(self._due, (coded.stamp, coded.number))
             self._sent = coded.stamp
@@ -105,10 +107,10 @@ class Ledger:
         """Return the slots of any frames lost just before this one, and then its own."""
         number = -1 if frame.pts is None else frame.pts
         stamp = self.waiting.pop(number, None)
-        if stamp is None and number in self._written_off and self._signs:
-            return []  # Damage has upset the decoder's order, and a stand-in already took this frame's place.
-        if frame.is_corrupt:
-            self._suspect()
+        if stamp is None and self._signs and number not in self._unstamped:
+            return []  # Damage has upset the decoder, and this frame's place is already taken.
+        if frame.is_corrupt and stamp is not None:
+            self._signs.append(stamp)
         lost = [] if stamp is None else self._lost_before(stamp, number)
         if stamp is not None and self._shown is not None and not lost:
             self._pace.add(stamp - self._shown)
@@ -126,7 +128,6 @@ class Ledger:
             time, passed = heapq.heappop(self._due)
             if passed in self.waiting:
                 del self.waiting[passed]
-                self._written_off.append(passed)
                 overdue.append(time)
         if not self._begun:
             self._errors = 0
