@@ -64,7 +64,7 @@ def main(arguments: list[str]) -> int:
     if is_camera(options.input):
         from stream_rpca.cli.cameras import run_one
 
-        return run_one(options.input, folder, settings)
+        return run_one(options.input, folder, settings, options.quiet)
     return _run_file(options.input, folder, settings, options.quiet)
 
 

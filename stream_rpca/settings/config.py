@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import logging
 import os
 import tomllib
 from collections.abc import Mapping
@@ -10,7 +11,9 @@ from typing import Any
 
 from stream_rpca.errors import SettingError
 from stream_rpca.settings import Settings, parse_value
-from stream_rpca.text import read_text
+from stream_rpca.text import read_bytes, read_text
+
+log = logging.getLogger(__name__)
 
 CONFIG_LIMIT = 1_000_000
 """Bytes in the largest config file."""
@@ -23,14 +26,21 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Read a TOML file in any of the encodings that editors save."""
     text = read_text(Path(path), limit=CONFIG_LIMIT)
     try:
-        return tomllib.loads(text)
+        table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         advice = "Write each setting as name = value, with text in straight quotes."
-        if "\\" in text:
+        if "\N{NO-BREAK SPACE}" in text:
+            advice = "It has no-break spaces, as pasted from a web page. Retype them."
+        elif "\\" in text:
             advice += " Put a Windows path in 'single quotes'."
         raise SettingError(f"{path} is not valid TOML: {error}. {advice}") from None
     except (RecursionError, ValueError):
         raise SettingError(f"{path} holds a value too large or too deeply nested. Remove it.") from None
+    if not str(table).isascii() and _has_code_page(Path(path)):
+        log.warning(
+            "%s is not UTF-8, and was read as Windows-1252. Save it as UTF-8 if names come out wrong.", path
+        )
+    return table
 
 
 def values_from_table(table: Mapping[str, Any], base_dir: Path | None, where: str) -> dict[str, Any]:
@@ -82,3 +92,9 @@ def _anchored(value: Any, base_dir: Path | None) -> Any:
         # Path.expanduser raises for a name such as ~draft.png, which is no user's home.
         return base_dir / os.path.expanduser(value)  # noqa: PTH111
     return value
+
+
+def _has_code_page(path: Path) -> bool:
+    """Tell whether a file is in no form of Unicode, so that its letters can only be guessed."""
+    content = read_bytes(path, limit=CONFIG_LIMIT) if path.is_file() else b""
+    return b"\0" not in content and content.decode(errors="ignore").encode() != content

@@ -1,7 +1,6 @@
 """Settings of what is read, what is written, and how masks become objects and events."""
 
 import datetime
-import math
 import os
 import re
 from dataclasses import dataclass
@@ -36,8 +35,8 @@ MAX_COORDINATE = 100_000
 Region = tuple[tuple[int, int], ...] | Path
 """A polygon's corner pixels as (x, y), or an image that is white inside the region."""
 
-_CLOCK = re.compile(r"(?:(\d+):(?=[0-5]?\d:))?(\d+):([0-5]?\d(?:\.\d+)?)")
-_SECONDS = re.compile(r"(\d+\.?\d*|\.\d+) ?s?")
+_CLOCK = re.compile(r"(?:(\d{1,6}):(?=[0-5]?\d:))?(\d{1,6}):([0-5]?\d(?:\.\d+)?)")
+_SECONDS = re.compile(r"(\d{1,9}(?:\.\d*)?|\.\d+) ?s?")
 _NUMBERS = re.compile(r"[-\d\s,;.()\[\]]+")
 
 
@@ -45,10 +44,10 @@ def _position(value: Any) -> int | float:
     """Parse a place in a video: an int is a frame's number and a float is seconds."""
     if isinstance(value, datetime.timedelta):
         value = value.total_seconds()
-    if isinstance(value, float) and 0 <= value < math.inf:
+    if isinstance(value, float) and 0 <= value < 1e9:
         return float(value)
     text = str(value).strip()  # TOML's bare 00:01:30 arrives as a datetime.time.
-    if text.isdecimal():
+    if re.fullmatch(r"\d{1,12}", text):
         return int(text)
     if clock := _CLOCK.fullmatch(text):
         return int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3])

@@ -18,6 +18,8 @@ from stream_rpca.sinks.views import VIEWS, VideoSink
 from stream_rpca.sources.base import Source
 
 BACKGROUND_NAME = "background.png"
+CAMERA_MARK = ".camera"
+"""The file that marks a camera's folder, whose events can't be made again."""
 
 _FILES = {
     **{kind: re.escape(view.file_name) for kind, view in VIEWS.items()},
@@ -53,6 +55,8 @@ def prepare_folder(folder: Path, settings: Settings, inputs: Iterable[Path]) -> 
     with writing(folder):
         if folder.exists() and not folder.is_dir():
             raise OutputError(f"{folder} is a file, but the results need a folder. Choose another with -o.")
+        if (folder / CAMERA_MARK).exists():
+            raise OutputError(f"{folder} holds a camera's recordings. Choose another folder with -o.")
         if folder.is_dir() and any(entry.name not in _DESKTOP_LITTER for entry in folder.iterdir()):
             stale = set(_files_of(folder, {"summary", *settings.write, *_earlier_kinds(folder)}))
             subfolders = [folder / name for kind, name in _SUBFOLDERS.items() if kind in settings.write]

@@ -7,8 +7,12 @@ from pathlib import Path
 
 import av
 import numpy as np
-from av.container import InputContainer, OutputContainer
-from av.stream import Disposition
+from av.container import OutputContainer
+
+from stream_rpca.errors import InputError
+from stream_rpca.sources.container import Container
+
+log = logging.getLogger(__name__)
 
 SAMPLE_RATE = 48_000
 """Everything becomes AAC at this rate, because browsers don't play a recorder's G.711 or PCM in MP4."""
@@ -21,11 +25,12 @@ MAX_DRIFT = SAMPLE_RATE // 20
 class SoundTrack:
     """Adds a file's sound, from ``start`` seconds after its first frame, to a video that is being written."""
 
-    def __init__(self, source: InputContainer, start: float, target: OutputContainer) -> None:
-        self._source, self._target = source, target
-        self._layout = "mono" if source.streams.audio[0].codec_context.channels == 1 else "stereo"
+    def __init__(self, video: Container, start: float, target: OutputContainer) -> None:
+        self._video, self._source, self._target = video, video.file, target
+        self._layout = "mono" if video.file.streams.audio[0].codec_context.channels == 1 else "stereo"
         self._stream = target.add_stream("aac", SAMPLE_RATE, layout=self._layout)
-        self._chunks = self._decode(start + _first_frame_time(source))
+        first_frame = (video.stream.start_time or 0) * (video.stream.time_base or 0)
+        self._chunks = self._decode(start + float(first_frame))
         self._waiting: np.ndarray | None = None
         self._written = 0
 
@@ -33,15 +38,15 @@ class SoundTrack:
     def open(cls, path: Path, start: float, target: OutputContainer) -> "SoundTrack | None":
         """Return the track, or None if the file has no sound that can be decoded."""
         try:
-            source = av.open(
-                str(path.absolute()), options={"protocol_whitelist": "file"}, metadata_errors="ignore"
-            )
-        except av.FFmpegError as error:
-            logging.getLogger(__name__).warning("A clip has no sound: %s: %s.", path, error.strerror)
+            video = Container(path)
+        except InputError as error:
+            log.warning("A clip has no sound: %s", error)
             return None
-        if source.streams.audio and source.streams.audio[0].codec_context is not None:
-            return cls(source, start, target)
-        source.close()
+        if tracks := video.file.streams.audio:
+            if tracks[0].codec_context is not None:
+                return cls(video, start, target)
+            log.warning("A clip has no sound, because that of %s can't be decoded.", path)
+        video.close()
         return None
 
     def copy_until(self, seconds: float) -> None:
@@ -64,7 +69,7 @@ class SoundTrack:
 
     def close(self) -> None:
         """Write the last samples. The target stays open."""
-        self._source.close()
+        self._video.close()
         self._target.mux(self._stream.encode(None))
 
     def _decode(self, start: float) -> Iterator[np.ndarray]:
@@ -97,11 +102,4 @@ class SoundTrack:
                     if parts := [part.to_ndarray() for part in resampler.resample(frame)]:
                         yield frame.time, np.hstack(parts)
         except av.FFmpegError as error:
-            logging.getLogger(__name__).warning("A clip's sound ends early: %s.", error.strerror)
-
-
-def _first_frame_time(source: InputContainer) -> float:
-    for stream in source.streams.video:
-        if not stream.disposition & Disposition.attached_pic and stream.start_time and stream.time_base:
-            return float(stream.start_time * stream.time_base)
-    return 0.0
+            log.warning("A clip's sound ends early: %s.", error.strerror)
