@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+
+from stream_rpca.batch.jobs import jobs_of
+from stream_rpca.batch.plan import plan
+from stream_rpca.errors import StreamRPCAError
+from tests.evaluation.exports import images, saved
+
+FRAMES = [np.zeros((8, 8), np.uint8)] * 3
+
+
+def touch(root, *names):
+    for name in names:
+        saved(root / name, "")
+
+
+def planned(*targets, defaults=None, **flags):
+    return {task.name: task for task in plan(list(map(str, targets)), defaults or {}, flags)}
+
+
+def test_layouts_are_found_and_photos_are_not(tmp_path):
+    for folder in (
+        "a/one/input",
+        "a/one/groundtruth",
+        "b/two/groundtruth",
+        "MOT-02/img1",
+        "yolo/images",
+        "stills",
+    ):
+        images(tmp_path / folder, "{:06}.png", FRAMES)
+    touch(tmp_path, "a/one/empty.png", "b/two/input.mp4", "MOT-02/gt/gt.txt", "yolo/labels/000001.txt")
+    touch(
+        tmp_path,
+        "pets/input.avi",
+        "pets/boxes.xml",
+        "cams/x.MP4",
+        "cams/x.json",
+        "cams/y.mp4",
+        "cams/._y.mp4",
+    )
+    touch(tmp_path, "cams/z.mp4", "cams/z-masks.mkv", "cams/y-rpca/mask.mkv", "lone/v.mp4", "lone/meta.json")
+    saved(tmp_path / "cams/y-rpca/summary.json", '{"format_version": 1}')
+    saved(tmp_path / "MOT-02/seqinfo.ini", "[Sequence]\nimDir=img1\nframeRate=7\n")
+    (tmp_path / "cams" / "circle").symlink_to(tmp_path)
+
+    tasks = planned(tmp_path)
+    assert {
+        name: t.annotations and t.annotations.relative_to(tmp_path).as_posix() for name, t in tasks.items()
+    } == {
+        "one": "a/one/groundtruth",
+        "two": "b/two/groundtruth",
+        "MOT-02": "MOT-02/gt/gt.txt",
+        "pets": "pets/boxes.xml",
+        "yolo": "yolo/labels",
+        "x.MP4": "cams/x.json",
+        "y.mp4": None,
+        "z.mp4": "cams/z-masks.mkv",
+        "v.mp4": None,
+        "stills": None,
+    }
+    assert (tasks["one"].category, tasks["MOT-02"].settings.fps) == ("a", 7)
+    assert not any(task.settings.background for task in tasks.values())
+    named = planned(tmp_path / "a", background_name="empty.png")
+    assert named["one"].settings.background == tmp_path / "a/one/empty.png"
+    assert list(planned(tmp_path / "cams" / "[yz]*.m*")) == ["y.mp4", "z.mp4"]
+
+
+def test_inputs_with_one_name_do_not_collide(tmp_path):
+    touch(tmp_path, "a/day/cam.mp4", "b/day/cam.mp4", "b/day/cam.avi", "c/x y.mp4", "c/x+y.mp4")
+    tasks = planned(tmp_path, tmp_path / "**" / "*.mp4")
+    assert set(tasks) == {"a/day/cam.mp4", "b/day/cam.mp4", "cam.avi", "x y.mp4", "x+y.mp4"}
+    assert len({jobs_of(task, tmp_path)[0].folder for task in tasks.values()}) == 5
+
+
+def test_a_manifest_lies_between_the_config_and_the_flags(tmp_path):
+    touch(tmp_path, "é.mp4", "é.csv")
+    text = """
+        window = 30
+        kappa = 1
+        method = "knn"
+        background_name = "{stem}.png"
+        [[input]]
+        path = "é.mp4"
+        [[input]]
+        path = "é.mp4"
+        annotations = "other.xml"
+        background = "photo.png"
+        window = 40
+        frame-offset = 2
+    """
+    manifest = saved(tmp_path / "m.toml", text, "utf-16")
+    first, second = planned(manifest, defaults={"window": 10, "stride": 5}, kappa="2").values()
+    assert (first.settings.window, first.settings.stride, first.settings.kappa) == (30, 5, 2)
+    assert (first.annotations.name, first.settings.background) == ("é.csv", tmp_path / "é.png")
+    assert (second.name, second.settings.window, second.options.frame_offset) == ("é.mp4 (2)", 40, 2)
+    assert (second.annotations, second.settings.background) == (
+        tmp_path / "other.xml",
+        tmp_path / "photo.png",
+    )
+    assert second.options.method == ("knn",)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("window = 30", "lists no inputs"),
+        ("[[input]]\nname = 'a'", "input 1: path is missing"),
+        ("[[input]]\npath = 'a.mp4'\nanotations = 'b'", "input 1: .*Did you mean annotations"),
+        ("[[input]]\npath = 'a.mp4'\nscale = 0", "input 1: scale must be"),
+        ("[[input]]\npath = 3", "path must be text"),
+        ("annotations = 'a'\n[[input]]\npath = 'a.mp4'", "belongs to one input"),
+        ("[[input]]\npath = '*.mp4'", "holds no video"),
+    ],
+)
+def test_mistakes_in_a_manifest(text, message, tmp_path):
+    with pytest.raises(StreamRPCAError, match=message):
+        planned(saved(tmp_path / "m.toml", text))

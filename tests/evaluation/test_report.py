@@ -1,0 +1,52 @@
+import csv
+import json
+import shutil
+
+import pytest
+from selenium import webdriver
+
+from stream_rpca.cli import main
+from tests.evaluation import exports
+
+NAME = '=1+1 <img src=x onerror="alert(1)"> é.mp4'
+
+
+@pytest.fixture
+def browser():
+    options = webdriver.ChromeOptions()
+    for argument in ("--headless=new", "--no-sandbox", "--disable-background-networking"):
+        options.add_argument(argument)
+    # Every name fails to resolve, so the browser can reach nothing beyond this machine.
+    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+    driver = shutil.which("chromedriver")
+    assert driver, "Install Chromium and chromedriver to test the report."
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
+        yield browser
+
+
+def test_the_report_stands_alone_and_names_stay_text(browser, clip, scene, tmp_path):
+    boxes, out = exports.mot(tmp_path, exports.boxes_of(scene.masks), None), tmp_path / "out"
+    arguments = [clip.rename(tmp_path / NAME), "--annotations", boxes, "--method", "mog2,knn", "-o", out]
+    assert main(["evaluate", *map(str, arguments)]) == 0
+    for name in ("results.csv", "frames.csv"):
+        with (out / name).open(encoding="utf-8") as file:
+            assert next(csv.DictReader(file))["name"] == f"'{NAME}"
+
+    page = (out / "report.html").as_uri()
+    browser.get_log("performance")
+    browser.get(page)
+    assert browser.find_element("css selector", "h1").text == f"Evaluation of {NAME}"
+    results = json.loads((out / "results.json").read_text())["results"]
+    tiles = browser.find_elements("css selector", ".tile strong")
+    assert [tile.text for tile in tiles] == [f"{entry['weighted_f_measure']:.3f}" for entry in results]
+    assert set(browser.execute_script("return [...document.images].map(each => each.naturalWidth)")) == {128}
+    lengths = browser.execute_script(
+        "return [...document.querySelectorAll('path')].map(p => p.getTotalLength())"
+    )
+    assert len(lengths) == 8 and min(lengths) > 0
+    assert browser.get_log("browser") == []
+    events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
+    sent = [event["params"] for event in events if event["method"] == "Network.requestWillBeSent"]
+    urls = {each["request"]["url"] for each in sent if each["documentURL"] == page}
+    assert {url for url in urls if not url.startswith("data:")} == {page}
