@@ -1,5 +1,7 @@
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -220,3 +222,12 @@ def test_bad_options_are_named(name, value):
 def test_importing_the_solvers_loads_only_numpy():
     code = "import sys, stream_rpca.solvers; sys.exit(bool({'scipy', 'numba', 'cv2'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_the_manuals_examples_run():
+    manual = (Path(__file__).parents[2] / "docs" / "solvers.md").read_text(encoding="utf-8")
+    names = {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)), names)
+    np.testing.assert_allclose(
+        names["second"].low_rank, pcps(names["M"][:, 30:90], names["W"][:, 30:90]).low_rank, atol=0.5
+    )
