@@ -165,9 +165,7 @@ def cameras(directory: Path, options: argparse.Namespace) -> None:
         )
         ending = run.stop()
     summaries = [json.loads((directory / "out" / str(n) / "summary.json").read_text()) for n in range(count)]
-    print(
-        f"{count} cameras: {cores:.2f} cores, {memory:.0f} MB, p99 delay {worst:.1f} s, exit in {ending:.1f} s"
-    )
+    print(f"{count} cameras: {cores:.2f} cores, {memory:.0f} MB, p99 {worst:.1f} s, exit in {ending:.1f} s")
     for key in ("frames", "frames_dropped", "reconnects"):
         print(f"  {key}: {[summary[key] for summary in summaries]}")
 

@@ -1,5 +1,6 @@
 """Cameras on loopback, and the command that watches them, for the tests and the measuring tools."""
 
+import contextlib
 import json
 import os
 import re
@@ -62,7 +63,8 @@ def count_masks(folder: Path) -> int:
     """Decode all of a camera's mask segments, and count the frames."""
     total = 0
     for path in folder.glob("mask-*.mkv"):
-        with av.open(path) as video:
+        # A segment that was killed in its first second has only a header.
+        with contextlib.suppress(av.EOFError), av.open(path) as video:
             total += sum(1 for _ in video.decode())
     return total
 

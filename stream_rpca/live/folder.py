@@ -85,7 +85,7 @@ def earlier_summary(folder: Path) -> dict[str, Any]:
             )
         if not all(0 <= summary[name] < np.inf for name in TOTALS):
             raise ValueError
-        if summary["status"] == "running" and summary["last_segment"]["start"] is not None:
+        if summary["status"] == "running":
             summary["frames"] += _uncounted_masks(folder, **summary["last_segment"])
     except (ValueError, KeyError, TypeError):
         # Refusing would leave the camera unwatched until someone notices.

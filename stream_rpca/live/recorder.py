@@ -21,7 +21,7 @@ from stream_rpca.sinks.event_log import EventLog
 from stream_rpca.sinks.folder import BACKGROUND_NAME
 from stream_rpca.sinks.images import write_image
 from stream_rpca.sinks.notices import Notice
-from stream_rpca.sinks.retention import delete_old
+from stream_rpca.sinks.retention import delete_old, free_stamp
 from stream_rpca.sinks.segments import Segments
 from stream_rpca.sinks.summary import Summary
 from stream_rpca.sources.camera import Camera
@@ -60,6 +60,8 @@ class Recorder:
         self.background: Picture | None = None
         self.mean_iterations = self._video_seconds = 0.0
         self._last_time: float | None = None
+        # In one piece, for the saver: our frames, the latest segment, and how many of them are in it.
+        self._progress = (0, free_stamp(folder, (), time.time()), 0)
         self._began = time.monotonic()
         self._writing, self._saving = threading.Lock(), threading.Lock()
         self._save_now = threading.Event()
@@ -90,6 +92,7 @@ class Recorder:
                 return
             self._segments.write(result)
             self.frames += 1
+            self._progress = (self.frames, self._segments.stamp, self._segments.frames)
             if self._last_time is not None and not result.frame.after_gap:
                 self._video_seconds += result.time - self._last_time
             self._last_time = result.time
@@ -169,9 +172,10 @@ class Recorder:
 
     def _save_summary(self, lost: int = 0) -> None:
         camera, summary = self._camera, self.summary
+        frames, segment, segment_frames = self._progress
         this_run = {
             "runs": 1,
-            "frames": self.frames,
+            "frames": frames,
             "frames_damaged": camera.frames_damaged,
             "frames_dropped": camera.frames_dropped + lost,
             "reconnects": camera.reconnects,
@@ -180,7 +184,7 @@ class Recorder:
             "video_seconds": self._video_seconds,
         }
         # What a later run needs to put the count right if this one is killed.
-        last_segment = {"start": self._segments.stamp or None, "frames": self._segments.frames}
+        last_segment = {"start": segment, "frames": segment_frames}
         totals = {name: self._earlier[name] + this_run[name] for name in TOTALS}
         extra = {name: totals.pop(name) for name in ("runs", "events")}
         for name, total in totals.items():

@@ -183,7 +183,10 @@ class Camera(Source):
                 longest = LONGEST_LOGIN_RETRY if error.login else LONGEST_RETRY
                 pause = FIRST_RETRY if self._take > takes else min(2 * pause, longest)
             except InputError as error:
-                return self._fail(error)
+                if not self._take:
+                    return self._fail(error)
+                self._went_away(str(error))
+                pause = LONGEST_RETRY
             except Exception as error:
                 # Only its kind is passed on: its text, or a traceback through PyAV, may hold the URL.
                 problem = f"{self._address.name} can't be read ({type(error).__name__})."

@@ -8,11 +8,12 @@ from fractions import Fraction
 from typing import Any
 
 import av
-import numpy as np
 
 from stream_rpca.errors import InputError
 from stream_rpca.frames import Picture
 from stream_rpca.sources.camera_address import Address
+from stream_rpca.sources.convert import Converter
+from stream_rpca.sources.limits import MOST_PIXELS, check_size
 
 USUAL_RATE = Fraction(25)
 """Frames a second, for a camera that states no believable rate."""
@@ -118,6 +119,8 @@ def _explain(error: av.FFmpegError, address: Address) -> CameraError:
         return CameraError(f"{name} {_NOT_VIDEO}", mistake=True)
     if isinstance(error, av.error.InvalidDataError):
         return CameraError(f"{name} {_NOT_VIDEO}")
+    if error.errno == errno.EIO:  # All that FFmpeg says of either.
+        reason = "an unknown host name, or a connection that broke"
     return CameraError(f"{name} can't be reached ({reason}). Check its address, power and network.")
 
 
@@ -130,11 +133,13 @@ def _pictures(camera: Any, address: Address, facts: StreamFacts) -> Iterator[Arr
             mistake=True,
         )
     stream = camera.streams.video[0]
-    # Frame threads would hold back one frame each, and new threads for each connection fragment the heap.
+    # Frame threads would hold back one frame each.
     stream.codec_context.thread_count = 1
+    check_size(address.name, stream.codec_context.width, stream.codec_context.height)
+    stream.codec_context.options = {"max_pixels": str(MOST_PIXELS)}
     # MJPEG carries no times: FFmpeg numbers its frames at 25 a second, whatever their rate.
     stamped = address.kind != "http" or stream.codec_context.name != "mjpeg"
-    begun = False
+    convert: Converter | None = None
     last_picture, smeared_until = time.monotonic(), 0.0
     for packet in _timely(camera.demux(stream), facts):
         now, wall_time = time.monotonic(), time.time()
@@ -145,7 +150,7 @@ def _pictures(camera: Any, address: Address, facts: StreamFacts) -> Iterator[Arr
         except av.FFmpegError:
             # Before the first key frame, nothing decodes and nothing is lost.
             frames = []
-            if begun:
+            if convert:
                 facts.damaged += 1
                 smeared_until = now + KEY_FRAME_WAIT
         for frame in frames:
@@ -157,11 +162,12 @@ def _pictures(camera: Any, address: Address, facts: StreamFacts) -> Iterator[Arr
             if now < smeared_until:  # Only the first is flagged, but each would raise a false event.
                 facts.damaged += 1
                 continue
-            if not begun:
-                begun = True
+            if convert is None or convert.size != (frame.width, frame.height):
+                check_size(address.name, frame.width, frame.height)
+                convert = Converter(frame)
                 rate = stream.codec_context.framerate or stream.guessed_rate
                 facts.rate = rate if rate and 0 < rate <= FASTEST_RATE else USUAL_RATE
-                facts.pixel_aspect = stream.codec_context.sample_aspect_ratio or Fraction(1)
+                facts.pixel_aspect = convert.upright_aspect(stream.codec_context.sample_aspect_ratio)
             yield Arrival(convert(frame), frame.time if stamped else None, now, wall_time)
 
 
@@ -180,9 +186,3 @@ def _timely(packets: Iterator[av.Packet], facts: StreamFacts) -> Iterator[av.Pac
         else:
             yield packet
         asked = time.monotonic()
-
-
-def convert(frame: av.VideoFrame) -> Picture:
-    frame = frame.reformat(format="yuv420p")
-    y, u, v = (np.frombuffer(p, np.uint8).reshape(p.height, -1)[:, : p.width].copy() for p in frame.planes)
-    return Picture(y, u, v)

@@ -1,0 +1,147 @@
+"""Watching from Python, with the troubles that can only be made from inside."""
+
+import contextlib
+import errno
+import socket
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import cv2
+import numpy as np
+import pytest
+
+import stream_rpca
+from stream_rpca.errors import InputError, OutputError, SettingError
+from stream_rpca.live import supervisor, watch
+from stream_rpca.live.recorder import Recorder
+from stream_rpca.live.watcher import Job
+from stream_rpca.separation import Separation
+from stream_rpca.settings import Settings
+from stream_rpca.sinks.base import writing
+from stream_rpca.sinks.views import VideoSink
+from tests.live.helpers import mjpeg_camera, still_clip, summary_of
+from tools.camera_rig import count_masks, wait_for
+
+
+@pytest.fixture(scope="module")
+def url(tmp_path_factory):
+    with mjpeg_camera(still_clip(tmp_path_factory.mktemp("watch"))) as camera:
+        yield camera.url
+
+
+@contextlib.contextmanager
+def in_background(function, *arguments, **options):
+    stop = threading.Event()
+    with ThreadPoolExecutor() as pool:
+        future = pool.submit(function, *arguments, stop=stop, **options)
+        try:
+            yield future
+        finally:
+            stop.set()
+    future.result()
+
+
+def test_a_duration_ends_the_run_and_leaves_no_thread(url, tmp_path):
+    before = set(threading.enumerate())
+    summary = stream_rpca.process(url, tmp_path, duration=2, window=10)
+    assert summary.status == "finished"
+    assert summary.frames == count_masks(tmp_path) > 0
+    wait_for(lambda: set(threading.enumerate()) <= before)
+
+
+def test_a_duration_with_no_picture_is_an_error(tmp_path):
+    with socket.socket() as deaf, pytest.raises(InputError, match=r"No picture.*refused"):
+        deaf.bind(("127.0.0.1", 0))
+        watch(f"rtsp://127.0.0.1:{deaf.getsockname()[1]}/cam", tmp_path, Settings(duration=1))
+
+
+def test_a_stuck_solver_drops_frames_and_does_not_hold_up_the_end(url, tmp_path, monkeypatch):
+    release, push = threading.Event(), Separation.push
+    monkeypatch.setattr(
+        Separation, "push", lambda self, frame: (frame.index < 12 or release.wait()) and push(self, frame)
+    )
+    try:
+        with in_background(watch, url, tmp_path, Settings(low_latency=True, window=4, segment=1)):
+            wait_for(
+                lambda: (tmp_path / "summary.json").exists() and summary_of(tmp_path)["frames_dropped"] > 12
+            )
+        assert summary_of(tmp_path)["status"] == "finished"
+        assert summary_of(tmp_path)["frames"] == count_masks(tmp_path) <= 12
+    finally:
+        release.set()
+
+
+def test_old_segments_are_deleted_as_it_runs(url, tmp_path):
+    with in_background(watch, url, tmp_path, Settings(window=4, segment=1, keep_size="1kB")):
+        first = min(wait_for(lambda: list(tmp_path.glob("mask-*"))))
+        wait_for(lambda: not first.exists())
+    assert summary_of(tmp_path)["status"] == "finished"
+
+
+def test_a_full_disk_ends_the_run_and_keeps_what_was_written(url, tmp_path, monkeypatch):
+    write = VideoSink.write
+
+    def until_full(sink, result):
+        with writing(tmp_path):
+            if result.index == 5:
+                raise OSError(errno.ENOSPC, "No space left on device")
+        write(sink, result)
+
+    monkeypatch.setattr(VideoSink, "write", until_full)
+    with pytest.raises(OutputError, match="No space"):
+        watch(url, tmp_path, Settings(window=4))
+    assert (summary_of(tmp_path)["status"], summary_of(tmp_path)["frames"], count_masks(tmp_path)) == (
+        "failed",
+        5,
+        5,
+    )
+
+
+def test_the_saved_background_is_used_unless_the_photo_is_new_or_it_is_damaged(url, tmp_path, caplog):
+    def starts_from(photo):
+        with stream_rpca.open_source(url) as camera:
+            recorder = Recorder(tmp_path, Settings(), camera, photo, print)
+            recorder.background = next(iter(camera)).picture
+            recorder.close()
+        return "photo" if recorder.photo is photo else "saved"
+
+    old, new = np.zeros((96, 128, 3), np.uint8), np.ones((96, 128, 3), np.uint8)
+    assert [starts_from(photo) for photo in (old, old, new, new, None)] == [
+        "photo",
+        "saved",
+        "photo",
+        "saved",
+        "saved",
+    ]
+    for name in ("background.png", "summary.json"):
+        (tmp_path / name).write_text("[")
+        assert starts_from(new) == "photo"
+        assert f"{name} can't be read" in caplog.text
+
+
+def test_another_kind_of_result_is_not_overwritten(url, tmp_path):
+    (tmp_path / "background.png").write_text("mine")
+    with pytest.raises(OutputError, match="not from a camera"):
+        watch(url, tmp_path, Settings(overwrite=True))
+    assert [path.name for path in tmp_path.iterdir()] == ["background.png"]
+
+
+def test_settings_for_files_are_refused(url, tmp_path):
+    with pytest.raises(SettingError, match="--end is for files"):
+        watch(url, tmp_path, Settings(end=10))
+
+
+def test_a_camera_that_fails_leaves_the_other_alone_and_is_tried_again(
+    url, tmp_path, scene, monkeypatch, caplog
+):
+    monkeypatch.setattr(supervisor, "RESTART_SECONDS", 0.2)
+    jobs = [
+        Job(url, tmp_path / "a", Settings(name="a", window=4, background=tmp_path / "late.png")),
+        Job(url, tmp_path / "b", Settings(name="b", window=4)),
+    ]
+    with in_background(supervisor.supervise, jobs, say=print) as run:
+        wait_for(lambda: "a has failed" in caplog.text and list(tmp_path.glob("b/mask-*")))
+        cv2.imwrite(str(tmp_path / "late.png"), scene.background)
+        wait_for(lambda: list(tmp_path.glob("a/mask-*")))
+    assert [watcher.error for watcher in run.result()] == [None, None]
+    assert summary_of(tmp_path / "b")["runs"] == 1
