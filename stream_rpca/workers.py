@@ -13,8 +13,6 @@ from stream_rpca.sources.base import Source
 
 POLL_SECONDS = 0.2
 """No wait is longer, because on Windows only a wait that ends lets Ctrl-C through."""
-READER_GRACE_SECONDS = 1.0
-"""How long to wait for a reader that is blocked on a silent pipe before leaving it behind."""
 
 
 class Reader:
@@ -49,11 +47,9 @@ class Reader:
         with contextlib.suppress(queue.Empty):
             while True:
                 self._queue.get_nowait()
+        self._source.close()  # This also wakes a reader that is waiting on a silent pipe.
         if self._thread.is_alive():
-            self._thread.join(READER_GRACE_SECONDS)
-        # Closing a source under a thread that is still inside FFmpeg would crash the process.
-        if not self._thread.is_alive():
-            self._source.close()
+            self._thread.join()
 
     def _read(self) -> None:
         try:

@@ -20,8 +20,8 @@ Image = Picture | np.ndarray
 """YUV planes for H.264, a grey array for masks, or an ARGB array for transparency."""
 
 KEYFRAME_SECONDS = 2
-MIN_TICKS = 60_000
-"""Timestamps a second, at least: fine enough for any variable rate."""
+MIN_TICKS, MAX_TICKS = 48_000, 96_000
+"""Timestamps a second: fine enough for any variable rate, while a pause of six hours fits MP4's 31 bits."""
 
 # Data reaches the disk each second. A finished MP4 or MOV is turned into an ordinary one, which seeks better.
 _FRAGMENTS = {"movflags": "hybrid_fragmented+empty_moov+default_base_moof", "frag_duration": "1000000"}
@@ -86,7 +86,7 @@ class VideoWriter:
         self._encoding, self._pixel_aspect = encoding, pixel_aspect
         self._rate = Fraction(rate).limit_denominator(10_000)
         # A multiple of the rate, so that frames at 30000/1001 a second fall on whole ticks.
-        self._ticks = self._rate.numerator * math.ceil(MIN_TICKS / self._rate.numerator)
+        self._ticks = min(self._rate.numerator * math.ceil(MIN_TICKS / self._rate.numerator), MAX_TICKS)
         self._container: OutputContainer | None = None
         self._stream: VideoStream
         self._shape = (0, 0)

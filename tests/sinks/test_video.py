@@ -89,6 +89,12 @@ def test_ntsc_rate_and_pixel_shape_stay_exact(tmp_path):
         assert stream.sample_aspect_ratio == Fraction(16, 11)
 
 
+def test_an_awkward_mean_rate_leaves_room_for_a_pause_of_hours(tmp_path):
+    results = [result_with(i, time) for i, time in enumerate([0, 0.1, 21_000])]
+    path = written(tmp_path, "foreground", results, Fraction(299_873, 9997))
+    assert frame_times(path) == pytest.approx([0, 0.1, 21_000])
+
+
 def test_a_folder_that_is_gone_is_named(tmp_path):
     with pytest.raises(OutputError, match=r"Can't write .*gone.*mask\.mkv"):
         written(tmp_path / "gone", "mask", timeline("1"))
