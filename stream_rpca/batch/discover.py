@@ -1,16 +1,19 @@
 """Find the inputs in folders and globs, and the annotations that belong to each."""
 
+import functools
 import glob
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
-from stream_rpca.errors import InputError
+from stream_rpca.errors import InputError, StreamRPCAError
 from stream_rpca.evaluation.annotations import files
 from stream_rpca.evaluation.annotations.mot import sequence_info
 from stream_rpca.evaluation.annotations.yolo import label_files
+from stream_rpca.settings import Settings
 from stream_rpca.sources.images import numbered_images
 
 BATCH_MARK = ".stream-rpca-batch"
@@ -53,6 +56,7 @@ TRUTH_WORDS = ("groundtruth", "masks", "gt", "annotations", "boxes", "labels")
 MIN_IMAGES = 3
 """Fewer numbered images in a folder are taken for photos, not for a video."""
 
+_PLAIN_NAMES = ("input", "video", "images", "frames")
 _BOX_SUFFIXES = (".xml", ".xml_", ".json", ".txt", ".csv", ".tsv", ".zip")
 
 
@@ -64,27 +68,30 @@ class Found:
     home: Path
     annotations: Path | None = None
     category: str = ""
-    fps: str | None = None
+    fps: Fraction | None = None
 
 
 def discover(target: Path, *, search: bool = True) -> list[Found]:
-    """Return the inputs of a file, a folder or a glob. A missing file is returned too, to fail in its turn.
+    """Return the inputs of a file, a folder or a glob.
+
+    One that has none is returned itself, to fail in its turn without stopping the others.
 
     Args:
         search: Look for a video's annotations beside it.
     """
+    target = Path(os.path.abspath(target))  # noqa: PTH100 - a link keeps its own name.
     if not search and target.is_file():
         return [Found(target, target)]
-    if os.path.lexists(target) or not glob.has_magic(str(target)):
-        paths = [target]
-    else:
-        matches = sorted(map(Path, glob.glob(str(target), recursive=True)))  # noqa: PTH207 - it may be absolute.
-        paths = [path for path in matches if path.is_dir() or _is_video(path)]
-    paths = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100 - a link keeps its own name.
-    found = {each.input: each for path in paths for each in _at(path, set())}
-    if not found:
-        raise InputError(f"{target} holds no video and no folder of numbered images. Check the path.")
-    return without_truth(list(found.values()))
+    paths = [target]
+    if not os.path.lexists(target):
+        # A folder that exists is meant as it is spelt, even with brackets in its name.
+        root = next(parent for parent in target.parents if os.path.lexists(parent))
+        pattern = str(target.relative_to(root))
+        matches = (root / name for name in glob.glob(pattern, root_dir=root, recursive=True))  # noqa: PTH207
+        paths = sorted(path for path in matches if _is_video(path) or _may_hold_inputs(path))
+    finder = _Finder()
+    found = {each.input: each for path in paths for each in finder.at(path)}
+    return without_truth(list(found.values())) or [Found(target, target)]
 
 
 def without_truth(found: list[Found]) -> list[Found]:
@@ -95,81 +102,95 @@ def without_truth(found: list[Found]) -> list[Found]:
 
 def sequence(folder: Path) -> Found | None:
     """Return the sequence that a folder holds in CDnet's or MOTChallenge's layout."""
-    children = _children(folder)
-    if folder / "groundtruth" in children:
-        for child in children:
+    if not os.access(folder, os.X_OK):
+        return None
+    if (folder / "groundtruth").is_dir():
+        for child in _children(folder):
             if child.stem == "input" and (child.is_dir() or _is_video(child)):
                 return Found(child, folder, folder / "groundtruth", category=folder.absolute().parent.name)
-    if (folder / "img1").is_dir() or folder / "seqinfo.ini" in children:
-        try:
-            info = sequence_info(folder)
-        except InputError:
-            info = {}  # The reader of its annotations says why, and only this input fails.
-        truth, images = folder / "gt" / "gt.txt", folder / Path(info.get("imdir") or "img1").name
-        if images.is_dir():
-            return Found(images, folder, truth if truth.is_file() else None, fps=info.get("framerate"))
-    return None
+    try:
+        info = sequence_info(folder)
+        fps = Settings(fps=info.get("framerate")).fps  # type: ignore[arg-type]
+    except StreamRPCAError:
+        info, fps = {}, None  # The rate only labels times, and the annotations' reader reports the rest.
+    truth, images = folder / "gt" / "gt.txt", folder / Path(info.get("imdir") or "img1").name
+    return Found(images, folder, truth if truth.is_file() else None, fps=fps) if images.is_dir() else None
 
 
-def _at(path: Path, visited: set[Path]) -> Iterator[Found]:
-    if not path.is_dir():
-        yield _beside(path)
-    elif path.resolve() not in visited:
-        visited.add(path.resolve())  # Links can lead in a circle.
-        children = _children(path)
-        if found := sequence(path):
-            yield found
-        elif _is_images(path, children):
-            yield _beside(path)
-        else:
-            for child in children:
-                if _is_video(child) or (child.is_dir() and not _is_output(child) and not _is_truth(child)):
-                    yield from _at(child, visited)
+class _Listing:
+    """A folder's content, looked at once however many videos it holds."""
+
+    def __init__(self, folder: Path) -> None:
+        self.children = _children(folder) if folder.is_dir() else []
+        self.inputs = [each for each in self.children if _is_video(each) or each.is_dir()]
+        self.inputs = [each for each in self.inputs if not _is_truth(each) and not _is_output(each)]
+        self._named: dict[str, list[Path]] = {}
+        for child in self.children:
+            if child.suffix.lower() in _BOX_SUFFIXES or child.is_dir() or _is_video(child):
+                self._named.setdefault(_stem(child), []).append(child)
+
+    def called(self, names: Iterable[str]) -> list[Path]:
+        return [path for name in dict.fromkeys(names) for path in self._named.get(name, ())]
 
 
-def _beside(path: Path) -> Found:
-    """Pair a video or a folder of images with annotations in the same folder."""
-    if not path.exists():
-        return Found(path, path)
-    if (found := sequence(path.parent)) and found.input == path:
-        return found
-    siblings = [each for each in _children(path.parent) if each != path]
-    stem, home = (path.name if path.is_dir() else path.stem).lower(), path
-    names = [stem, path.name.lower(), *(f"{stem}{mark}{word}" for word in TRUTH_WORDS for mark in "-_.")]
-    candidates = _called(siblings, names, stem)
-    if not any(
-        (_is_video(each) or each.is_dir()) and not _is_truth(each) and each not in candidates
-        for each in siblings
-    ):
-        # The only input in its folder: the annotations needn't bear its name.
-        candidates += _called(siblings, list(TRUTH_WORDS), stem)
-        candidates = candidates or [each for each in siblings if _looks_annotated(each)]
-        home = path.parent if stem in ("input", "video", "images", "frames") else path
-    if not candidates and path.is_dir():
-        inside = _children(path)
-        candidates = [path] if label_files(inside) or any(map(_looks_annotated, inside)) else []
-    if len(candidates) > 1:
-        logging.getLogger(__name__).warning(
-            "%s is scored against %s, not %s. A manifest can choose.",
-            path,
-            candidates[0].name,
-            candidates[1].name,
-        )
-    return Found(path, home, next(iter(candidates), None))
+class _Finder:
+    def __init__(self) -> None:
+        self._visited: set[Path] = set()
+        self._listing = functools.cache(_Listing)
 
+    def at(self, path: Path) -> Iterator[Found]:
+        if not path.is_dir():
+            yield self._paired(path)
+        elif path.resolve() not in self._visited:
+            self._visited.add(path.resolve())  # Links can lead in a circle.
+            children = self._listing(path).children
+            inner = [child for child in children if _is_video(child) or _may_hold_inputs(child)]
+            if found := sequence(path):
+                yield found
+            elif children and not inner and _is_images(path):
+                yield self._paired(path)
+            else:
+                for child in inner:
+                    yield from self.at(child)
 
-def _called(paths: list[Path], names: list[str], stem: str) -> list[Path]:
-    usable = [
-        path
-        for path in paths
-        if path.suffix.lower() in _BOX_SUFFIXES
+    def _paired(self, path: Path) -> Found:
+        """Pair a video or a folder of images with the annotations near it."""
+        if (found := sequence(path.parent)) and found.input == path:
+            return found
+        stem, here = _stem(path), self._listing(path.parent)
         # The same name on another video is another input, and so it is on a folder of its frames.
-        or (path.stem.lower() != stem and (path.is_dir() or _is_video(path)))
-    ]
-    named = {path: (path.name if path.is_dir() else path.stem).lower() for path in usable}
-    return sorted(
-        (path for path in usable if named[path] in names), key=lambda path: names.index(named[path])
-    )
+        candidates = [
+            each for each in here.called([stem, path.name.lower()]) if each.suffix.lower() in _BOX_SUFFIXES
+        ]
+        suffixed = [f"{stem}{mark}{word}" for word in TRUTH_WORDS for mark in "-_."]
+        candidates += here.called(suffixed)
+        # videos/a.mp4 and annotations/a.xml, or a.mp4 and annotations/a.xml.
+        for folder in (path.parent, path.parent.parent) if stem not in _PLAIN_NAMES else ():
+            for word in TRUTH_WORDS:
+                candidates = candidates or self._listing(folder / word).called([stem, *suffixed])
+        candidates = [each for each in candidates if each != path]
+        alone = here.inputs == [path]
+        if alone:  # Then the annotations needn't bear its name.
+            candidates = (
+                candidates or here.called(TRUTH_WORDS) or list(filter(_looks_annotated, here.children))
+            )
+        if not candidates and path.is_dir():
+            inside = self._listing(path).children
+            candidates = [path] if label_files(inside) or any(map(_looks_annotated, inside)) else []
+        if len(candidates) > 1:
+            logging.getLogger(__name__).warning(
+                "%s is scored against %s, not %s. A manifest can choose.",
+                path,
+                candidates[0].name,
+                candidates[1].name,
+            )
+        return Found(
+            path, path.parent if alone and stem in _PLAIN_NAMES else path, next(iter(candidates), None)
+        )
+
+
+def _stem(path: Path) -> str:
+    return (path.name if path.is_dir() else path.stem).lower()
 
 
 def _looks_annotated(path: Path) -> bool:
@@ -200,9 +221,11 @@ def _is_video(path: Path) -> bool:
     return path.suffix.lower() in VIDEO_SUFFIXES and not path.is_dir()
 
 
-def _is_images(folder: Path, children: list[Path]) -> bool:
-    if not children or any(_is_video(child) or child.is_dir() for child in children):
-        return False
+def _may_hold_inputs(path: Path) -> bool:
+    return path.is_dir() and not _is_output(path) and not _is_truth(path)
+
+
+def _is_images(folder: Path) -> bool:
     try:
         return len(numbered_images(folder)) >= MIN_IMAGES
     except InputError:
@@ -214,7 +237,7 @@ def _is_truth(path: Path) -> bool:
     last_word = path.stem.lower().replace("-", "_").replace(".", "_").rpartition("_")[2]
     if last_word not in TRUTH_WORDS:
         return False
-    return not path.is_dir() or not any(_is_video(child) or child.is_dir() for child in _children(path))
+    return not path.is_dir() or not any(child.is_dir() or _is_video(child) for child in _children(path))
 
 
 def _is_output(folder: Path) -> bool:

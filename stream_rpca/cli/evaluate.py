@@ -82,7 +82,7 @@ def _task(namespace: argparse.Namespace) -> Task:
     path = Path(namespace.input)
     found = sequence(path) if path.is_dir() else None
     if found and found.fps and settings.fps is None:
-        settings = dataclasses.replace(settings, fps=found.fps)  # type: ignore[arg-type]
+        settings = dataclasses.replace(settings, fps=found.fps)
     return Task(
         input=found.input if found else path,
         name=path.resolve().name if path.is_dir() else path.name,

@@ -65,6 +65,16 @@ def test_layouts_are_found_and_photos_are_not(tmp_path):
     assert list(planned(tmp_path / "cams" / "[yz]*.m*")) == ["y.mp4", "z.mp4"]
 
 
+def test_annotations_in_a_folder_of_their_own_and_a_glob_that_matches_nothing(tmp_path):
+    touch(tmp_path, "videos/a.mp4", "videos/b.mp4", "annotations/a.zip", "masks/b.mkv")
+    tasks = planned(tmp_path, tmp_path / "*.avi")
+    assert {name: task.annotations for name, task in tasks.items()} == {
+        "a.mp4": tmp_path / "annotations/a.zip",
+        "b.mp4": tmp_path / "masks/b.mkv",
+        "*.avi": None,
+    }
+
+
 def test_inputs_with_one_name_do_not_collide(tmp_path):
     touch(tmp_path, "a/day/cam.mp4", "b/day/cam.mp4", "b/day/cam.avi", "c/x y.mp4", "c/x+y.mp4")
     tasks = planned(tmp_path, tmp_path / "**" / "*.mp4")
@@ -109,7 +119,6 @@ def test_a_manifest_lies_between_the_config_and_the_flags(tmp_path):
         ("[[input]]\npath = 'a.mp4'\nscale = 0", "input 1: scale must be"),
         ("[[input]]\npath = 3", "path must be text"),
         ("annotations = 'a'\n[[input]]\npath = 'a.mp4'", "belongs to one input"),
-        ("[[input]]\npath = '*.mp4'", "holds no video"),
     ],
 )
 def test_mistakes_in_a_manifest(text, message, tmp_path):

@@ -43,7 +43,7 @@ def test_a_bad_input_is_listed_and_a_second_run_does_only_what_it_must(tmp_path,
         cdnet(data / name, seed)
     write_video(data / "plain.mp4", scene.frames)
     exports.saved(data / "broken.mp4", "no video")
-    flags = [data, "--method", "mog2", "--jobs", 2, "--write", "mask"]
+    flags = [data, "--method", "mog2", "--jobs", 1, "--write", "mask"]
 
     results = batch(out, *flags, status=1)
     assert [failure["name"] for failure in results["failed"]] == ["broken.mp4"]

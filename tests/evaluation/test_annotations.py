@@ -1,5 +1,6 @@
 import json
 import random
+import unicodedata
 import zipfile
 
 import cv2
@@ -42,7 +43,7 @@ def test_every_format_gives_the_same_boxes_recognised_or_named(write, tmp_path):
 @pytest.mark.parametrize("write", exports.WITH_LABELS)
 def test_other_classes_are_ignored_rather_than_background(write, tmp_path):
     path = write(tmp_path, BOXES, SHAPE)
-    boxes = read(path, classes=[LABELS[1].upper()]).at(2)
+    boxes = read(path, classes=[unicodedata.normalize("NFD", LABELS[1].upper())]).at(2)
     assert (boxes.counted.round().tolist(), len(boxes.ignored)) == ([CORNERS[2][1]], 1)
     with pytest.raises(InputError, match=r"no box of class 'persn'.*'person'"):
         read(path, classes="persn")
@@ -104,6 +105,7 @@ def test_grouped_thousands_are_not_taken_for_decimals(tmp_path):
         ("frame,x,y,size\n0,1,1,5\n", "line 1: columns are missing"),
         ("0,1,5,5,9,9,1\n", "line 1: .*--frame-offset 1"),
         ("1,1,5,5,9,9,1\n2,1,5,5\n", "line 2: 4 columns"),
+        ("1,1,n/a,5,9,9,1\n2,1,5,5,9,9,1\n", "line 1: left is 'n/a'"),
         ("0 0.5 0.5 0.1 0.1\n", "YOLO.*Name the folder"),
         ("<dataset>\n<frame number='0'>\n</dataset>", "line 3: broken XML"),
         ("<dataset>\n\n<frame number='x'/></dataset>", "line 3: the frame's number is 'x'"),

@@ -92,7 +92,9 @@ def _is_mot(path: Path, draft: Draft) -> bool:
 
 
 def _all_shares(cells: list[str]) -> bool:
-    return all(re.match(r"0?[.,]\d", cell) for cell in cells)
+    return (
+        all(re.fullmatch(r"0?[.,]\d+|[01]([.,]0*)?", cell) for cell in cells) and not "".join(cells).isdigit()
+    )
 
 
 def _read_file(path: Path, draft: Draft) -> str:
@@ -105,7 +107,7 @@ def _read_file(path: Path, draft: Draft) -> str:
             voc.read([path], draft)
         elif format:
             (cvat if format == "cvat" else cvml).read(path, root, draft)
-    elif format == "coco" or (format is None and start in ("{", "[")):
+    elif format == "coco" or (format is None and start and (start in "{[" or path.suffix == ".json")):
         format = "coco"
         coco.read(path, files.parse_json(path, text), draft)
     else:

@@ -1,6 +1,7 @@
 """Boxes as the readers find them, and their checking against the video."""
 
 import logging
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -161,19 +162,25 @@ def _fitted(draft: Draft, name: str) -> np.ndarray:
     return corners.clip(0, (width, height, width, height))
 
 
+def _folded(label: str) -> str:
+    """Return a label without what users can't see or needn't match, such as how macOS stores accents."""
+    return unicodedata.normalize("NFKC", label).casefold()
+
+
 def _counted(draft: Draft, name: str) -> np.ndarray:
-    present = {known.casefold() for box in draft.boxes for known in box.names}
-    wanted = {label.casefold() for label in draft.options.classes or draft.default_classes or ()}
+    present = {_folded(known) for box in draft.boxes for known in box.names}
+    wanted = {_folded(label) for label in draft.options.classes or draft.default_classes or ()}
     if draft.options.classes and draft.boxes and not wanted <= present:
         labels = sorted({box.names[0] for box in draft.boxes if box.names})
         problem = f"{name} has no box of class {', '.join(map(repr, sorted(wanted - present)))}"
         if not wanted & present:
             have = f"Its classes are {', '.join(map(repr, labels[:20]))}" if labels else "It has no classes"
-            raise InputError(f"{problem}. {have}: change --classes.")
+            garbled = "" if "".join(labels).isascii() else ", or set --encoding if they look garbled"
+            raise InputError(f"{problem}. {have}: change --classes{garbled}.")
         logging.getLogger(__name__).warning("%s.", problem)
     return np.array(
         [
-            not box.ignore and (not wanted or any(known.casefold() in wanted for known in box.names))
+            not box.ignore and (not wanted or any(_folded(known) in wanted for known in box.names))
             for box in draft.boxes
         ],
         bool,

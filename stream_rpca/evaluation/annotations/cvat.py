@@ -72,15 +72,19 @@ def _read_tracks(path: Path, root: Element, draft: Draft) -> None:
         span = range(max((shapes[-1][0] + 1 for _, shapes in tracks if shapes), default=0))
     draft.covered.append(span)
 
+    held = 0
     for label, shapes in tracks:
+        dense = any(shape.get("keyframe") == "0" for _, shape in shapes)
         for index, (frame, shape) in enumerate(shapes):
             where = files.place(path, shape)
             if files.flag(shape.get("outside"), "outside", where):
                 continue
             # An export has every frame. A file of keyframes is filled as CVAT fills it on import: in a
             # straight line to the next box, and standing still after the last.
-            end, following = shapes[index + 1] if index + 1 < len(shapes) else (span.stop, shape)
+            last = (frame if dense else span.stop, shape)
+            end, following = shapes[index + 1] if index + 1 < len(shapes) else last
             frames = range(frame, max(end, frame + 1), step)
+            held += following is shape and len(frames) > 1
             if len(draft.boxes) + len(frames) > MAX_BOXES:
                 raise InputError(
                     f"{where}: the tracks pass the limit of {MAX_BOXES:,} boxes. Check the frames."
@@ -91,6 +95,12 @@ def _read_tracks(path: Path, root: Element, draft: Draft) -> None:
                 share = (between - frame) / max(end - frame, 1)
                 left, top, right, bottom = (a + (b - a) * share for a, b in zip(start, goal, strict=True))
                 draft.add(between, (left, top, right, bottom), where, [label], ignore)
+    if held:
+        logging.getLogger(__name__).warning(
+            '%s: %d tracks have no closing outside="1", so they stay to the last frame, as in CVAT.',
+            path.name,
+            held,
+        )
 
 
 def _annotated_frames(path: Path, root: Element) -> range | None:

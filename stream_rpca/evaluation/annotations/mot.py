@@ -23,7 +23,11 @@ def sequence_info(folder: Path) -> dict[str, str]:
     path = folder / "seqinfo.ini"
     text = files.text_of(path, None) if path.is_file() else ""
     pairs = (line.partition("=") for line in text.splitlines())
-    return {key.strip().lower(): re.split(r"\s[;#]", value)[0].strip() for key, mark, value in pairs if mark}
+    return {
+        key.strip().lower(): re.split(r"\s[;#]", value)[0].strip().strip("\"'")
+        for key, mark, value in pairs
+        if mark
+    }
 
 
 def read(path: Path, table: Table, draft: Draft, *, from_cvat: bool) -> None:

@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -12,13 +13,13 @@ from stream_rpca.errors import InputError
 from stream_rpca.evaluation.annotations import files
 
 MAX_TITLE_ROWS = 20
-MIN_NUMBERS = 5
-"""The fewest numbers in a row that holds a box."""
+MIN_NUMBERS = 3
+"""A row with this many numbers among its first five cells is data, and no title, even if it is damaged."""
 
 _DELIMITERS = (";", "\t", "|", ",", " ")
-_NUMERIC = re.compile(r"[-+−]?[\d.,][\d.,' \u00a0\u202f]*(e[-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
+_NUMERIC = re.compile(r"[-+−]?[\d.,](?:[\d.,]|[' ](?=\d{3}))*(e[-+]?\d+)?", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_SPACED = re.compile(r"(?<=\d)[' \u00a0\u202f](?=\d{3}(?!\d))")
+_SPACED = re.compile(r"(?<=\d)[' ](?=\d{3}(?!\d))")
 
 
 class Row(NamedTuple):
@@ -26,13 +27,12 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def is_numeric(cells: list[str]) -> bool:
-    """Return whether a row starts like a row of MOT or YOLO."""
-    return len(cells) >= MIN_NUMBERS and all(_NUMERIC.fullmatch(cell) for cell in cells[:MIN_NUMBERS])
+def _is_data(cells: list[str]) -> bool:
+    return sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells[:5]) >= MIN_NUMBERS
 
 
 class Table:
-    """The rows of a file, from the first that is a header or all numbers. Blank rows are left out.
+    """The rows of a file, from the first that is a header or numbers. Blank rows are left out.
 
     Attributes:
         rows: Empty if no such row is near the top.
@@ -46,7 +46,7 @@ class Table:
         for delimiter in _DELIMITERS:
             rows = _split(path, text, delimiter)
             for row in itertools.islice(rows, MAX_TITLE_ROWS):
-                if is_header(row.cells) or is_numeric(row.cells):
+                if is_header(row.cells) or _is_data(row.cells):
                     self.rows = [row, *rows]
                     self._decimal = self._decimal_mark(delimiter)
                     return
@@ -93,7 +93,7 @@ def _split(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(source), delimiter=delimiter, skipinitialspace=True)
     try:
         for raw in reader:
-            cells = [cell.strip().strip("\ufeff\u200b\x1a") for cell in raw]
+            cells = [unicodedata.normalize("NFKC", cell).strip(" \t\n\ufeff\u200b\x1a") for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
