@@ -63,6 +63,7 @@ def run_admm(
         deviation = core - side if warm_start else np.zeros_like(core)
         blend = np.empty_like(core)
     sparse, target = np.empty_like(observed), np.empty_like(observed)
+    core_size = norm(core)
     del start
 
     for iteration in range(1, max_iterations + 1):
@@ -104,7 +105,11 @@ def run_admm(
 
         if callback is not None:
             callback(Step(iteration, residual, mu, low_rank, sparse))
-        if residual < tolerance:
+        # The paper asks only that the constraints hold. On a constant matrix they hold by iteration 2,
+        # with L still far from the optimum, so L must also have stopped growing or shrinking.
+        last_size, core_size = core_size, norm(core)
+        converged = bool(residual < tolerance and abs(core_size - last_size) < math.sqrt(tolerance) * size)
+        if converged:
             break
 
         # Step 8. The duals are kept divided by μ, so they shrink as it grows.
@@ -115,14 +120,14 @@ def run_admm(
             side_dual *= 1 / growth
     else:
         logger.warning(
-            "The solver stopped after %d iterations with a residual of %.2g, above the tolerance of %.2g. "
+            "The solver stopped after %d iterations without converging (residual %.2g, tolerance %.2g). "
             "Allow more iterations or loosen the tolerance.",
             *(max_iterations, residual, tolerance),
         )
 
     data_dual *= mu
     side_multiplier = None if side is None else features.lift(side_dual * mu)
-    return Decomposition(low_rank, sparse, iteration, residual < tolerance, data_dual, side_multiplier)
+    return Decomposition(low_rank, sparse, iteration, converged, data_dual, side_multiplier)
 
 
 def _first_mu(observed: np.ndarray, warm_start: Decomposition | None) -> float:

@@ -11,7 +11,7 @@ from stream_rpca.errors import SettingError
 class Decomposition:
     """M split as ``low_rank + sparse``. Both have M's shape, and are float32 if M was, else float64.
 
-    ``converged`` says whether the residual fell under the tolerance within the ``iterations`` made.
+    ``converged`` says whether the constraints held to the tolerance, and L had settled, at the end.
     """
 
     low_rank: np.ndarray

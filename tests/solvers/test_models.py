@@ -103,6 +103,11 @@ def test_degenerate_matrices(solve, shape, level):
     np.testing.assert_allclose(result.low_rank + result.sparse, matrix, atol=1e-5)
 
 
+def test_meeting_the_constraints_early_does_not_end_the_run():
+    # ‖M‖* = √12 is less than λ‖M‖₁ = 6, so all of M belongs in L.
+    np.testing.assert_allclose(pcp(np.ones((4, 3))).low_rank, 1, atol=1e-5)
+
+
 def test_strong_side_information_wins_over_an_all_zero_matrix():
     np.testing.assert_allclose(pcps(np.zeros((6, 4)), np.ones(6), kappa=10).low_rank, 1, atol=1e-5)
 
