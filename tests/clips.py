@@ -54,8 +54,8 @@ def write_video(
     path = Path(path)
     defaults = {"crf": "14", "preset": "veryfast"} if codec == "libx264" else {}
     with av.open(str(path.absolute()), "w", format=container, options=container_options) as file:
-        stream = file.add_stream(codec, rate, {"threads": "1"} | defaults | (options or {}))
-        (stream.height, stream.width), stream.pix_fmt = frames[0].shape[:2], pixel_format
+        (height, width), options = frames[0].shape[:2], {"threads": "1"} | defaults | (options or {})
+        stream = file.add_stream(codec, rate, options, width=width, height=height, pix_fmt=pixel_format)
         if times is not None:
             stream.codec_context.time_base = Fraction(1, 1000)
         if prepare:

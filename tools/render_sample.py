@@ -5,8 +5,9 @@ Run it from the project's root: python -m tools.render_sample [FOLDER]
 
 import argparse
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import av
 import cv2
@@ -51,10 +52,10 @@ def expose(scene: np.ndarray, noise: float, random: np.random.Generator) -> np.n
     return np.clip(levels[..., ::-1] + 0.5, 0, 255).astype(np.uint8)
 
 
-def render_frames(hall: Hall) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def render_frames(hall: Hall, indices: Iterable[int]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield each frame, and for each of its pixels the number of the person seen there, or 0."""
     rays, random = view.rays(), np.random.default_rng(2)
-    for index in range(RATE * SECONDS):
+    for index in indices:
         time = index / RATE
         daylight = float(np.interp(time, *np.array(DAYLIGHT).T))
         scene = cv2.scaleAdd(hall.daylight, daylight, hall.lamplight)
@@ -100,11 +101,10 @@ def write_sample(folder: Path) -> None:
     ):
         # One thread gives the same bytes each time, and the grain tuning keeps some of the noise.
         tuning = {"crf": "23", "preset": "medium", "tune": "grain", "threads": "1", "g": "125"}
-        video = video_file.add_stream("libx264", RATE, tuning)
-        masks = mask_file.add_stream("ffv1", RATE, {"g": "125", "level": "1"})
-        for stream, pixel_format in ((video, "yuv420p"), (masks, "gray")):
-            stream.width, stream.height, stream.pix_fmt = view.WIDTH, view.HEIGHT, pixel_format
-        for index, (image, owner) in enumerate(render_frames(hall)):
+        size: dict[str, Any] = {"width": view.WIDTH, "height": view.HEIGHT}
+        video = video_file.add_stream("libx264", RATE, tuning, pix_fmt="yuv420p", **size)
+        masks = mask_file.add_stream("ffv1", RATE, {"g": "125", "level": "1"}, pix_fmt="gray", **size)
+        for index, (image, owner) in enumerate(render_frames(hall, range(RATE * SECONDS))):
             mask = np.where(owner, 255, 0).astype(np.uint8)
             video_file.mux(video.encode(av.VideoFrame.from_ndarray(image, "bgr24")))
             mask_file.mux(masks.encode(av.VideoFrame.from_ndarray(mask, "gray")))

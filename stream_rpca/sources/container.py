@@ -19,6 +19,9 @@ from stream_rpca.sources.pipe import Pipe
 STANDARD_INPUT = "-"
 USUAL_RATE = Fraction(25)
 
+LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
+"""Arguments for ``av.open``. Without them, PyAV 18 fails on a title that isn't UTF-8."""
+
 UNTIMED_FORMATS = frozenset(
     {"h264", "hevc", "vvc", "av1", "obu", "m4v", "mpegvideo", "h263", "vc1", "mjpeg", "mpjpeg"}
     | {"jpeg_pipe", "png_pipe", "bmp_pipe", "pgm_pipe", "ppm_pipe"}
@@ -31,6 +34,7 @@ _TIMED_FORMATS = frozenset(
 # Only formats that hold their own pictures. Playlists, concat lists, SDP files and image patterns are left
 # out, whatever the file is called, since they would have FFmpeg open other files or network addresses.
 _FORMATS = ",".join(sorted(UNTIMED_FORMATS | _TIMED_FORMATS))
+_STILL_CODECS = ("mjpeg", "png", "bmp", "gif", "webp")
 _LIST_SIGNS = (b"#EXTM3U", b"ffconcat", b"v=0", b"<MPD", b"[playlist]")
 
 
@@ -146,7 +150,7 @@ class Container:
             "r",
             options=decoder_options,
             container_options={"format_whitelist": _FORMATS, "protocol_whitelist": protocol},
-            metadata_errors="replace",
+            **LENIENT_TAGS,
         )
 
     def _choose_stream(self) -> av.VideoStream:
@@ -159,8 +163,7 @@ class Container:
         streams = [stream for stream in streams if stream.codec_context is not None]
         if not streams:
             raise InputError(f"{self.name} uses a video codec that can't be decoded. Convert it to H.264.")
-        # Recorders add a small second stream, and some editors a title picture as a track of its own.
-        stream = max(streams, key=lambda s: (s.frames != 1, s.codec_context.width * s.codec_context.height))
+        stream = max(streams, key=_merit)
         check_size(self.name, stream.codec_context.width, stream.codec_context.height)
         stream.codec_context.options = {"max_pixels": str(MOST_PIXELS)}
         return stream
@@ -195,3 +198,9 @@ class Container:
         return InputError(
             f"{self.name} is not a video in a known format. Check the path, or convert it to MP4 or MKV."
         )
+
+
+def _merit(stream: av.VideoStream) -> tuple[bool, bool, int]:
+    """Rank streams. Some programs store cover art as a track, and recorders add a small second stream."""
+    codec = stream.codec_context
+    return stream.frames != 1, codec.name not in _STILL_CODECS, codec.width * codec.height

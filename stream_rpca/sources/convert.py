@@ -51,9 +51,8 @@ class Converter:
 
     def __call__(self, frame: av.VideoFrame) -> Picture:
         if frame.planes[0].line_size < 0 and frame.format.name == "yuv420p":
-            frame = frame.reformat(
-                format="yuv444p"
-            )  # Rows stored bottom up can't be viewed, so force a copy.
+            # Rows that are stored bottom up can't be viewed, so force a copy.
+            frame = frame.reformat(format="yuv444p")
         code = frame.colorspace
         matrix = _MATRICES.get(code) or _OTHER_MATRICES.get(code) or usual_matrix(frame.height)
         found = frame.format.name, frame.color_range == ColorRange.JPEG, matrix, (frame.width, frame.height)

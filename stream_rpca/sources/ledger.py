@@ -141,6 +141,7 @@ class Ledger:
         if len(lost) < min(self._errors, len(overdue)):
             lost = overdue[: self._errors]
         self._errors = max(0, self._errors - len(lost))
+        self._signs.extend(lost)
         return self._fill_gaps(lost, stamp) if self._signs else lost
 
     def _is_overdue(self, stamp: float, number: int) -> bool:

@@ -50,7 +50,7 @@ def find_shortcut(opened: Container, origin: float, span: Span) -> Shortcut | No
                     break
                 before_latest, latest = latest, Shortcut(coded.number, frames)
             frames, high = frames + 1, max(high, coded.stamp)
-    # Not the latest: after some key frames, the picture takes a whole group to become complete.
+    # Not the latest: the frames shown just before a key frame may depend on the group before it.
     return before_latest if before_latest and before_latest.frames else None
 
 

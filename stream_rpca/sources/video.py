@@ -3,8 +3,10 @@
 import itertools
 import logging
 from collections.abc import Iterator
+from contextlib import ExitStack
 from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 import av
 
@@ -23,6 +25,23 @@ log = logging.getLogger(__name__)
 
 LONGEST_FREEZE = 5
 """Patched-up frames in a row that get a stand-in. Some recorders flaw every frame, and those must be used."""
+
+
+class _Opening(NamedTuple):
+    """The slots up to and with the first that has a picture, and those still to come."""
+
+    slots: list[Slot]
+    picture: av.VideoFrame
+    rest: Iterator[Slot]
+
+
+def _up_to_first_picture(decoder: Decoder) -> _Opening | None:
+    seen, rest = [], iter(decoder)
+    for slot in rest:
+        seen.append(slot)
+        if slot.frame is not None:
+            return _Opening(seen, slot.frame, rest)
+    return None
 
 
 class Video(Recording):
@@ -57,52 +76,63 @@ class Video(Recording):
         self._container.close()
 
     def _open(self, fps: Fraction | None) -> None:
-        container = self._container
+        container, stream = self._container, self._container.stream
         self.name, untimed = container.name, container.format in UNTIMED_FORMATS
         self.rate = fps if fps and untimed else container.rate
         self._decoder = Decoder(container, self.rate)
-        slots, first, origin = self._peek(iter(self._decoder))
-        check_size(self.name, first.width, first.height)
-        self._convert = Converter(first)
+        opening = _up_to_first_picture(self._decoder)
+        if opening is None:
+            raise container.unreadable()
+        check_size(self.name, opening.picture.width, opening.picture.height)
+        self._convert = Converter(opening.picture)
         try:
-            self._convert(first)
+            self._convert(opening.picture)
         except av.FFmpegError:
             raise InputError(f"{self.name} has an unusable pixel format. Convert it to H.264.") from None
-        stream = container.stream
         aspect = stream.sample_aspect_ratio or stream.codec_context.sample_aspect_ratio
         self.pixel_aspect = self._convert.upright_aspect(aspect)
-        seconds = (container.file.duration or 0) / av.time_base
+        seconds = max(0, container.file.duration or 0) / av.time_base
         total = stream.frames or (0 if untimed else round(seconds * self.rate))
 
-        index, shortcut = 0, None
-        if self._span.start and origin is not None and not first.interlaced_frame:
-            shortcut = find_shortcut(container, origin, self._span)
-        if shortcut:
-            container.close()
-            self._container = container.reopen()
-            self._decoder = Decoder(self._container, self.rate, skip=shortcut.packets)
-            (slots, first, _), index = self._peek(iter(self._decoder)), shortcut.frames
-        self._begin(self._read(timed(slots, float(1 / self.rate), origin), index, first), max(0, total))
+        origin, index = opening.slots[0].stamp, 0
+        if self._span.start and origin is not None and not opening.picture.interlaced_frame:
+            index, opening = self._skip_ahead(origin) or (index, opening)
+        slots = timed(itertools.chain(opening.slots, opening.rest), float(1 / self.rate), origin)
+        self._begin(self._read(slots, index, opening.picture), total)
         if fps and not untimed:
             log.warning("--fps is ignored, because %s has times of its own.", self.name)
 
-    def _peek(self, slots: Iterator[Slot]) -> tuple[Iterator[Slot], av.VideoFrame, float | None]:
-        """Return the slots untouched, the first picture among them, and the first stamp."""
-        seen = []
-        for slot in slots:
-            seen.append(slot)
-            if slot.frame is not None:
-                return itertools.chain(seen, slots), slot.frame, seen[0].stamp
-        raise self._container.unreadable()
+    def _skip_ahead(self, origin: float) -> tuple[int, _Opening] | None:
+        """Move on to a key frame just before the span if that is safe, and return its index and slots."""
+        shortcut = find_shortcut(self._container, origin, self._span)
+        if shortcut is None:
+            return None
+        with ExitStack() as stack:
+            container = stack.enter_context(self._container.reopen())
+            decoder = Decoder(container, self.rate, skip=shortcut.packets)
+            opening = _up_to_first_picture(decoder)
+            # Some key frames only begin a refresh, and the picture may not be whole in time.
+            if opening is None or (stamp := opening.slots[-1].stamp) is None:
+                return None
+            if self._span.has_begun(shortcut.frames + len(opening.slots) - 1, stamp - origin):
+                return None
+            stack.pop_all()
+        self._container.close()
+        self._container, self._decoder = container, decoder
+        return shortcut.frames, opening
 
     def _read(self, slots: Iterator[tuple[float, Slot]], begin: int, good: av.VideoFrame) -> Iterator[Frame]:
         index, time, flawed, any_yielded = begin, 0.0, 0, False
         picture: Picture | None = None
+        colours = good.colorspace, good.color_range
         for index, (time, (_, decoded)) in enumerate(slots, begin):
             if self._span.has_ended(index, time) or self._closed.is_set():
                 break
             if decoded is not None:
                 flawed = flawed + 1 if decoded.is_corrupt else 0
+                # Where two files were joined, FFmpeg gives the first one's last frames the second's tags.
+                colours = (decoded.colorspace, decoded.color_range) if decoded.key_frame else colours
+                decoded.colorspace, decoded.color_range = colours
             lost = decoded is None or 0 < flawed <= LONGEST_FREEZE
             if not self._span.has_begun(index, time):
                 good = good if lost or decoded is None else decoded

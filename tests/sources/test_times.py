@@ -1,0 +1,166 @@
+"""Times come from timestamps, always rise, and select the span."""
+
+import itertools
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from stream_rpca.errors import SettingError
+from stream_rpca.sources import decoding, open_source
+from stream_rpca.sources.ledger import Slot
+from stream_rpca.sources.timeline import timed
+from tests.clips import read_video, write_video
+from tests.sources.helpers import FRAGMENTED, H265, MJPEG, SHORT_GROUPS, read, remux, same
+
+UNEVEN = [0.1 * n for n in range(15)] + [1.5 + 0.4 * n for n in range(15)]
+
+
+def times_of(stamps):
+    return [time for time, _ in timed([Slot(stamp, None) for stamp in stamps], 0.1)]
+
+
+@pytest.mark.parametrize("suffix", ["mp4", "mkv", "ts"])
+@pytest.mark.parametrize(
+    "times", [UNEVEN, [0.1 * n + 5 * (n > 19) for n in range(30)]], ids=["slows", "pauses"]
+)
+def test_a_variable_rate_is_kept_and_is_not_damage(tmp_path, scene, suffix, times, caplog):
+    frames, source = read(write_video(tmp_path / f"a.{suffix}", scene.frames[:30], times=times))
+    assert [frame.time for frame in frames] == pytest.approx(times)
+    assert (source.frames_damaged, caplog.text) == (0, "")
+
+
+@pytest.mark.parametrize("form", [MJPEG, {"codec": "mpeg4"}])
+def test_an_avi_with_empty_repeat_chunks_is_not_damaged(tmp_path, scene, form):
+    times = [0, 0.1, 0.2, 0.6, 0.7, 0.9, 1.0]
+    path = write_video(tmp_path / "a.avi", scene.frames[:7], times=times, **form)
+    frames, source = read(path)
+    assert [frame.time for frame in frames] == pytest.approx(times)
+    assert (source.frames_damaged, len(read_video(path))) == (0, 7)
+
+
+def test_a_bare_stream_plays_at_its_own_rate_or_at_fps(tmp_path, scene):
+    path = write_video(tmp_path / "a.h264", scene.frames[:12], rate=Fraction(30000, 1001))
+    assert read(path)[1].rate == Fraction(30000, 1001)
+    assert read(path)[0][10].time == pytest.approx(10 * 1001 / 30000)
+    assert read(path, fps=2)[0][10].time == 5
+
+
+def test_bare_mjpeg_takes_fps(tmp_path, scene):
+    frames, _ = read(write_video(tmp_path / "a.mjpeg", scene.frames[:5], **MJPEG), fps=5)
+    assert [frame.time for frame in frames] == pytest.approx([0, 0.2, 0.4, 0.6, 0.8])
+
+
+def test_fps_leaves_real_times_alone(clip, caplog):
+    assert read(clip, fps=50)[0][10].time == 1
+    assert "--fps is ignored" in caplog.text
+
+
+@pytest.mark.parametrize(("name", "muxing"), [("a.mkv", None), ("a.ts", None), ("a.mp4", FRAGMENTED)])
+def test_a_header_with_no_frame_count(tmp_path, scene, name, muxing):
+    frames, source = read(write_video(tmp_path / name, scene.frames, container_options=muxing))
+    assert len(frames) == 40
+    assert source.frame_count == pytest.approx(40, abs=2)
+
+
+def test_repeated_and_backward_stamps_in_a_file(tmp_path, scene):
+    stamps = [0, 100, 200, 200, 50, 500, 600]
+
+    def restamp(number, packet):
+        packet.pts, packet.dts = stamps[number], 0
+
+    plain = write_video(tmp_path / "plain.mkv", scene.frames[:7], **MJPEG)
+    frames, source = read(remux(plain, tmp_path / "a.mkv", restamp))
+    assert [frame.time for frame in frames] == pytest.approx([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6])
+    assert source.frames_damaged == 0
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        [7, 7.1, 7.2, 7.3, 7.4, 7.5],
+        [0, 0.1, 900, 0.3, 0.4, 0.5],
+        [5, 5.1, 5.2, 0, 0.1, 0.2],
+        [0, 0.1, 0.2, 1e6, 1e6 + 0.1, 1e6 + 0.2],
+        [0, 0, 0, 0, 0, 0],
+        [None, 3, None, 3.2, None, None],
+    ],
+    ids=["late start", "one stray", "clock restarts", "clock is set", "all equal", "some missing"],
+)
+def test_odd_stamps_give_even_times(stamps):
+    assert times_of(stamps) == pytest.approx([0, 0.1, 0.2, 0.3, 0.4, 0.5])
+
+
+@settings(derandomize=True, database=None, deadline=None)
+@given(st.lists(st.none() | st.integers(-50, 50).map(lambda n: n / 10) | st.floats(-1e12, 1e12), min_size=1))
+def test_times_always_start_at_zero_and_rise(stamps):
+    times = times_of(stamps)
+    assert (len(times), times[0]) == (len(stamps), 0)
+    assert all(early < late for early, late in itertools.pairwise(times))
+
+
+def test_frames_that_an_edit_list_cuts_out_are_not_damage(tmp_path, scene):
+    def shift(_, packet):
+        packet.pts, packet.dts = (ticks - round(0.5 / packet.time_base) for ticks in (packet.pts, packet.dts))
+
+    plain = write_video(tmp_path / "plain.mp4", scene.frames, options=SHORT_GROUPS)
+    trimmed = remux(plain, tmp_path / "a.mp4", shift)
+    frames, source = read(trimmed)
+    assert (len(frames), len(read_video(trimmed)), frames[0].time, source.frames_damaged) == (35, 35, 0, 0)
+    assert all(same(a, b) for a, b in zip(read(trimmed, start=28)[0], frames[28:], strict=True))
+
+
+@pytest.mark.parametrize(
+    ("name", "form"),
+    [
+        ("a.mp4", {"options": SHORT_GROUPS}),
+        ("a.mkv", {"options": SHORT_GROUPS | {"x264-params": "open-gop=1"}}),
+        ("a.mp4", {"options": SHORT_GROUPS | {"x264-params": "intra-refresh=1"}}),
+        ("a.ts", {"options": SHORT_GROUPS, "times": [0.1 * n + (n > 7) for n in range(40)]}),
+        ("a.h264", {"options": SHORT_GROUPS}),
+        ("a.mp4", H265),
+        ("a.avi", MJPEG),
+    ],
+)
+def test_a_span_has_the_frames_numbers_and_times_of_the_whole(tmp_path, scene, name, form, caplog):
+    path = write_video(tmp_path / name, scene.frames, **form)
+    whole, _ = read(path)
+    for start in (1, 19, 20, 21, 29, 30, 33, 39):
+        for place in (start, whole[start].time):
+            part, _ = read(path, start=place)
+            assert all(same(a, b) for a, b in zip(part, whole[start:], strict=True))
+    assert caplog.text == ""
+
+
+def test_a_late_start_is_reached_without_decoding_all_before_it(tmp_path, scene, monkeypatch):
+    path, decoded = write_video(tmp_path / "a.mp4", scene.frames * 5, options=SHORT_GROUPS), []
+    enter = decoding.Decoder._enter
+    monkeypatch.setattr(
+        decoding.Decoder, "_enter", lambda self, frame: decoded.append(1) or enter(self, frame)
+    )
+    assert [frame.index for frame in read(path, start=195)[0]] == list(range(195, 200))
+    assert len(decoded) < 30
+
+
+@pytest.mark.parametrize(("start", "end"), [(10, 25), (1.0, 2.5), ("00:00:01", "2.5s"), (np.int64(10), 2.45)])
+def test_start_and_end_take_frames_seconds_or_a_clock(clip, start, end):
+    frames, source = read(clip, start=start, end=end)
+    assert [frame.index for frame in frames] == list(range(10, 25))
+    assert source.frame_count == 15
+
+
+@pytest.mark.parametrize(
+    ("span", "message"),
+    [
+        ({"start": 40}, "past the end .* last frame is 39, at 3.90 s"),
+        ({"start": 20, "end": 1.0}, "no frame from --start"),
+        ({"start": -1}, "--start must be"),
+        ({"fps": 0}, "--fps must be"),
+        ({"transport": "udp"}, "no camera"),
+    ],
+)
+def test_bad_arguments_are_refused_on_opening(clip, span, message):
+    with pytest.raises(SettingError, match=message):
+        open_source(clip, **span)
