@@ -80,7 +80,7 @@ def discover(target: Path, *, search: bool = True) -> list[Found]:
         search: Look for a video's annotations beside it.
     """
     target = Path(os.path.abspath(target))  # noqa: PTH100 - a link keeps its own name.
-    if not search and target.is_file():
+    if not search and os.access(target, os.R_OK) and target.is_file():
         return [Found(target, target)]
     paths = [target]
     if not os.path.lexists(target):

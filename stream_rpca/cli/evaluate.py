@@ -80,12 +80,12 @@ def _task(namespace: argparse.Namespace) -> Task:
     from stream_rpca.batch.discover import sequence
 
     path = Path(namespace.input)
-    found = sequence(path) if path.is_dir() else None
+    found = sequence(path)
     if found and found.fps and settings.fps is None:
         settings = dataclasses.replace(settings, fps=found.fps)
     return Task(
         input=found.input if found else path,
-        name=path.resolve().name if path.is_dir() else path.name,
+        name=path.name if path.name not in ("", "..") else path.resolve().name,
         annotations=Path(namespace.annotations),
         masks=Path(namespace.masks) if namespace.masks else None,
         settings=settings,

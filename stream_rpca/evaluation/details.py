@@ -23,12 +23,12 @@ PICTURE_PIXELS = 560
 JPEG_QUALITY = 80
 TINT_OPACITY = 0.6
 
-# In BGR, from a palette that colour-blind readers can tell apart. The page's legends use them too.
+# In BGR. The page's legends use them too.
 COLOURS = {
-    "found": (115, 158, 0),
-    "false": (0, 94, 235),
-    "missed": (245, 170, 60),
-    "mask": (0, 94, 235),
+    "found": (170, 235, 110),
+    "false": (70, 30, 240),
+    "missed": (255, 120, 30),
+    "mask": (70, 30, 240),
     "box": (66, 228, 240),
     "ignored": (170, 170, 170),
 }

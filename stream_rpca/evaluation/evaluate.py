@@ -3,6 +3,7 @@
 import csv
 import json
 import logging
+import os
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -22,7 +23,7 @@ from stream_rpca.evaluation.options import MODELS
 from stream_rpca.evaluation.task import GIVEN_MASKS, Task
 from stream_rpca.evaluation.truth import Boxes, Labels, Video
 from stream_rpca.sinks.base import make_folder, replace_file, replacing
-from stream_rpca.sources import is_camera, open_source
+from stream_rpca.sources import open_source
 from stream_rpca.sources.images import numbered_images
 
 FRAMES_NAME = "frames.csv"
@@ -143,7 +144,9 @@ class Evaluation:
 
 def _describe(task: Task) -> Video:
     path = task.input
-    if str(path) == "-" or is_camera(str(path)) or (path.exists() and not (path.is_file() or path.is_dir())):
+    # Unlike Path's, these never raise, which leaves a bad name for the source to explain.
+    stream = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))  # noqa: PTH110, PTH112, PTH113
+    if stream or str(path) == "-":
         raise InputError(
             "Only a file or a folder can be scored, as it is read several times. Save the video."
         )

@@ -21,10 +21,10 @@ def create_peer(name: str) -> Callable[[np.ndarray], np.ndarray]:
     # KNN draws on this thread's random numbers, so its scores would depend on what ran before.
     cv2.setRNGSeed(0)
     subtractor = create()
-    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (CLOSING_PIXELS, CLOSING_PIXELS))
+    square = np.ones((CLOSING_PIXELS, CLOSING_PIXELS), np.uint8)
 
     def apply(image: np.ndarray) -> np.ndarray:
         mask = cv2.threshold(subtractor.apply(image), SHADOW, 255, cv2.THRESH_BINARY)[1]
-        return cv2.morphologyEx(cv2.medianBlur(mask, MEDIAN_PIXELS), cv2.MORPH_CLOSE, disc)
+        return cv2.morphologyEx(cv2.medianBlur(mask, MEDIAN_PIXELS), cv2.MORPH_CLOSE, square)
 
     return apply

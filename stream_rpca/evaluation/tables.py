@@ -30,7 +30,7 @@ def check_folder(folder: Path, tasks: Iterable[Task], *, overwrite: bool) -> Non
         raise OutputError(f"{nearest} is not a folder that can be written to. Choose another with -o.")
     read = [path for task in tasks for path in (task.input, task.annotations, task.masks) if path]
     for path in existing:
-        if any(each.exists() and path.samefile(each) for each in read):
+        if any(os.access(each, os.R_OK) and path.samefile(each) for each in read):
             raise OutputError(f"{path} is an input, and would be replaced. Choose another folder with -o.")
     if existing and not overwrite:
         raise OutputError(f"{existing[0]} exists. Add --overwrite to replace it, or choose a folder with -o.")

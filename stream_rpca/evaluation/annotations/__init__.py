@@ -1,5 +1,6 @@
 """Read annotations in any format that we know, telling the format by content."""
 
+import os
 import re
 from pathlib import Path
 
@@ -22,8 +23,8 @@ def read_annotations(path: Path, video: Video, options: Options) -> Truth:
     Raises:
         InputError: The annotations are unreadable, ambiguous, or don't fit the video.
     """
-    if not path.exists():
-        raise InputError(f"{path} does not exist. Check the annotations' path.")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{path} does not exist, or can't be read. Check the annotations' path.")
     if options.format == "masks" or (options.format is None and _holds_masks(path)):
         return MaskTruth(path, video, options)
     draft = Draft(video, options)
@@ -38,7 +39,7 @@ def read_annotations(path: Path, video: Video, options: Options) -> Truth:
 def files_read(path: Path) -> list[Path]:
     """Return the annotations and the files near them that may change their meaning."""
     near = [folder / name for folder in path.absolute().parents[:2] for name in _COMPANIONS]
-    return [path, *(file for file in near if file.is_file())]
+    return [path, *(file for file in near if os.access(file, os.R_OK))]
 
 
 def _holds_masks(path: Path) -> bool:

@@ -1,6 +1,7 @@
 """Masks, true or predicted, from a video or a folder of numbered images."""
 
 import logging
+import os
 from collections.abc import Generator
 from pathlib import Path
 
@@ -88,7 +89,9 @@ class MaskVideo:
 
 
 def open_masks(path: Path, video: Video, *, warn: bool) -> MaskFolder | MaskVideo:
-    return MaskFolder(path, video, warn=warn) if path.is_dir() else MaskVideo(path)
+    return (
+        MaskFolder(path, video, warn=warn) if os.access(path, os.R_OK) and path.is_dir() else MaskVideo(path)
+    )
 
 
 def cdnet_sequence(path: Path) -> Path | None:
