@@ -128,7 +128,11 @@ def slow(directory: Path, options: argparse.Namespace) -> None:
     process, readings = psutil.Process(), list[tuple[float, float]]()
 
     def dawdle(result: Result) -> None:
-        readings.append((time.time() - (result.frame.wall_time or 0), process.memory_info().rss / 1e6))
+        late = time.time() - (result.frame.wall_time or 0)
+        if (
+            result.time + late < options.seconds
+        ):  # After that the backlog is worked off, with nothing dropped.
+            readings.append((late, process.memory_info().rss / 1e6))
         time.sleep(2 / RATE)
 
     with RtspCamera(clip) as camera:
@@ -137,7 +141,7 @@ def slow(directory: Path, options: argparse.Namespace) -> None:
             settings = Settings(low_latency=low_latency, duration=options.seconds, print_events=False)
             summary = _observe(camera.url, directory / mode, settings, dawdle)
             print(f"{mode}: {summary.frames} frames, {summary.frames_dropped} dropped, ", end="")
-            print(f"of about {summary.seconds * RATE:.0f} sent")
+            print(f"of about {options.seconds * RATE:.0f} sent")
             for number, quarter in enumerate(np.array_split(np.array(readings), 4), 1):
                 print(
                     f"  quarter {number}: delay {_spread(quarter[:, 0])}; {quarter[:, 1].max():.0f} MB",

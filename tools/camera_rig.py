@@ -46,7 +46,7 @@ def write_clip(path: Path, images: Iterable[np.ndarray], rate: int) -> Path:
         stream = clip.add_stream("libx264", rate=rate, options={"preset": "veryfast", "crf": "16", "bf": "0"})
         for number, image in enumerate(images):
             if number == 0:
-                stream.height, stream.width = image.shape[:2]
+                stream.codec_context.height, stream.codec_context.width = image.shape[:2]
             clip.mux(stream.encode(av.VideoFrame.from_ndarray(image, format="bgr24")))
         clip.mux(stream.encode())
     return path

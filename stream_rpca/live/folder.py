@@ -15,7 +15,7 @@ import numpy as np
 from stream_rpca.errors import InputError, OutputError
 from stream_rpca.sinks.base import make_folder, writing
 from stream_rpca.sinks.event_log import TABLE_NAME
-from stream_rpca.sinks.folder import BACKGROUND_NAME
+from stream_rpca.sinks.folder import BACKGROUND_NAME, CAMERA_MARK
 from stream_rpca.sinks.retention import SEGMENT_NAMES, recordings
 from stream_rpca.sinks.summary import FORMAT_VERSION, SUMMARY_NAME
 from stream_rpca.sources.images import read_photo
@@ -23,8 +23,6 @@ from stream_rpca.text import read_text
 
 log = logging.getLogger(__name__)
 
-LOCK_NAME = ".camera"
-"""It marks the folder as a camera's, and is locked while a run writes there."""
 TOTALS = (
     "runs",
     "frames",
@@ -42,7 +40,7 @@ SUMMARY_LIMIT = 10**7
 
 def check_folder(folder: Path) -> None:
     """Refuse a folder in which a camera would replace files that are not its own."""
-    if os.path.lexists(folder / LOCK_NAME):
+    if os.path.lexists(folder / CAMERA_MARK):
         return
     for name in (SUMMARY_NAME, BACKGROUND_NAME, TABLE_NAME):
         if os.path.lexists(folder / name):
@@ -55,8 +53,8 @@ def claim(folder: Path) -> IO[bytes]:
     """Make the folder and lock it until the returned file is closed, or the process dies."""
     check_folder(folder)
     make_folder(folder)
-    with writing(folder / LOCK_NAME):
-        lock = (folder / LOCK_NAME).open("ab")
+    with writing(folder / CAMERA_MARK):
+        lock = (folder / CAMERA_MARK).open("ab")
     if sys.platform != "win32":
         import fcntl
 

@@ -1,4 +1,4 @@
-"""Loading the solver's kernels before the first frame is taken, so that none is dropped meanwhile."""
+"""Loading the kernels before the first frame is taken, so that none is dropped meanwhile."""
 
 import dataclasses
 import threading
@@ -10,6 +10,7 @@ import numpy as np
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.scene.separator import Separator, kernels_cached
 from stream_rpca.settings import Settings
+from stream_rpca.sinks.mask_codec import encode_mask
 
 _lock = threading.Lock()
 _loaded: set[tuple[object, ...]] = set()
@@ -30,4 +31,5 @@ def load_kernels(settings: Settings, say: Callable[[str], None]) -> None:
             for index, image in enumerate(images):
                 separator.push(Frame(index, index / 10, Picture.from_bgr(image)))
             separator.flush()
+        encode_mask(np.zeros((8, 8), np.uint8))
         _loaded.add(mode)

@@ -65,7 +65,7 @@ class Recorder:
         self._began = time.monotonic()
         self._writing, self._saving = threading.Lock(), threading.Lock()
         self._save_now = threading.Event()
-        self._closed = False
+        self._closing = self._closed = False
         self._failure: Exception | None = None
         with ExitStack() as files:
             files.enter_context(claim(folder))
@@ -88,7 +88,7 @@ class Recorder:
         if self._failure:
             raise self._failure
         with self._writing:
-            if self._closed:
+            if self._closing:
                 return
             self._segments.write(result)
             self.frames += 1
@@ -111,6 +111,7 @@ class Recorder:
 
     def close(self, error: str | None = None) -> None:
         """Finish every file, even if some fail. ``error`` says why the run failed."""
+        self._closing = True  # First, or a burst of writes could keep the lock from us.
         if not self._writing.acquire(timeout=BUSY_WAIT):
             return
         try:

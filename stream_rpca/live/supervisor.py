@@ -83,7 +83,7 @@ def _wind_down(watchers: Sequence[Watcher], stop: threading.Event) -> None:
     wait(lambda watcher: watcher.running, SOLVER_DEADLINE)
     for watcher in watchers:
         watcher.finish()
-    wait(lambda watcher: watcher.telling, NOTICE_DEADLINE)
+    wait(lambda watcher: watcher.running or watcher.telling, NOTICE_DEADLINE)
     for watcher in watchers:
         if watcher.telling:
             log.warning("The last notices from %s were not delivered in time.", watcher.job.settings.name)

@@ -12,6 +12,7 @@ import av
 from stream_rpca.errors import InputError
 from stream_rpca.frames import Picture
 from stream_rpca.sources.camera_address import Address
+from stream_rpca.sources.container import LENIENT_TAGS
 from stream_rpca.sources.convert import Converter
 from stream_rpca.sources.limits import MOST_PIXELS, check_size
 
@@ -101,7 +102,7 @@ def _options(address: Address, transport: str) -> dict[str, Any]:
     else:
         # No playlists: they would have us open other addresses.
         options |= {"format_whitelist": "mpjpeg,mjpeg,jpeg_pipe,mpegts,flv,h264,hevc"}
-    return {"container_options": options, "metadata_errors": "replace"}
+    return {"container_options": options, **LENIENT_TAGS}
 
 
 def _explain(error: av.FFmpegError, address: Address) -> CameraError:
