@@ -1,0 +1,63 @@
+"""Compiling kernels, and the threads that run them."""
+
+import functools
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Output = TypeVar("Output")
+
+MOST_THREADS = 8
+"""The default's cap: past this, decoding and the serial steps set the pace."""
+
+_kernels: list[Any] = []
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function on first use, to run without the GIL, and cache it on disk if possible."""
+    options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+    try:
+        compiled = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
+        compiled = numba.njit(**options)(function)
+    _kernels.append(compiled)
+    return compiled
+
+
+def kernels_cached() -> bool:
+    """Return False if the first window will have to wait for the kernels to compile."""
+    folders = {compiled.stats.cache_path for compiled in _kernels}
+    return all(folder and any(Path(folder).glob("*.nbi")) for folder in folders)
+
+
+@functools.cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Keep BLAS's threads, which spin while they wait, from fighting ours over small matrices."""
+    return _blas().limit(limits=1)
+
+
+class Workers:
+    """A thread pool of our own: numba's parallel layer aborts when two threads enter it."""
+
+    def __init__(self, threads: int | None) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        self.count = threads or min(cores, MOST_THREADS)
+        self._pool = ThreadPoolExecutor(self.count, "separate") if self.count > 1 else None
+
+    def map(self, function: Callable[[Item], Output], items: Iterable[Item]) -> list[Output]:
+        return list(self._pool.map(function, items) if self._pool else map(function, items))
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)

@@ -1,0 +1,88 @@
+"""The low-latency mode: each frame is fitted to the last window's solution while the next is solved."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+from stream_rpca.frames import Frame
+from stream_rpca.results import Result
+from stream_rpca.scene.background import Lesson
+from stream_rpca.scene.fitting import LowRank
+from stream_rpca.scene.scene import Reference, Scene, Staged
+from stream_rpca.scene.window import Ring, Window
+
+
+@dataclass(frozen=True)
+class _Solution:
+    reference: Reference
+    low_rank: LowRank
+    knocked: bool = False
+
+
+class Immediate:
+    """A solve starts every stride, and is taken up a fixed number of frames later, waiting if need be.
+
+    Counting in frames, never in seconds, gives the same masks however fast the frames come.
+    """
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        self.reference: Reference | None = None
+        self._lag = max(scene.settings.step // 2, 1)
+        self._ring = Ring(scene.layout.size, scene.settings.window, self._lag)
+        self._thread = ThreadPoolExecutor(1, "solve")
+        self._solving: Future[_Solution] | None = None
+        self._low_rank: LowRank
+        self._recent: list[Staged] = []
+        self._lessons: list[Lesson] = []
+        self._young = True
+
+    def push(self, frame: Frame) -> list[Result]:
+        scene = self.scene
+        if self.reference is None:
+            scene.start([scene.layout.column(frame.picture)])
+            self._young = not scene.scanned
+            self.reference, self._low_rank = scene.reference(), scene.fitter.plain(scene.background.image)
+        staged = scene.stage(frame, self._ring.next_row(), scene.lesson_seconds(frame), self.reference)
+        weights, light = scene.fitter.fit_frame(staged.column, self._low_rank)
+        result, lesson = scene.finish(
+            staged, partial(self._low_rank.compose, weights, light), light, self.reference.noise
+        )
+        self._recent.append(staged)
+        if lesson and not self._solving:  # A lesson must be measured against the image that it will change.
+            self._lessons.append(lesson)
+        if len(self._recent) >= self._lag:
+            self._take_up()
+        if len(self._recent) >= scene.settings.step:
+            self._solving = self._thread.submit(self._solve, self._ring.take(), self._recent, self._lessons)
+            self._recent, self._lessons = [], []
+        return [result]
+
+    def flush(self) -> list[Result]:
+        return []
+
+    def restart(self) -> None:
+        self._take_up()
+        self._ring.clear()
+        self._recent, self._lessons = [], []
+
+    def close(self) -> None:
+        self._thread.shutdown()
+
+    def _take_up(self) -> None:
+        if self._solving:
+            solution, self._solving = self._solving.result(), None
+            self.reference, self._low_rank = solution.reference, solution.low_rank
+            if solution.knocked:
+                self.restart()
+
+    def _solve(self, window: Window, recent: list[Staged], lessons: list[Lesson]) -> _Solution:
+        scene = self.scene
+        if self._young:  # The first background was one frame. Make it again until a whole window is in.
+            self._young = len(window.slots) < scene.settings.window
+            scene.start([window.rows[slot] for slot in window.slots])
+        else:
+            scene.background.learn(lessons)
+            if scene.follow_knock(recent):
+                return _Solution(scene.reference(), scene.fitter.plain(scene.background.image), knocked=True)
+        return _Solution(scene.reference(), scene.fitter.fit(window, scene.background.image))

@@ -1,0 +1,195 @@
+"""What is known of one camera's view at one size, and the steps that both modes of separation share."""
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from stream_rpca.frames import Frame, Picture
+from stream_rpca.kernels import Workers
+from stream_rpca.results import Result
+from stream_rpca.scene.alignment import Aligner, Warp, restore_mask, warp_column
+from stream_rpca.scene.background import Background, Lesson
+from stream_rpca.scene.evidence import Noise
+from stream_rpca.scene.fitting import Fitter, Model
+from stream_rpca.scene.layout import Layout, working_shape
+from stream_rpca.scene.light import Sample
+from stream_rpca.scene.masks import Masker
+from stream_rpca.scene.stages import Stages
+from stream_rpca.scene.startup import Starter
+from stream_rpca.settings import Settings
+
+Preview = Callable[[int, float], Iterator[Picture]]
+
+SCAN_PICTURES, SCAN_SECONDS = 32, 30.0
+"""How much of a file is looked at for the first background."""
+FIRST_PICTURES = 20
+"""How many of the first window's frames are used for it where there is no scan."""
+LESSON_SECONDS = 0.2
+"""The background learns from one frame in this time: the frames between add cost and little else."""
+LONGEST_LESSON = 10.0
+"""Seconds. One frame never stands for more, whatever the timestamps say."""
+SETTLED = 4.0
+"""A camera has been knocked, and isn't just shaking, if a stride's shift is this many times its spread."""
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A snapshot of the background, which any thread may read while the background itself learns."""
+
+    column: np.ndarray
+    noise: Noise
+    aligner: Aligner | None
+
+
+@dataclass(frozen=True)
+class Staged:
+    """A frame, copied into ``column`` at the working size and in the background's place.
+
+    Attributes:
+        seconds: The time that the frame stands for as a lesson, or 0 if it isn't one.
+    """
+
+    frame: Frame
+    column: np.ndarray
+    warp: Warp | None
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a Separator was asked for. See its arguments."""
+
+    settings: Settings
+    watched: np.ndarray | None
+    model: Model
+    stages: Stages
+    workers: Workers
+
+
+class Scene:
+    """Args:
+    first: A picture of the video, for its size and colour matrix.
+    photo: The empty scene, BGR, at any size.
+    """
+
+    def __init__(
+        self, setup: Setup, first: Picture, photo: np.ndarray | None, preview: Preview | None
+    ) -> None:
+        self.settings, self.workers, self._stages = setup.settings, setup.workers, setup.stages
+        self.shape = first.shape
+        self.layout = layout = Layout(
+            working_shape(first.shape, self.settings.max_height), self.settings.grey, first.matrix
+        )
+        self._watched = self._full_watched = None
+        if setup.watched is not None:
+            self._watched, self._full_watched = (
+                _binary(setup.watched, shape) for shape in (layout.shape, self.shape)
+            )
+        sample = Sample(layout, self._watched)
+        self._masker = Masker(layout, self._watched, setup.stages)
+        self._starter = Starter(self._masker, sample)
+        self.fitter = Fitter(layout, sample, self.settings, setup.model, setup.stages, setup.workers)
+        self._photo = None if photo is None else layout.column(Picture.from_bgr(photo, first.matrix))
+        self._preview = preview if photo is None and self.settings.scan_ahead else None
+        self._last_lesson = -math.inf
+        self.scanned = False
+        self.background: Background
+
+    def start(self, columns: list[np.ndarray]) -> None:
+        """Make the background anew from the first frames, and the photo or a scan ahead."""
+        settings, anchor = self.settings, columns[len(columns) // 2]
+        ahead = (
+            [self.layout.column(p) for p in self._preview(SCAN_PICTURES, SCAN_SECONDS)]
+            if self._preview
+            else []
+        )
+        self.scanned, self._preview = len(ahead) >= FIRST_PICTURES / 2, None
+        first = [] if self.scanned else columns[:: math.ceil(len(columns) / FIRST_PICTURES)]
+        image, noise = self._starter.learn(
+            anchor, [column for column in first + ahead if column is not anchor]
+        )
+        if self._photo is not None:
+            adopted = (
+                self._starter.adopt(self._photo, image, noise) if settings.update_background else self._photo
+            )
+            if adopted is None:
+                log.warning(
+                    "The background photo shows another scene than the video, so the background is learnt "
+                    "from the video. Use a picture taken by this camera."
+                )
+                self._photo = None
+            else:
+                image = adopted
+        absorb_after = math.inf if settings.absorb_after == "never" else settings.absorb_after
+        self.background = Background(self.layout, image, noise, absorb_after, not settings.update_background)
+
+    def reference(self) -> Reference:
+        column = self.background.column()
+        aligner = Aligner(self.layout.picture(column).y, self._watched) if self._stages.alignment else None
+        return Reference(column, self.background.noise.copy(), aligner)
+
+    def lesson_seconds(self, frame: Frame) -> float:
+        """Return the time that this frame stands for as a lesson, or 0. Ask once for each frame, in order."""
+        if frame.after_gap or not -math.inf < self._last_lesson <= frame.time:
+            self._last_lesson = frame.time
+        waited = frame.time - self._last_lesson
+        if frame.damaged or waited < LESSON_SECONDS - 1e-3:
+            return 0.0
+        self._last_lesson = frame.time
+        return min(waited, LONGEST_LESSON)
+
+    def stage(self, frame: Frame, row: np.ndarray, seconds: float, reference: Reference) -> Staged:
+        self.layout.column(frame.picture, row)
+        warp = reference.aligner.find(self.layout.picture(row).y) if reference.aligner else None
+        if warp is not None:
+            row[:] = warp_column(self.layout, row, warp, onto=reference.column)
+        return Staged(frame, row, warp, seconds)
+
+    def finish(
+        self, staged: Staged, low_rank: Callable[[], np.ndarray], light: np.ndarray, noise: Noise
+    ) -> tuple[Result, Lesson | None]:
+        """Make the frame's mask from its column of L."""
+        layout, column, warp, shape = self.layout, low_rank(), staged.warp, self.shape
+        detection = self._masker.detect(layout.picture(staged.column), layout.picture(column), noise)
+        mask = restore_mask(detection.mask, warp, shape)
+        if self._full_watched is not None and mask is not detection.mask:
+            mask &= self._full_watched
+        if staged.seconds and mask is detection.mask:
+            mask = mask.copy()  # The caller may draw on theirs.
+
+        def background() -> Picture:
+            moved = (
+                low_rank()
+                if warp is None
+                else warp_column(layout, low_rank(), cv2.invertAffineTransform(warp))
+            )
+            return layout.picture(moved).resized(shape)
+
+        lesson = Lesson(staged.column, column, detection, light, staged.seconds) if staged.seconds else None
+        return Result(staged.frame, mask, background), lesson
+
+    def follow_knock(self, recent: list[Staged]) -> bool:
+        """Move the background if these frames all lie in one new place, and say whether it was moved."""
+        warps = [staged.warp for staged in recent if staged.warp is not None]
+        if len(warps) < len(recent) or not warps or not self.settings.update_background:
+            return False
+        height, width = self.layout.shape
+        corners = np.array([[0, width], [0, height], [1, 1]])
+        shifts = np.array([warp @ corners - corners[:2] for warp in warps])
+        if np.linalg.norm(shifts.mean(axis=0)) < SETTLED * np.linalg.norm(shifts.std(axis=0)):
+            return False
+        self.background.move(np.median(warps, axis=0), self.layout.column(recent[-1].frame.picture))
+        return True
+
+    def picture(self, reference: Reference) -> Picture:
+        return self.layout.picture(reference.column).resized(self.shape)
+
+
+def _binary(mask: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    return cv2.resize((mask != 0).astype(np.uint8) * 255, shape[::-1], interpolation=cv2.INTER_NEAREST)

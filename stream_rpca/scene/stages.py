@@ -1,0 +1,18 @@
+"""The steps that can be switched off, so that tests and the ablation can show what each one earns."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Stages:
+    alignment: bool = True
+    light: bool = True
+    noise: bool = True
+    texture: bool = True
+    shadows: bool = True
+    specks: bool = True
+    ghosts: bool = True
+    patches: bool = True
+    gaps: bool = True
+    holes: bool = True
+    rounding: bool = True

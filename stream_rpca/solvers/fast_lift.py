@@ -1,0 +1,178 @@
+"""The fast solver's second half: with the temporal basis V fixed, solve for every pixel on its own.
+
+A pixel's background over the window is w + Vc. Bounding each nuclear norm by the quadratic that touches
+it at the sample's solution splits the objective into one problem for each pixel's four numbers c:
+
+    minimise  c'Kc / 2 + c'Bw + ‖m - w - Vc‖₁
+
+The ℓ1 norm is rounded off within δ of zero, and δ is lowered pass by pass. Each pass minimises a
+quadratic upper bound:  c ← (K + I/δ)⁻¹ (c/δ - Bw + V' clip((m - w - Vc)/δ, -1, 1)).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stream_rpca.kernels import kernel
+from stream_rpca.solvers.fast_sample import SampleSolution, singular_pairs
+
+RANK = 4
+TILE = 256
+"""Pixels solved together, so that their window stays in the first-level cache."""
+LADDER = np.array([128, 96, 64, 48, 32, 24, 16, 12, 8, 5, 3, 1.5], np.float32)
+"""δ of each pass, in grey levels. A tile skips the passes that are wider than its pixels can move."""
+FIXED_POINT = 32
+"""Images and coefficients are stored as int16 in 32nds of a grey level."""
+
+
+@dataclass(frozen=True)
+class Basis:
+    """What all the pixels of a window share.
+
+    Attributes:
+        vectors: V, frames x RANK, orthonormal.
+        curvature: K, RANK x RANK.
+        pull: B, RANK x frames.
+    """
+
+    vectors: np.ndarray
+    curvature: np.ndarray
+    pull: np.ndarray
+
+    @property
+    def reach(self) -> float:
+        """About the furthest, in grey levels, that the ℓ1 term can drag a pixel from W against K."""
+        limits = np.abs(self.vectors).sum(axis=0) / np.diag(self.curvature)
+        return float((np.abs(self.vectors).max(axis=0) * limits).max())
+
+
+def find_basis(sample: SampleSolution, kappa: float) -> Basis:
+    frames, weight = len(sample.low_rank), max(sample.low_rank.shape) ** -0.5
+    change_values, change_vectors = singular_pairs(sample.change.astype(np.float64))
+    rank = min(RANK, frames)
+    values, vectors = np.full(RANK, 1e-3 / weight), np.zeros((frames, RANK))
+    values[:rank], vectors[:, :rank] = np.maximum(change_values[:rank], values[0]), change_vectors[:, :rank]
+    low_values, low_vectors = singular_pairs(sample.low_rank.astype(np.float64))
+    inverse_root = (low_vectors / np.maximum(low_values, values[-1] / 2)) @ low_vectors.T
+    pull = vectors.T @ inverse_root / weight
+    curvature = pull @ vectors + np.diag(np.maximum(kappa / values / weight, 1e-6))
+    return Basis(vectors, curvature, pull)
+
+
+def lift(
+    rows: np.ndarray,
+    slots: np.ndarray,
+    span: slice,
+    image: np.ndarray,
+    light: np.ndarray,
+    basis: Basis,
+    coefficients: np.ndarray,
+) -> None:
+    """Solve the pixels in ``span``.
+
+    Args:
+        rows: uint8, slots x pixels. The window's frame t is ``rows[slots[t]]``.
+        image: int16 fixed point, one for each pixel.
+        light: frames x 2. W's frame t is ``light[t, 0] * image + light[t, 1]``.
+        coefficients: int16, RANK x pixels, which receives c / √frames in fixed point.
+    """
+    frames = len(slots)
+    # The kernel takes frames in pairs; an odd one out is paired with a copy that has no weight.
+    terms = np.zeros((frames + frames % 2, RANK + 2), np.float32)
+    terms[:frames] = np.column_stack([basis.vectors, light])
+    inverses = np.linalg.inv(basis.curvature + np.eye(RANK) / LADDER[:, None, None]).astype(np.float32)
+    _lift(
+        rows,
+        np.resize(slots, len(terms)),
+        span.start,
+        span.stop,
+        image,
+        terms,
+        inverses,
+        (basis.pull @ light).astype(np.float32),
+        np.float32(basis.reach),
+        np.float32(FIXED_POINT / np.sqrt(frames)),
+        coefficients,
+    )
+
+
+@kernel
+def _lift(
+    rows: np.ndarray,
+    slots: np.ndarray,
+    start: int,
+    stop: int,
+    image: np.ndarray,
+    terms: np.ndarray,
+    inverses: np.ndarray,
+    pull: np.ndarray,
+    reach: np.float32,
+    scale: np.float32,
+    coefficients: np.ndarray,
+) -> None:
+    data = np.zeros((len(slots), TILE), np.uint8)
+    w = np.zeros(TILE, np.float32)
+    c, g = np.empty((RANK, TILE), np.float32), np.empty((RANK, TILE), np.float32)
+    low, high = np.empty(TILE, np.uint8), np.empty(TILE, np.uint8)
+    for at in range(start, stop, TILE):
+        width = min(TILE, stop - at)
+        source = image[at : at + width]
+        for p in range(width):
+            w[p] = np.float32(source[p]) * np.float32(1 / FIXED_POINT)
+        low[:], high[:] = 255, 0
+        for t in range(len(slots)):
+            row = rows[slots[t], at : at + width]
+            for p in range(width):
+                data[t, p] = row[p]
+            for p in range(TILE):
+                low[p], high[p] = min(low[p], data[t, p]), max(high[p], data[t, p])
+        furthest = 0
+        for p in range(width):
+            level = np.int32(terms[0, RANK] * w[p] + terms[0, RANK + 1])
+            furthest = max(furthest, max(np.int32(high[p]) - level, level - np.int32(low[p])))
+        c[:] = 0
+        for rung in range(len(LADDER)):
+            delta = LADDER[rung]
+            if delta > max(min(np.float32(furthest), reach) * np.float32(0.6), LADDER[-2]):
+                continue
+            for j in range(RANK):
+                for p in range(TILE):
+                    g[j, p] = c[j, p] - delta * (pull[j, 0] * w[p] + pull[j, 1])
+            for t in range(0, len(slots), 2):
+                a0, a1, a2, a3, a_gain, a_offset = terms[t]
+                b0, b1, b2, b3, b_gain, b_offset = terms[t + 1]
+                for p in range(TILE):  # Pixels innermost, so that this vectorises.
+                    c0, c1, c2, c3 = c[0, p], c[1, p], c[2, p], c[3, p]
+                    a = np.float32(data[t, p]) - a_offset - a_gain * w[p]
+                    b = np.float32(data[t + 1, p]) - b_offset - b_gain * w[p]
+                    a = min(max(a - a0 * c0 - a1 * c1 - a2 * c2 - a3 * c3, -delta), delta)
+                    b = min(max(b - b0 * c0 - b1 * c1 - b2 * c2 - b3 * c3, -delta), delta)
+                    g[0, p] += a0 * a + b0 * b
+                    g[1, p] += a1 * a + b1 * b
+                    g[2, p] += a2 * a + b2 * b
+                    g[3, p] += a3 * a + b3 * b
+            for j in range(RANK):
+                k0, k1, k2, k3 = inverses[rung, j]
+                for p in range(TILE):
+                    c[j, p] = (k0 * g[0, p] + k1 * g[1, p] + k2 * g[2, p] + k3 * g[3, p]) / delta
+        for j in range(RANK):
+            out = coefficients[j, at : at + width]
+            for p in range(width):
+                out[p] = np.int16(np.rint(c[j, p] * scale))
+
+
+@kernel
+def render(
+    image: np.ndarray, coefficients: np.ndarray, start: int, stop: int, terms: np.ndarray, out: np.ndarray
+) -> None:
+    """Write one frame of L, in whole grey levels. ``terms`` holds its row of V·√frames, gain and offset."""
+    unit = np.float32(1 / FIXED_POINT)
+    v0, v1, v2, v3, gain = terms[0] * unit, terms[1] * unit, terms[2] * unit, terms[3] * unit, terms[4] * unit
+    offset = terms[5] + np.float32(0.5)
+    c0, c1 = coefficients[0, start:stop], coefficients[1, start:stop]
+    c2, c3 = coefficients[2, start:stop], coefficients[3, start:stop]
+    w, target = image[start:stop], out[start:stop]
+    for p in range(stop - start):
+        level = gain * np.float32(w[p]) + offset + v0 * np.float32(c0[p]) + v1 * np.float32(c1[p])
+        level += v2 * np.float32(c2[p]) + v3 * np.float32(c3[p])
+        target[p] = np.uint8(np.int32(min(max(level, np.float32(0)), np.float32(255))))
