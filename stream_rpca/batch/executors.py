@@ -87,6 +87,8 @@ def on_cluster(address: str) -> Iterator[Executor]:
         from distributed import Client
     except ImportError:
         raise SettingError("--scheduler needs Dask. Install it: pip install 'stream-rpca[cluster]'") from None
+    # Dask logs a traceback when a scheduler goes away, and the failed jobs already say so.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError):

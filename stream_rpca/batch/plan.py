@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from stream_rpca.batch.discover import Found, discover, without_truth
-from stream_rpca.errors import SettingError
+from stream_rpca.errors import InputError, SettingError
 from stream_rpca.evaluation.options import Options
 from stream_rpca.evaluation.task import Task
 from stream_rpca.settings import Settings, parse_value
@@ -35,6 +35,8 @@ def plan(targets: Sequence[str], defaults: Values, flags: Values) -> list[Task]:
         else:
             plain |= {found.input: found for found in discover(Path(target))}
     listed += [(found, {}) for found in without_truth(list(plain.values()))]
+    if not any(os.access(found.input, os.F_OK) for found, _ in listed):
+        raise InputError(f"{listed[0][0].input} does not exist, or matches no video. Check the path.")
     return [
         _task(found, name, _merged({"fps": found.fps}, defaults, values, flags))
         for (found, values), name in zip(listed, _names(listed), strict=True)

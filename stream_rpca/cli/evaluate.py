@@ -52,9 +52,9 @@ def main(arguments: list[str]) -> int:
     from stream_rpca.evaluation.tables import check_folder, write_results
     from stream_rpca.sinks.folder import default_folder
 
+    evaluation, outcome = Evaluation(task), Outcome()
     folder = Path(namespace.output) if namespace.output else default_folder(namespace.input)
     check_folder(folder, [task], overwrite=task.settings.overwrite)
-    evaluation, outcome = Evaluation(task), Outcome()
     hidden = namespace.quiet or not sys.stderr.isatty()
     with tempfile.TemporaryDirectory() as scratch:
         for method in methods:

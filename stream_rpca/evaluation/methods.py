@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator
 from pathlib import Path
 from typing import NamedTuple, cast
 
+import av
 import cv2
 import numpy as np
 
@@ -39,11 +40,26 @@ def run_method(method: str, source: Source, settings: Settings) -> Predictions:
     if method in PEERS:
         apply = create_peer(method)
         for frame in source:
-            yield Prediction(frame, apply(frame.image))
+            yield Prediction(frame, apply(_as_ffmpeg_converts(frame.picture)))
         return
     with separate_frames(source, settings, model=cast(Model, method)) as results:
         for result in results:
             yield Prediction(result.frame, result.mask, functools.partial(getattr, result, "residual"))
+
+
+def _as_ffmpeg_converts(picture: Picture) -> np.ndarray:
+    """Return the BGR image that users of the peers would give them.
+
+    ``Picture.bgr`` rounds and interpolates otherwise, which moves MOG2's F-measure by up to 0.013.
+    """
+    height, width = picture.shape
+    if height % 2 or width % 2:
+        return picture.bgr()
+    planes = np.concatenate([picture.y, picture.u, picture.v], axis=None).reshape(-1, width)
+    frame = av.VideoFrame.from_ndarray(planes, format="yuv420p")
+    return frame.to_ndarray(
+        format="bgr24", src_colorspace="ITU709" if picture.matrix == "bt709" else "ITU601"
+    )
 
 
 @functools.cache

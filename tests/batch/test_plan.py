@@ -117,6 +117,7 @@ def test_a_manifest_lies_between_the_config_and_the_flags(tmp_path):
         ("[[input]]\nname = 'a'", "input 1: path is missing"),
         ("[[input]]\npath = 'a.mp4'\nanotations = 'b'", "input 1: .*Did you mean annotations"),
         ("[[input]]\npath = 'a.mp4'\nscale = 0", "input 1: scale must be"),
+        ("[[input]]\npath = '*.mp4'", "matches no video"),
         ("[[input]]\npath = 3", "path must be text"),
         ("annotations = 'a'\n[[input]]\npath = 'a.mp4'", "belongs to one input"),
     ],

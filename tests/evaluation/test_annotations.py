@@ -106,6 +106,7 @@ def test_grouped_thousands_are_not_taken_for_decimals(tmp_path):
         ("0,1,5,5,9,9,1\n", "line 1: .*--frame-offset 1"),
         ("1,1,5,5,9,9,1\n2,1,5,5\n", "line 2: 4 columns"),
         ("1,1,n/a,5,9,9,1\n2,1,5,5,9,9,1\n", "line 1: left is 'n/a'"),
+        ("Bild;Nr;Links;Oben;Breite;Höhe\n1;1;5;5;9;9\n", "line 1: these columns aren't known"),
         ("0 0.5 0.5 0.1 0.1\n", "YOLO.*Name the folder"),
         ("<dataset>\n<frame number='0'>\n</dataset>", "line 3: broken XML"),
         ("<dataset>\n\n<frame number='x'/></dataset>", "line 3: the frame's number is 'x'"),
@@ -158,10 +159,11 @@ def test_a_damaged_file_is_read_or_refused_clearly(write, tmp_path):
     assert refused > 10
 
 
-def test_offset_scale_and_unlisted_frames(tmp_path):
+def test_offset_scale_and_unlisted_frames(tmp_path, caplog):
     path = saved(tmp_path / "a.csv", HEADER + "1,20,20,40,40\n3,20,20,400,40\n")
     assert counted(read(path, frame_offset=-2, scale="0.5x1")) == [None, [[10, 20, 128, 60]], None, None]
     assert counted(read(path, unlisted="empty"), 3) == [[], [[20, 20, 60, 60]], []]
+    assert caplog.text.count("If it counts from 1, add --frame-offset -1") == 1
 
 
 def test_mot_classes_flags_and_sequence(tmp_path):

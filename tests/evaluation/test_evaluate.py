@@ -105,6 +105,7 @@ def test_what_does_not_fit_the_video_is_refused(evaluate, boxes, scene, tmp_path
         ((boxes, "--masks", small), "is 128x50"),
         ((long, "--method", "mog2"), "this is frame 79"),
         ((short, "--method", "mog2", "--start", 35), "annotates none"),
+        ((tmp_path / "clip.mp4", "--method", "mog2"), "frame 0 is not a mask"),
         ((boxes, "--method", "mog3"), "--method must be"),
         ((tmp_path / "absent.xml",), "does not exist"),
     ]:

@@ -128,6 +128,13 @@ def _read_table(path: Path, text: str, draft: Draft) -> str | None:
         cells = table.rows[0].cells
         if plain_csv.is_header(cells):
             format = "csv"
+        elif (
+            (above := table.above) and len(above.cells) == len(cells) and "bb_left" not in str(above).lower()
+        ):
+            raise InputError(
+                f"{above.where}: these columns aren't known. Name them frame, left, top, width and height, "
+                "or use --format mot."
+            )
         elif _all_shares(cells[1:5]):
             raise InputError(
                 f"{path} looks like one image's YOLO labels. Name the folder that holds them all."

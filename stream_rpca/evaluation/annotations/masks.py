@@ -24,7 +24,10 @@ MIN_FOREGROUND = 205
 """CDnet's label is 255, which JPEG blurs. What lies between this and shadow is not scored."""
 MAX_CLASS_NUMBER = 31
 """A mask with no higher value holds the numbers of classes or objects, such as 0 and 1."""
+MAX_UNLABELLED_SHARE = 0.25
+"""An image with more greys that are none of CDnet's labels is a picture, given by mistake."""
 
+_NO_LABEL = [grey for grey in range(SHADOW + 1, MIN_FOREGROUND) if min(abs(grey - 85), abs(grey - 170)) > 1]
 _FULL_RANGE = np.rint((np.arange(256) - BLACK) * 255 / 219).clip(0, 255).astype(np.uint8)
 
 
@@ -113,6 +116,7 @@ class MaskTruth(Truth):
         self._path, self._video, self._options = path, video, options
         self._offset = options.frame_offset or 0
         self._range, self._region = range(files.MAX_NUMBER), None
+        self._checked = False
         if sequence := cdnet_sequence(path):
             self._path = sequence / "groundtruth"
             if (sequence / "temporalROI.txt").is_file():
@@ -131,6 +135,10 @@ class MaskTruth(Truth):
         if found is None:
             return None
         grey = self._fitted(*found)
+        if not self._checked:
+            self._checked = True
+            if np.isin(grey, _NO_LABEL).mean() > MAX_UNLABELLED_SHARE:
+                raise InputError(f"{found[1]} is not a mask. Paint the foreground white, and the rest black.")
         labels = grey >= MIN_FOREGROUND, grey <= SHADOW, grey == SHADOW
         return Labels(*(labels if self._region is None else (each & self._region for each in labels)))
 

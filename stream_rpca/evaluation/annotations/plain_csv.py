@@ -1,5 +1,6 @@
 """A table with named columns. Frames and pixels count from 0."""
 
+import logging
 import re
 from pathlib import Path
 
@@ -82,4 +83,10 @@ def read(path: Path, table: Table, draft: Draft) -> None:
             corners = (from_centre if "xc" in layout else from_corner)(a, b, c, d)
         draft.add(
             frame, corners, where, [cells.get("label")], files.flag(cells.get("ignore"), "ignore", where)
+        )
+    if not images and min(draft.listed, default=0) == 1 and draft.options.frame_offset is None:
+        logging.getLogger(__name__).warning(
+            "%s starts at frame 1, which is taken for the video's second. If it counts from 1, add "
+            "--frame-offset -1; if this is right, --frame-offset 0.",
+            path.name,
         )

@@ -36,6 +36,7 @@ class Table:
 
     Attributes:
         rows: Empty if no such row is near the top.
+        above: The row before them, if any.
     """
 
     def __init__(
@@ -45,11 +46,13 @@ class Table:
         self._decimal: str | None = "."
         for delimiter in _DELIMITERS:
             rows = _split(path, text, delimiter)
+            self.above: Row | None = None
             for row in itertools.islice(rows, MAX_TITLE_ROWS):
                 if is_header(row.cells) or _is_data(row.cells):
                     self.rows = [row, *rows]
                     self._decimal = self._decimal_mark(delimiter)
                     return
+                self.above = row
 
     def number(self, cell: str, what: str, where: str) -> float:
         return files.number(self._plain(cell, what, where), what, where)
