@@ -24,7 +24,8 @@ def load_kernels(settings: Settings, say: Callable[[str], None]) -> None:
             return
         if not _loaded and not kernels_cached():
             say("Compiling the solver. This happens once, and takes up to a minute.")
-        images = np.random.default_rng(0).integers(100, 104, (12, 64, 64, 3), np.uint8)
+        images = np.random.default_rng(0).integers(100, 104, (12, 96, 128, 3), np.uint8)
+        images[:, :, ::8] += 60  # Edges, for the alignment to look at.
         for index, image in enumerate(images[4:]):
             image[16:40, 4 * index : 4 * index + 16] = 250
         with closing(Separator(dataclasses.replace(settings, window=4, stride=2, threads=1))) as separator:
