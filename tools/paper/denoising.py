@@ -11,6 +11,7 @@ from PIL import Image, ImageDraw
 
 from stream_rpca.solvers import pcp, pcpf, pcps, pcpsf
 from stream_rpca.solvers.dictionaries import ksvd_features, principal_features
+from stream_rpca.solvers.models import default_lambda
 from tools.paper import faces, report
 from tools.paper.comparators import frpcag, pssv, rpcag, standardised
 
@@ -36,6 +37,10 @@ def denoise(subjects: list[np.ndarray], others: np.ndarray | None = None) -> dic
         "PCPF": pcpf(observed, x, y).low_rank,
         "PCPS": pcps(observed, side, kappa=faces.FACE_KAPPA).low_rank,
         "PCPSF": pcpsf(observed, side, x, y, kappa=faces.FACE_KAPPA).low_rank,
+        # A control: with W = 0, PCPS is PCP with λ / (1 + κ), and knows nothing about the faces.
+        "PCPS, W = 0": pcp(
+            observed, lambda_=default_lambda(observed.shape) / (1 + faces.FACE_KAPPA)
+        ).low_rank,
         "PSSV": pssv(observed, LIGHTING_RANK * len(subjects)).low_rank,
         "RPCAG": standardised(rpcag, observed).low_rank,
         "FRPCAG": standardised(frpcag, observed).low_rank,
@@ -51,8 +56,9 @@ def write_faces(path: Path, parts: dict[str, np.ndarray], shape: tuple[int, int]
     sheet = np.block([[part[:, index].reshape(shape) for part in parts.values()] for index in shown])
     picture = Image.fromarray(np.rint(255 * sheet.clip(0, 1)).astype(np.uint8))
     for column, name in enumerate(parts):
+        label = name.replace(", ", ",\n")
         ImageDraw.Draw(picture).text(
-            (column * shape[1] + 2, 2), name, fill=255, stroke_width=1, stroke_fill=0
+            (column * shape[1] + 2, 2), label, fill=255, stroke_width=1, stroke_fill=0
         )
     picture.save(path)
 
