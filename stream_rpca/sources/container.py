@@ -87,6 +87,9 @@ class Container:
 
     def unreadable(self) -> InputError:
         """Return the error for a video that opens but gives no picture."""
+        advice = "Check that it plays in a video player."
+        if not self.stream.codec_context.width:
+            advice += f" If it does, check its size: the limit is {MOST_PIXELS:,} pixels."
         if self.rereadable:
             # A decoder that refuses a size also forgets it, so ask the header alone.
             try:
@@ -99,9 +102,7 @@ class Container:
             return InputError(
                 f"{self.name} is an MP4 file that needs seeking. Name the file, or pipe MKV or TS."
             )
-        return InputError(
-            f"{self.name} has no frame that can be decoded. Check that it plays in a video player."
-        )
+        return InputError(f"{self.name} has no frame that can be decoded. {advice}")
 
     def close(self) -> None:
         self._stack.close()
@@ -196,7 +197,8 @@ class Container:
         if self._path.suffix.lower() in IMAGE_SUFFIXES:
             return self._single_image()
         return InputError(
-            f"{self.name} is not a video in a known format. Check the path, or convert it to MP4 or MKV."
+            f"{self.name} is not a video in a known format, or its header is damaged. "
+            "Check the path, or convert it to MP4 or MKV."
         )
 
 

@@ -6,6 +6,7 @@ the first sign of it, one thread takes over from the last key frame.
 """
 
 import itertools
+import math
 import os
 from collections import deque
 from collections.abc import Generator, Iterator
@@ -45,7 +46,11 @@ class Decoder:
         self._ledger: Ledger | OrderLedger
         if has_stamps(container):
             silent = codec in ("h264", "hevc")
-            self._ledger = Ledger(self._pace, drops_silently=silent, resumed=skip > 0, begins_whole=whole)
+            begin, length = container.file.start_time or 0, container.file.duration
+            end = (begin + length) / av.time_base if length else math.inf
+            self._ledger = Ledger(
+                self._pace, drops_silently=silent, resumed=skip > 0, begins_whole=whole, end=end
+            )
         else:  # Without times, H.264's second fields can't be told from frames dropped in silence.
             self._ledger = OrderLedger(drops_silently=codec == "hevc", begins_whole=whole)
         # Numbers of packets: the last key frame given out, and the first that the ledger hasn't seen.

@@ -61,21 +61,25 @@ class Ledger:
         drops_silently: The codec skips frames that it can't decode without reporting an error.
         resumed: Reading begins midway, so each packet before the first frame stands for a frame.
         begins_whole: The container begins at a key frame, unlike a broadcast, which may begin anywhere.
+        end: The latest stamp that the header allows. A gap that reaches past it comes of a broken stamp.
 
     Attributes:
         waiting: The stamps of the packets whose frames have yet to come, by their numbers.
     """
 
-    def __init__(self, pace: Pace, *, drops_silently: bool, resumed: bool, begins_whole: bool) -> None:
+    def __init__(
+        self, pace: Pace, *, drops_silently: bool, resumed: bool, begins_whole: bool, end: float
+    ) -> None:
         self._pace, self._drops_silently = pace, drops_silently
-        self._resumed, self._begins_whole = resumed, begins_whole
+        self._resumed, self._begins_whole, self._end = resumed, begins_whole, end
+        self._recent: deque[float] = deque(maxlen=3)
         self.waiting: dict[int, float] = {}
         self._unstamped: deque[int] = deque(maxlen=_MEMORY)
         self._due: list[tuple[float, int]] = []
         self._errors = 0
         self._signs: deque[float] = deque(maxlen=_MEMORY)
         self._first: float | None = None
-        self._sent: float | None = None
+        self._sent: deque[float] = deque(maxlen=2)
         self._shown: float | None = None
         self._begun = False
 
@@ -88,15 +92,14 @@ class Ledger:
         else:
             self.waiting[coded.number] = coded.stamp
             heapq.heappush(self._due, (coded.stamp, coded.number))
-            self._sent = coded.stamp
+            self._sent.append(coded.stamp)
             self._first = coded.stamp if self._first is None else self._first
         if coded.near_loss:
             self._suspect()
 
     def _suspect(self) -> None:
         """Note that packets may be missing around the latest."""
-        if self._sent is not None:
-            self._signs.append(self._sent)
+        self._signs.extend(self._sent)  # The one before too, since the latest's own stamp may be broken.
 
     def fail(self) -> None:
         """Note that the decoder has refused a packet."""
@@ -114,12 +117,15 @@ class Ledger:
         lost = [] if stamp is None else self._lost_before(stamp, number)
         if stamp is not None and self._shown is not None and not lost:
             self._pace.add(stamp - self._shown)
+        if stamp is not None:
+            self._recent.append(stamp)
         self._shown, self._begun = stamp, True
         return [*(Slot(time, None) for time in lost), Slot(stamp, frame)]
 
     def finish(self) -> list[Slot]:
         """Return the slots of the frames lost after the last one."""
-        return [Slot(time, None) for time in self._lost_before(float("inf"), -1)] if self._begun else []
+        lost = self._lost_before(float("inf"), -1) if self._begun else []
+        return [Slot(time, None) for time in lost if time < self._end + REACH * self._pace.step]
 
     def _lost_before(self, stamp: float, number: int) -> list[float]:
         overdue = []
@@ -166,7 +172,9 @@ class Ledger:
             return lost
         filled = list(lost)
         for early, late in itertools.pairwise([self._shown, *lost, stamp]):
-            if late - early < LONGEST_FILL * step and (steps := round((late - early) / step)) > 1:
+            # A stamp that is out of order or out of bounds is broken itself, and opens no real gap.
+            credible = max(self._recent) <= early and late <= min(self._end, early + LONGEST_FILL * step)
+            if credible and (steps := round((late - early) / step)) > 1:
                 filled += [early + (late - early) * turn / steps for turn in range(1, steps)]
         return sorted(filled)
 

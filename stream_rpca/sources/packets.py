@@ -46,7 +46,7 @@ class Packets:
         self._container, self._stream, self._format = container, container.stream, container.format
         self._tick = float(self._stream.time_base or 0)
         self._count = 0
-        self._last_dts = -1
+        self._last_dts, self._avi_read_to = -1, 0
         self._read_to: int | None = None
         self._last_position: int | None = None
         self._latest_end = 0.0
@@ -149,8 +149,11 @@ class Packets:
             ahead = self._count
             while ahead < len(entries) and entries[ahead].pos < packet.pos - _AVI_CHUNK_HEADER:
                 ahead += 1
-            if ahead < len(entries) and entries[ahead].pos <= packet.pos:
+            # The index may be the broken part, so it must point at this very chunk, and past the last.
+            found = ahead < len(entries) and packet.pos - entries[ahead].pos in (0, _AVI_CHUNK_HEADER)
+            if found and entries[self._count].pos >= self._avi_read_to:
                 for lost in range(self._count, ahead):
                     yield Coded(lost, None, entries[lost].timestamp * self._tick)
                 self._count, ticks = ahead, entries[ahead].timestamp
+            self._avi_read_to = packet.pos + packet.size
         self._last_dts = self._last_dts + 1 if ticks is None else ticks

@@ -167,3 +167,12 @@ def test_damage_outside_the_span_is_not_counted(tmp_path, scene, caplog):
     frames, source = read(spoilt, start=32)
     assert all(same(a, b) for a, b in zip(frames, read(clean)[0][32:], strict=True))
     assert (source.frames_damaged, caplog.text) == (0, "")
+
+
+def test_a_wild_stamp_next_to_damage_adds_no_frames(tmp_path, scene):
+    clean = write_video(tmp_path / "a.mkv", scene.frames, **H264)
+    offset = packet_places(clean)[14][0]
+    # A Matroska block begins with its track and a 16-bit time, and then comes the picture.
+    frames, _ = read(overwrite(clean, offset + 1, b"\x70\x00\x00" + b"\xff" * 4))
+    assert sum(not frame.damaged for frame in frames) == 39
+    assert all(same(a, b) for a, b in zip(frames[30:], read(clean)[0][30:], strict=True))

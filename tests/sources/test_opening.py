@@ -172,3 +172,12 @@ def test_iteration_carries_on_where_it_stopped_and_ends_on_closing(clip):
     source.close()
     assert (first.index, second.index, list(source)) == (0, 1, [])
     assert first.image.shape == (96, 128, 3)
+
+
+@pytest.mark.parametrize("name", ["a.avi", "a.mjpeg"])
+def test_a_compressed_video_past_the_limit(tmp_path, scene, name):
+    path = write_video(tmp_path / name, scene.frames[:3], **MJPEG)
+    large, data = struct.pack(">HH", 12_000, 12_000), path.read_bytes()
+    data = data.replace(struct.pack(">HH", 96, 128), large)
+    path.write_bytes(data.replace(struct.pack("<II", 128, 96), struct.pack("<II", 12_000, 12_000)))
+    assert "the limit is" in refusal(path)
