@@ -21,7 +21,7 @@ from stream_rpca.sinks.summary import Summary
 from stream_rpca.sources import Source, open_source
 from stream_rpca.workers import Reader, Writer
 
-QUEUE_BYTES = 48 * 10**6
+QUEUE_BYTES = 24 * 10**6
 """What each of the two queues may hold. It is a whole stride of small frames, and a few large ones."""
 SAVE_SECONDS = 10.0
 """How often the summary and the background are saved during a run."""
@@ -78,6 +78,7 @@ def run_file(
                 observer.started(source, record.summary)
                 for result in separation:
                     writer.put(result)
+                    del result  # It holds its window's solution, which must go before the next is made.
                     observer.advanced()
                     record.save_if_due()
             if reader.error:

@@ -101,3 +101,12 @@ class Result:
     def residual(self) -> np.ndarray:
         """The soft foreground map |S| = |M - L| of the luma plane, height x width uint8."""
         return cv2.absdiff(self.frame.picture.y, self._low_rank().y)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Snapshot:
+    """The part of a result that is cheap to keep. A whole result holds on to its window's solution."""
+
+    frame: Frame
+    mask: np.ndarray
+    objects: tuple[TrackedObject, ...]

@@ -111,6 +111,7 @@ class Writer:
                     self.last = result.index, result.time
                     self.first = self.first if self.frames else self.last
                     self.frames += 1
+            del result  # Or it would keep the last window's solution alive while the next one is made.
         for sink in self._sinks:
             with self._keeping_error():
                 sink.close()

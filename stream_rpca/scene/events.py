@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from stream_rpca.frames import Frame
-from stream_rpca.results import Event, Result
+from stream_rpca.results import Event, Result, Snapshot
 from stream_rpca.settings import Settings
 
 BLIP_SECONDS = 0.2
@@ -19,11 +19,11 @@ class EventChange:
 
     kind: Literal["start", "end"]
     event: Event
-    peak: Result
+    peak: Snapshot
 
 
-def _area(result: Result) -> int:
-    return sum(found.area for found in result.objects)
+def _area(snapshot: Snapshot) -> int:
+    return sum(found.area for found in snapshot.objects)
 
 
 @dataclass(slots=True)
@@ -32,7 +32,7 @@ class _Run:
 
     start: float
     first_frame: int
-    peak: Result
+    peak: Snapshot
 
 
 class EventDetector:
@@ -53,7 +53,7 @@ class EventDetector:
         self._earliest: float | None = None
         self._latest = self._last_seen = 0.0
         self._run: _Run | None = None
-        self._peak: Result | None = None
+        self._peak: Snapshot | None = None
         self.current: Event | None = None
 
     def push(self, result: Result) -> list[EventChange]:
@@ -67,9 +67,10 @@ class EventDetector:
         if not result.objects:
             self._run = None
             return changes
-        run = self._run = self._run or _Run(result.time, result.index, result)
-        if _area(result) > _area(run.peak):
-            run.peak = result
+        snapshot = Snapshot(result.frame, result.mask, result.objects)
+        run = self._run = self._run or _Run(result.time, result.index, snapshot)
+        if _area(snapshot) > _area(run.peak):
+            run.peak = snapshot
         needed = min(self._min_event, BLIP_SECONDS) if self.current else self._min_event
         if result.time - run.start >= needed - _ROUNDING:
             changes += self._extend(run, result.frame, self._earliest)
@@ -94,8 +95,8 @@ class EventDetector:
             end=frame.time + self._padding,
             first_frame=so_far.first_frame if so_far else run.first_frame,
             last_frame=frame.index,
-            peak_time=self._peak.time,
-            peak_frame=self._peak.index,
+            peak_time=self._peak.frame.time,
+            peak_frame=self._peak.frame.index,
             peak_area=_area(self._peak),
             clock_offset=so_far.clock_offset if so_far else offset,
         )

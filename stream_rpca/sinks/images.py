@@ -8,7 +8,7 @@ import numpy as np
 
 from stream_rpca.errors import OutputError
 from stream_rpca.frames import Picture
-from stream_rpca.results import Result
+from stream_rpca.results import Result, Snapshot
 from stream_rpca.sinks.base import Sink, make_folder, replace_file
 from stream_rpca.sinks.views import annotated
 
@@ -27,7 +27,7 @@ def write_image(path: Path, image: np.ndarray, *, durable: bool = True) -> None:
     replace_file(path, content.tobytes(), durable=durable)
 
 
-def write_thumbnail(path: Path, result: Result, pixel_aspect: Fraction = Fraction(1)) -> None:
+def write_thumbnail(path: Path, result: Snapshot, pixel_aspect: Fraction = Fraction(1)) -> None:
     """Write a small picture of a frame with its objects marked."""
     height, width = result.mask.shape[0], result.mask.shape[1] * float(pixel_aspect)
     scale = min(1, THUMBNAIL_WIDTH / width)

@@ -7,7 +7,8 @@ Any FFV1 decoder reads the result. It is lossless for every grey image, but comp
 """
 
 import numpy as np
-from numba import njit
+
+from stream_rpca.kernels import kernel
 
 KEYFRAME_HEADER = bytes.fromhex("9aebce79b76eddbb76eddb")
 """The range-coded start of each frame, which doesn't depend on its size.
@@ -28,7 +29,7 @@ _ESCAPE = 12
 _SIZE, _PENDING, _PENDING_BITS, _RUN_INDEX, _DRIFT, _ERROR_SUM, _BIAS, _COUNT = range(8)
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _put_bits(out: np.ndarray, state: np.ndarray, count: int, value: int) -> None:
     state[_PENDING] = state[_PENDING] << count | value
     state[_PENDING_BITS] += count
@@ -39,7 +40,7 @@ def _put_bits(out: np.ndarray, state: np.ndarray, count: int, value: int) -> Non
         state[_SIZE] += 1
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _put_run(out: np.ndarray, state: np.ndarray, length: int, ends_row: bool) -> None:
     while length >= 1 << _RUN_BITS[state[_RUN_INDEX]]:
         length -= 1 << _RUN_BITS[state[_RUN_INDEX]]
@@ -52,7 +53,7 @@ def _put_run(out: np.ndarray, state: np.ndarray, length: int, ends_row: bool) ->
         _put_bits(out, state, 1, 1)
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _put_residual(out: np.ndarray, state: np.ndarray, residual: int) -> None:
     drift, error_sum, bias, count = state[_DRIFT], state[_ERROR_SUM], state[_BIAS], state[_COUNT]
     # Zero would not have broken the run, so the positive values move down into its place.
@@ -78,7 +79,7 @@ def _put_residual(out: np.ndarray, state: np.ndarray, residual: int) -> None:
     state[_DRIFT], state[_ERROR_SUM], state[_BIAS], state[_COUNT] = drift, error_sum, bias, count
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _encode(image: np.ndarray, out: np.ndarray) -> int:
     """Write the picture's bits into ``out``, and return how many bytes they take."""
     state = np.zeros(8, np.int64)

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from stream_rpca.frames import BLACK, NEUTRAL, Picture
-from stream_rpca.results import Result
+from stream_rpca.results import Result, Snapshot
 from stream_rpca.sinks.base import Sink
 from stream_rpca.sinks.video import (
     H264,
@@ -49,9 +49,9 @@ def cutout(result: Result) -> np.ndarray:
     return cv2.merge([result.mask, red, green, blue])
 
 
-def annotated(result: Result) -> np.ndarray:
+def annotated(result: Result | Snapshot) -> np.ndarray:
     """Return the frame as BGR, with the mask's outlines and each object's box and id."""
-    image = result.image
+    image = result.frame.image
     line = max(1, round(image.shape[0] / LINE_HEIGHT))
     outlines, _ = cv2.findContours(result.mask, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
     cv2.drawContours(image, outlines, -1, OUTLINE_COLOUR, line)
