@@ -57,7 +57,7 @@ class SeparationSettings:
         "fast|exact",
     )
     kappa: float | None = setting(
-        None, number(0, 1000), "Trust in the background image, κ. √(0.08 x window) if not set.", _SOLVER, "K"
+        None, number(0, 1000), "Trust in the background image, κ. √(0.25 x window) if not set.", _SOLVER, "K"
     )
     warm_start: bool = setting(True, switch, "Start each window from the last one's solution.", _SOLVER)
     low_latency: bool = setting(
