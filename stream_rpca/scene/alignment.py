@@ -46,7 +46,7 @@ class Aligner:
         at = np.clip(points[..., 1], 1, height - 2) * width + np.clip(points[..., 0], 1, width - 2)
         around = luma.ravel()[at[..., None] + np.array([1, width, -1, -width])].astype(np.float32)
         steps = around[..., :2] - around[..., 2:]
-        return steps / (np.abs(steps).mean(axis=(-2, -1), keepdims=True) + 1e-3)
+        return steps / (np.abs(steps).sum(axis=(-2, -1), keepdims=True) / max(2 * points.shape[-2], 1) + 1e-3)
 
     def _mismatch(self, luma: np.ndarray, points: np.ndarray) -> np.ndarray:
         return np.minimum(np.abs(self._contrast(luma, points) - self._expected), 1.5).mean(axis=(1, 2))

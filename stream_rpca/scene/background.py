@@ -21,7 +21,6 @@ BUSY_NOISE = 0.05
 """The share of its usual rate at which noise is learnt under restless foreground, such as a fountain."""
 GUARD = 9
 """Pixels in the reference picture: the width of the margin round foreground in which nothing is learnt."""
-STEP = 1.0
 REST_LEVELS = 10.0
 """Grey levels within which a covered pixel counts as at rest."""
 REST_SECONDS = 0.5
@@ -113,7 +112,7 @@ class Background:
                 (self.noise.chroma, settle / 2, half_guard) if plane else (self.noise.luma, settle, guard)
             )
             terms = np.array(
-                [*lesson.light[plane], 0 if self._fixed else follow, rate, rate * BUSY_NOISE, STEP], float32
+                [*lesson.light[plane], 0 if self._fixed else follow, rate, rate * BUSY_NOISE], float32
             )
             _follow(
                 lesson.column[span],
@@ -182,7 +181,7 @@ def _follow(
     image: np.ndarray,
     noise: np.ndarray,
 ) -> None:
-    gain, offset, follow, settle, busy, step = terms
+    gain, offset, follow, settle, busy = terms
     for p in range(len(frame)):
         seen, known = float32(frame[p]), float32(low_rank[p])
         # An object that the mask missed must teach little, so the residual is clipped.
@@ -191,5 +190,4 @@ def _follow(
         rate = settle if guard[p] == 0 else busy if guard[p] == _RESTLESS else float32(0)
         noise[p] += rate * (abs(residual) - noise[p])
         expected = min(gain * image[p] + offset, float32(255))
-        target = known + min(max(seen - known, -limit * step), limit * step)
-        image[p] += (follow if guard[p] == 0 else float32(0)) * (target - expected)
+        image[p] += (follow if guard[p] == 0 else float32(0)) * (known + residual - expected)

@@ -24,7 +24,7 @@ class Blobs:
         self.runs, self.area = _label(mask)
 
     def count_above(self, image: np.ndarray, level: float, wanted: np.ndarray | None = None) -> np.ndarray:
-        """Return how many of each blob's pixels exceed ``level`` in a uint8 image; 0 if it isn't ``wanted``."""
+        """Return how many of each blob's pixels exceed ``level`` in a uint8 image; 0 if not ``wanted``."""
         runs = self.runs if wanted is None else self.runs[wanted[self.runs[:, 3]]]
         return _count_above(runs, image, int(level), len(self.area))
 
@@ -85,7 +85,7 @@ def _label(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _count_above(runs: np.ndarray, image: np.ndarray, level: int, count: int) -> np.ndarray:
     totals = np.zeros(count, np.int64)
     for run in range(len(runs)):
-        values, total = image[runs[run, 0], runs[run, 1] : runs[run, 2]], 0
+        values, total = image[runs[run, 0]][runs[run, 1] : runs[run, 2]], 0
         for x in range(len(values)):
             total += values[x] > level
         totals[runs[run, 3]] += total
@@ -96,4 +96,4 @@ def _count_above(runs: np.ndarray, image: np.ndarray, level: int, count: int) ->
 def _paint(runs: np.ndarray, chosen: np.ndarray, mask: np.ndarray) -> None:
     for run in range(len(runs)):
         if chosen[runs[run, 3]]:
-            mask[runs[run, 0], runs[run, 1] : runs[run, 2]] = 255
+            mask[runs[run, 0]][runs[run, 1] : runs[run, 2]] = 255

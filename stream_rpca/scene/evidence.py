@@ -23,6 +23,8 @@ LUMA = (8.0, 3.5, 0.04)
 COLOUR = (6.5, 3.0, 0.1)
 TEXTURE = (20.0, 3.5, 0.5)
 
+GLARE = (185, 0.6)
+"""Highlights clip, which changes their colour. From this luma on, its threshold rises by this much a level."""
 SHADOW_WEIGHT = 0.3
 """What mild darkening counts for. Colour and texture, which a shadow keeps, must then decide."""
 SHADOW_DEPTHS = (0.75, 0.55)
@@ -53,7 +55,18 @@ def evidence(frame: Picture, low_rank: Picture, noise: Noise, stages: Stages) ->
     if not stages.texture:
         texture[0] = 1e6
     half = np.empty_like(frame.u)
-    _colour(frame.y, frame.u, frame.v, low_rank.y, low_rank.u, low_rank.v, noise.chroma, colour, half)
+    _colour(
+        frame.y,
+        frame.u,
+        frame.v,
+        low_rank.y,
+        low_rank.u,
+        low_rank.v,
+        noise.chroma,
+        colour,
+        np.array(GLARE, float32),
+        half,
+    )
     out = cv2.resize(half, frame.shape[::-1])
     shadow = np.array([SHADOW_WEIGHT if stages.shadows else 1, *SHADOW_DEPTHS], float32)
     _add_luma(frame.y, low_rank.y, noise.luma, luma, texture, shadow, out)
@@ -70,10 +83,12 @@ def _colour(
     known_v: np.ndarray,
     noise: np.ndarray,
     threshold: np.ndarray,
+    highlights: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """The change of colour that is left after allowing for more or less light of the same hue."""
     floor, by_noise, by_signal = threshold
+    glare, by_glare = highlights
     for y in range(out.shape[0]):
         seen, known = frame_y[2 * y], known_y[2 * y]
         for x in range(out.shape[1]):
@@ -89,6 +104,7 @@ def _colour(
             relit_u, relit_v = du + faded * u, dv + faded * v
             change = np.sqrt(min(du * du + dv * dv, relit_u * relit_u + relit_v * relit_v))
             limit = floor + by_noise * noise[y, x] + by_signal * (abs(u) + abs(v))
+            limit += by_glare * max(float32(min(seen[2 * x], known[2 * x])) - glare, float32(0))
             out[y, x] = np.uint8(np.int32(min(float32(UNIT) * change / limit, float32(255))))
 
 

@@ -28,7 +28,7 @@ class Immediate:
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
         self.reference: Reference | None = None
-        self._lag = max(scene.settings.step // 2, 1)
+        self._lag = scene.settings.step // 2
         self._ring = Ring(scene.layout.size, scene.settings.window, self._lag)
         self._thread = ThreadPoolExecutor(1, "solve")
         self._solving: Future[_Solution] | None = None
@@ -40,19 +40,21 @@ class Immediate:
     def push(self, frame: Frame) -> list[Result]:
         scene = self.scene
         if self.reference is None:
-            scene.start([scene.layout.column(frame.picture)])
+            scene.start([frame.picture])
             self._young = not scene.scanned
             self.reference, self._low_rank = scene.reference(), scene.fitter.plain(scene.background.image)
-        staged = scene.stage(frame, self._ring.next_row(), scene.lesson_seconds(frame), self.reference)
+        if len(self._recent) >= self._lag:
+            self._take_up()
+        # A lesson must be measured against the image that it will change, which a solve is changing now.
+        seconds = 0.0 if self._solving else scene.lesson_seconds(frame)
+        staged = scene.stage(frame, self._ring.next_row(), seconds, self.reference)
         weights, light = scene.fitter.fit_frame(staged.column, self._low_rank)
         result, lesson = scene.finish(
             staged, partial(self._low_rank.compose, weights, light), light, self.reference.noise
         )
         self._recent.append(staged)
-        if lesson and not self._solving:  # A lesson must be measured against the image that it will change.
+        if lesson:
             self._lessons.append(lesson)
-        if len(self._recent) >= self._lag:
-            self._take_up()
         if len(self._recent) >= scene.settings.step:
             self._solving = self._thread.submit(self._solve, self._ring.take(), self._recent, self._lessons)
             self._recent, self._lessons = [], []
@@ -80,7 +82,7 @@ class Immediate:
         scene = self.scene
         if self._young:  # The first background was one frame. Make it again until a whole window is in.
             self._young = len(window.slots) < scene.settings.window
-            scene.start([window.rows[slot] for slot in window.slots])
+            scene.start([scene.layout.picture(window.rows[slot]) for slot in window.slots])
         else:
             scene.background.learn(lessons)
             if scene.follow_knock(recent):

@@ -18,6 +18,7 @@ from stream_rpca.scene.fitting import Fitter, Model
 from stream_rpca.scene.layout import Layout, working_shape
 from stream_rpca.scene.light import Sample
 from stream_rpca.scene.masks import Masker
+from stream_rpca.scene.shading import shade
 from stream_rpca.scene.stages import Stages
 from stream_rpca.scene.startup import Starter
 from stream_rpca.settings import Settings
@@ -34,6 +35,9 @@ LONGEST_LESSON = 10.0
 """Seconds. One frame never stands for more, whatever the timestamps say."""
 SETTLED = 4.0
 """A camera has been knocked, and isn't just shaking, if a stride's shift is this many times its spread."""
+
+FEWEST_SETTLED = 5
+"""Fewer frames than this can't show a spread."""
 
 log = logging.getLogger(__name__)
 
@@ -73,9 +77,11 @@ class Setup:
 
 
 class Scene:
-    """Args:
-    first: A picture of the video, for its size and colour matrix.
-    photo: The empty scene, BGR, at any size.
+    """The background, the solver and the masker of one view.
+
+    Args:
+        first: A picture of the video, for its size and colour matrix.
+        photo: The empty scene, BGR, at any size.
     """
 
     def __init__(
@@ -101,19 +107,16 @@ class Scene:
         self.scanned = False
         self.background: Background
 
-    def start(self, columns: list[np.ndarray]) -> None:
-        """Make the background anew from the first frames, and the photo or a scan ahead."""
-        settings, anchor = self.settings, columns[len(columns) // 2]
-        ahead = (
-            [self.layout.column(p) for p in self._preview(SCAN_PICTURES, SCAN_SECONDS)]
-            if self._preview
-            else []
-        )
-        self.scanned, self._preview = len(ahead) >= FIRST_PICTURES / 2, None
-        first = [] if self.scanned else columns[:: math.ceil(len(columns) / FIRST_PICTURES)]
-        image, noise = self._starter.learn(
-            anchor, [column for column in first + ahead if column is not anchor]
-        )
+    def start(self, first: list[Picture]) -> None:
+        """Make the background anew from the first pictures, and the photo or a scan ahead."""
+        settings, anchor = self.settings, first[len(first) // 2]
+        ahead = self._preview(SCAN_PICTURES, SCAN_SECONDS) if self._preview else ()
+        columns, self._preview = [self.layout.column(picture) for picture in ahead], None
+        self.scanned = len(columns) >= FIRST_PICTURES / 2
+        if not self.scanned:
+            some = first[:: math.ceil(len(first) / FIRST_PICTURES)]
+            columns += [self.layout.column(picture) for picture in some if picture is not anchor]
+        image, noise = self._starter.learn(self.layout.column(anchor), columns)
         if self._photo is not None:
             adopted = (
                 self._starter.adopt(self._photo, image, noise) if settings.update_background else self._photo
@@ -156,6 +159,8 @@ class Scene:
     ) -> tuple[Result, Lesson | None]:
         """Make the frame's mask from its column of L."""
         layout, column, warp, shape = self.layout, low_rank(), staged.warp, self.shape
+        if self._stages.shading and (shaded := shade(layout, staged.column, column)) is not None:
+            column = shaded
         detection = self._masker.detect(layout.picture(staged.column), layout.picture(column), noise)
         mask = restore_mask(detection.mask, warp, shape)
         if self._full_watched is not None and mask is not detection.mask:
@@ -177,7 +182,7 @@ class Scene:
     def follow_knock(self, recent: list[Staged]) -> bool:
         """Move the background if these frames all lie in one new place, and say whether it was moved."""
         warps = [staged.warp for staged in recent if staged.warp is not None]
-        if len(warps) < len(recent) or not warps or not self.settings.update_background:
+        if len(warps) < max(len(recent), FEWEST_SETTLED) or not self.settings.update_background:
             return False
         height, width = self.layout.shape
         corners = np.array([[0, width], [0, height], [1, 1]])

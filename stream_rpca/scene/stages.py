@@ -7,6 +7,7 @@ from dataclasses import dataclass
 class Stages:
     alignment: bool = True
     light: bool = True
+    shading: bool = True
     noise: bool = True
     texture: bool = True
     shadows: bool = True

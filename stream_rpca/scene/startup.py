@@ -1,7 +1,6 @@
 """The first background: learnt from the first pictures, or a photo that is checked against them."""
 
 import dataclasses
-from collections.abc import Iterable
 
 import cv2
 import numpy as np
@@ -36,14 +35,13 @@ class Starter:
         self._masker = dataclasses.replace(masker, stages=dataclasses.replace(masker.stages, shadows=False))
         self._layout, self._sample = masker.layout, sample
 
-    def learn(self, anchor: np.ndarray, pictures: Iterable[np.ndarray]) -> tuple[np.ndarray, Noise]:
-        """Return the empty scene, placed and lit like ``anchor``, and its noise."""
+    def learn(self, anchor: np.ndarray, others: list[np.ndarray]) -> tuple[np.ndarray, Noise]:
+        """Return the empty scene, placed and lit like ``anchor``, and its noise. ``others`` are overwritten."""
         aligner = self._aligner(anchor)
-        matched = [anchor]
-        for picture in pictures:
-            column, off = self._match(picture, anchor, aligner)
-            if off < OTHER_LIGHT:
-                matched.append(column)
+        matched = [
+            anchor,
+            *(column for column in others if self._match(column, anchor, aligner) < OTHER_LIGHT),
+        ]
         image, noise = consensus(self._layout, matched)
         if self._masker.stages.ghosts:
             self._uncover(image, noise, matched)
@@ -54,7 +52,8 @@ class Starter:
 
         Everywhere else the video is the better witness: its light, focus and furniture are today's.
         """
-        photo, _ = self._match(photo, seen, self._aligner(seen))
+        photo = photo.copy()
+        self._match(photo, seen, self._aligner(seen))
         if self._likeness(photo, seen) < SAME_SCENE:
             return None
         blobs, solid, verdicts = self._compare(seen, photo, noise)
@@ -89,17 +88,16 @@ class Starter:
             else None
         )
 
-    def _match(
-        self, column: np.ndarray, anchor: np.ndarray, aligner: Aligner | None
-    ) -> tuple[np.ndarray, float]:
-        """Return the column moved and lit like the anchor, and the largest factor by which it was off."""
+    def _match(self, column: np.ndarray, anchor: np.ndarray, aligner: Aligner | None) -> float:
+        """Move and light a column like the anchor, in place. Return the largest factor by which it was off."""
         layout, places = self._layout, self._sample.places
         warp = aligner.find(layout.picture(column).y) if aligner else None
         if warp is not None:
-            column = warp_column(layout, column, warp, onto=anchor)
+            column[:] = warp_column(layout, column, warp, onto=anchor)
         seen, known = column[places].astype(np.float32), anchor[places].astype(np.float32)
         light, back = self._sample.light(known[None], seen)[:, 0], self._sample.light(seen[None], known)[:, 0]
-        return relight(layout, column.copy(), light), 1 / max(min(light[:, 0].min(), back[:, 0].min()), 1e-3)
+        relight(layout, column, light)
+        return 1 / max(min(light[:, 0].min(), back[:, 0].min()), 1e-3)
 
     def _compare(
         self, frame: np.ndarray, image: np.ndarray, noise: Noise

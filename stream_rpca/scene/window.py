@@ -7,7 +7,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Window:
-    """Frames to solve together. Frame t is ``rows[slots[t]]``; the first ``overlap`` ended the last window."""
+    """Frame t is ``rows[slots[t]]``. The first ``overlap`` frames ended the last window."""
 
     rows: np.ndarray
     slots: np.ndarray

@@ -14,6 +14,8 @@ LOOK_AHEAD = 1 / 4
 
 
 class Windowed:
+    """Collects a stride of frames, solves the window that ends with them, and gives a stride of results."""
+
     def __init__(self, scene: Scene) -> None:
         settings = scene.settings
         self.scene = scene
@@ -41,14 +43,11 @@ class Windowed:
 
     def _solve(self, held: int) -> list[Result]:
         scene, workers = self.scene, self.scene.workers
-        rows = [self._ring.next_row() for _ in self._new]
         if self.reference is None:
-            scene.start(
-                [scene.layout.column(frame.picture, row) for frame, row in zip(self._new, rows, strict=True)]
-            )
+            scene.start([frame.picture for frame in self._new])
             self.reference = scene.reference()
         reference = self.reference
-        jobs = [(frame, row, scene.lesson_seconds(frame)) for frame, row in zip(self._new, rows, strict=True)]
+        jobs = [(frame, self._ring.next_row(), scene.lesson_seconds(frame)) for frame in self._new]
         staged = self._waiting + workers.map(lambda job: scene.stage(*job, reference), jobs)
 
         window = self._ring.take()

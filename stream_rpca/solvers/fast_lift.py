@@ -121,7 +121,7 @@ def _lift(
             w[p] = np.float32(source[p]) * np.float32(1 / FIXED_POINT)
         low[:], high[:] = 255, 0
         for t in range(len(slots)):
-            row = rows[slots[t], at : at + width]
+            row = rows[slots[t]][at : at + width]  # Indexed in two steps, numba knows that it is contiguous.
             for p in range(width):
                 data[t, p] = row[p]
             for p in range(TILE):
@@ -156,7 +156,7 @@ def _lift(
                 for p in range(TILE):
                     c[j, p] = (k0 * g[0, p] + k1 * g[1, p] + k2 * g[2, p] + k3 * g[3, p]) / delta
         for j in range(RANK):
-            out = coefficients[j, at : at + width]
+            out = coefficients[j][at : at + width]
             for p in range(width):
                 out[p] = np.int16(np.rint(c[j, p] * scale))
 
@@ -169,8 +169,8 @@ def render(
     unit = np.float32(1 / FIXED_POINT)
     v0, v1, v2, v3, gain = terms[0] * unit, terms[1] * unit, terms[2] * unit, terms[3] * unit, terms[4] * unit
     offset = terms[5] + np.float32(0.5)
-    c0, c1 = coefficients[0, start:stop], coefficients[1, start:stop]
-    c2, c3 = coefficients[2, start:stop], coefficients[3, start:stop]
+    c0, c1 = coefficients[0][start:stop], coefficients[1][start:stop]
+    c2, c3 = coefficients[2][start:stop], coefficients[3][start:stop]
     w, target = image[start:stop], out[start:stop]
     for p in range(stop - start):
         level = gain * np.float32(w[p]) + offset + v0 * np.float32(c0[p]) + v1 * np.float32(c1[p])

@@ -11,12 +11,12 @@ from stream_rpca.kernels import kernel
 
 GROWTH = 1.2
 """α. If μ grows faster, the iterates freeze while the residual looks converged."""
-TOLERANCE = 2e-3
-"""ε, relative to ‖M‖: about a quarter of a grey level."""
+TOLERANCE = 5e-4
+"""ε, relative to ‖M‖. At 2e-3, E's spectrum is rough enough to cost up to 1% of the objective."""
 MOST_ITERATIONS = 200
-WARM_REACH = 6.0
+WARM_REACH = 2.0
 """A warm start sets λ/μ to this many times the typical error of its worst frame."""
-LEAST_REACH = 12.0
+LEAST_REACH = 4.0
 """Grey levels: the least λ/μ of a warm start."""
 
 
@@ -38,6 +38,7 @@ def singular_pairs(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _threshold(matrix: np.ndarray, amount: float) -> np.ndarray:
+    """Like ``proximal.threshold_singular_values``, but in float32 throughout: grey levels need no more."""
     values, vectors = singular_pairs(matrix)
     kept = values > amount
     basis = vectors[:, kept].astype(np.float32)
