@@ -5,7 +5,7 @@ from pathlib import Path
 
 from stream_rpca.cli import INTERRUPTED
 from stream_rpca.cli.options import Parser, given_settings
-from stream_rpca.cli.scoring import add_flags, conclude, given_options
+from stream_rpca.cli.scoring import add_flags, announce_compiling, conclude, given_options
 from stream_rpca.settings.config import read_toml, values_from_table
 
 _DESCRIPTION = """\
@@ -59,6 +59,8 @@ def main(arguments: list[str]) -> int:
             print(line, file=sys.stderr, flush=True)
 
     tasks = plan(namespace.inputs, defaults, flags)
+    if not namespace.quiet and not namespace.scheduler:
+        announce_compiling(method for task in tasks for method in task.options.method)
     try:
         outcome = run_batch(
             tasks, namespace.output, processes=namespace.jobs, scheduler=namespace.scheduler, say=say

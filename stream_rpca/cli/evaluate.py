@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from stream_rpca.cli.options import Parser, settings_from
-from stream_rpca.cli.scoring import add_flags, conclude, given_options
+from stream_rpca.cli.scoring import add_flags, announce_compiling, conclude, given_options
 from stream_rpca.errors import InputError
 from stream_rpca.evaluation.options import Options
 from stream_rpca.evaluation.task import GIVEN_MASKS, Task
@@ -55,6 +55,8 @@ def main(arguments: list[str]) -> int:
     evaluation, outcome = Evaluation(task), Outcome()
     folder = Path(namespace.output) if namespace.output else default_folder(namespace.input)
     check_folder(folder, [task], overwrite=task.settings.overwrite)
+    if not namespace.quiet:
+        announce_compiling(methods)
     hidden = namespace.quiet or not sys.stderr.isatty()
     with tempfile.TemporaryDirectory() as scratch:
         for method in methods:

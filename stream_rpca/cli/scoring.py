@@ -5,11 +5,12 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stream_rpca.cli.options import add_settings, shown_default
-from stream_rpca.evaluation.options import Options
+from stream_rpca.evaluation.options import MODELS, Options
 from stream_rpca.settings import flag
 from stream_rpca.settings.camera import CameraSettings
 
@@ -37,6 +38,14 @@ def add_flags(parser: argparse.ArgumentParser, *, skip: tuple[str, ...] = ()) ->
 def given_options(namespace: argparse.Namespace) -> dict[str, Any]:
     names = (field.name for field in dataclasses.fields(Options))
     return {name: getattr(namespace, name) for name in names if name in namespace}
+
+
+def announce_compiling(methods: Iterable[str]) -> None:
+    """Explain the wait before a first run's progress starts."""
+    from stream_rpca.scene.separator import kernels_cached
+
+    if set(methods) & set(MODELS) and not kernels_cached():
+        print("Compiling the kernels for this machine. Only the first run waits for this.", file=sys.stderr)
 
 
 def conclude(outcome: Outcome, folder: Path, *, quiet: bool) -> int:

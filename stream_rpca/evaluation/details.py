@@ -16,8 +16,8 @@ MAX_POINTS = 200
 WORST_FRAMES = 4
 WORST_GAP_FRAMES = 25
 """Frames closer than this would show the same failure twice."""
-GRAVE_ALARM_SHARE = 0.01
-"""A false alarm over this much of an empty frame ranks with missing everything in another."""
+FULL_WEIGHT_SHARE = 0.01
+"""Frames whose boxes and mask cover less than this rank lower, or slivers at the edge would top the list."""
 PICTURE_PIXELS = 560
 """The longer side."""
 JPEG_QUALITY = 80
@@ -75,13 +75,13 @@ class WorstFrames:
 
     def offer(self, frame: Frame, mask: np.ndarray, truth: Boxes | Labels, tally: Tally) -> None:
         score = measures(self._kind, tally)[MAIN_SCORE[self._kind]]
-        if self._kind == "masks":
+        if isinstance(truth, Labels):
             # These are what lower the video's F-measure. A frame's own F is 0 for one stray pixel.
             badness = tally["false_positives"] + tally["false_negatives"]
-        elif score is not None:
-            badness = 1 - score
         else:
-            badness = tally["false_boxes"] and min(1, np.count_nonzero(mask) / mask.size / GRAVE_ALARM_SHARE)
+            area = np.count_nonzero(mask) + (truth.counted[:, 2:] - truth.counted[:, :2]).prod(axis=1).sum()
+            error = min(1, tally["false_boxes"]) if score is None else 1 - score
+            badness = error * min(1, area / mask.size / FULL_WEIGHT_SHARE)
         rivals = [kept for kept in self._kept if frame.index - kept.frame.index < WORST_GAP_FRAMES]
         if badness > max((rival.badness for rival in rivals), default=1e-6):
             kept = [each for each in self._kept if frame.index - each.frame.index >= WORST_GAP_FRAMES]

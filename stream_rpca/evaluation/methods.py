@@ -66,7 +66,8 @@ def _as_ffmpeg_converts(picture: Picture) -> np.ndarray:
 def warm_up(method: str) -> None:
     """Load or compile a method's kernels, which would otherwise count against its speed."""
     if method not in PEERS:
-        images = np.random.default_rng(0).integers(100, 110, (8, 48, 64, 3), np.uint8)
+        tiles = np.random.default_rng(0).integers(60, 220, (12, 16, 3), np.uint8)
+        images = np.stack([tiles.repeat(8, axis=0).repeat(8, axis=1)] * 8)
         images[4:, 10:30, 10:30] = 0
         frames = (Frame(index, index / 25, Picture.from_bgr(image)) for index, image in enumerate(images))
         list(separate_frames(frames, Settings(window=4, threads=1), model=cast(Model, method)))
