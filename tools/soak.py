@@ -27,7 +27,7 @@ COMPARED_SHARE = 0.15
 
 def sample(process: psutil.Process, until: float) -> tuple[float, int, int]:
     """Return the median MB, and the fewest threads and open files: a clip holds one more for a while."""
-    readings = []
+    readings: list[tuple[float, int, int]] = []
     while len(readings) < 3 or time.monotonic() < until:
         readings.append((process.memory_info().rss / 1e6, process.num_threads(), process.num_fds()))
         time.sleep(0.25)

@@ -1,7 +1,9 @@
 """Everything that a camera run writes to its folder."""
 
+import ctypes
 import dataclasses
 import hashlib
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -150,6 +152,7 @@ class Recorder:
                 try:
                     if self.background is not None and time.monotonic() >= next_upkeep:
                         self._upkeep()
+                        _return_free_memory()
                         next_upkeep = time.monotonic() + period
                     self._save_summary()
                 except Exception as error:
@@ -192,6 +195,12 @@ class Recorder:
             setattr(summary, name, total)
         (summary.height, summary.width), summary.mean_iterations = camera.shape, self.mean_iterations
         summary.save(**extra, last_segment=last_segment, photo_digest=self._photo_digest)
+
+
+def _return_free_memory() -> None:
+    """glibc keeps the holes that each closed decoder and encoder leaves, so the process would creep up."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _settings_table(settings: Settings) -> dict[str, Any]:
