@@ -24,7 +24,7 @@ COLOUR = (6.5, 3.0, 0.1)
 TEXTURE = (20.0, 3.5, 0.5)
 
 GLARE = (185, 0.6)
-"""Highlights clip, which changes their colour. From this luma on, its threshold rises by this much a level."""
+"""Clipping changes a highlight's colour: from this luma on, that threshold rises by this much a level."""
 SHADOW_WEIGHT = 0.3
 """What mild darkening counts for. Colour and texture, which a shadow keeps, must then decide."""
 SHADOW_DEPTHS = (0.75, 0.55)

@@ -36,7 +36,7 @@ class Starter:
         self._layout, self._sample = masker.layout, sample
 
     def learn(self, anchor: np.ndarray, others: list[np.ndarray]) -> tuple[np.ndarray, Noise]:
-        """Return the empty scene, placed and lit like ``anchor``, and its noise. ``others`` are overwritten."""
+        """Return the empty scene, placed and lit like ``anchor``, and its noise. Overwrites ``others``."""
         aligner = self._aligner(anchor)
         matched = [
             anchor,
@@ -89,7 +89,7 @@ class Starter:
         )
 
     def _match(self, column: np.ndarray, anchor: np.ndarray, aligner: Aligner | None) -> float:
-        """Move and light a column like the anchor, in place. Return the largest factor by which it was off."""
+        """Move and light a column like the anchor, in place. Return the largest gain that it took."""
         layout, places = self._layout, self._sample.places
         warp = aligner.find(layout.picture(column).y) if aligner else None
         if warp is not None:
