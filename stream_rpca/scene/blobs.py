@@ -23,9 +23,12 @@ class Blobs:
         self.mask = mask
         self.runs, self.area = _label(mask)
 
+    def runs_of(self, wanted: np.ndarray) -> np.ndarray:
+        return self.runs[wanted[self.runs[:, 3]]]
+
     def count_above(self, image: np.ndarray, level: float, wanted: np.ndarray | None = None) -> np.ndarray:
         """Return how many of each blob's pixels exceed ``level`` in a uint8 image; 0 if not ``wanted``."""
-        runs = self.runs if wanted is None else self.runs[wanted[self.runs[:, 3]]]
+        runs = self.runs if wanted is None else self.runs_of(wanted)
         return _count_above(runs, image, int(level), len(self.area))
 
     def paint(self, chosen: np.ndarray, onto: np.ndarray | None = None) -> np.ndarray:

@@ -16,7 +16,7 @@ from stream_rpca.scene.window import Ring, Window
 class _Solution:
     reference: Reference
     low_rank: LowRank
-    knocked: bool = False
+    new_view: bool = False
 
 
 class Immediate:
@@ -75,7 +75,7 @@ class Immediate:
         if self._solving:
             solution, self._solving = self._solving.result(), None
             self.reference, self._low_rank = solution.reference, solution.low_rank
-            if solution.knocked:
+            if solution.new_view:
                 self.restart()
 
     def _solve(self, window: Window, recent: list[Staged], lessons: list[Lesson]) -> _Solution:
@@ -85,6 +85,6 @@ class Immediate:
             scene.start([scene.layout.picture(window.rows[slot]) for slot in window.slots])
         else:
             scene.background.learn(lessons)
-            if scene.follow_knock(recent):
-                return _Solution(scene.reference(), scene.fitter.plain(scene.background.image), knocked=True)
+            if scene.follow_camera(recent):
+                return _Solution(scene.reference(), scene.fitter.plain(scene.background.image), new_view=True)
         return _Solution(scene.reference(), scene.fitter.fit(window, scene.background.image))

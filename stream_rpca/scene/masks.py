@@ -10,6 +10,7 @@ from stream_rpca.scene.blobs import Blobs
 from stream_rpca.scene.evidence import UNIT, Noise, evidence
 from stream_rpca.scene.layout import Layout
 from stream_rpca.scene.outlines import judge
+from stream_rpca.scene.shadows import find_shadows
 from stream_rpca.scene.stages import Stages
 
 # Widths are pixels in the layout's reference picture, and evidence is in thresholds.
@@ -62,10 +63,15 @@ class Masker:
         verdicts = judge(blobs, frame, low_rank, solid, self.layout.scale)
         stale = solid & (verdicts.ghost & self.stages.ghosts | verdicts.patch & self.stages.patches)
         mask = blobs.paint(solid & ~stale)
+        shadows = None
+        if self.stages.shadows and self.stages.hard_shadows:
+            shadows = find_shadows(self.layout, blobs, frame, low_rank)
         if self.stages.gaps:
             mask = self.bridge_gaps(mask, smooth)
         if self.stages.holes:
             mask = self.fill_holes(mask, smooth)
+        if shadows is not None:
+            mask &= ~shadows
         if self.stages.rounding:
             mask = self.round_outline(mask)
         if self.watched is not None:

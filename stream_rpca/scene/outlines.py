@@ -24,6 +24,8 @@ SAME_TEXTURE = 0.7
 """The correlation of gradients above which a blob shows the background, differently lit."""
 STRONG_GRADIENT = 12
 """Grey levels. Gradients are clipped here, so that the correlation speaks for the whole blob."""
+FAINT_TEXTURE = 100.0
+"""Squared grey levels, added so that a few faint gradients can't correlate by chance."""
 
 Planes = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -38,13 +40,22 @@ class Verdicts:
 
 def judge(blobs: Blobs, frame: Picture, background: Picture, wanted: np.ndarray, scale: float) -> Verdicts:
     """Judge the ``wanted`` blobs. ``scale`` is the layout's."""
-    sums = np.zeros((len(blobs.area), 7))
+    sums, reach = np.zeros((len(blobs.area), 4)), round(REACH * scale)
     planes = (frame.y, frame.u, frame.v), (background.y, background.u, background.v)
-    _measure(blobs.runs[wanted[blobs.runs[:, 3]]], blobs.mask, *planes, round(REACH * scale), sums)
-    length, frame_edge, background_edge, residual_edge, product, frame_energy, background_energy = sums.T
+    _measure(blobs.runs_of(wanted), blobs.mask, *planes, reach, sums)
+    length, frame_edge, background_edge, residual_edge = sums.T
     soft = residual_edge < SOFT_EDGE * length
-    alike = product > SAME_TEXTURE * np.sqrt(frame_energy * background_energy)
+    alike = texture_likeness(blobs, frame.y, background.y, wanted, 2 * reach) > SAME_TEXTURE
     return Verdicts(frame_edge < GHOST_EDGE * background_edge, soft | alike)
+
+
+def texture_likeness(
+    blobs: Blobs, frame: np.ndarray, background: np.ndarray, wanted: np.ndarray, margin: int
+) -> np.ndarray:
+    """Return the correlation of two luma planes' gradients in each wanted blob, ``margin`` pixels in."""
+    sums = np.zeros((len(blobs.area), 3))
+    _correlate(blobs.runs_of(wanted), blobs.mask, frame, background, margin, sums)
+    return sums[:, 0] / np.sqrt((sums[:, 1] + FAINT_TEXTURE) * (sums[:, 2] + FAINT_TEXTURE))
 
 
 @kernel
@@ -58,16 +69,10 @@ def _steps(planes: Planes, y0: int, x0: int, y1: int, x1: int) -> tuple[int, int
 
 
 @kernel
-def _gradient(luma: np.ndarray, y0: int, x0: int, y1: int, x1: int) -> int:
-    return min(max(int(np.int32(luma[y0, x0]) - np.int32(luma[y1, x1])), -STRONG_GRADIENT), STRONG_GRADIENT)
-
-
-@kernel
 def _measure(
     runs: np.ndarray, mask: np.ndarray, frame: Planes, background: Planes, reach: int, sums: np.ndarray
 ) -> None:
     height, width = mask.shape
-    frame_y, background_y = frame[0], background[0]
     for run in range(len(runs)):
         y, blob = runs[run, 0], runs[run, 3]
         if not 2 * reach <= y < height - 2 * reach:
@@ -87,13 +92,31 @@ def _measure(
                 sums[blob, 1] += min(abs(fy) + abs(fu) + abs(fv), STRONG_EDGE)
                 sums[blob, 2] += min(abs(by) + abs(bu) + abs(bv), STRONG_EDGE)
                 sums[blob, 3] += min(abs(fy - by) + abs(fu - bu) + abs(fv - bv), STRONG_EDGE)
-        if y % 2:  # Every other row and column is plenty for a correlation.
+
+
+@kernel
+def _gradient(luma: np.ndarray, y0: int, x0: int, y1: int, x1: int) -> int:
+    return min(max(int(np.int32(luma[y0, x0]) - np.int32(luma[y1, x1])), -STRONG_GRADIENT), STRONG_GRADIENT)
+
+
+@kernel
+def _correlate(
+    runs: np.ndarray,
+    mask: np.ndarray,
+    frame: np.ndarray,
+    background: np.ndarray,
+    margin: int,
+    sums: np.ndarray,
+) -> None:
+    for run in range(len(runs)):
+        y, blob = runs[run, 0], runs[run, 3]
+        if y % 2 or not margin <= y < len(mask) - margin:  # Every other row and column is plenty.
             continue
-        for x in range(start + 2 * reach, stop - 2 * reach, 2):
-            if mask[y - 2 * reach, x] & mask[y + 2 * reach, x]:
+        for x in range(runs[run, 1] + margin, runs[run, 2] - margin, 2):
+            if mask[y - margin, x] & mask[y + margin, x]:
                 for dy, dx in ((0, 1), (1, 0)):
-                    seen = _gradient(frame_y, y - dy, x - dx, y + dy, x + dx)
-                    known = _gradient(background_y, y - dy, x - dx, y + dy, x + dx)
-                    sums[blob, 4] += seen * known
-                    sums[blob, 5] += seen * seen
-                    sums[blob, 6] += known * known
+                    seen = _gradient(frame, y - dy, x - dx, y + dy, x + dx)
+                    known = _gradient(background, y - dy, x - dx, y + dy, x + dx)
+                    sums[blob, 0] += seen * known
+                    sums[blob, 1] += seen * seen
+                    sums[blob, 2] += known * known

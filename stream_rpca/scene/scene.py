@@ -17,6 +17,7 @@ from stream_rpca.scene.evidence import Noise
 from stream_rpca.scene.fitting import Fitter, Model
 from stream_rpca.scene.layout import Layout, working_shape
 from stream_rpca.scene.light import Sample
+from stream_rpca.scene.likeness import another_scene, same_scene
 from stream_rpca.scene.masks import Masker
 from stream_rpca.scene.shading import shade
 from stream_rpca.scene.stages import Stages
@@ -179,10 +180,26 @@ class Scene:
         lesson = Lesson(staged.column, column, detection, light, staged.seconds) if staged.seconds else None
         return Result(staged.frame, mask, background), lesson
 
-    def follow_knock(self, recent: list[Staged]) -> bool:
-        """Move the background if these frames all lie in one new place, and say whether it was moved."""
+    def follow_camera(self, recent: list[Staged]) -> bool:
+        """Move or replace the background if these frames all show a new view, and say whether they do."""
+        if len(recent) < FEWEST_SETTLED or not self.settings.update_background:
+            return False
+        return self._follow_knock(recent) or self._follow_turn(recent)
+
+    def _follow_turn(self, recent: list[Staged]) -> bool:
+        """Start afresh on a steady view of something else: a turned camera, or light after pitch dark."""
+        first, last = (self.layout.picture(recent[end].column).y for end in (0, -1))
+        if not another_scene(self.layout.planes(self.background.image)[0], last) or not same_scene(
+            first, last
+        ):
+            return False
+        self._photo = None
+        self.start([staged.frame.picture for staged in recent])
+        return True
+
+    def _follow_knock(self, recent: list[Staged]) -> bool:
         warps = [staged.warp for staged in recent if staged.warp is not None]
-        if len(warps) < max(len(recent), FEWEST_SETTLED) or not self.settings.update_background:
+        if len(warps) < len(recent):
             return False
         height, width = self.layout.shape
         corners = np.array([[0, width], [0, height], [1, 1]])

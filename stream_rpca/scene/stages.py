@@ -11,6 +11,7 @@ class Stages:
     noise: bool = True
     texture: bool = True
     shadows: bool = True
+    hard_shadows: bool = True
     specks: bool = True
     ghosts: bool = True
     patches: bool = True

@@ -10,13 +10,12 @@ from stream_rpca.scene.blobs import Blobs
 from stream_rpca.scene.consensus import consensus
 from stream_rpca.scene.evidence import UNIT, Noise
 from stream_rpca.scene.light import Sample, relight
+from stream_rpca.scene.likeness import another_scene
 from stream_rpca.scene.masks import Masker
 from stream_rpca.scene.outlines import Verdicts, judge
 
 OTHER_LIGHT = 2.5
 """A picture whose gain in any plane is off by more than this factor shows another state of the scene."""
-SAME_SCENE = 0.3
-"""The least correlation between the detail of a photo and of the video."""
 SENSITIVITY = 0.8
 """Thresholds. Blobs are cut generously here, so that no rim of an object is left behind."""
 JOINING = 5
@@ -54,7 +53,7 @@ class Starter:
         """
         photo = photo.copy()
         self._match(photo, seen, self._aligner(seen))
-        if self._likeness(photo, seen) < SAME_SCENE:
+        if another_scene(self._layout.picture(photo).y, self._layout.picture(seen).y):
             return None
         blobs, solid, verdicts = self._compare(seen, photo, noise)
         objects = solid & ~verdicts.ghost & ~verdicts.patch
@@ -119,17 +118,6 @@ class Starter:
                 source,
                 where=self._layout.select(holes.paint(holes.area < blobs.area[chosen].max(), mask)),
             )
-
-    def _likeness(self, photo: np.ndarray, seen: np.ndarray) -> float:
-        """Return the correlation of mid-sized detail, which light and a few people change little."""
-        small = [
-            cv2.resize(self._layout.picture(c).y, (96, 72), interpolation=cv2.INTER_AREA)
-            for c in (photo, seen)
-        ]
-        first, second = (np.clip(y - cv2.blur(y.astype(np.float32), (9, 9)), -6, 6) for y in small)
-        if min(np.abs(first).mean(), np.abs(second).mean()) < 1:  # A blank wall, or darkness, can't tell.
-            return 1.0
-        return float((first * second).sum() / np.sqrt((first * first).sum() * (second * second).sum()))
 
     def _moved(
         self, blobs: Blobs, objects: np.ndarray, ghosts: np.ndarray, seen: np.ndarray, photo: np.ndarray

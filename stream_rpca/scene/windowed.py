@@ -63,7 +63,7 @@ class Windowed:
         finished = workers.map(finish, range(ready))
         scene.background.learn([lesson for _, lesson in finished if lesson])
         self._new, self._waiting, self._due = [], staged[ready:], scene.settings.step + self._held
-        if scene.follow_knock(staged):
+        if scene.follow_camera(staged):
             self._new, self._waiting = [waiting.frame for waiting in self._waiting], []
             self._ring.clear()
         self.reference = scene.reference()

@@ -1,0 +1,85 @@
+"""Cast shadows with sharp edges or deep shade, which the evidence alone takes for objects.
+
+Ground in shadow is darker, keeps its hue and gains no edges. So do dark clothes. What tells them apart is
+that the ground's texture still shows, which takes a whole region to see.
+"""
+
+import cv2
+import numpy as np
+from numpy import float32
+
+from stream_rpca.frames import BLACK, NEUTRAL, Picture
+from stream_rpca.kernels import kernel
+from stream_rpca.scene.blobs import Blobs
+from stream_rpca.scene.layout import Layout
+from stream_rpca.scene.outlines import texture_likeness
+
+DEPTHS = (0.15, 0.92)
+"""The shares of the background's brightness that a shadow may leave."""
+HUE = 10.0
+"""Grey levels of colour by which a shadow may differ from the dimmed background."""
+NEW_EDGE = 12.0
+"""Grey levels of gradient that the dimmed background doesn't explain, from which a pixel is an edge."""
+LIKENESS = 0.4
+"""The correlation of gradients above which a region shows the ground's texture."""
+LEAST_AREA = 60
+RIM = 7
+"""Pixels in the reference picture: the smallest shadow, and the width of the edge that goes with it."""
+
+_SHADE, _SMOOTH_SHADE = 1, 255
+
+
+def find_shadows(layout: Layout, blobs: Blobs, frame: Picture, background: Picture) -> np.ndarray | None:
+    """Return the mask of the shadows in these blobs, or None if there are none."""
+    kinds = np.zeros_like(blobs.mask)
+    limits = np.array([*DEPTHS, HUE, NEW_EDGE], float32)
+    _mark(blobs.runs, frame.y, frame.u, frame.v, background.y, background.u, background.v, limits, kinds)
+    # Eroding cuts the threads by which a shadow and its owner's smooth parts hang together.
+    regions = Blobs(cv2.erode(cv2.threshold(kinds, _SHADE, 255, cv2.THRESH_BINARY)[1], layout.box(3)))
+    large = regions.area > LEAST_AREA * layout.scale**2
+    shadows = large & (texture_likeness(regions, frame.y, background.y, large, 1) > LIKENESS)
+    if not shadows.any():
+        return None
+    return (
+        cv2.dilate(regions.paint(shadows), layout.box(RIM))
+        & cv2.threshold(kinds, 0, 255, cv2.THRESH_BINARY)[1]
+    )
+
+
+@kernel
+def _mark(
+    runs: np.ndarray,
+    frame_y: np.ndarray,
+    frame_u: np.ndarray,
+    frame_v: np.ndarray,
+    known_y: np.ndarray,
+    known_u: np.ndarray,
+    known_v: np.ndarray,
+    limits: np.ndarray,
+    kinds: np.ndarray,
+) -> None:
+    deepest, mildest, hue, new_edge = limits
+    height, width = kinds.shape
+    for run in range(len(runs)):
+        y = runs[run, 0]
+        up, down = max(y - 1, 0), min(y + 1, height - 1)
+        for x in range(runs[run, 1], runs[run, 2]):
+            ratio = (float32(frame_y[y, x]) - BLACK) / max(float32(known_y[y, x]) - BLACK, 1)
+            du = (
+                float32(frame_u[y >> 1, x >> 1])
+                - NEUTRAL
+                - ratio * (float32(known_u[y >> 1, x >> 1]) - NEUTRAL)
+            )
+            dv = (
+                float32(frame_v[y >> 1, x >> 1])
+                - NEUTRAL
+                - ratio * (float32(known_v[y >> 1, x >> 1]) - NEUTRAL)
+            )
+            if not deepest < ratio < 1.1 or abs(du) + abs(dv) > hue:
+                continue
+            left, right = max(x - 1, 0), min(x + 1, width - 1)
+            across = float32(frame_y[y, right]) - float32(frame_y[y, left])
+            across -= ratio * (float32(known_y[y, right]) - float32(known_y[y, left]))
+            along = float32(frame_y[down, x]) - float32(frame_y[up, x])
+            along -= ratio * (float32(known_y[down, x]) - float32(known_y[up, x]))
+            kinds[y, x] = _SMOOTH_SHADE if ratio < mildest and abs(across) + abs(along) < new_edge else _SHADE
