@@ -1,6 +1,6 @@
 import sys
 
-from stream_rpca.cli import main
+from stream_rpca.cli import console
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(console())

@@ -16,6 +16,8 @@ Output = TypeVar("Output")
 
 MOST_THREADS = 8
 """The default's cap: past this, decoding and the serial steps set the pace."""
+PIXELS_A_THREAD = 200_000
+"""With less of each frame than this, threads lose more time in passing the GIL than they gain."""
 
 _kernels: list[Any] = []
 
@@ -29,6 +31,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         compiled = numba.njit(**options)(function)
     _kernels.append(compiled)
     return compiled
+
+
+@kernel
+def start_numba() -> None:
+    """Do nothing. The first kernel to be called pays for setting up the compiler, even if it is cached."""
 
 
 def kernels_cached() -> bool:
@@ -50,9 +57,9 @@ def one_blas_thread() -> AbstractContextManager[object]:
 class Workers:
     """A thread pool of our own: numba's parallel layer aborts when two threads enter it."""
 
-    def __init__(self, threads: int | None) -> None:
+    def __init__(self, threads: int | None, pixels: int) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        self.count = threads or min(cores, MOST_THREADS)
+        self.count = threads or max(min(cores, MOST_THREADS, pixels // PIXELS_A_THREAD), 1)
         self._pool = ThreadPoolExecutor(self.count, "separate") if self.count > 1 else None
 
     def map(self, function: Callable[[Item], Output], items: Iterable[Item]) -> list[Output]:

@@ -1,6 +1,7 @@
 """The command line: a thin module for each command, with ``main(arguments) -> exit status``."""
 
 import contextlib
+import gc
 import importlib
 import io
 import logging
@@ -32,6 +33,17 @@ def _printing_warnings() -> Iterator[None]:
         yield
     finally:
         logger.removeHandler(handler)
+
+
+def console() -> int:
+    """The ``stream-rpca`` command."""
+    # The libraries make some 200,000 lasting objects. Sweeping them as they load, and again on the way
+    # out, would take a tenth of a short run.
+    gc.set_threshold(50_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: list[str] | None = None) -> int:

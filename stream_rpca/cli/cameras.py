@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stream_rpca.cli.options import Parser, add_settings, given_settings
+from stream_rpca.cli.options import Parser, add_settings, given_settings, spare_library_threads
 from stream_rpca.errors import SettingError, StreamRPCAError
 from stream_rpca.settings import Settings
 from stream_rpca.settings.camera import without_secrets
@@ -50,6 +50,8 @@ def main(arguments: list[str]) -> int:
         raise SettingError("--config is not for this command. Put shared settings at the top of FILE.toml.")
     if without_secrets(options.file) != options.file:
         raise SettingError("This command takes a TOML file. For one camera, run stream-rpca URL.")
+
+    spare_library_threads()
 
     def watch_all(stop: threading.Event, say: Say) -> int:
         from stream_rpca.live import outcome

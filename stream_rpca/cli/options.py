@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import difflib
+import os
 import re
 from collections.abc import Collection
 from typing import Any, NoReturn
@@ -90,3 +91,10 @@ def settings_from(namespace: argparse.Namespace) -> Settings:
     if namespace.config == "":
         raise SettingError("--config is empty. Give a TOML file's path.")
     return load_settings(namespace.config, given_settings(namespace))
+
+
+def spare_library_threads(blas: bool = True) -> None:
+    """Keep OpenCV and BLAS from starting threads that would only fight ours. Call it before they load."""
+    os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
+    if blas:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

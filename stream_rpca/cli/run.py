@@ -9,7 +9,7 @@ from pathlib import Path
 
 import stream_rpca
 from stream_rpca.cli import INTERRUPTED
-from stream_rpca.cli.options import Parser, add_settings, settings_from
+from stream_rpca.cli.options import Parser, add_settings, settings_from, spare_library_threads
 from stream_rpca.errors import InputError
 from stream_rpca.settings import Settings
 
@@ -59,6 +59,7 @@ def main(arguments: list[str]) -> int:
         raise InputError("INPUT is empty. Name a video, a folder of images or a camera.")
     folder = Path(options.output) if options.output else None
 
+    spare_library_threads(blas=settings.solver == "fast")
     from stream_rpca.sources import is_camera
 
     if is_camera(options.input):

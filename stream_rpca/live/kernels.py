@@ -28,6 +28,7 @@ def load_kernels(settings: Settings, say: Callable[[str], None]) -> None:
         images[:, :, ::8] += 60  # Edges, for the alignment to look at.
         for index, image in enumerate(images[4:]):
             image[16:40, 4 * index : 4 * index + 16] = 250
+        images[-2:] = images[-2:] * np.linspace(1, 0.55, 128)[:, None]  # Uneven light.
         with closing(Separator(dataclasses.replace(settings, window=4, stride=2, threads=1))) as separator:
             for index, image in enumerate(images):
                 separator.push(Frame(index, index / 10, Picture.from_bgr(image)))

@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from stream_rpca.scene.blobs import above
 from stream_rpca.scene.layout import Layout
 from stream_rpca.scene.tracking import Tracker, Warp
 
@@ -22,14 +23,15 @@ class Aligner:
     def __init__(self, background: np.ndarray, watched: np.ndarray | None = None) -> None:
         self._background, self._watched = background, watched
         self._probes = _strongest_edges(background, watched)
-        self._expected = self._contrast(background, self._probes)
+        self._around = self._places(self._probes + _NEIGHBOURS[:, None])
+        self._expected = _contrast(background, self._around[:1])
         self._tracker: Tracker | None = None
 
     def find(self, luma: np.ndarray) -> Warp | None:
         """Return how the frame has moved, or None if it hasn't."""
         if len(self._probes) < 8:
             return None
-        costs = self._mismatch(luma, self._probes + _NEIGHBOURS[:, None])
+        costs = self._mismatch(luma, self._around)
         if costs[0] < STEADY * costs[1:].min():
             return None
         self._tracker = self._tracker or Tracker(self._background, self._watched)
@@ -37,33 +39,37 @@ class Aligner:
         if warp is None:
             return None
         moved = np.rint(self._probes @ warp[:, :2].T + warp[:, 2]).astype(np.intp)
-        return warp if self._mismatch(luma, moved[None])[0] < IMPROVEMENT * costs[0] else None
+        return warp if self._mismatch(luma, self._places(moved[None]))[0] < IMPROVEMENT * costs[0] else None
 
-    @staticmethod
-    def _contrast(luma: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """Return the horizontal and vertical differences at each point, scaled to be free of the light."""
-        height, width = luma.shape
+    def _places(self, points: np.ndarray) -> np.ndarray:
+        """Turn sets x probes x (x, y) into the flat indices of the pixels after and before each point."""
+        height, width = self._background.shape
         at = np.clip(points[..., 1], 1, height - 2) * width + np.clip(points[..., 0], 1, width - 2)
-        around = luma.ravel()[at[..., None] + np.array([1, width, -1, -width])].astype(np.float32)
-        steps = around[..., :2] - around[..., 2:]
-        return steps / (np.abs(steps).sum(axis=(-2, -1), keepdims=True) / max(2 * points.shape[-2], 1) + 1e-3)
+        return np.stack([np.hstack([at + sign, at + sign * width]) for sign in (1, -1)], axis=1)
 
-    def _mismatch(self, luma: np.ndarray, points: np.ndarray) -> np.ndarray:
-        return np.minimum(np.abs(self._contrast(luma, points) - self._expected), 1.5).mean(axis=(1, 2))
+    def _mismatch(self, luma: np.ndarray, places: np.ndarray) -> np.ndarray:
+        return np.minimum(np.abs(_contrast(luma, places) - self._expected), 1.5).mean(axis=1)
+
+
+def _contrast(luma: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Return the differences across and along at each set of probes, scaled to be free of the light."""
+    around = luma.take(places).astype(np.float32)
+    steps = around[:, 0] - around[:, 1]
+    return steps / (np.abs(steps).sum(axis=1, keepdims=True) / max(steps.shape[1], 1) + 1e-3)
 
 
 def _strongest_edges(luma: np.ndarray, watched: np.ndarray | None) -> np.ndarray:
     """Return the (x, y) of the strongest edge in each cell of the grid."""
     strength = cv2.morphologyEx(luma, cv2.MORPH_GRADIENT, cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3)))
     if watched is not None:
-        strength &= watched
+        strength = cv2.bitwise_and(strength, watched)
     inner = strength[MARGIN:-MARGIN, MARGIN:-MARGIN]
     rows, columns = GRID
     height, width = inner.shape[0] // rows, inner.shape[1] // columns
     if not height or not width:
         return np.empty((0, 2), np.intp)
-    cells = inner[: rows * height, : columns * width].reshape(rows, height, columns, width)
-    cells = cells.transpose(0, 2, 1, 3).reshape(rows * columns, -1)
+    blocks = inner[: rows * height, : columns * width].reshape(rows, height, columns, width)
+    cells = blocks.transpose(0, 2, 1, 3).reshape(rows * columns, -1)
     best, cell = cells.argmax(axis=1), np.flatnonzero(cells.max(axis=1) >= 6)
     y, x = cell // columns * height + best[cell] // width, cell % columns * width + best[cell] % width
     return np.column_stack([x, y]) + MARGIN
@@ -95,4 +101,4 @@ def restore_mask(mask: np.ndarray, warp: Warp | None, shape: tuple[int, int]) ->
         return mask
     if warp is not None:
         mask = cv2.warpAffine(mask, warp, mask.shape[::-1], borderMode=cv2.BORDER_REPLICATE)
-    return cv2.threshold(cv2.resize(mask, shape[::-1]), 127, 255, cv2.THRESH_BINARY)[1]
+    return above(cv2.resize(mask, shape[::-1]), 127)

@@ -4,11 +4,17 @@ OpenCV's labelling writes an int32 for every pixel, and each use of its labels r
 That took longer than all the other mask steps together.
 """
 
+import cv2
 import numpy as np
 
 from stream_rpca.kernels import kernel
 
 _ONES = np.uint64(0xFFFFFFFFFFFFFFFF)
+
+
+def above(image: np.ndarray, level: float) -> np.ndarray:
+    """Return the mask, 0 or 255, of where a uint8 image exceeds a level."""
+    return cv2.threshold(image, level, 255, cv2.THRESH_BINARY)[1]
 
 
 class Blobs:
@@ -24,7 +30,7 @@ class Blobs:
         self.runs, self.area = _label(mask)
 
     def runs_of(self, wanted: np.ndarray) -> np.ndarray:
-        return self.runs[wanted[self.runs[:, 3]]]
+        return self.runs.compress(wanted.take(self.runs[:, 3]), axis=0)
 
     def count_above(self, image: np.ndarray, level: float, wanted: np.ndarray | None = None) -> np.ndarray:
         """Return how many of each blob's pixels exceed ``level`` in a uint8 image; 0 if not ``wanted``."""

@@ -4,6 +4,7 @@ Each cue is divided by its own threshold: a floor, plus multiples of the pixel's
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -32,6 +33,8 @@ SHADOW_DEPTHS = (0.75, 0.55)
 WELL_LIT = 90.0
 """Grey levels above black. The floors shrink in step with a darker scene, down to DIMMEST."""
 DIMMEST = 0.4
+QUIET = 0.75
+"""The share of the floors within which a residual is not worth a closer look."""
 WHITE = 235
 DARK = BLACK - 4
 """Ratios of brightness are taken from a little under black, which keeps them finite."""
@@ -47,11 +50,25 @@ class Noise:
     def copy(self) -> "Noise":
         return Noise(self.luma.copy(), self.chroma.copy())
 
+    @cached_property
+    def quiet_ranges(self) -> tuple[np.ndarray, np.ndarray]:
+        """uint8 residuals within which a pixel is under its thresholds. Only for noise that stays put."""
+        return (
+            cv2.convertScaleAbs(self.luma, alpha=LUMA[1], beta=LUMA[0] * QUIET),
+            cv2.convertScaleAbs(self.chroma, alpha=COLOUR[1], beta=COLOUR[0] * QUIET),
+        )
 
-def evidence(frame: Picture, low_rank: Picture, noise: Noise, stages: Stages) -> np.ndarray:
+
+def exposure_of(low_rank: Picture) -> float:
+    """Return the factor for the thresholds' floors."""
+    return min(max((float(low_rank.y[::16, ::16].mean()) - BLACK) / WELL_LIT, DIMMEST), 1)
+
+
+def evidence(frame: Picture, low_rank: Picture, noise: Noise, exposure: float, stages: Stages) -> np.ndarray:
     """Return a uint8 map of the frame's size, in which UNIT is the threshold."""
-    exposure = np.clip((low_rank.y[::16, ::16].mean() - BLACK) / WELL_LIT, DIMMEST, 1)
-    luma, colour, texture = np.array([LUMA, COLOUR, TEXTURE], float32) * float32([exposure, stages.noise, 1])
+    luma, colour, texture = np.array([LUMA, COLOUR, TEXTURE], float32) * np.array(
+        [exposure, stages.noise, 1], float32
+    )
     if not stages.texture:
         texture[0] = 1e6
     half = np.empty_like(frame.u)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import cv2
 import numpy as np
 
 from stream_rpca.kernels import Workers, one_blas_thread
@@ -12,14 +13,14 @@ from stream_rpca.scene.stages import Stages
 from stream_rpca.scene.window import Window
 from stream_rpca.settings import Settings
 from stream_rpca.solvers import Decomposition, pcp, pcps
-from stream_rpca.solvers.fast_lift import FIXED_POINT, RANK, TILE, find_basis, lift, render
+from stream_rpca.solvers.fast_lift import FIXED_POINT, NEGLIGIBLE, RANK, TILE, find_basis, lift, render
 from stream_rpca.solvers.fast_sample import SampleSolution, solve_sample
 
 Model = Literal["pcps", "pcp", "difference"]
 
 STILL_SHARE = 0.25
 """The default κ²/T: an object that stands still stays out of L while it covers less of the frame."""
-JOB_SIZE = 256 * TILE
+JOB_SIZE = 128 * TILE
 """Pixels in one thread's job. It is fixed, so that the result doesn't depend on the number of threads."""
 EXACT_TOLERANCE = 1e-5
 """ε of the exact solver: about a thousandth of a grey level."""
@@ -33,7 +34,7 @@ class LowRank:
 
     Attributes:
         image: The background, int16 fixed point.
-        coefficients: RANK x pixels, int16 fixed point.
+        coefficients: RANK x pixels, int16 fixed point, or None if they are all zero.
         weights: frames x RANK, each column with a root mean square of 1.
         light: planes x frames x (gain, offset).
         columns: L in full, frames x pixels, where the exact solver made it.
@@ -41,7 +42,7 @@ class LowRank:
 
     layout: Layout
     image: np.ndarray
-    coefficients: np.ndarray
+    coefficients: np.ndarray | None
     weights: np.ndarray
     light: np.ndarray
     columns: np.ndarray | None = None
@@ -53,8 +54,7 @@ class LowRank:
     def compose(self, weights: np.ndarray, light: np.ndarray) -> np.ndarray:
         out = np.empty(self.layout.size, np.uint8)
         for span, plane_light in zip(self.layout.spans, light, strict=True):
-            terms = np.concatenate([weights, plane_light], dtype=np.float32)
-            render(self.image, self.coefficients, span.start, span.stop, terms, out)
+            render(self.image, self.coefficients, span, np.concatenate([weights, plane_light]), out)
         return out
 
 
@@ -83,12 +83,11 @@ class Fitter:
     def plain(self, background: np.ndarray, light: np.ndarray | None = None) -> LowRank:
         """Return L = W, for a float32 background column."""
         light = self._steady(1) if light is None else light
-        image = (background * FIXED_POINT + 0.5).astype(np.int16)
-        coefficients = np.zeros((RANK, self._layout.size), np.int16)
-        return LowRank(self._layout, image, coefficients, np.zeros((light.shape[1], RANK)), light)
+        image = cv2.multiply(background[None], FIXED_POINT, dtype=cv2.CV_16S)[0]
+        return LowRank(self._layout, image, None, np.zeros((light.shape[1], RANK)), light)
 
     def fit(self, window: Window, background: np.ndarray) -> LowRank:
-        data = window.rows[window.slots[:, None], self._sample.places].astype(np.float32)
+        data = window.rows.take(self._sample.places, axis=1)[window.slots].astype(np.float32)
         side = self.plain(background, self._light(data, background[self._sample.places]))
         if self._model == "difference":
             return side
@@ -108,6 +107,8 @@ class Fitter:
             low_rank.image[places] / np.float32(FIXED_POINT),
         )
         light = self._light(data, known)
+        if low_rank.coefficients is None:
+            return np.zeros(RANK), light[:, 0]
         rest, images = (
             (data - self._sample.lit(known, light))[0],
             low_rank.coefficients[:, places] / FIXED_POINT,
@@ -130,18 +131,19 @@ class Fitter:
         solution = self._last_sample = solve_sample(data, sampled, kappa, last, window.overlap)
         self._iterations += solution.iterations
         basis = find_basis(solution, kappa)
+        if basis.reach < NEGLIGIBLE:
+            return side
+        coefficients = np.empty((RANK, self._layout.size), np.int16)
         jobs = [
             (slice(start, min(start + JOB_SIZE, span.stop)), plane_light)
             for span, plane_light in zip(self._layout.spans, side.light, strict=True)
             for start in range(span.start, span.stop, JOB_SIZE)
         ]
         self._workers.map(
-            lambda job: lift(window.rows, window.slots, job[0], side.image, job[1], basis, side.coefficients),
+            lambda job: lift(window.rows, window.slots, job[0], side.image, job[1], basis, coefficients),
             jobs,
         )
-        return LowRank(
-            self._layout, side.image, side.coefficients, basis.vectors * np.sqrt(len(data)), side.light
-        )
+        return LowRank(self._layout, side.image, coefficients, basis.vectors * np.sqrt(len(data)), side.light)
 
     def _exact(self, window: Window, side: LowRank, kappa: float) -> LowRank:
         frames, watched = len(window.slots), self._sample.watched
@@ -160,4 +162,4 @@ class Fitter:
         self._last_exact = solution
         self._iterations += solution.iterations
         columns[:, watched] = np.clip(np.rint(solution.low_rank.T), 0, 255)
-        return LowRank(self._layout, side.image, side.coefficients, side.weights, side.light, columns)
+        return LowRank(self._layout, side.image, None, side.weights, side.light, columns)

@@ -70,6 +70,7 @@ class Immediate:
 
     def close(self) -> None:
         self._thread.shutdown()
+        self.scene.workers.close()
 
     def _take_up(self) -> None:
         if self._solving:

@@ -69,8 +69,8 @@ def _line(seen: np.ndarray, known: np.ndarray, usable: np.ndarray, gain: float) 
             break
         spread = sum_square - sum_known * sum_known / total + total * STIFFNESS**2
         agreement = sum_product - sum_known * sum_seen / total + total * STIFFNESS**2 * first_gain
-        gain = max(agreement / spread, 0.0)
-        offset = (sum_seen - gain * sum_known) / total
+        gain = max(float(agreement / spread), 0.0)
+        offset = float((sum_seen - gain * sum_known) / total)
     return gain, offset
 
 

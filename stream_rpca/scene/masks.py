@@ -6,14 +6,17 @@ import cv2
 import numpy as np
 
 from stream_rpca.frames import Picture
-from stream_rpca.scene.blobs import Blobs
-from stream_rpca.scene.evidence import UNIT, Noise, evidence
+from stream_rpca.scene.activity import Activity
+from stream_rpca.scene.blobs import Blobs, above
+from stream_rpca.scene.evidence import UNIT, Noise, evidence, exposure_of
 from stream_rpca.scene.layout import Layout
 from stream_rpca.scene.outlines import judge
-from stream_rpca.scene.shadows import find_shadows
+from stream_rpca.scene.shadows import remove_shadows
 from stream_rpca.scene.stages import Stages
 
 # Widths are pixels in the layout's reference picture, and evidence is in thresholds.
+MARGIN = 7
+"""What the steps below may look at round an active pixel."""
 SMOOTHING = 3
 STRONG = 1.7
 """A blob is a speck unless SEED_AREA of its pixels have this much evidence."""
@@ -55,32 +58,49 @@ class Masker:
     stages: Stages
 
     def detect(self, frame: Picture, low_rank: Picture, noise: Noise) -> Detection:
-        smooth = self.smooth_evidence(frame, low_rank, noise)
-        blobs = Blobs(_above(smooth, UNIT))
+        active = Activity(frame, low_rank, noise, self.layout.odd(MARGIN))
+        if not active:
+            return Detection(np.zeros(frame.shape, np.uint8))
+        found = self._detect(
+            active.pack_picture(frame),
+            active.pack_picture(low_rank),
+            Noise(active.pack(noise.luma), active.pack(noise.chroma, half=True)),
+            exposure_of(low_rank),
+            None if self.watched is None else active.pack(self.watched),
+        )
+        return Detection(
+            active.unpack(found.mask), None if found.stale is None else active.unpack(found.stale)
+        )
+
+    def _detect(
+        self, frame: Picture, low_rank: Picture, noise: Noise, exposure: float, watched: np.ndarray | None
+    ) -> Detection:
+        smooth = self.smooth_evidence(frame, low_rank, noise, exposure, watched)
+        blobs = Blobs(above(smooth, UNIT))
         solid = self.solid(blobs, smooth)
         if not solid.any():
             return Detection(np.zeros_like(smooth))
         verdicts = judge(blobs, frame, low_rank, solid, self.layout.scale)
         stale = solid & (verdicts.ghost & self.stages.ghosts | verdicts.patch & self.stages.patches)
         mask = blobs.paint(solid & ~stale)
-        shadows = None
-        if self.stages.shadows and self.stages.hard_shadows:
-            shadows = find_shadows(self.layout, blobs, frame, low_rank)
         if self.stages.gaps:
             mask = self.bridge_gaps(mask, smooth)
         if self.stages.holes:
             mask = self.fill_holes(mask, smooth)
-        if shadows is not None:
-            mask &= ~shadows
+        if self.stages.shadows and self.stages.hard_shadows:
+            mask = remove_shadows(self.layout, mask, blobs, frame, low_rank)
         if self.stages.rounding:
             mask = self.round_outline(mask)
-        if self.watched is not None:
-            mask &= self.watched
-        return Detection(mask, blobs.paint(stale) if stale.any() else None)
+        return Detection(
+            mask if watched is None else mask & watched, blobs.paint(stale) if stale.any() else None
+        )
 
-    def smooth_evidence(self, frame: Picture, low_rank: Picture, noise: Noise) -> np.ndarray:
-        smooth = cv2.blur(evidence(frame, low_rank, noise, self.stages), (self.layout.odd(SMOOTHING),) * 2)
-        return smooth if self.watched is None else smooth & self.watched
+    def smooth_evidence(
+        self, frame: Picture, low_rank: Picture, noise: Noise, exposure: float, watched: np.ndarray | None
+    ) -> np.ndarray:
+        raw = evidence(frame, low_rank, noise, exposure, self.stages)
+        smooth = cv2.blur(raw, (self.layout.odd(SMOOTHING),) * 2)
+        return smooth if watched is None else smooth & watched
 
     def solid(self, blobs: Blobs, smooth: np.ndarray) -> np.ndarray:
         """Return which blobs are more than specks of noise, ripples or leaves."""
@@ -89,18 +109,14 @@ class Masker:
 
     def bridge_gaps(self, mask: np.ndarray, smooth: np.ndarray) -> np.ndarray:
         box = np.ones([self.layout.odd(side) for side in GAP], np.uint8)
-        return cv2.morphologyEx(mask, cv2.MORPH_CLOSE, box) & _above(smooth, GAP_EVIDENCE * UNIT)
+        return cv2.morphologyEx(mask, cv2.MORPH_CLOSE, box) & above(smooth, GAP_EVIDENCE * UNIT)
 
     def fill_holes(self, mask: np.ndarray, smooth: np.ndarray) -> np.ndarray:
         holes = Blobs(~mask)
-        small = holes.area < LARGEST_HOLE * mask.size
+        small = holes.area < LARGEST_HOLE * self.layout.shape[0] * self.layout.shape[1]
         return holes.paint(
             small & (holes.count_above(smooth, HOLE_EVIDENCE * UNIT, small) > holes.area / 2), mask
         )
 
     def round_outline(self, mask: np.ndarray) -> np.ndarray:
-        return _above(cv2.blur(mask, (self.layout.odd(ROUNDING),) * 2), MAJORITY * 255)
-
-
-def _above(image: np.ndarray, level: float) -> np.ndarray:
-    return cv2.threshold(image, level, 255, cv2.THRESH_BINARY)[1]
+        return above(cv2.blur(mask, (self.layout.odd(ROUNDING),) * 2), MAJORITY * 255)

@@ -3,13 +3,14 @@
 import logging
 import math
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
 from stream_rpca.frames import Frame, Picture
-from stream_rpca.kernels import Workers
+from stream_rpca.kernels import Workers, start_numba
 from stream_rpca.results import Result
 from stream_rpca.scene.alignment import Aligner, Warp, restore_mask, warp_column
 from stream_rpca.scene.background import Background, Lesson
@@ -74,7 +75,6 @@ class Setup:
     watched: np.ndarray | None
     model: Model
     stages: Stages
-    workers: Workers
 
 
 class Scene:
@@ -88,11 +88,12 @@ class Scene:
     def __init__(
         self, setup: Setup, first: Picture, photo: np.ndarray | None, preview: Preview | None
     ) -> None:
-        self.settings, self.workers, self._stages = setup.settings, setup.workers, setup.stages
+        self.settings, self._stages = setup.settings, setup.stages
         self.shape = first.shape
         self.layout = layout = Layout(
             working_shape(first.shape, self.settings.max_height), self.settings.grey, first.matrix
         )
+        self.workers = Workers(self.settings.threads, layout.shape[0] * layout.shape[1])
         self._watched = self._full_watched = None
         if setup.watched is not None:
             self._watched, self._full_watched = (
@@ -101,7 +102,7 @@ class Scene:
         sample = Sample(layout, self._watched)
         self._masker = Masker(layout, self._watched, setup.stages)
         self._starter = Starter(self._masker, sample)
-        self.fitter = Fitter(layout, sample, self.settings, setup.model, setup.stages, setup.workers)
+        self.fitter = Fitter(layout, sample, self.settings, setup.model, setup.stages, self.workers)
         self._photo = None if photo is None else layout.column(Picture.from_bgr(photo, first.matrix))
         self._preview = preview if photo is None and self.settings.scan_ahead else None
         self._last_lesson = -math.inf
@@ -111,8 +112,7 @@ class Scene:
     def start(self, first: list[Picture]) -> None:
         """Make the background anew from the first pictures, and the photo or a scan ahead."""
         settings, anchor = self.settings, first[len(first) // 2]
-        ahead = self._preview(SCAN_PICTURES, SCAN_SECONDS) if self._preview else ()
-        columns, self._preview = [self.layout.column(picture) for picture in ahead], None
+        columns, self._preview = self._scan(), None
         self.scanned = len(columns) >= FIRST_PICTURES / 2
         if not self.scanned:
             some = first[:: math.ceil(len(first) / FIRST_PICTURES)]
@@ -132,6 +132,17 @@ class Scene:
                 image = adopted
         absorb_after = math.inf if settings.absorb_after == "never" else settings.absorb_after
         self.background = Background(self.layout, image, noise, absorb_after, not settings.update_background)
+
+    def _scan(self) -> list[np.ndarray]:
+        def decode() -> list[np.ndarray]:
+            ahead = self._preview(SCAN_PICTURES, SCAN_SECONDS) if self._preview else ()
+            return [self.layout.column(picture) for picture in ahead]
+
+        # Numba takes about as long to start as the scan takes, so the two share the time.
+        with ThreadPoolExecutor(1, "scan") as thread:
+            columns = thread.submit(decode)
+            start_numba()
+            return columns.result()
 
     def reference(self) -> Reference:
         column = self.background.column()

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from stream_rpca.frames import Frame, Picture
-from stream_rpca.kernels import Workers, kernels_cached
+from stream_rpca.kernels import kernels_cached
 from stream_rpca.results import Result
 from stream_rpca.scene.fitting import Model
 from stream_rpca.scene.immediate import Immediate
@@ -57,7 +57,7 @@ class Separator:
     ) -> None:
         stages = stages or Stages()
         stages = dataclasses.replace(stages, shadows=stages.shadows and not settings.keep_shadows)
-        self._setup = Setup(settings, watched, model, stages, Workers(settings.threads))
+        self._setup = Setup(settings, watched, model, stages)
         self._photo, self._preview = photo, preview
         self._mode: Windowed | Immediate | None = None
 
@@ -92,7 +92,6 @@ class Separator:
         """Stop the threads."""
         if self._mode:
             self._mode.close()
-        self._setup.workers.close()
 
     def _begin(
         self, first: Picture, photo: np.ndarray | None, preview: Preview | None

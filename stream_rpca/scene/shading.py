@@ -21,7 +21,7 @@ HUE = 6.0
 """Grey levels of colour, beyond what the gain explains, that mark a cell as something else."""
 CHANGED = 0.1
 """The log gain from which a cell counts as differently lit."""
-LEAST_AREA = 0.02
+LEAST_AREA = 0.04
 """The share of the grid that must be differently lit. Less is left to the masks."""
 LEAST_UNCHANGED = 0.01
 """The share of the grid that must be unchanged in a smooth region for it to be the background."""
@@ -36,12 +36,20 @@ def shade(layout: Layout, frame: np.ndarray, low_rank: np.ndarray) -> np.ndarray
     cell = max(round(layout.shape[1] / CELLS / 2), 1) * 2
     if min(layout.shape) < 8 * cell:
         return None
-    seen, known = (_cell_means(layout.picture(column), cell) for column in (frame, low_rank))
-    gain = np.log((seen[0] + VEIL) / (known[0] + VEIL))
-    if np.count_nonzero(np.abs(gain) > CHANGED) < LEAST_AREA * gain.size:
+    pictures, grid = (
+        (layout.picture(frame), layout.picture(low_rank)),
+        (layout.shape[0] // cell, layout.shape[1] // cell),
+    )
+    seen, known = (np.maximum(_means(picture.y, cell, *grid, BLACK), 0) + VEIL for picture in pictures)
+    gain = np.log(seen / known)
+    changed = np.abs(gain) > CHANGED
+    if np.count_nonzero(changed) < LEAST_AREA * gain.size:
         return None
-    reached = _reachable(gain, seen, known)
-    if np.count_nonzero(np.abs(gain[reached]) > CHANGED) < LEAST_AREA * gain.size:
+    smooth = _smooth(gain)
+    if np.count_nonzero(changed & smooth) < LEAST_AREA * gain.size:
+        return None
+    reached = _reachable(gain, smooth & _same_hue(*pictures, cell, seen / known))
+    if np.count_nonzero(changed & reached) < LEAST_AREA * gain.size:
         return None
     field = np.exp(_filled(gain, reached.astype(float32)))
     lit = np.empty_like(low_rank)
@@ -52,20 +60,22 @@ def shade(layout: Layout, frame: np.ndarray, low_rank: np.ndarray) -> np.ndarray
     return lit
 
 
-def _cell_means(picture: Picture, cell: int) -> list[np.ndarray]:
-    """Return the planes on the grid, measured from black and from grey."""
-    shape = picture.shape[0] // cell, picture.shape[1] // cell
-    luma = np.maximum(_means(picture.y, cell, *shape) - float32(BLACK), 0)
-    return [luma, *(_means(plane, cell // 2, *shape) - float32(NEUTRAL) for plane in (picture.u, picture.v))]
-
-
-def _reachable(gain: np.ndarray, seen: list[np.ndarray], known: list[np.ndarray]) -> np.ndarray:
-    bend = np.maximum(
-        *(np.abs(cv2.Sobel(gain, -1, dx, 2 - dx, ksize=1, borderType=cv2.BORDER_REPLICATE)) for dx in (0, 2))
+def _smooth(gain: np.ndarray) -> np.ndarray:
+    across, along = (
+        cv2.Sobel(gain, -1, dx, 2 - dx, ksize=1, borderType=cv2.BORDER_REPLICATE) for dx in (2, 0)
     )
-    factor = np.exp(gain)
-    hue = np.abs(seen[1] - factor * known[1]) + np.abs(seen[2] - factor * known[2])
-    smooth = (bend < BEND) & (hue < HUE) & (np.abs(gain) < STRONGEST)
+    return (np.abs(across) < BEND) & (np.abs(along) < BEND) & (np.abs(gain) < STRONGEST)
+
+
+def _same_hue(frame: Picture, low_rank: Picture, cell: int, factor: np.ndarray) -> np.ndarray:
+    u, v, known_u, known_v = (
+        _means(plane, cell // 2, *factor.shape, NEUTRAL)
+        for plane in (frame.u, frame.v, low_rank.u, low_rank.v)
+    )
+    return np.abs(u - factor * known_u) + np.abs(v - factor * known_v) < HUE
+
+
+def _reachable(gain: np.ndarray, smooth: np.ndarray) -> np.ndarray:
     regions = Blobs(smooth.view(np.uint8) * np.uint8(255))
     unchanged = regions.count_above((np.abs(gain) < CHANGED / 2).view(np.uint8), 0)
     return regions.paint(unchanged > LEAST_UNCHANGED * gain.size) > 0
@@ -81,19 +91,19 @@ def _filled(values: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _means(plane: np.ndarray, cell: int, rows: int, columns: int) -> np.ndarray:
-    means, sums = np.empty((rows, columns), float32), np.empty(columns * cell, np.int32)
+def _means(plane: np.ndarray, cell: int, rows: int, columns: int, zero: int) -> np.ndarray:
+    """Return each cell's mean level above ``zero``."""
+    means, sums = np.empty((rows, columns), float32), np.empty(columns * cell, np.uint16)
     for row in range(rows):
         sums[:] = 0
         for y in range(row * cell, (row + 1) * cell):
             line = plane[y]
             for x in range(len(sums)):
                 sums[x] += line[x]
-        for column in range(columns):
-            total = 0
-            for x in range(column * cell, (column + 1) * cell):
-                total += sums[x]
-            means[row, column] = total / cell**2
+        means[row] = -zero
+        for x in range(cell):
+            for column in range(columns):
+                means[row, column] += float32(sums[np.uintp(column * cell + x)]) * float32(1 / cell**2)
     return means
 
 

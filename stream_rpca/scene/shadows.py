@@ -10,12 +10,14 @@ from numpy import float32
 
 from stream_rpca.frames import BLACK, NEUTRAL, Picture
 from stream_rpca.kernels import kernel
-from stream_rpca.scene.blobs import Blobs
+from stream_rpca.scene.blobs import Blobs, above
 from stream_rpca.scene.layout import Layout
 from stream_rpca.scene.outlines import texture_likeness
 
 DEPTHS = (0.15, 0.92)
 """The shares of the background's brightness that a shadow may leave."""
+BRIGHTEST_RIM = 1.1
+"""The same for its rim, which takes in some lit ground."""
 HUE = 10.0
 """Grey levels of colour by which a shadow may differ from the dimmed background."""
 NEW_EDGE = 12.0
@@ -29,21 +31,20 @@ RIM = 7
 _SHADE, _SMOOTH_SHADE = 1, 255
 
 
-def find_shadows(layout: Layout, blobs: Blobs, frame: Picture, background: Picture) -> np.ndarray | None:
-    """Return the mask of the shadows in these blobs, or None if there are none."""
+def remove_shadows(
+    layout: Layout, mask: np.ndarray, blobs: Blobs, frame: Picture, background: Picture
+) -> np.ndarray:
+    """Return the mask without the shadows in these blobs."""
     kinds = np.zeros_like(blobs.mask)
     limits = np.array([*DEPTHS, HUE, NEW_EDGE], float32)
     _mark(blobs.runs, frame.y, frame.u, frame.v, background.y, background.u, background.v, limits, kinds)
     # Eroding cuts the threads by which a shadow and its owner's smooth parts hang together.
-    regions = Blobs(cv2.erode(cv2.threshold(kinds, _SHADE, 255, cv2.THRESH_BINARY)[1], layout.box(3)))
+    regions = Blobs(cv2.erode(above(kinds, _SHADE), layout.box(3)))
     large = regions.area > LEAST_AREA * layout.scale**2
     shadows = large & (texture_likeness(regions, frame.y, background.y, large, 1) > LIKENESS)
     if not shadows.any():
-        return None
-    return (
-        cv2.dilate(regions.paint(shadows), layout.box(RIM))
-        & cv2.threshold(kinds, 0, 255, cv2.THRESH_BINARY)[1]
-    )
+        return mask
+    return mask & ~(cv2.dilate(regions.paint(shadows), layout.box(RIM)) & above(kinds, 0))
 
 
 @kernel
@@ -60,26 +61,24 @@ def _mark(
 ) -> None:
     deepest, mildest, hue, new_edge = limits
     height, width = kinds.shape
+    black, grey = float32(BLACK), float32(NEUTRAL)
     for run in range(len(runs)):
         y = runs[run, 0]
         up, down = max(y - 1, 0), min(y + 1, height - 1)
+        seen, seen_up, seen_down = frame_y[y], frame_y[up], frame_y[down]
+        known, known_up, known_down = known_y[y], known_y[up], known_y[down]
+        u, v, under_u, under_v = frame_u[y >> 1], frame_v[y >> 1], known_u[y >> 1], known_v[y >> 1]
         for x in range(runs[run, 1], runs[run, 2]):
-            ratio = (float32(frame_y[y, x]) - BLACK) / max(float32(known_y[y, x]) - BLACK, 1)
-            du = (
-                float32(frame_u[y >> 1, x >> 1])
-                - NEUTRAL
-                - ratio * (float32(known_u[y >> 1, x >> 1]) - NEUTRAL)
-            )
-            dv = (
-                float32(frame_v[y >> 1, x >> 1])
-                - NEUTRAL
-                - ratio * (float32(known_v[y >> 1, x >> 1]) - NEUTRAL)
-            )
-            if not deepest < ratio < 1.1 or abs(du) + abs(dv) > hue:
+            ratio = (float32(seen[x]) - black) / max(float32(known[x]) - black, float32(1))
+            if not deepest < ratio < BRIGHTEST_RIM:
+                continue
+            du = float32(u[x >> 1]) - grey - ratio * (float32(under_u[x >> 1]) - grey)
+            dv = float32(v[x >> 1]) - grey - ratio * (float32(under_v[x >> 1]) - grey)
+            if abs(du) + abs(dv) > hue:
                 continue
             left, right = max(x - 1, 0), min(x + 1, width - 1)
-            across = float32(frame_y[y, right]) - float32(frame_y[y, left])
-            across -= ratio * (float32(known_y[y, right]) - float32(known_y[y, left]))
-            along = float32(frame_y[down, x]) - float32(frame_y[up, x])
-            along -= ratio * (float32(known_y[down, x]) - float32(known_y[up, x]))
+            across = float32(seen[right]) - float32(seen[left])
+            across -= ratio * (float32(known[right]) - float32(known[left]))
+            along = float32(seen_down[x]) - float32(seen_up[x])
+            along -= ratio * (float32(known_down[x]) - float32(known_up[x]))
             kinds[y, x] = _SMOOTH_SHADE if ratio < mildest and abs(across) + abs(along) < new_edge else _SHADE

@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from stream_rpca.scene.alignment import Aligner, warp_column
-from stream_rpca.scene.blobs import Blobs
+from stream_rpca.scene.blobs import Blobs, above
 from stream_rpca.scene.consensus import consensus
-from stream_rpca.scene.evidence import UNIT, Noise
+from stream_rpca.scene.evidence import UNIT, Noise, exposure_of
 from stream_rpca.scene.light import Sample, relight
 from stream_rpca.scene.likeness import another_scene
 from stream_rpca.scene.masks import Masker
@@ -103,8 +103,10 @@ class Starter:
     ) -> tuple[Blobs, np.ndarray, Verdicts]:
         layout = self._layout
         pictures = layout.picture(frame), layout.picture(image)
-        smooth = self._masker.smooth_evidence(*pictures, noise)
-        differs = cv2.threshold(smooth, UNIT * SENSITIVITY, 255, cv2.THRESH_BINARY)[1]
+        smooth = self._masker.smooth_evidence(
+            *pictures, noise, exposure_of(pictures[1]), self._masker.watched
+        )
+        differs = above(smooth, UNIT * SENSITIVITY)
         blobs = Blobs(cv2.morphologyEx(differs, cv2.MORPH_CLOSE, layout.box(JOINING)))
         solid = self._masker.solid(blobs, smooth)
         return blobs, solid, judge(blobs, *pictures, solid, layout.scale)
@@ -112,7 +114,9 @@ class Starter:
     def _copy(self, blobs: Blobs, chosen: np.ndarray, source: np.ndarray, target: np.ndarray) -> None:
         if chosen.any():
             mask = cv2.dilate(blobs.paint(chosen), self._layout.box(JOINING))
-            holes = Blobs(~mask)  # Parts of an object that look like what is behind it go with the rest.
+            holes = Blobs(
+                cv2.bitwise_not(mask)
+            )  # Parts of an object that look like what is behind it go with the rest.
             np.copyto(
                 target,
                 source,
@@ -132,7 +136,7 @@ class Starter:
                 moved[twin] |= np.abs(self._colour(blobs, twin, seen) - colour).max() < SAME_LEVELS
         return moved
 
-    def _colour(self, blobs: Blobs, blob: int, column: np.ndarray) -> np.ndarray:
+    def _colour(self, blobs: Blobs, blob: np.intp, column: np.ndarray) -> np.ndarray:
         inside = self._layout.planes(self._layout.select(blobs.paint(np.arange(len(blobs.area)) == blob)))
         return np.array(
             [

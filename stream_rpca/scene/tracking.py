@@ -39,7 +39,7 @@ class Tracker:
         # Tracking assumes that a point keeps its brightness.
         gain = np.median((known[::8, ::8] + 1.0) / (seen[::8, ::8] + 1.0))
         seen = cv2.convertScaleAbs(seen, alpha=float(gain))
-        padded = cv2.copyMakeBorder(_detail(seen), *[self._margin] * 4, cv2.BORDER_CONSTANT)
+        padded = np.pad(_detail(seen), self._margin)
         best = cv2.minMaxLoc(cv2.matchTemplate(padded, self._detail, cv2.TM_CCORR))[3]
         shift = (np.array(best, np.float32) - self._margin) * COARSE
         found, tracked, _ = cv2.calcOpticalFlowPyrLK(

@@ -39,7 +39,7 @@ class Windowed:
         self._due = self.scene.settings.step + self._held
 
     def close(self) -> None:
-        pass
+        self.scene.workers.close()
 
     def _solve(self, held: int) -> list[Result]:
         scene, workers = self.scene, self.scene.workers

@@ -114,7 +114,7 @@ class FileSettings:
         None, _position, "Begin here: a frame (250), seconds (10s) or a time (00:01:30).", _INPUT, "WHEN"
     )
     end: int | float | None = setting(None, _position, "Stop before this frame or time.", _INPUT, "WHEN")
-    fps: Fraction | None = setting(  # noqa: RUF009 - it makes a field.
+    fps: Fraction | None = setting(
         None, _rate, "Frames a second of an input with no times, such as a folder of images.", _INPUT, "RATE"
     )
     write: tuple[str, ...] = setting(

@@ -64,7 +64,11 @@ class SeparationSettings:
         False, switch, "Give each mask at once, by fitting its frame to the last window's solution.", _SOLVER
     )
     threads: int | None = setting(
-        None, whole(1, 256), "Threads that separate. One for each core, up to 8, if not set.", _SOLVER, "N"
+        None,
+        whole(1, 256),
+        "Threads that separate. If not set, as many as the cores and the frame size can use.",
+        _SOLVER,
+        "N",
     )
     grey: bool = setting(False, switch, "Use brightness alone, as the paper does.", _MASKS)
     keep_shadows: bool = setting(False, switch, "Count cast shadows as foreground.", _MASKS)

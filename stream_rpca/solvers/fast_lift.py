@@ -17,12 +17,16 @@ from stream_rpca.kernels import kernel
 from stream_rpca.solvers.fast_sample import SampleSolution, singular_pairs
 
 RANK = 4
-TILE = 256
+TILE = 512
 """Pixels solved together, so that their window stays in the first-level cache."""
 LADDER = np.array([128, 96, 64, 48, 32, 24, 16, 12, 8, 5, 3, 1.5], np.float32)
 """δ of each pass, in grey levels. A tile skips the passes that are wider than its pixels can move."""
 FIXED_POINT = 32
 """Images and coefficients are stored as int16 in 32nds of a grey level."""
+NEGLIGIBLE = 0.1
+"""Grey levels. With less reach than this, the solution is L = W, as it mostly is in steady light."""
+
+_UNITS = np.array([1 / FIXED_POINT] * (RANK + 1) + [1])
 
 
 @dataclass(frozen=True)
@@ -97,6 +101,12 @@ def lift(
 
 
 @kernel
+def _load(row: np.ndarray, target: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+    for p in range(len(row)):
+        target[p], low[p], high[p] = row[p], min(low[p], row[p]), max(high[p], row[p])
+
+
+@kernel
 def _lift(
     rows: np.ndarray,
     slots: np.ndarray,
@@ -121,15 +131,11 @@ def _lift(
             w[p] = np.float32(source[p]) * np.float32(1 / FIXED_POINT)
         low[:], high[:] = 255, 0
         for t in range(len(slots)):
-            row = rows[slots[t]][at : at + width]  # Indexed in two steps, numba knows that it is contiguous.
-            for p in range(width):
-                data[t, p] = row[p]
-            for p in range(TILE):
-                low[p], high[p] = min(low[p], data[t, p]), max(high[p], data[t, p])
-        furthest = 0
+            _load(rows[slots[t]][at : at + width], data[t], low, high)
+        furthest = np.int32(0)
         for p in range(width):
             level = np.int32(terms[0, RANK] * w[p] + terms[0, RANK + 1])
-            furthest = max(furthest, max(np.int32(high[p]) - level, level - np.int32(low[p])))
+            furthest = np.int32(max(furthest, high[p] - level, level - low[p]))
         c[:] = 0
         for rung in range(len(LADDER)):
             delta = LADDER[rung]
@@ -161,18 +167,40 @@ def _lift(
                 out[p] = np.int16(np.rint(c[j, p] * scale))
 
 
-@kernel
 def render(
-    image: np.ndarray, coefficients: np.ndarray, start: int, stop: int, terms: np.ndarray, out: np.ndarray
+    image: np.ndarray, coefficients: np.ndarray | None, span: slice, terms: np.ndarray, out: np.ndarray
 ) -> None:
-    """Write one frame of L, in whole grey levels. ``terms`` holds its row of V·√frames, gain and offset."""
-    unit = np.float32(1 / FIXED_POINT)
-    v0, v1, v2, v3, gain = terms[0] * unit, terms[1] * unit, terms[2] * unit, terms[3] * unit, terms[4] * unit
-    offset = terms[5] + np.float32(0.5)
-    c0, c1 = coefficients[0][start:stop], coefficients[1][start:stop]
-    c2, c3 = coefficients[2][start:stop], coefficients[3][start:stop]
-    w, target = image[start:stop], out[start:stop]
-    for p in range(stop - start):
+    """Write a span of one frame of L, in whole levels. ``terms`` is its row of V·√frames, gain and offset."""
+    scaled = (terms * _UNITS).astype(np.float32)
+    if coefficients is None:
+        _render_side(image[span], scaled[RANK], scaled[RANK + 1], out[span])
+    else:
+        _render(image[span], *coefficients[:, span], scaled, out[span])
+
+
+@kernel
+def _byte(level: np.float32) -> np.uint8:
+    return np.uint8(np.int32(min(max(level + np.float32(0.5), np.float32(0)), np.float32(255))))
+
+
+@kernel
+def _render_side(w: np.ndarray, gain: np.float32, offset: np.float32, out: np.ndarray) -> None:
+    for p in range(len(out)):
+        out[p] = _byte(gain * np.float32(w[p]) + offset)
+
+
+@kernel
+def _render(
+    w: np.ndarray,
+    c0: np.ndarray,
+    c1: np.ndarray,
+    c2: np.ndarray,
+    c3: np.ndarray,
+    terms: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    v0, v1, v2, v3, gain, offset = terms
+    for p in range(len(out)):
         level = gain * np.float32(w[p]) + offset + v0 * np.float32(c0[p]) + v1 * np.float32(c1[p])
         level += v2 * np.float32(c2[p]) + v3 * np.float32(c3[p])
-        target[p] = np.uint8(np.int32(min(max(level, np.float32(0)), np.float32(255))))
+        out[p] = _byte(level)

@@ -13,6 +13,8 @@ GROWTH = 1.2
 """α. If μ grows faster, the iterates freeze while the residual looks converged."""
 TOLERANCE = 5e-4
 """ε, relative to ‖M‖. At 2e-3, E's spectrum is rough enough to cost up to 1% of the objective."""
+STEADY_TOLERANCE = 3e-3
+"""ε while E = 0: then L is within a third of a grey level of W, and there is no spectrum to refine."""
 MOST_ITERATIONS = 200
 WARM_REACH = 2.0
 """A warm start sets λ/μ to this many times the typical error of its worst frame."""
@@ -115,7 +117,7 @@ def solve_sample(
         errors = np.abs(data - low_rank).mean(axis=1)
         mu = weight / max(WARM_REACH * float(errors.max()), LEAST_REACH)
     iterations, gap = 0, np.inf
-    while gap > TOLERANCE * size and iterations < MOST_ITERATIONS:
+    while gap > (TOLERANCE if change.any() else STEADY_TOLERANCE) * size and iterations < MOST_ITERATIONS:
         step = np.float32(mu)
         clean, target = _shrink(data, side, low_rank, change, data_dual, side_dual, np.float32(weight), step)
         low_rank = _threshold(target, 0.5 / mu)

@@ -14,7 +14,7 @@ from stream_rpca.sources.base import Source
 
 log = logging.getLogger(__name__)
 
-PREVIEW_PIXELS = 120_000_000
+PREVIEW_PIXELS = 80_000_000
 """Pixels that a preview may decode."""
 _ROUNDING = 0.0005
 """Seconds by which a time that was stored in milliseconds may be early."""

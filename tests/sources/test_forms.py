@@ -134,12 +134,11 @@ def test_each_form_gives_the_same_pictures_and_times(form, tmp_path, scene, capl
 
 
 @pytest.mark.parametrize("form", FORMS | ALTERED_FORMS)
-def test_each_form_gives_the_same_masks(form, tmp_path, scene, clean_masks, record_property):
+def test_each_form_gives_the_same_masks(form, tmp_path, scene, clean_masks):
     masks = masks_of((FORMS | ALTERED_FORMS)[form](tmp_path, scene.frames))
     height, width = masks[0].shape
     assert (len(masks), height, width) == ((40, 95, 127) if form == "odd size" else (40, 96, 128))
     agreement = overlap(masks, [mask[:height, :width] for mask in clean_masks])
-    record_property("iou", agreement)
     assert agreement >= 0.85
 
 

@@ -1,0 +1,34 @@
+# Each target makes the environment that it needs. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+DEMO := .venv/demo
+DEV := .venv/dev
+
+.PHONY: demo test lint system-packages clean
+
+demo: $(DEMO)/.ready
+	$(DEMO)/bin/stream-rpca sample_videos/hall.mp4 --background sample_videos/empty_hall.png --window 60 \
+		--write foreground,mask,background,events,overlay,comparison --output demo --overwrite
+
+test: $(DEV)/.ready system-packages
+	$(DEV)/bin/pytest --numprocesses 2
+
+lint: $(DEV)/.ready
+	$(DEV)/bin/ruff check
+	$(DEV)/bin/ruff format --check
+	$(DEV)/bin/mypy
+
+system-packages:
+	@sh tools/system_packages.sh
+
+clean:
+	rm -rf .venv demo
+
+$(DEMO)/.ready: pyproject.toml
+	$(PYTHON) -m venv $(DEMO)
+	$(DEMO)/bin/pip install --quiet --editable .
+	touch $@
+
+$(DEV)/.ready: pyproject.toml
+	$(PYTHON) -m venv $(DEV)
+	$(DEV)/bin/pip install --quiet --editable ".[dev]"
+	touch $@

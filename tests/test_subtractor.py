@@ -1,0 +1,70 @@
+import gc
+import os
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+from stream_rpca import BackgroundSubtractor, StreamRPCAError
+from tests.clips import overlap
+
+
+def test_it_stands_in_for_opencvs(scene):
+    with BackgroundSubtractor(fps=10, window=12) as subtractor:
+        masks = [subtractor.apply(frame, None, 0.01) for frame in scene.frames]
+        assert np.abs(subtractor.getBackgroundImage() - scene.background.astype(float)).mean() < 3
+    assert overlap(masks, scene.masks) > 0.85
+
+
+def test_a_photo_gives_a_mask_of_the_very_first_frame(scene):
+    out = np.empty_like(scene.masks[0])
+    with BackgroundSubtractor(scene.background) as subtractor:
+        assert subtractor.apply(scene.frames[20], out) is out
+    assert overlap([out], [scene.masks[20]]) > 0.85
+
+
+def test_misuse_is_explained():
+    with BackgroundSubtractor() as subtractor:
+        with pytest.raises(StreamRPCAError, match="Call apply"):
+            subtractor.getBackgroundImage()
+        for frame in (None, np.zeros((8, 8), np.float32)):
+            with pytest.raises(StreamRPCAError, match="uint8"):
+                subtractor.apply(frame)
+    with pytest.raises(StreamRPCAError, match="always low-latency"):
+        BackgroundSubtractor(low_latency=False)
+
+
+def test_threads_end_when_it_is_dropped(scene):
+    before = set(threading.enumerate())
+    subtractor = BackgroundSubtractor(window=12, threads=2)
+    for frame in scene.frames:
+        subtractor.apply(frame)
+    started = set(threading.enumerate()) - before
+    del subtractor
+    for _ in range(100):
+        gc.collect()
+        for thread in started:
+            thread.join(0.05)
+        if not any(thread.is_alive() for thread in started):
+            break
+    assert started
+    assert not any(thread.is_alive() for thread in started)
+
+
+def test_kernels_run_where_no_cache_can_be_written():
+    # Permissions don't bind root, so numba is given a place for its cache that can't exist.
+    nowhere = {
+        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
+        "NUMBA_CACHE_DIR": os.devnull + "/x",
+    }
+    program = (
+        "import numpy; from stream_rpca.kernels import kernels_cached;"
+        "from stream_rpca.scene.blobs import Blobs;"
+        "print(Blobs(numpy.full((2, 3), 255, 'uint8')).area, kernels_cached())"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program], env=os.environ | nowhere, capture_output=True, text=True
+    )
+    assert done.stdout == "[6] False\n", done.stderr

@@ -1,0 +1,23 @@
+#!/bin/sh
+# Install what the tests need and pip can't give: GStreamer's RTSP server, and a browser with its driver.
+set -eu
+
+packages="python3-gi gir1.2-gst-rtsp-server-1.0 gstreamer1.0-libav gstreamer1.0-plugins-good
+gstreamer1.0-plugins-bad gstreamer1.0-plugins-ugly chromium chromium-driver"
+
+if ! command -v apt-get >/dev/null; then
+    echo "There is no apt-get here. The camera and page tests need your system's versions of:" $packages >&2
+    exit 0
+fi
+
+missing=""
+for package in $packages; do
+    dpkg-query --show --showformat '${Status}' "$package" 2>/dev/null | grep -q "ok installed" ||
+        missing="$missing $package"
+done
+[ -n "$missing" ] || exit 0
+
+echo "Installing for the tests:$missing"
+[ "$(id -u)" = 0 ] && as_root="" || as_root="sudo"
+$as_root apt-get update -qq
+$as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
