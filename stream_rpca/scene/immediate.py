@@ -84,8 +84,6 @@ class Immediate:
         if self._young:  # The first background was one frame. Make it again until a whole window is in.
             self._young = len(window.slots) < scene.settings.window
             scene.start([scene.layout.picture(window.rows[slot]) for slot in window.slots])
-        else:
-            scene.background.learn(lessons)
-            if scene.follow_camera(recent):
-                return _Solution(scene.reference(), scene.fitter.plain(scene.background.image), new_view=True)
+        elif scene.update(recent, lessons):
+            return _Solution(scene.reference(), scene.fitter.plain(scene.background.image), new_view=True)
         return _Solution(scene.reference(), scene.fitter.fit(window, scene.background.image))

@@ -88,7 +88,7 @@ class Masker:
         if self.stages.holes:
             mask = self.fill_holes(mask, smooth)
         if self.stages.shadows and self.stages.hard_shadows:
-            mask = remove_shadows(self.layout, mask, blobs, frame, low_rank)
+            mask = remove_shadows(self.layout, mask, frame, low_rank)
         if self.stages.rounding:
             mask = self.round_outline(mask)
         return Detection(

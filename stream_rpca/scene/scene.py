@@ -191,19 +191,16 @@ class Scene:
         lesson = Lesson(staged.column, column, detection, light, staged.seconds) if staged.seconds else None
         return Result(staged.frame, mask, background), lesson
 
-    def follow_camera(self, recent: list[Staged]) -> bool:
-        """Move or replace the background if these frames all show a new view, and say whether they do."""
-        if len(recent) < FEWEST_SETTLED or not self.settings.update_background:
-            return False
-        return self._follow_knock(recent) or self._follow_turn(recent)
-
-    def _follow_turn(self, recent: list[Staged]) -> bool:
-        """Start afresh on a steady view of something else: a turned camera, or light after pitch dark."""
+    def update(self, recent: list[Staged], lessons: list[Lesson]) -> bool:
+        """Bring the background up to date with the latest frames. Return whether they show a new view."""
+        may_change = len(recent) >= FEWEST_SETTLED and self.settings.update_background
         first, last = (self.layout.picture(recent[end].column).y for end in (0, -1))
-        if not another_scene(self.layout.planes(self.background.image)[0], last) or not same_scene(
-            first, last
-        ):
+        if not may_change or not another_scene(self.layout.planes(self.background.image)[0], last):
+            self.background.learn(lessons)
+            return may_change and self._follow_knock(recent)
+        if not same_scene(first, last):  # The view is blocked, or still changing: nothing to learn from.
             return False
+        # The camera has been turned, or light has come after pitch dark.
         self._photo = None
         self.start([staged.frame.picture for staged in recent])
         return True

@@ -31,13 +31,13 @@ RIM = 7
 _SHADE, _SMOOTH_SHADE = 1, 255
 
 
-def remove_shadows(
-    layout: Layout, mask: np.ndarray, blobs: Blobs, frame: Picture, background: Picture
-) -> np.ndarray:
-    """Return the mask without the shadows in these blobs."""
-    kinds = np.zeros_like(blobs.mask)
+def remove_shadows(layout: Layout, mask: np.ndarray, frame: Picture, background: Picture) -> np.ndarray:
+    """Return the mask without its shadows."""
+    kinds = np.zeros_like(mask)
     limits = np.array([*DEPTHS, HUE, NEW_EDGE], float32)
-    _mark(blobs.runs, frame.y, frame.u, frame.v, background.y, background.u, background.v, limits, kinds)
+    _mark(
+        Blobs(mask).runs, frame.y, frame.u, frame.v, background.y, background.u, background.v, limits, kinds
+    )
     # Eroding cuts the threads by which a shadow and its owner's smooth parts hang together.
     regions = Blobs(cv2.erode(above(kinds, _SHADE), layout.box(3)))
     large = regions.area > LEAST_AREA * layout.scale**2

@@ -61,9 +61,8 @@ class Windowed:
 
         ready = len(staged) - held
         finished = workers.map(finish, range(ready))
-        scene.background.learn([lesson for _, lesson in finished if lesson])
         self._new, self._waiting, self._due = [], staged[ready:], scene.settings.step + self._held
-        if scene.follow_camera(staged):
+        if scene.update(staged, [lesson for _, lesson in finished if lesson]):
             self._new, self._waiting = [waiting.frame for waiting in self._waiting], []
             self._ring.clear()
         self.reference = scene.reference()
