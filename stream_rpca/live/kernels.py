@@ -28,6 +28,8 @@ def load_kernels(settings: Settings, say: Callable[[str], None]) -> None:
         images[:, :, ::8] += 60  # Edges, for the alignment to look at.
         for index, image in enumerate(images[4:]):
             image[16:40, 4 * index : 4 * index + 16] = 250
+        images[::2, 60:] += 12  # Restless ground, which the figure crosses at the end.
+        images[-4:, 70:90, 20:50] = 250
         images[-2:] = images[-2:] * np.linspace(1, 0.55, 128)[:, None]  # Uneven light.
         with closing(Separator(dataclasses.replace(settings, window=4, stride=2, threads=1))) as separator:
             for index, image in enumerate(images):

@@ -17,8 +17,11 @@ from stream_rpca.scene.masks import Detection
 FOLLOW_SECONDS = 3.0
 """The time constant with which the image follows what nothing covers."""
 NOISE_SECONDS = 4.0
+"""The same for the noise."""
 BUSY_NOISE = 0.05
 """The share of its usual rate at which noise is learnt under restless foreground, such as a fountain."""
+CALM = 0.5
+"""Noise falls at this share of the rate at which it rises, so that it is still up for the next gust."""
 GUARD = 9
 """Pixels in the reference picture: the width of the margin round foreground in which nothing is learnt."""
 REST_LEVELS = 10.0
@@ -112,7 +115,7 @@ class Background:
                 (self.noise.chroma, settle / 2, half_guard) if plane else (self.noise.luma, settle, guard)
             )
             terms = np.array(
-                [*lesson.light[plane], 0 if self._fixed else follow, rate, rate * BUSY_NOISE], float32
+                [*lesson.light[plane], 0 if self._fixed else follow, rate, rate * BUSY_NOISE, CALM], float32
             )
             _follow(
                 lesson.column[span],
@@ -148,6 +151,7 @@ class Background:
 
 
 _RESTLESS = 1
+"""A guard's value where it is neither 0, for background, nor 255, for something at rest."""
 
 
 @kernel
@@ -181,13 +185,14 @@ def _follow(
     image: np.ndarray,
     noise: np.ndarray,
 ) -> None:
-    gain, offset, follow, settle, busy = terms
+    gain, offset, follow, settle, busy, calm = terms
     for p in range(len(frame)):
         seen, known = float32(frame[p]), float32(low_rank[p])
         # An object that the mask missed must teach little, so the residual is clipped.
         limit = float32(3) * noise[p] + float32(2)
         residual = min(max(seen - known, -limit), limit)
         rate = settle if guard[p] == 0 else busy if guard[p] == _RESTLESS else float32(0)
+        rate *= calm if abs(residual) < noise[p] else float32(1)
         noise[p] += rate * (abs(residual) - noise[p])
         expected = min(gain * image[p] + offset, float32(255))
         image[p] += (follow if guard[p] == 0 else float32(0)) * (known + residual - expected)

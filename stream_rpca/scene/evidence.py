@@ -20,9 +20,9 @@ CAP = 2.2
 """Thresholds. Evidence stops here, so that smoothing can't spread a high-contrast object into a halo."""
 
 # Each threshold: (floor in grey levels, multiple of the noise, share of the background's own value).
-LUMA = (8.0, 3.5, 0.04)
-COLOUR = (6.5, 3.0, 0.1)
-TEXTURE = (20.0, 3.5, 0.5)
+LUMA = (8.0, 3.2, 0.04)
+COLOUR = (6.0, 3.0, 0.1)
+TEXTURE = (19.0, 3.2, 0.5)
 
 GLARE = (185, 0.6)
 """Clipping changes a highlight's colour: from this luma on, that threshold rises by this much a level."""

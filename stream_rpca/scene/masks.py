@@ -13,6 +13,7 @@ from stream_rpca.scene.layout import Layout
 from stream_rpca.scene.outlines import judge
 from stream_rpca.scene.shadows import remove_shadows
 from stream_rpca.scene.stages import Stages
+from stream_rpca.scene.sway import swaying
 
 # Widths are pixels in the layout's reference picture, and evidence is in thresholds.
 MARGIN = 7
@@ -78,6 +79,8 @@ class Masker:
         smooth = self.smooth_evidence(frame, low_rank, noise, exposure, watched)
         blobs = Blobs(above(smooth, UNIT))
         solid = self.solid(blobs, smooth)
+        if self.stages.sway:
+            solid &= ~swaying(blobs, frame, low_rank, noise.luma, solid, self.layout.scale)
         if not solid.any():
             return Detection(np.zeros_like(smooth))
         verdicts = judge(blobs, frame, low_rank, solid, self.layout.scale)

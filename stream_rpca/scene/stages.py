@@ -13,6 +13,7 @@ class Stages:
     shadows: bool = True
     hard_shadows: bool = True
     specks: bool = True
+    sway: bool = True
     ghosts: bool = True
     patches: bool = True
     gaps: bool = True

@@ -112,6 +112,21 @@ def test_the_threshold_follows_rippling_water():
     assert overlap(masks(frames, without=["noise"]), truths) < 0.7
 
 
+def test_a_gust_in_the_leaves_is_not_foreground():
+    rows, columns = np.mgrid[:HEIGHT, :WIDTH].astype(np.float32)
+
+    def windy(index, image):
+        image[:32] = (image[:32] - 135) * 4 + 135
+        sway = (4 if index >= 40 else 0.4) * np.sin(index + columns / 9) * (rows < 28)
+        return cv2.remap(
+            image, columns + sway.astype(np.float32), rows, cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT
+        )
+
+    frames, truths = film(60, scenery=windy)
+    assert overlap(masks(frames)[40:], truths[40:]) > 0.85
+    assert overlap(masks(frames, without=["sway"])[40:], truths[40:]) < 0.6
+
+
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)
 @given(height=st.integers(1, 30), width=st.integers(1, 40), density=st.floats(0, 1), seed=st.integers(0, 99))
 def test_blobs_agree_with_opencv(height, width, density, seed):

@@ -1,0 +1,39 @@
+"""The tools behind the published figures, on a tiny clip."""
+
+import re
+
+import cv2
+import numpy as np
+import pytest
+
+from tests.clips import write_video
+from tools import ablation, benchmark
+from tools.alterations import ALTERATIONS
+
+
+def test_the_benchmark_times_both_and_gives_their_ratio(clip, capsys):
+    benchmark.main([str(clip), "--repeats", "1", "--size", "160x120", "--frames", "50"])
+    printed = capsys.readouterr().out
+    assert printed.startswith("50 frames of 160x120\n")
+    ours, peer = map(float, re.findall(r"([\d.]+) frames/s", printed))
+    assert float(re.search(r"([\d.]+)x as fast", printed)[1]) == pytest.approx(ours / peer, abs=0.02)
+
+
+def test_the_ablation_scores_each_variant(tmp_path, scene, capsys):
+    (tmp_path / "square" / "groundtruth").mkdir(parents=True)
+    write_video(tmp_path / "square" / "input.mp4", scene.frames)
+    for number, mask in enumerate(scene.masks, 1):
+        cv2.imwrite(str(tmp_path / "square" / "groundtruth" / f"gt{number:06}.png"), mask)
+    ablation.main(["stages", str(tmp_path)])
+    found = dict(re.findall(r"\| (\w+) \| (\d\.\d+) \|", capsys.readouterr().out))
+    assert list(found) == list(ablation.TABLES["stages"])
+    assert float(found["none"]) > 0.9
+    assert found["rounding"] != found["none"]
+
+
+@pytest.mark.parametrize("name", ALTERATIONS)
+def test_each_alteration_changes_the_frame(name, scene):
+    altered = ALTERATIONS[name](scene.frames[0], 147, 0.58)
+    assert altered.dtype == np.uint8
+    assert altered.shape[:2] == scene.frames[0].shape[:2]
+    assert altered.shape != scene.frames[0].shape or cv2.absdiff(altered, scene.frames[0]).max() > 5
