@@ -38,6 +38,8 @@ LONGEST_LESSON = 10.0
 SETTLED = 4.0
 """A camera has been knocked, and isn't just shaking, if a stride's shift is this many times its spread."""
 
+LONGEST_BLOCK = 30.0
+"""Seconds after which a view that shows nothing of the background is learnt, however restless it is."""
 FEWEST_SETTLED = 5
 """Fewer frames than this can't show a spread."""
 
@@ -105,7 +107,7 @@ class Scene:
         self.fitter = Fitter(layout, sample, self.settings, setup.model, setup.stages, self.workers)
         self._photo = None if photo is None else layout.column(Picture.from_bgr(photo, first.matrix))
         self._preview = preview if photo is None and self.settings.scan_ahead else None
-        self._last_lesson = -math.inf
+        self._last_lesson, self._last_seen = -math.inf, math.inf
         self.scanned = False
         self.background: Background
 
@@ -193,13 +195,15 @@ class Scene:
 
     def update(self, recent: list[Staged], lessons: list[Lesson]) -> bool:
         """Bring the background up to date with the latest frames. Return whether they show a new view."""
+        self._last_seen = min(self._last_seen, recent[0].frame.time)
         may_change = len(recent) >= FEWEST_SETTLED and self.settings.update_background
         first, last = (self.layout.picture(recent[end].column).y for end in (0, -1))
         if not may_change or not another_scene(self.layout.planes(self.background.image)[0], last):
+            self._last_seen = recent[-1].frame.time
             self.background.learn(lessons)
             return may_change and self._follow_knock(recent)
-        if not same_scene(first, last):  # The view is blocked, or still changing: nothing to learn from.
-            return False
+        if not same_scene(first, last) and recent[-1].frame.time - self._last_seen < LONGEST_BLOCK:
+            return False  # The view is blocked, or still changing: there is nothing to learn from.
         # The camera has been turned, or light has come after pitch dark.
         self._photo = None
         self.start([staged.frame.picture for staged in recent])

@@ -17,7 +17,7 @@ SLACK = (4, 3, 3)
 FAMILIAR = 0.7
 """The share of a blob's pixels that must lie within it."""
 RESTLESS = 2.5
-"""Grey levels of noise that a third of the blob must have. People before a patterned wall are familiar too."""
+"""Grey levels of noise that a third of the blob must have: people before a pattern are familiar too."""
 
 
 def swaying(

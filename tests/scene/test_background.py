@@ -106,6 +106,15 @@ def test_a_camera_turned_to_another_scene_learns_it():
     assert overlap(found[80:], truths[80:]) > 0.85
 
 
+@pytest.mark.parametrize(("seconds", "kept"), [(6, True), (34, False)])
+def test_a_restless_view_of_something_else_is_learnt_only_if_it_lasts(seconds, kept):
+    frames, _ = film(
+        30 + 10 * seconds, scenery=lambda index, image: image if index < 30 else room(seed=index)
+    )
+    _, separator = run(frames)
+    assert (np.abs(separator.background().bgr() - room()).mean() < 3) == kept
+
+
 def test_the_scene_is_learnt_when_light_comes_after_pitch_dark():
     frames, truths = film(200, camera=lambda index, image: image * (0 if 30 <= index < 130 else 1))
     found = masks(frames)

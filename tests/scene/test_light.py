@@ -25,7 +25,9 @@ CHANGES = {
 def test_only_the_walker_is_found(change, low_latency):
     frames, truths = film(80, camera=CHANGES[change])
     found = masks(frames, low_latency=low_latency)
-    assert stray(found, truths) < 100
+    # Low latency can't know at once how a lamp lights the ground that the walker was hiding.
+    assert stray(found, truths) < (500 if low_latency and change == "lamp" else 100)
+    assert stray(found[60:], truths[60:]) < 100
     assert overlap(found, truths) > 0.85
 
 

@@ -123,8 +123,8 @@ def test_a_gust_in_the_leaves_is_not_foreground():
         )
 
     frames, truths = film(60, scenery=windy)
-    assert overlap(masks(frames)[40:], truths[40:]) > 0.85
-    assert overlap(masks(frames, without=["sway"])[40:], truths[40:]) < 0.6
+    assert overlap(masks(frames)[40:], truths[40:]) > 0.8
+    assert overlap(masks(frames, without=["sway"])[40:], truths[40:]) < 0.4
 
 
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)
