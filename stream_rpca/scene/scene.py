@@ -37,7 +37,6 @@ LONGEST_LESSON = 10.0
 """Seconds. One frame never stands for more, whatever the timestamps say."""
 SETTLED = 4.0
 """A camera has been knocked, and isn't just shaking, if a stride's shift is this many times its spread."""
-
 LONGEST_BLOCK = 30.0
 """Seconds after which a view that shows nothing of the background is learnt, however restless it is."""
 FEWEST_SETTLED = 5
@@ -197,15 +196,18 @@ class Scene:
         """Bring the background up to date with the latest frames. Return whether they show a new view."""
         self._last_seen = min(self._last_seen, recent[0].frame.time)
         may_change = len(recent) >= FEWEST_SETTLED and self.settings.update_background
+        known = self.layout.planes(self.background.image)[0]
         first, last = (self.layout.picture(recent[end].column).y for end in (0, -1))
-        if not may_change or not another_scene(self.layout.planes(self.background.image)[0], last):
+        if self._watched is not None:
+            first, last = (np.where(self._watched, luma, known) for luma in (first, last))
+        if not may_change or not another_scene(known, last):
             self._last_seen = recent[-1].frame.time
             self.background.learn(lessons)
             return may_change and self._follow_knock(recent)
         if not same_scene(first, last) and recent[-1].frame.time - self._last_seen < LONGEST_BLOCK:
             return False  # The view is blocked, or still changing: there is nothing to learn from.
         # The camera has been turned, or light has come after pitch dark.
-        self._photo = None
+        self._photo, self._last_seen = None, recent[-1].frame.time
         self.start([staged.frame.picture for staged in recent])
         return True
 
