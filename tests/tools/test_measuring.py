@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.clips import write_video
-from tools import ablation, benchmark
+from tools import ablation, benchmark, solver_agreement
 from tools.alterations import ALTERATIONS
 
 
@@ -37,3 +37,11 @@ def test_each_alteration_changes_the_frame(name, scene):
     assert altered.dtype == np.uint8
     assert altered.shape[:2] == scene.frames[0].shape[:2]
     assert altered.shape != scene.frames[0].shape or cv2.absdiff(altered, scene.frames[0]).max() > 5
+
+
+def test_the_solvers_are_compared(clip, scene, tmp_path, capsys):
+    cv2.imwrite(str(tmp_path / "photo.png"), scene.background)
+    solver_agreement.main([str(clip), str(tmp_path / "photo.png"), "--frames", "40", "--height", "48"])
+    excess, agreement = map(float, re.findall(r"[-+]?\d+\.\d+", capsys.readouterr().out))
+    assert abs(excess) < 0.5
+    assert agreement > 0.95
