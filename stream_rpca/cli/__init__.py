@@ -37,13 +37,10 @@ def _printing_warnings() -> Iterator[None]:
 
 def console() -> int:
     """The ``stream-rpca`` command."""
-    # The libraries make some 200,000 lasting objects. Sweeping them as they load, and again on the way
-    # out, would take a tenth of a short run.
-    gc.set_threshold(50_000)
     try:
         return main()
     finally:
-        gc.freeze()
+        gc.freeze()  # Sweeping the libraries' objects on the way out would take a tenth of a short run.
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -1,5 +1,6 @@
 """Cameras: a source that reconnects for ever, and drops frames when its reader can't keep up."""
 
+import gc
 import logging
 import os
 import threading
@@ -194,6 +195,10 @@ class Camera(Source):
                     return self._fail(CameraError(problem))
                 self._went_away(problem)
                 pause = LONGEST_RETRY
+            if self._take > takes:
+                # The closed connection's decoder, and its pool of frames, hang in reference cycles.
+                # Left to itself, the collector may let a dozen of them pile up.
+                gc.collect()
             self._closed.wait(pause)
 
     def _read_once(self, clock: "_Clock") -> None:
