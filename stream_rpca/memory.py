@@ -1,7 +1,9 @@
-"""Refusing a run that can't fit in memory, before anything is allocated."""
+"""Keeping a run within memory: refusing one that can't fit, and giving back what is free."""
 
 import contextlib
+import ctypes
 import os
+import sys
 from pathlib import Path
 
 from stream_rpca.errors import SettingError
@@ -32,3 +34,9 @@ def check_memory(needed: float, what: str, remedy: str) -> None:
             f"{what} needs about {needed / 1e9:.1f} GB of memory, "
             f"but {bound} {available / 1e9:.1f} GB. {remedy}"
         )
+
+
+def return_free_memory() -> None:
+    """glibc keeps the holes that windows, decoders and encoders leave, so the process would creep up."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from stream_rpca.errors import OutputError, SettingError
+from stream_rpca.memory import return_free_memory
 from stream_rpca.scene.separator import Model
 from stream_rpca.separation import Separation, separate_frames
 from stream_rpca.settings import Settings, flag
@@ -152,6 +153,7 @@ class _Record:
 
     def save_if_due(self) -> None:
         if time.monotonic() - self._saved >= SAVE_SECONDS:
+            return_free_memory()
             self._save_background()
             self._save_summary()
 

@@ -41,7 +41,7 @@ def main(arguments: list[str] | None = None) -> None:
     for label, cost in (("stream-rpca", ours), ("MOG2", peer)):
         print(
             f"{label:<12}{cost.seconds:7.2f} s{summary['frames'] / cost.seconds:8.1f} frames/s"
-            f"{cost.cpu_seconds:8.2f} s of CPU{cost.peak_bytes / 1e6:7.0f} MB"
+            f"{cost.cpu_seconds:8.2f} s of CPU"
         )
     print(f"stream-rpca is {peer.seconds / ours.seconds:.2f}x as fast")
 

@@ -1,9 +1,7 @@
 """Everything that a camera run writes to its folder."""
 
-import ctypes
 import dataclasses
 import hashlib
-import sys
 import threading
 import time
 from collections.abc import Callable
@@ -15,6 +13,7 @@ import numpy as np
 
 from stream_rpca.frames import Picture
 from stream_rpca.live.folder import TOTALS, claim, earlier_summary, saved_background
+from stream_rpca.memory import return_free_memory
 from stream_rpca.results import Result
 from stream_rpca.settings import Settings
 from stream_rpca.settings.camera import HIDDEN, CameraSettings, Secret
@@ -152,7 +151,7 @@ class Recorder:
                 try:
                     if self.background is not None and time.monotonic() >= next_upkeep:
                         self._upkeep()
-                        _return_free_memory()
+                        return_free_memory()
                         next_upkeep = time.monotonic() + period
                     self._save_summary()
                 except Exception as error:
@@ -195,12 +194,6 @@ class Recorder:
             setattr(summary, name, total)
         (summary.height, summary.width), summary.mean_iterations = camera.shape, self.mean_iterations
         summary.save(**extra, last_segment=last_segment, photo_digest=self._photo_digest)
-
-
-def _return_free_memory() -> None:
-    """glibc keeps the holes that each closed decoder and encoder leaves, so the process would creep up."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
 
 
 def _settings_table(settings: Settings) -> dict[str, Any]:

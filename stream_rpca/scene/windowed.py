@@ -11,6 +11,9 @@ from stream_rpca.scene.window import Ring
 LOOK_AHEAD = 1 / 4
 """The share of a window, at its end, that waits for the next one. A change of the whole scene must last
 κ² frames to be taken into L, so one that began in a window's last frames would come out as foreground."""
+LARGE_FRAME = 10**6
+"""Pixels. Larger frames begin with a short window: a whole one's frames and masks would set the peak of
+memory, and the decoder never gives its share back."""
 
 
 class Windowed:
@@ -22,7 +25,8 @@ class Windowed:
         self.reference: Reference | None = None
         self._ring = Ring(scene.layout.size, settings.window)
         self._held = min(int(settings.window * LOOK_AHEAD), settings.window - settings.step)
-        self._due = settings.window
+        large = scene.shape[0] * scene.shape[1] > LARGE_FRAME
+        self._due = settings.step + self._held if large else settings.window
         self._new: list[Frame] = []
         self._waiting: list[Staged] = []
 
