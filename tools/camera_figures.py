@@ -151,7 +151,7 @@ def slow(directory: Path, options: argparse.Namespace) -> None:
 
 def cameras(directory: Path, options: argparse.Namespace) -> None:
     count = options.count or 6
-    clip = write_clip(directory / "clip.mp4", scaled(options.video, (640, 360)), 15)
+    clip = write_clip(directory / "clip.mp4", scaled(options.video, (640, 360), 300), 15)
     with ExitStack() as stack:
         servers = [stack.enter_context(RtspCamera(clip, "--gop=15", "--kbps=1000")) for _ in range(count)]
         tables = (
@@ -167,6 +167,7 @@ def cameras(directory: Path, options: argparse.Namespace) -> None:
             process.memory_info().rss / 1e6,
             max(run.status(n)["delay"]["p99"] for n in range(count)),
         )
+        print(f"dropped before the signal: {[run.status(n)['frames_dropped'] for n in range(count)]}")
         ending = run.stop()
     summaries = [json.loads((directory / "out" / str(n) / "summary.json").read_text()) for n in range(count)]
     print(f"{count} cameras: {cores:.2f} cores, {memory:.0f} MB, p99 {worst:.1f} s, exit in {ending:.1f} s")

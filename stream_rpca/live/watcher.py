@@ -15,6 +15,7 @@ from stream_rpca.live.folder import check_folder
 from stream_rpca.live.kernels import load_kernels
 from stream_rpca.live.monitor import Monitor
 from stream_rpca.live.recorder import Recorder
+from stream_rpca.live.turns import turn
 from stream_rpca.results import Result
 from stream_rpca.separation import Separation, separate_frames
 from stream_rpca.settings import Settings, flag
@@ -192,7 +193,9 @@ class Watcher:
             self._heartbeat = time.monotonic()
             frame = camera.next_frame(POLL_SECONDS)
             if unbroken and (frame.after_gap if frame else camera.state != "live"):
-                self._record(separation.flush(), separation, recorder, last=True)
+                with turn(camera.shape, self.job.settings):
+                    results = separation.flush()
+                self._record(results, separation, recorder, last=True)
                 recorder.cut()
                 self._monitor.paused()
                 unbroken = False
@@ -203,7 +206,8 @@ class Watcher:
             unbroken = True
             recorder.taken += 1
             self._monitor.took(frame)
-            results = separation.push(frame)
+            with turn(camera.shape, self.job.settings):
+                results = separation.push(frame)
             if frame.after_gap:
                 flush_at = frame.time + FIRST_MASKS_SECONDS
             if not results and frame.time >= flush_at:
