@@ -206,7 +206,8 @@ class Watcher:
             unbroken = True
             recorder.taken += 1
             self._monitor.took(frame)
-            with turn(camera.shape, self.job.settings):
+            # At the end, the frames that wait would be dropped behind other cameras' last windows.
+            with contextlib.nullcontext() if self._stopping else turn(camera.shape, self.job.settings):
                 results = separation.push(frame)
             if frame.after_gap:
                 flush_at = frame.time + FIRST_MASKS_SECONDS
