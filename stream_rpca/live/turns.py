@@ -11,7 +11,7 @@ from stream_rpca.settings import Settings
 
 SMALL_FRAME = 500_000
 """Pixels."""
-LONGEST_WAIT = 1.5
+LONGEST_WAIT = 3.5
 """Seconds after which a camera goes ahead anyway, so that a slow one can't hold the others up."""
 
 _turn = threading.Lock()
