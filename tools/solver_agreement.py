@@ -11,7 +11,7 @@ import numpy as np
 from stream_rpca import open_source, separate
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.kernels import Workers
-from stream_rpca.scene.fitting import STILL_SHARE, Fitter
+from stream_rpca.scene.fitting import Fitter, default_kappa
 from stream_rpca.scene.layout import Layout, working_shape
 from stream_rpca.scene.light import Sample
 from stream_rpca.scene.stages import Stages
@@ -36,7 +36,7 @@ def objective_excess(frames: list[Frame], photo: np.ndarray, settings: Settings)
     data = window.rows[window.slots].T.astype(float)
     light = np.repeat(fast.light, [span.stop - span.start for span in layout.spans], axis=0)
     side = light[..., 0] * background[:, None] + light[..., 1]
-    kappa = settings.kappa or float(np.sqrt(STILL_SHARE * len(window.slots)))
+    kappa = default_kappa(len(window.slots)) if settings.kappa is None else settings.kappa
 
     def objective(low_rank: np.ndarray) -> float:
         norms = np.linalg.norm(low_rank, "nuc") + kappa * np.linalg.norm(low_rank - side, "nuc")

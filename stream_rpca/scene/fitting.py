@@ -28,6 +28,11 @@ FRAME_SCALES = (8.0, 4.0, 2.0, 2.0)
 """Grey levels: the residual at which a pixel counts half, in each round of fitting a single frame."""
 
 
+def default_kappa(frames: int) -> float:
+    """Return κ for a window of this many frames."""
+    return float(np.sqrt(STILL_SHARE * frames))
+
+
 @dataclass(frozen=True)
 class LowRank:
     """A window's L. Its frame t is gain x image + offset + weights[t] @ coefficients.
@@ -91,7 +96,7 @@ class Fitter:
         side = self.plain(background, self._light(data, background[self._sample.places]))
         if self._model == "difference":
             return side
-        kappa = np.sqrt(STILL_SHARE * len(data)) if self._settings.kappa is None else self._settings.kappa
+        kappa = default_kappa(len(data)) if self._settings.kappa is None else self._settings.kappa
         kappa = 0.0 if self._model == "pcp" else float(kappa)
         self._windows += 1
         if self._settings.solver == "exact":

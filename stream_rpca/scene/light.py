@@ -43,11 +43,12 @@ class Sample:
         )
 
 
-def relight(layout: Layout, column: np.ndarray, light: np.ndarray) -> np.ndarray:
-    """Apply planes x (gain, offset) to a uint8 or float32 column, in place, and return it."""
+def relight(layout: Layout, column: np.ndarray, light: np.ndarray) -> None:
+    """Apply planes x (gain, offset) to a uint8 or float32 column, in place."""
     for plane, (gain, offset) in zip(layout.planes(column), light, strict=True):
         cv2.addWeighted(plane, float(gain), plane, 0, float(offset), plane)
-    return np.clip(column, 0, 255, out=column) if column.dtype != np.uint8 else column
+    if column.dtype != np.uint8:
+        np.clip(column, 0, 255, out=column)
 
 
 @kernel

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stream_rpca.scene.fitting import STILL_SHARE
+from stream_rpca.scene.fitting import default_kappa
 from stream_rpca.solvers import Decomposition, pcp, pcps
 from tools.paper import footage, report
 from tools.paper.comparators import frpcag, pssv, rpcag, standardised
@@ -51,7 +51,7 @@ def draw(path: Path, first: int, scores: dict[tuple[str, int], np.ndarray]) -> N
 def experiment(options: argparse.Namespace) -> None:
     clip = footage.load_clip(options)
     long, short = options.frames, math.ceil(SHORT * options.frames)
-    kappa = round(math.sqrt(STILL_SHARE * short), 1)
+    kappa = round(default_kappa(short), 1)
     with_photo = partial(pcps, W=clip.photo, kappa=footage.VIDEO_KAPPA)
     runs: list[tuple[str, int, Callable[[np.ndarray], Decomposition]]] = [
         ("PCP", long, pcp),
