@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from stream_rpca.analysis.events import EventDetector
 from stream_rpca.errors import InputError, SettingError
 from stream_rpca.frames import Frame, Picture
-from stream_rpca.pipeline import run_file
 from stream_rpca.results import Event, Result
-from stream_rpca.scene.events import EventDetector
-from stream_rpca.separation import Separation, separate_frames
+from stream_rpca.run.pipeline import run_file
+from stream_rpca.run.separation import Separation, separate_frames
 from stream_rpca.settings.config import load_settings
 from stream_rpca.sinks.summary import Summary
 from stream_rpca.sources import Source, is_camera

@@ -8,8 +8,8 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 LAYERS = (
-    *("errors", "text", "frames", "results", "kernels", "memory", "settings", "solvers", "scene", "sources"),
-    *("sinks", "separation", "workers", "pipeline", "live", "api", "subtractor", "evaluation", "batch"),
+    *("errors", "text", "frames", "results", "kernels", "memory", "settings", "solvers", "subtraction"),
+    *("analysis", "sources", "sinks", "run", "live", "api", "subtractor", "evaluation", "batch"),
     *("decompose", "cli", "__main__", "__init__"),
 )
 

@@ -22,7 +22,7 @@ from stream_rpca.errors import OutputError, StreamRPCAError
 from stream_rpca.evaluation.annotations import files_read
 from stream_rpca.evaluation.evaluate import Evaluation
 from stream_rpca.evaluation.task import Task
-from stream_rpca.pipeline import run_file
+from stream_rpca.run.pipeline import run_file
 from stream_rpca.sinks.base import replace_file, writing
 
 FORMAT_VERSION = 1

@@ -6,12 +6,12 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from stream_rpca.pipeline import Observer
 from stream_rpca.results import Event
-from stream_rpca.scene.separator import kernels_cached
+from stream_rpca.run.pipeline import Observer
 from stream_rpca.sinks.summary import Summary
 from stream_rpca.sinks.tables import clock
 from stream_rpca.sources import Source
+from stream_rpca.subtraction.separator import kernels_cached
 
 LINE_SECONDS = 5.0
 """Time between progress lines in a log."""

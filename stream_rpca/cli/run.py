@@ -71,7 +71,7 @@ def main(arguments: list[str]) -> int:
 
 def _run_file(location: str, folder: Path | None, settings: Settings, quiet: bool) -> int:
     from stream_rpca.cli.progress import Progress, events_table, last_line
-    from stream_rpca.pipeline import run_file
+    from stream_rpca.run.pipeline import run_file
 
     progress, status = Progress(quiet), 0
 

@@ -42,7 +42,7 @@ def given_options(namespace: argparse.Namespace) -> dict[str, Any]:
 
 def announce_compiling(methods: Iterable[str]) -> None:
     """Explain the wait before a first run's progress starts."""
-    from stream_rpca.scene.separator import kernels_cached
+    from stream_rpca.subtraction.separator import kernels_cached
 
     if set(methods) & set(MODELS) and not kernels_cached():
         print("Compiling the kernels for this machine. Only the first run waits for this.", file=sys.stderr)

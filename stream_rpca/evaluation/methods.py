@@ -16,10 +16,10 @@ from stream_rpca.evaluation.options import PEERS
 from stream_rpca.evaluation.peers import create_peer
 from stream_rpca.evaluation.truth import Video
 from stream_rpca.frames import Frame, Picture
-from stream_rpca.scene.separator import Model
-from stream_rpca.separation import separate_frames
+from stream_rpca.run.separation import separate_frames
 from stream_rpca.settings import Settings
 from stream_rpca.sources.base import Source
+from stream_rpca.subtraction.separator import Model
 
 MAX_BACKGROUND = 127
 """In other tools' masks. OpenCV marks shadows with this value."""

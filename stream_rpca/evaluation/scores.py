@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from stream_rpca.analysis.tracking import DEFAULT_MIN_SHARE, find_patches
 from stream_rpca.evaluation.truth import Boxes, Labels, pixels
 from stream_rpca.evaluation.weighted_f import fill, weighted_f_measure
-from stream_rpca.scene.objects import DEFAULT_MIN_SHARE, find_patches
 
 Tally = Mapping[str, float]
 Measures = dict[str, float | None]

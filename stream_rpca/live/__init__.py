@@ -15,7 +15,7 @@ from stream_rpca.live.supervisor import supervise
 from stream_rpca.live.watcher import Job, Watcher
 from stream_rpca.settings import Settings
 from stream_rpca.sinks.summary import Summary
-from stream_rpca.sources.camera_address import parse_address
+from stream_rpca.sources.camera.address import parse_address
 
 __all__ = ["watch"]
 

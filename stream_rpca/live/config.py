@@ -10,7 +10,7 @@ from stream_rpca.errors import SettingError
 from stream_rpca.live.watcher import Job
 from stream_rpca.settings import Settings
 from stream_rpca.settings.config import read_toml, values_from_table
-from stream_rpca.sources.camera_address import is_camera
+from stream_rpca.sources.camera.address import is_camera
 
 MOST_CAMERAS = 256
 WHOLE_RUN = ("serve", "token_file", "duration")

@@ -14,7 +14,7 @@ import numpy as np
 
 from stream_rpca.errors import InputError, OutputError
 from stream_rpca.sinks.base import make_folder, writing
-from stream_rpca.sinks.event_log import TABLE_NAME
+from stream_rpca.sinks.events.log import TABLE_NAME
 from stream_rpca.sinks.folder import BACKGROUND_NAME, CAMERA_MARK
 from stream_rpca.sinks.retention import SEGMENT_NAMES, recordings
 from stream_rpca.sinks.summary import FORMAT_VERSION, SUMMARY_NAME

@@ -9,7 +9,7 @@ import numpy as np
 
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.results import Result
-from stream_rpca.sinks.notices import Notice
+from stream_rpca.sinks.events.notify import Notice
 
 RATE_SECONDS = 5.0
 """The time over which the rate is taken."""

@@ -18,14 +18,14 @@ from stream_rpca.results import Result
 from stream_rpca.settings import Settings
 from stream_rpca.settings.camera import HIDDEN, CameraSettings, Secret
 from stream_rpca.sinks.base import writing
-from stream_rpca.sinks.event_log import EventLog
+from stream_rpca.sinks.events.log import EventLog
+from stream_rpca.sinks.events.notify import Notice
 from stream_rpca.sinks.folder import BACKGROUND_NAME
 from stream_rpca.sinks.images import write_image
-from stream_rpca.sinks.notices import Notice
 from stream_rpca.sinks.retention import delete_old, free_stamp
-from stream_rpca.sinks.segments import Segments
 from stream_rpca.sinks.summary import Summary
-from stream_rpca.sources.camera import Camera
+from stream_rpca.sinks.video.segments import Segments
+from stream_rpca.sources.camera.source import Camera
 
 SUMMARY_SECONDS = 5.0
 """Between savings of the summary."""

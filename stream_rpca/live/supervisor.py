@@ -12,7 +12,7 @@ from stream_rpca.live.watcher import Job, Watcher
 from stream_rpca.settings import Settings
 
 if TYPE_CHECKING:
-    from stream_rpca.sinks.page import Page
+    from stream_rpca.live.web import Page
 
 log = logging.getLogger(__name__)
 
@@ -92,8 +92,8 @@ def _wind_down(watchers: Sequence[Watcher], stop: threading.Event) -> None:
 
 def _open_page(settings: Settings, watchers: list[Watcher]) -> "Page":
     try:
-        from stream_rpca.sinks.page import Page
-        from stream_rpca.sinks.page.access import access_from
+        from stream_rpca.live.web import Page
+        from stream_rpca.live.web.access import access_from
     except ModuleNotFoundError as error:
         raise SettingError(f"--serve needs {error.name}. Run: pip install 'stream-rpca[serve]'") from None
     return Page(access_from(settings), watchers)

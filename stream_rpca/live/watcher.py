@@ -12,18 +12,18 @@ import numpy as np
 
 from stream_rpca.errors import SettingError, StreamRPCAError
 from stream_rpca.live.folder import check_folder
-from stream_rpca.live.kernels import load_kernels
 from stream_rpca.live.monitor import Monitor
 from stream_rpca.live.recorder import Recorder
+from stream_rpca.live.status import State, Status, View
 from stream_rpca.live.turns import turn
 from stream_rpca.results import Result
-from stream_rpca.separation import Separation, separate_frames
+from stream_rpca.run.separation import Separation, separate_frames
+from stream_rpca.run.warm_up import load_kernels
 from stream_rpca.settings import Settings, flag
 from stream_rpca.settings.camera import PASSWORD_VARIABLE, TOKEN_VARIABLE, without_secrets
-from stream_rpca.sinks.clips import check_clip_memory
-from stream_rpca.sinks.notices import Command, Courier, Notice, Receiver, Webhook, print_notice
-from stream_rpca.sinks.status import State, Status, View
-from stream_rpca.sources.camera import Camera
+from stream_rpca.sinks.events.clips import check_clip_memory
+from stream_rpca.sinks.events.notify import Command, Courier, Notice, Receiver, Webhook, print_notice
+from stream_rpca.sources.camera.source import Camera
 from stream_rpca.sources.images import read_photo
 
 log = logging.getLogger(__name__)

@@ -10,11 +10,11 @@ from pathlib import Path
 from stream_rpca.errors import OutputError
 from stream_rpca.settings import Settings
 from stream_rpca.sinks.base import Sink, make_folder, writing
-from stream_rpca.sinks.events import EventSink
+from stream_rpca.sinks.events.table import EventSink
 from stream_rpca.sinks.images import HeatMap, MaskImages
 from stream_rpca.sinks.summary import SUMMARY_NAME
 from stream_rpca.sinks.tables import MotTable, ObjectTable
-from stream_rpca.sinks.views import VIEWS, VideoSink
+from stream_rpca.sinks.video.views import VIEWS, VideoSink
 from stream_rpca.sources.base import Source
 
 BACKGROUND_NAME = "background.png"

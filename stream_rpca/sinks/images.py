@@ -10,7 +10,7 @@ from stream_rpca.errors import OutputError
 from stream_rpca.frames import Picture
 from stream_rpca.results import Result, Snapshot
 from stream_rpca.sinks.base import Sink, make_folder, replace_file
-from stream_rpca.sinks.views import annotated
+from stream_rpca.sinks.video.views import annotated
 
 THUMBNAIL_WIDTH = 640
 """Pixels, at most."""

@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
-from stream_rpca.sinks.views import VIEWS
+from stream_rpca.sinks.video.views import VIEWS
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from typing import Any
 from stream_rpca.errors import InputError, SettingError
 from stream_rpca.settings import Settings
 from stream_rpca.sources.base import Source
-from stream_rpca.sources.camera_address import is_camera
+from stream_rpca.sources.camera.address import is_camera
 from stream_rpca.sources.recording import Span
 
 __all__ = ["Source", "is_camera", "open_source"]
@@ -41,7 +41,7 @@ def open_source(
     if is_camera(path_or_url):
         if (fps, start, end) != (None, None, None):
             raise SettingError("--fps, --start and --end are for files, not cameras. Leave them out.")
-        from stream_rpca.sources.camera import open_camera
+        from stream_rpca.sources.camera.source import open_camera
 
         return open_camera(path_or_url, **camera_options)
     if camera_options:
@@ -54,7 +54,7 @@ def open_source(
         from stream_rpca.sources.folder import ImageFolder
 
         return ImageFolder(path, settings.fps, span)
-    from stream_rpca.sources.video import Video
+    from stream_rpca.sources.video.source import Video
 
     return Video(path, settings.fps, span)
 

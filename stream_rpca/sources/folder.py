@@ -9,10 +9,10 @@ import numpy as np
 
 from stream_rpca.errors import InputError
 from stream_rpca.frames import Frame, Picture
-from stream_rpca.sources.container import USUAL_RATE
 from stream_rpca.sources.convert import usual_matrix
 from stream_rpca.sources.images import numbered_images, read_photo
 from stream_rpca.sources.recording import PREVIEW_PIXELS, Recording, Span
+from stream_rpca.sources.video.container import USUAL_RATE
 
 _USUAL_SUBFOLDERS = ("input", "img1")
 """Where CDnet and MOTChallenge keep a sequence's frames."""

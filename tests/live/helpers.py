@@ -13,8 +13,8 @@ import numpy as np
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.results import Result, TrackedObject
 from tests.clips import moving_square
-from tools.camera_rig import write_clip
-from tools.mjpeg_camera import MjpegCamera
+from tools.cameras.mjpeg_camera import MjpegCamera
+from tools.cameras.rig import write_clip
 
 RATE = 25
 QUICK = ("--window", 10, "--merge-gap", 0.2)

@@ -7,7 +7,7 @@ import pytest
 from selenium import webdriver
 
 from tests.live.helpers import QUICK, busy_clip, mjpeg_camera
-from tools.camera_rig import RtspCamera, Run, wait_for
+from tools.cameras.rig import RtspCamera, Run, wait_for
 
 NAME = '<b>door</b> & "yard"'
 PIXELS = """

@@ -11,7 +11,7 @@ import pytest
 from stream_rpca.cli import main
 from tests.clips import read_video
 from tests.live.helpers import QUICK, busy_clip, mjpeg_camera, still_clip, summary_of, webhook_receiver
-from tools.camera_rig import RtspCamera, Run, count_masks, scaled, wait_for, write_clip
+from tools.cameras.rig import RtspCamera, Run, count_masks, scaled, wait_for, write_clip
 
 PRESETS = Path(__file__).parents[2] / "pipelines"
 

@@ -15,12 +15,12 @@ from stream_rpca.errors import InputError, OutputError, SettingError
 from stream_rpca.live import supervisor, watch
 from stream_rpca.live.recorder import Recorder
 from stream_rpca.live.watcher import Job
-from stream_rpca.separation import Separation
+from stream_rpca.run.separation import Separation
 from stream_rpca.settings import Settings
 from stream_rpca.sinks.base import writing
-from stream_rpca.sinks.views import VideoSink
+from stream_rpca.sinks.video.views import VideoSink
 from tests.live.helpers import mjpeg_camera, still_clip, summary_of
-from tools.camera_rig import count_masks, wait_for
+from tools.cameras.rig import count_masks, wait_for
 
 
 @pytest.fixture(scope="module")

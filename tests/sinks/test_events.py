@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stream_rpca.settings import Settings
-from stream_rpca.sinks.events import EventSink
+from stream_rpca.sinks.events.table import EventSink
 from tests.clips import read_video
 from tests.sinks.helpers import read_rows, timeline
 

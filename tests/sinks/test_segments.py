@@ -5,9 +5,9 @@ import os
 import time
 
 from stream_rpca.settings import Settings
-from stream_rpca.sinks.event_log import EventLog
+from stream_rpca.sinks.events.log import EventLog
 from stream_rpca.sinks.retention import delete_old
-from stream_rpca.sinks.segments import Segments
+from stream_rpca.sinks.video.segments import Segments
 from tests.clips import read_video
 from tests.live.helpers import CAMERA, result_at
 

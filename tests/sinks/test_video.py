@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stream_rpca import OutputError
-from stream_rpca.sinks.views import BOX_COLOUR, VIEWS, VideoSink, annotated, comparison
+from stream_rpca.sinks.video.views import BOX_COLOUR, VIEWS, VideoSink, annotated, comparison
 from tests.clips import read_video
 from tests.sinks.helpers import RED, WALL, frame_times, result_with, timeline
 

@@ -9,13 +9,14 @@ import pytest
 
 from stream_rpca.errors import InputError
 from stream_rpca.settings import Settings
-from stream_rpca.sources import camera_connection, open_source
-from stream_rpca.sources.camera import Camera, _Clock
-from stream_rpca.sources.camera_address import Address
-from stream_rpca.sources.camera_connection import Arrival, CameraError, StreamFacts, read_camera
+from stream_rpca.sources import open_source
+from stream_rpca.sources.camera import connection
+from stream_rpca.sources.camera.address import Address
+from stream_rpca.sources.camera.connection import Arrival, CameraError, StreamFacts, read_camera
+from stream_rpca.sources.camera.source import Camera, _Clock
 from tests.clips import moving_square, write_video
 from tests.live.helpers import mjpeg_camera, still_clip
-from tools.camera_rig import RtspCamera, wait_for
+from tools.cameras.rig import RtspCamera, wait_for
 
 PASSWORD = "hunter2@#/?%:+ x"
 PATIENT = {"camera_timeout": 60}
@@ -96,13 +97,13 @@ def test_frames_smeared_by_a_loss_are_skipped_until_the_next_key_frame(tmp_path,
     clip.write_bytes(b"".join(packets))
     facts = StreamFacts()
     with av.open(clip) as video:
-        arrivals = list(camera_connection._pictures(video, Address("", "camera", "rtsp", ""), facts))
+        arrivals = list(connection._pictures(video, Address("", "camera", "rtsp", ""), facts))
     assert (len(arrivals), facts.damaged) == (32, 8)
 
 
 def test_a_decoder_that_falls_behind_skips_to_a_fresh_key_frame(monkeypatch):
     clock = SimpleNamespace(now=0.0)
-    monkeypatch.setattr(camera_connection, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(connection, "time", SimpleNamespace(monotonic=lambda: clock.now))
 
     def socket_at_25_a_second():
         for number in range(2500):
@@ -110,7 +111,7 @@ def test_a_decoder_that_falls_behind_skips_to_a_fresh_key_frame(monkeypatch):
             yield SimpleNamespace(number=number, is_keyframe=number % 25 == 0)
 
     facts, delays, last = StreamFacts(), [], -1
-    for packet in camera_connection._timely(socket_at_25_a_second(), facts):
+    for packet in connection._timely(socket_at_25_a_second(), facts):
         assert packet.number == last + 1 or packet.is_keyframe
         delays.append(clock.now - packet.number / 25)
         clock.now, last = clock.now + 2 / 25, packet.number

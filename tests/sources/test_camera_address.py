@@ -4,7 +4,7 @@ from urllib.parse import unquote, urlsplit
 import pytest
 
 from stream_rpca.errors import StreamRPCAError
-from stream_rpca.sources.camera_address import is_camera, parse_address
+from stream_rpca.sources.camera.address import is_camera, parse_address
 
 
 @pytest.mark.parametrize(

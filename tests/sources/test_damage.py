@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from stream_rpca.errors import InputError
-from stream_rpca.sources import decoding, open_source
-from stream_rpca.sources.video import LONGEST_FREEZE
+from stream_rpca.sources import open_source
+from stream_rpca.sources.video import decode
+from stream_rpca.sources.video.source import LONGEST_FREEZE
 from tests.clips import read_video, write_video
 from tests.sources.helpers import (
     FASTSTART,
@@ -28,7 +29,7 @@ SMALL_CLUSTERS = H264 | {"container_options": {"cluster_time_limit": "300"}}
 
 @pytest.fixture(params=[1, 4], ids=["one thread", "frame threads"], autouse=True)
 def threads(request, monkeypatch):
-    monkeypatch.setattr(decoding, "THREADS", request.param)
+    monkeypatch.setattr(decode, "THREADS", request.param)
 
 
 def check_against_clean(spoilt, clean, caplog, most_lost):
@@ -119,7 +120,7 @@ def test_damage_is_patched_the_same_way_on_each_run(tmp_path, sample, monkeypatc
         data[chance.randrange(60_000, 250_000)] = chance.randrange(256)
     (tmp_path / "a.mp4").write_bytes(data)
     frames, source = read(tmp_path / "a.mp4", end=100)
-    monkeypatch.setattr(decoding, "THREADS", 1)
+    monkeypatch.setattr(decode, "THREADS", 1)
     assert source.frames_damaged
     assert all(same(a, b) for a, b in zip(frames, read(tmp_path / "a.mp4", end=100)[0], strict=True))
 

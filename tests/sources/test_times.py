@@ -9,9 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stream_rpca.errors import SettingError
-from stream_rpca.sources import decoding, open_source
-from stream_rpca.sources.ledger import Slot
-from stream_rpca.sources.timeline import timed
+from stream_rpca.sources import open_source
+from stream_rpca.sources.video import decode
+from stream_rpca.sources.video.frame_loss import Slot
+from stream_rpca.sources.video.timestamps import timed
 from tests.clips import read_video, write_video
 from tests.sources.helpers import FRAGMENTED, H265, MJPEG, SHORT_GROUPS, read, remux, same
 
@@ -136,10 +137,8 @@ def test_a_span_has_the_frames_numbers_and_times_of_the_whole(tmp_path, scene, n
 
 def test_a_late_start_is_reached_without_decoding_all_before_it(tmp_path, scene, monkeypatch):
     path, decoded = write_video(tmp_path / "a.mp4", scene.frames * 5, options=SHORT_GROUPS), []
-    enter = decoding.Decoder._enter
-    monkeypatch.setattr(
-        decoding.Decoder, "_enter", lambda self, frame: decoded.append(1) or enter(self, frame)
-    )
+    enter = decode.Decoder._enter
+    monkeypatch.setattr(decode.Decoder, "_enter", lambda self, frame: decoded.append(1) or enter(self, frame))
     assert [frame.index for frame in read(path, start=195)[0]] == list(range(195, 200))
     assert len(decoded) < 30
 

@@ -1,6 +1,6 @@
 """A quick part of the fuzzing run."""
 
-from tools.fuzz import fuzz
+from tools.bench.fuzz import fuzz
 
 
 def test_spoilt_files_give_a_result_or_a_clear_error():

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from tests.clips import write_video
-from tools import ablation, benchmark, solver_agreement
-from tools.alterations import ALTERATIONS
+from tools.bench import ablation, benchmark, solver_agreement
+from tools.bench.alterations import ALTERATIONS
 
 
 def test_the_benchmark_times_both_and_gives_their_ratio(clip, capsys):

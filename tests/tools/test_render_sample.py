@@ -8,7 +8,7 @@ import numpy as np
 
 from stream_rpca.sources import open_source
 from tests.sources.helpers import difference
-from tools import render_sample
+from tools.sample import render
 from tools.sample.hall import render_hall
 
 
@@ -27,7 +27,7 @@ def test_masks_boxes_and_events_tell_one_story(sample):
         assert not outside.any()
         occupied.append(bool(mask.any()))
     assert len(occupied) == 625
-    assert sample.events.read_text() == "".join(render_sample.event_rows(occupied))
+    assert sample.events.read_text() == "".join(render.event_rows(occupied))
     assert sample.video.stat().st_size < 2_000_000
 
     standing = (len(list(run)) for _, run in itertools.groupby(boxes[boxes[:, 1] == 3, 3]))
@@ -36,7 +36,7 @@ def test_masks_boxes_and_events_tell_one_story(sample):
 
 def test_the_tool_renders_what_is_stored(sample):
     index = 80
-    image, owner = next(render_sample.render_frames(render_hall(), [index]))
+    image, owner = next(render.render_frames(render_hall(), [index]))
     with open_source(sample.video, start=index) as source:
         assert difference(next(iter(source)).image, image) < 5
     stored = next(itertools.islice(true_masks(sample), index, None))

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from stream_rpca.scene.fitting import default_kappa
 from stream_rpca.solvers import Decomposition, pcp, pcps
+from stream_rpca.subtraction.lowrank.fitting import default_kappa
 from tools.paper import footage, report
 from tools.paper.comparators import frpcag, pssv, rpcag, standardised
 

@@ -1,0 +1,1 @@
+"""Objects and events, from masks."""

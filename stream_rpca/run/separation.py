@@ -1,0 +1,169 @@
+"""From frames to results: loads the photo and the regions, drives the Separator, and adds objects."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from stream_rpca.analysis.tracking import Tracker
+from stream_rpca.errors import InputError
+from stream_rpca.frames import Frame, Picture
+from stream_rpca.memory import check_memory
+from stream_rpca.results import Result
+from stream_rpca.settings import Settings
+from stream_rpca.settings.files import Region
+from stream_rpca.sources.base import Source
+from stream_rpca.sources.images import read_photo
+from stream_rpca.subtraction.regions import Area, watched_mask
+from stream_rpca.subtraction.separator import Model, Separator, memory_needed
+
+ASPECT_TOLERANCE = 0.02
+"""How far an image's proportions may be from the video's. 1920x1088 passes for 1920x1080."""
+
+
+def _described(shape: tuple[int, ...]) -> str:
+    ratio = Fraction(shape[1], shape[0]).limit_denominator(20)
+    return f"{shape[1]}x{shape[0]} ({ratio.numerator}:{ratio.denominator})"
+
+
+class Separation(Iterator[Result]):
+    """One result for each frame, in order. Iterate over it, or call ``push`` and ``flush`` yourself.
+
+    Use it from one thread. It closes itself when the frames run out; use ``with`` if you may stop earlier.
+    """
+
+    def __init__(
+        self,
+        frames: Iterable[Frame],
+        settings: Settings,
+        model: Model,
+        objects: bool,
+        source: Source | None,
+        photo: np.ndarray | None,
+    ) -> None:
+        self._settings, self._model, self._source = settings, model, source
+        self._photo_name = "The background" if photo is not None else str(settings.background)
+        self._photo = read_photo(settings.background) if photo is None and settings.background else photo
+        self._tracker = Tracker(settings.min_area) if objects else None
+        self._separator = None if source is None else self._start(source.shape)
+        self._results = self._separate(frames)
+
+    def __next__(self) -> Result:
+        return next(self._results)
+
+    def push(self, frame: Frame) -> list[Result]:
+        """Add a frame, and return the results that are now ready."""
+        if self._separator is None:
+            self._separator = self._start(frame.picture.shape)
+        return [self._with_objects(result) for result in self._separator.push(frame)]
+
+    def flush(self) -> list[Result]:
+        """Return the results of all frames still waiting. More frames may follow."""
+        return [self._with_objects(result) for result in self._separator.flush()] if self._separator else []
+
+    def background(self) -> Picture | None:
+        """Return the maintained background, or None before the first result."""
+        return self._separator.background() if self._separator else None
+
+    @property
+    def mean_iterations(self) -> float:
+        """ADMM iterations a window, so far."""
+        return self._separator.mean_iterations if self._separator else 0.0
+
+    def close(self) -> None:
+        """Stop the solver's threads."""
+        if self._separator:
+            self._separator.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _separate(self, frames: Iterable[Frame]) -> Iterator[Result]:
+        with self:
+            for frame in frames:
+                yield from _handed_over(self.push(frame))
+            yield from _handed_over(self.flush())
+
+    def _with_objects(self, result: Result) -> Result:
+        if self._tracker is None:
+            return result
+        if result.frame.after_gap:
+            self._tracker.forget()
+        return dataclasses.replace(result, objects=self._tracker.update(result.mask, result.time))
+
+    def _start(self, shape: tuple[int, int]) -> Separator:
+        settings = self._settings
+        check_memory(
+            memory_needed(shape, settings),
+            f"--window {settings.window} at {shape[1]}x{shape[0]}",
+            "Use a shorter --window, or a lower --max-height.",
+        )
+        if self._photo is not None:
+            remedy = "Use a picture taken by the same camera, or leave out --background to learn one."
+            self._check_aspect(self._photo, self._photo_name, shape, remedy)
+        watch, ignore = (
+            [self._area(region, shape) for region in regions] for regions in (settings.watch, settings.ignore)
+        )
+        photo, self._photo = self._photo, None
+        return Separator(
+            settings,
+            photo=photo,
+            watched=watched_mask(shape, watch, ignore),
+            preview=self._source.preview if self._source else None,
+            model=self._model,
+        )
+
+    def _area(self, region: Region, shape: tuple[int, int]) -> Area:
+        if not isinstance(region, Path):
+            return region
+        image = read_photo(region).max(axis=2)
+        self._check_aspect(image, str(region), shape, "Paint the region on a frame of this video.")
+        # Half the brightest value, so that masks of 0 and 1 work, and so do JPEG's blurred edges.
+        inside = image > image.max() // 2
+        if inside.all() or not inside.any():
+            raise InputError(f"{region} marks no region. Paint the region white, and the rest black.")
+        return inside.astype(np.uint8)
+
+    def _check_aspect(self, image: np.ndarray, name: str, shape: tuple[int, int], remedy: str) -> None:
+        """Refuse an image that has neither the stored nor the displayed proportions of the frames."""
+        stretch = image.shape[1] / image.shape[0] / (shape[1] / shape[0])
+        pixel_aspect = self._source.pixel_aspect if self._source else 1
+        if min(abs(stretch - 1), abs(stretch / pixel_aspect - 1)) > ASPECT_TOLERANCE:
+            video = self._source.name if self._source else "the video"
+            raise InputError(
+                f"{name} is {_described(image.shape)} but {video} is {_described(shape)}. {remedy}"
+            )
+
+
+def _handed_over(results: list[Result]) -> Iterator[Result]:
+    """Yield each result and let go of it, so that a burst's memory is freed as it is written."""
+    results.reverse()
+    while results:
+        yield results.pop()
+
+
+def separate_frames(
+    frames: Iterable[Frame],
+    settings: Settings,
+    *,
+    model: Model = "pcps",
+    objects: bool = False,
+    source: Source | None = None,
+    photo: np.ndarray | None = None,
+) -> Separation:
+    """Separate frames. With a source, bad settings and images are refused now, else at the first frame.
+
+    Args:
+        objects: Fill in ``Result.objects``, which events need too.
+        source: Where the frames come from, if ``frames`` is not itself the source.
+        photo: The empty scene as a BGR image, in the place of ``settings.background``.
+    """
+    if source is None and isinstance(frames, Source):
+        source = frames
+    return Separation(frames, settings, model, objects, source, photo)

@@ -1,1 +1,0 @@
-"""Arrays in, arrays out, no I/O: windows, background, alignment, masks, objects and events."""

@@ -1,0 +1,1 @@
+"""What is written and sent for each event."""

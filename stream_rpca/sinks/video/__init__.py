@@ -1,0 +1,1 @@
+"""Video outputs: the writers, what they draw, audio and segments."""

@@ -1,0 +1,271 @@
+"""Cameras: a source that reconnects for ever, and drops frames when its reader can't keep up."""
+
+import gc
+import logging
+import os
+import threading
+from collections import deque
+from collections.abc import Iterator
+from contextlib import closing
+from fractions import Fraction
+from pathlib import Path
+from typing import Literal
+
+from stream_rpca.errors import InputError
+from stream_rpca.frames import Frame
+from stream_rpca.settings import Settings
+from stream_rpca.sources.base import Source
+from stream_rpca.sources.camera.address import is_camera, parse_address
+from stream_rpca.sources.camera.connection import Arrival, CameraError, StreamFacts, read_camera
+
+__all__ = ["Camera", "is_camera", "open_camera"]
+
+log = logging.getLogger(__name__)
+
+FIRST_RETRY = 0.25
+"""Seconds before the first attempt to reconnect. It doubles with each failure."""
+LONGEST_RETRY = 1.0
+"""Seconds. An attempt costs next to nothing, and each second waited is a second unwatched."""
+LONGEST_LOGIN_RETRY = 60.0
+"""Seconds between attempts while the login is refused, so that the camera doesn't lock the account."""
+LOW_LATENCY_BACKLOG = 4
+"""Frames that may wait in low-latency mode: enough to ride out the opening of a file."""
+SMALLEST_BACKLOG = 30
+"""Frames that may wait in windowed mode, however short the stride."""
+CLOSE_WAIT = 0.25
+"""Seconds that ``close`` waits for the reader. One that is stuck on a frozen camera ends by itself."""
+CLOCK_JUMP = 2.0
+"""Seconds by which the camera's clock may differ from ours before it counts as having jumped."""
+CLOCK_PULL = 0.05
+"""The share of a smaller difference that each frame makes up."""
+TICK = 0.002
+"""Seconds between frames at least, so that times still rise when rounded to milliseconds."""
+
+State = Literal["connecting", "live", "away", "closed"]
+
+
+def open_camera(
+    url: str | os.PathLike[str],
+    *,
+    transport: Literal["tcp", "udp"] = "tcp",
+    password_file: str | os.PathLike[str] | None = None,
+    password_env: str | None = None,
+    camera_timeout: float = 5.0,
+) -> "Camera":
+    """Connect to a camera, and return it once it has given a picture.
+
+    Iterating never ends until the camera is closed. The options are the settings of the same names.
+
+    Raises:
+        InputError: The first attempt to connect failed.
+    """
+    settings = Settings(
+        transport=transport,
+        password_file=None if password_file is None else Path(password_file),
+        password_env=password_env,
+        camera_timeout=camera_timeout,
+    )
+    camera = Camera(url, settings)
+    try:
+        camera.connect(patient=False)
+    except BaseException:
+        camera.close()
+        raise
+    return camera
+
+
+class Camera(Source):
+    """A camera, read by a thread of its own so that no signal waits on the network.
+
+    Frames are numbered as they are handed out, so a dropped frame leaves a hole in time but not in ``index``.
+
+    Attributes:
+        state: "connecting" until the first picture, then "live" or "away".
+        problem: Why the camera is not live, or "".
+    """
+
+    def __init__(self, url: str | os.PathLike[str], settings: Settings) -> None:
+        self._address = parse_address(url, settings.password_file, settings.password_env)
+        self._settings = settings
+        self.name = settings.name or self._address.name
+        self.rate = Fraction(0)
+        self.state: State = "connecting"
+        self.problem = ""
+        # Windows are solved in bursts, and a stride of frames arrives during each.
+        self._backlog = (
+            LOW_LATENCY_BACKLOG if settings.low_latency else max(2 * settings.step, SMALLEST_BACKLOG)
+        )
+        self._waiting: deque[tuple[Arrival, float, int]] = deque()
+        self._changed = threading.Condition()
+        self._closed = threading.Event()
+        self._facts = StreamFacts()
+        self._failure: BaseException | None = None
+        self._overflow = self._index = 0
+        self._take = 0  # Counts the unbroken runs of frames.
+        self._take_handed_out: int | None = None
+        self._reader = threading.Thread(target=self._read_for_ever, name="camera", daemon=True)
+
+    @property
+    def frames_dropped(self) -> int:  # type: ignore[override]
+        return self._overflow + self._facts.skipped
+
+    @property
+    def frames_damaged(self) -> int:  # type: ignore[override]
+        return self._facts.damaged
+
+    def connect(self, *, patient: bool) -> bool:
+        """Wait for the first picture, and return False if the camera was closed before it came.
+
+        Args:
+            patient: Keep trying a camera that can't be reached. A wrong login or path is raised anyway.
+        """
+        self._patient = patient
+        self._reader.start()
+        with self._changed:
+            self._changed.wait_for(lambda: self.state != "connecting" or self._failure)
+            if self._failure:
+                raise self._failure
+            return self._take > 0
+
+    def next_frame(self, timeout: float | None = None) -> Frame | None:
+        """Return the oldest waiting frame, or None if none comes in time or the camera is closed."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._waiting or self._failure or self._closed.is_set(), timeout)
+            if not self._waiting:
+                if self._failure:
+                    raise self._failure
+                return None
+            arrival, seconds, take = self._waiting.popleft()
+            after_gap = self._take_handed_out not in (None, take)
+            self._take_handed_out = take
+            self._index += 1
+            return Frame(
+                self._index - 1, seconds, arrival.picture, after_gap=after_gap, wall_time=arrival.wall_time
+            )
+
+    def __iter__(self) -> Iterator[Frame]:
+        while (frame := self.next_frame()) is not None:
+            yield frame
+
+    def stop(self) -> None:
+        """Take no more frames from the camera. Those that wait can still be read."""
+        with self._changed:
+            self._closed.set()
+            self.state = "closed"
+            self._changed.notify_all()
+
+    def drop_waiting(self) -> None:
+        with self._changed:
+            self._overflow += len(self._waiting)
+            self._waiting.clear()
+
+    def start_afresh(self) -> None:
+        """Forget the frames so far. They came while the reader was getting ready, so they aren't drops."""
+        with self._changed:
+            self._waiting.clear()
+            self._overflow = self._facts.skipped = 0
+
+    def close(self) -> None:
+        self.stop()
+        self.drop_waiting()
+        if self._reader.is_alive():
+            self._reader.join(CLOSE_WAIT)
+
+    def _read_for_ever(self) -> None:
+        clock, pause = _Clock(), FIRST_RETRY
+        while not self._closed.is_set():
+            takes = self._take
+            try:
+                self._read_once(clock)
+            except CameraError as error:
+                if not self._take and (error.mistake or not self._patient):
+                    return self._fail(error)
+                self._went_away(str(error))
+                longest = LONGEST_LOGIN_RETRY if error.login else LONGEST_RETRY
+                pause = FIRST_RETRY if self._take > takes else min(2 * pause, longest)
+            except InputError as error:
+                if not self._take:
+                    return self._fail(error)
+                self._went_away(str(error))
+                pause = LONGEST_RETRY
+            except Exception as error:
+                # Only its kind is passed on: its text, or a traceback through PyAV, may hold the URL.
+                problem = f"{self._address.name} can't be read ({type(error).__name__})."
+                if not self._take and not self._patient:
+                    return self._fail(CameraError(problem))
+                self._went_away(problem)
+                pause = LONGEST_RETRY
+            if self._take > takes:
+                # The closed connection's decoder, and its pool of frames, hang in reference cycles.
+                # Left to itself, the collector may let a dozen of them pile up.
+                gc.collect()
+            self._closed.wait(pause)
+
+    def _read_once(self, clock: "_Clock") -> None:
+        settings, shape = self._settings, None
+        with closing(
+            read_camera(self._address, settings.transport, settings.camera_timeout, self._facts)
+        ) as feed:
+            for arrival in feed:
+                with self._changed:
+                    if self._closed.is_set():
+                        return
+                    back = self.state == "away" or (self.state == "connecting" and bool(self.problem))
+                    if arrival.picture.shape != shape:
+                        shape = arrival.picture.shape
+                        self._begin_take(shape)
+                        clock.forget()
+                    if len(self._waiting) >= self._backlog:
+                        self._waiting.popleft()
+                        self._overflow += 1
+                    self._waiting.append((arrival, clock.time_of(arrival), self._take))
+                    self._changed.notify_all()
+                if back:
+                    log.warning("%s is live, at %dx%d.", self.name, *self.shape[::-1])
+
+    def _begin_take(self, shape: tuple[int, int]) -> None:
+        self.shape, self.rate, self.pixel_aspect = shape, self._facts.rate, self._facts.pixel_aspect
+        self.reconnects += self.state == "away"
+        self.state, self.problem = "live", ""
+        self._take += 1
+
+    def _went_away(self, problem: str) -> None:
+        with self._changed:
+            if self._closed.is_set():
+                return
+            news, self.problem = problem != self.problem, problem
+            self.state = "away" if self._take else "connecting"
+        if news:  # An outage of a week is a line or two, not one for each attempt.
+            label = f"{self.name}: " if self._settings.name else ""
+            log.warning("%s%s Trying again until it answers.", label, problem)
+
+    def _fail(self, error: BaseException) -> None:
+        with self._changed:
+            self._failure, self.problem = error, str(error)
+            self._changed.notify_all()
+
+
+class _Clock:
+    """Gives frames times that always rise, as even as the camera's stamps and as true as our own clock.
+
+    Arrival times jitter with the network. Stamps restart with each connection, drift, jump or are missing.
+    """
+
+    def __init__(self) -> None:
+        self._origin: float | None = None
+        self._stamp: float | None = None
+        self._time = -TICK
+
+    def forget(self) -> None:
+        self._stamp = None
+
+    def time_of(self, arrival: Arrival) -> float:
+        if self._origin is None:
+            self._origin = arrival.monotonic
+        seconds = arrival.monotonic - self._origin
+        if arrival.stamp is not None and self._stamp is not None:
+            stamped = self._time + arrival.stamp - self._stamp
+            if abs(seconds - stamped) < CLOCK_JUMP:
+                seconds = stamped + CLOCK_PULL * (seconds - stamped)
+        self._stamp, self._time = arrival.stamp, max(seconds, self._time + TICK)
+        return self._time

@@ -1,0 +1,1 @@
+"""Video files and pipes: demuxing, decoding, timestamps, frame loss and seeking."""

@@ -1,0 +1,155 @@
+"""Look through a video's packets, which costs far less than decoding them, to decode only what is needed."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+
+import av
+import numpy as np
+
+from stream_rpca.sources.recording import PREVIEW_PIXELS, Span
+from stream_rpca.sources.video.container import Container
+from stream_rpca.sources.video.decode import has_stamps
+from stream_rpca.sources.video.demux import Packets
+from stream_rpca.sources.video.frame_loss import LONGEST_REORDER
+from stream_rpca.sources.video.timestamps import LONGEST_PAUSE
+
+_ONE_FRAME_A_PACKET = ("h264", "hevc", "mjpeg", "vp9", "av1", "libdav1d", "prores", "ffv1", "rawvideo")
+
+
+class Shortcut(NamedTuple):
+    """A key frame's place: how many packets, and how many frames, come before it."""
+
+    packets: int
+    frames: int
+
+
+def find_shortcut(opened: Container, origin: float, span: Span) -> Shortcut | None:
+    """Return a key frame shortly before the span, up to which frames can be counted without decoding."""
+    if not (
+        opened.rereadable and has_stamps(opened) and opened.stream.codec_context.name in _ONE_FRAME_A_PACKET
+    ):
+        return None
+    latest = before_latest = None
+    frames, high = 0, origin
+    with opened.reopen() as container:
+        reorder = float(LONGEST_REORDER / container.rate)
+        for coded in Packets(container):
+            # Past damage or a jump of the clock, only decoding gives the right numbers and times.
+            if coded.packet is None or coded.stamp is None or coded.near_loss:
+                break
+            if coded.packet.is_discard or (coded.stamp < origin and frames <= LONGEST_REORDER):
+                continue
+            if not -reorder < coded.stamp - high < LONGEST_PAUSE:
+                break
+            if coded.packet.is_keyframe:
+                if coded.stamp < high or span.has_begun(frames, coded.stamp - origin):
+                    break
+                before_latest, latest = latest, Shortcut(coded.number, frames)
+            frames, high = frames + 1, max(high, coded.stamp)
+    # Not the latest: the frames shown just before a key frame may depend on the group before it.
+    return before_latest if before_latest and before_latest.frames else None
+
+
+@dataclass
+class _Group:
+    """The packets from one key frame up to the next."""
+
+    first: int
+    length: int = 0
+
+
+def sample_pictures(
+    path: Path, rate: Fraction, period: tuple[float, float], count: int, pixels: int
+) -> Iterator[av.VideoFrame]:
+    """Yield up to ``count`` frames spread over a period, decoding about ``PREVIEW_PIXELS`` at most.
+
+    If the whole period is too costly, frames that no other depends on are skipped, and the budget is shared
+    between the key frames: decoding runs on from each for as long as its share lasts.
+    """
+    groups, (start, stop) = _survey(path, rate, period)
+    if not groups or count < 1:
+        return
+    budget = max(1, PREVIEW_PIXELS // pixels)
+    thrifty = sum(group.length for group in groups) > budget
+    if len(groups) > (most := min(count, budget)) and (thrifty or len(groups) > 2 * count):
+        groups = [groups[place] for place in np.linspace(0, len(groups) - 1, most).round().astype(int)]
+    share = budget // len(groups) if thrifty else budget
+    if len(groups) == most:
+        share = 1 if thrifty else share
+    spacing, taken = (stop - start) / count or 1, set()
+    for time, frame in _decode_groups(path, rate, groups, share, thrifty):
+        place = min(count - 1, int((time - start) / spacing + 1e-6))
+        if start - 1e-3 <= time <= stop and place not in taken and not frame.is_corrupt:
+            taken.add(place)
+            yield frame
+
+
+def _survey(
+    path: Path, rate: Fraction, period: tuple[float, float]
+) -> tuple[list[_Group], tuple[float, float]]:
+    """Return the groups that cover a period, and the period cut to the video's length."""
+    groups: list[_Group] = []
+    last = period[0]
+    with Container(path) as container:
+        for number, time, packet in _clocked(container, rate):
+            if time >= period[1]:
+                break
+            if packet.is_keyframe or not groups:
+                groups = [_Group(number)] if time <= period[0] else [*groups, _Group(number)]
+            groups[-1].length += 1
+            last = max(last, time)
+    return groups, (period[0], last)
+
+
+def _decode_groups(
+    path: Path, rate: Fraction, groups: list[_Group], share: int, thrifty: bool
+) -> Iterator[tuple[float, av.VideoFrame]]:
+    with Container(path) as container:
+        codec, packets = container.stream.codec_context, _clocked(container, rate)
+        codec.thread_count = 1
+        codec.skip_frame = "NONREF" if thrifty else "DEFAULT"
+        for group in groups:
+            times: dict[int | None, float] = {}
+            decoded = 0
+            own = itertools.dropwhile(lambda entry, first=group.first: entry[0] < first, packets)  # type: ignore[misc]
+            for number, time, packet in itertools.islice(own, 1 if share == 1 else group.length):
+                times[number] = time
+                for frame in _try_decode(codec, packet):
+                    decoded += 1
+                    yield times.get(frame.pts, time), frame
+                if decoded + codec.reorder_depth >= share:
+                    break
+            yield from ((times[frame.pts], frame) for frame in _try_decode(codec, None) if frame.pts in times)
+            codec.flush_buffers()
+
+
+def _try_decode(codec: av.VideoCodecContext, packet: av.Packet | None) -> list[av.VideoFrame]:
+    try:
+        return codec.decode(packet)
+    except av.FFmpegError:
+        return []
+
+
+def _clocked(container: Container, rate: Fraction) -> Iterator[tuple[int, float, av.Packet]]:
+    """Yield each packet with its number and roughly its time, on a clock that survives jumps."""
+    step, clock, high = float(1 / rate), 0.0, None
+    for coded in Packets(container):
+        number = coded.number
+        if coded.packet is None:
+            continue
+        if coded.packet.is_discard and high is None:
+            yield number, -step, coded.packet
+            continue
+        stamp = number * step if coded.stamp is None and high is None else coded.stamp
+        if stamp is None:
+            stamp = (high or 0) + step
+        if high is None:
+            high = stamp
+        elif not -LONGEST_REORDER * step < stamp - high < LONGEST_PAUSE:
+            high = stamp - step
+        clock, high = clock + max(0, stamp - high), max(high, stamp)
+        yield number, clock + stamp - high, coded.packet

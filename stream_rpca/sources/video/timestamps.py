@@ -1,0 +1,55 @@
+"""Give frames times that start at 0 and always rise, whatever their stamps do."""
+
+import itertools
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+from stream_rpca.sources.video.frame_loss import Pace, Slot
+
+LOOK_AHEAD = 2
+"""Frames whose stamps tell a stray stamp from a clock that has jumped."""
+LONGEST_PAUSE = 6 * 3600
+"""Seconds between two frames. A longer jump is a clock being set, not time passing."""
+_SAME = 1e-6
+"""Seconds within which two times are one."""
+
+
+def timed(slots: Iterable[Slot], step: float, origin: float | None = None) -> Iterator[tuple[float, Slot]]:
+    """Yield each slot with its time in seconds.
+
+    A stray stamp is put between its neighbours, so that later frames keep their times. Where the clock
+    falls back for good, as in joined files, time carries on from the frame before.
+
+    Args:
+        step: The nominal seconds between frames.
+        origin: The stamp of time 0. By default it is the first slot's.
+    """
+    pace, slots = Pace(step), iter(slots)
+    queue = deque(itertools.islice(slots, LOOK_AHEAD))
+    last: float | None = None
+    while queue:
+        queue.extend(itertools.islice(slots, 1))
+        slot = queue.popleft()
+        if slot.stamp is None:
+            time = 0.0 if last is None else last + pace.step
+        else:
+            if origin is None:
+                origin = slot.stamp - (0 if last is None else last + pace.step)
+            time = slot.stamp - origin
+            if last is not None:
+                coming = [later.stamp - origin for later in queue if later.stamp is not None]
+                sound = [later for later in coming if _follows(later, last)]
+                too_late = bool(coming) and sound == coming and max(coming) < time
+                if _follows(time, last) and not too_late:
+                    pace.add(time - last)
+                elif sound:
+                    time = last + min(pace.step, (sound[0] - last) / (coming.index(sound[0]) + 2))
+                else:
+                    time = last + pace.step
+                    origin = slot.stamp - time
+        last = time
+        yield round(time, 9), slot
+
+
+def _follows(time: float, last: float) -> bool:
+    return _SAME < time - last <= LONGEST_PAUSE

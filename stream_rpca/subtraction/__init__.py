@@ -1,0 +1,1 @@
+"""Frames in, masks out, with no I/O. Start at ``separator``."""

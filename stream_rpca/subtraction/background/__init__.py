@@ -1,0 +1,1 @@
+"""The background model: its bootstrap, scene changes, registration and illumination."""

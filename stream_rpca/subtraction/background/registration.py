@@ -1,0 +1,104 @@
+"""Finding and undoing the camera's movement: shake, a knock, or a photo taken a few pixels off."""
+
+import cv2
+import numpy as np
+
+from stream_rpca.subtraction.background.camera_motion import Tracker, Warp
+from stream_rpca.subtraction.layout import Layout
+from stream_rpca.subtraction.mask.components import above
+
+GRID = (18, 24)
+"""The picture is divided into these cells, and each gives its strongest edge as a probe."""
+STEADY = 0.85
+"""A frame hasn't moved if the probes' mismatch is under this share of what a pixel's shift would give."""
+IMPROVEMENT = 0.92
+"""A movement is believed only if it cuts the mismatch to this share."""
+MARGIN = 3
+_NEIGHBOURS = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
+
+
+class Aligner:
+    """Compares frames with one background. A steady frame costs only a look at a few hundred pixels."""
+
+    def __init__(self, background: np.ndarray, watched: np.ndarray | None = None) -> None:
+        self._background, self._watched = background, watched
+        self._probes = _strongest_edges(background, watched)
+        self._around = self._places(self._probes + _NEIGHBOURS[:, None])
+        self._expected = _contrast(background, self._around[:1])
+        self._tracker: Tracker | None = None
+
+    def find(self, luma: np.ndarray) -> Warp | None:
+        """Return how the frame has moved, or None if it hasn't."""
+        if len(self._probes) < 8:
+            return None
+        costs = self._mismatch(luma, self._around)
+        if costs[0] < STEADY * costs[1:].min():
+            return None
+        self._tracker = self._tracker or Tracker(self._background, self._watched)
+        warp = self._tracker.track(luma)
+        if warp is None:
+            return None
+        moved = np.rint(self._probes @ warp[:, :2].T + warp[:, 2]).astype(np.intp)
+        return warp if self._mismatch(luma, self._places(moved[None]))[0] < IMPROVEMENT * costs[0] else None
+
+    def _places(self, points: np.ndarray) -> np.ndarray:
+        """Turn sets x probes x (x, y) into the flat indices of the pixels after and before each point."""
+        height, width = self._background.shape
+        at = np.clip(points[..., 1], 1, height - 2) * width + np.clip(points[..., 0], 1, width - 2)
+        return np.stack([np.hstack([at + sign, at + sign * width]) for sign in (1, -1)], axis=1)
+
+    def _mismatch(self, luma: np.ndarray, places: np.ndarray) -> np.ndarray:
+        return np.minimum(np.abs(_contrast(luma, places) - self._expected), 1.5).mean(axis=1)
+
+
+def _contrast(luma: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Return the differences across and along at each set of probes, scaled to be free of the light."""
+    around = luma.take(places).astype(np.float32)
+    steps = around[:, 0] - around[:, 1]
+    return steps / (np.abs(steps).sum(axis=1, keepdims=True) / max(steps.shape[1], 1) + 1e-3)
+
+
+def _strongest_edges(luma: np.ndarray, watched: np.ndarray | None) -> np.ndarray:
+    """Return the (x, y) of the strongest edge in each cell of the grid."""
+    strength = cv2.morphologyEx(luma, cv2.MORPH_GRADIENT, cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3)))
+    if watched is not None:
+        strength = cv2.bitwise_and(strength, watched)
+    inner = strength[MARGIN:-MARGIN, MARGIN:-MARGIN]
+    rows, columns = GRID
+    height, width = inner.shape[0] // rows, inner.shape[1] // columns
+    if not height or not width:
+        return np.empty((0, 2), np.intp)
+    blocks = inner[: rows * height, : columns * width].reshape(rows, height, columns, width)
+    cells = blocks.transpose(0, 2, 1, 3).reshape(rows * columns, -1)
+    best, cell = cells.argmax(axis=1), np.flatnonzero(cells.max(axis=1) >= 6)
+    y, x = cell // columns * height + best[cell] // width, cell % columns * width + best[cell] % width
+    return np.column_stack([x, y]) + MARGIN
+
+
+def warp_plane(
+    plane: np.ndarray, warp: Warp, *, half: bool = False, onto: np.ndarray | None = None
+) -> np.ndarray:
+    """Sample a plane at the warp's points. ``onto`` is overwritten, except where they are out of view."""
+    border = cv2.BORDER_REPLICATE if onto is None else cv2.BORDER_TRANSPARENT
+    scaled = warp * [1, 1, 0.5] if half else warp
+    return cv2.warpAffine(
+        plane, scaled, plane.shape[::-1], onto, cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, border
+    )
+
+
+def warp_column(
+    layout: Layout, column: np.ndarray, warp: Warp, *, onto: np.ndarray | None = None
+) -> np.ndarray:
+    """Return a column sampled at the warp's points. Where they are out of view, ``onto`` shows through."""
+    under = [None] * len(layout.spans) if onto is None else layout.planes(onto.copy())
+    planes = enumerate(layout.planes(column))
+    return np.concatenate([warp_plane(plane, warp, half=i > 0, onto=under[i]).ravel() for i, plane in planes])
+
+
+def restore_mask(mask: np.ndarray, warp: Warp | None, shape: tuple[int, int]) -> np.ndarray:
+    """Carry a mask from the background's place and size to the frame's."""
+    if warp is None and mask.shape == shape:
+        return mask
+    if warp is not None:
+        mask = cv2.warpAffine(mask, warp, mask.shape[::-1], borderMode=cv2.BORDER_REPLICATE)
+    return above(cv2.resize(mask, shape[::-1]), 127)

@@ -1,0 +1,1 @@
+"""Sliding windows, and fitting their low-rank part."""

@@ -1,0 +1,1 @@
+"""From the residual to a clean mask."""

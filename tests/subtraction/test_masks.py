@@ -1,0 +1,138 @@
+"""Each step of the clean-up, on a picture that needs it."""
+
+import cv2
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from stream_rpca.frames import Picture
+from stream_rpca.subtraction.layout import Layout
+from stream_rpca.subtraction.mask.components import Blobs
+from stream_rpca.subtraction.mask.masker import Masker
+from stream_rpca.subtraction.mask.thresholds import Noise
+from stream_rpca.subtraction.stages import Stages
+from tests.clips import overlap
+from tests.subtraction.stage import HEIGHT, RED, WIDTH, film, masks, pacing, place, room, shoot, stray
+
+BODY = place(60, 30, 40, 60)
+
+
+def mask_of(image, *without):
+    noise = Noise(np.ones((HEIGHT, WIDTH), np.float32), np.ones((HEIGHT // 2, WIDTH // 2), np.float32))
+    masker = Masker(Layout((HEIGHT, WIDTH)), None, Stages(**dict.fromkeys(without, False)))
+    return masker.detect(Picture.from_bgr(shoot(image)), Picture.from_bgr(shoot(room(), 1)), noise).mask > 0
+
+
+def with_body(faint=np.s_[:0, :0]):
+    """A figure, of which the ``faint`` part differs from the room by less than the threshold."""
+    image = room()
+    image[BODY] = RED
+    image[faint] = room()[faint] + 14
+    return image
+
+
+def test_colour_finds_what_is_as_bright_as_the_background():
+    image = room()
+    image[BODY] += (40, -28, 40)
+    assert mask_of(image, "patches")[BODY].mean() > 0.95
+
+
+def test_texture_finds_what_has_the_backgrounds_colour():
+    image = room()
+    image[BODY] += np.where(np.arange(40) // 2 % 2, 24, -24)[:, None]
+    assert mask_of(image)[BODY].mean() > 0.9
+    assert mask_of(image, "texture")[BODY].mean() < 0.1
+
+
+def test_a_shadow_is_left_out_unless_it_is_wanted():
+    def shaded(index, image):
+        if spot := pacing(index):
+            image[80:104, spot[1]] *= 0.72
+        return image
+
+    frames, truths = film(40, scenery=shaded)
+    assert stray(masks(frames), truths) < 40
+    assert stray(masks(frames, without=["hard_shadows"]), truths) > 300
+    assert masks(frames, keep_shadows=True)[-1][82:102, pacing(39)[1]].mean() > 0.85 * 255
+
+
+def test_a_soft_shadow_counts_for_little():
+    image = room()
+    shade = cv2.GaussianBlur(np.pad(np.full((40, 60), 0.22), ((40, 40), (50, 50))), (0, 0), 3)
+    image *= 1 - shade[..., None]
+    assert not mask_of(image, "hard_shadows", "patches").any()
+    assert mask_of(image, "shadows", "patches").sum() > 1000
+
+
+def test_packing_the_active_part_changes_nothing(monkeypatch):
+    image = with_body(place(68, 45, 24, 30))
+    image[place(0, 0, 12, 14)] = image[place(140, 105, 20, 15)] = RED
+    monkeypatch.setattr("stream_rpca.subtraction.mask.activity.WORTHWHILE", 0)
+    whole = mask_of(image)
+    monkeypatch.setattr("stream_rpca.subtraction.mask.activity.WORTHWHILE", 1)
+    assert np.array_equal(mask_of(image), whole)
+
+
+def test_a_speck_is_dropped():
+    image = room()
+    image[place(50, 50, 3, 3)] = 255
+    assert not mask_of(image).any()
+    assert mask_of(image, "specks").any()
+
+
+def test_a_faint_gap_is_bridged():
+    belt = place(60, 56, 40, 10)
+    assert mask_of(with_body(belt))[61, 65:95].all()
+    assert not mask_of(with_body(belt), "gaps")[61, 65:95].any()
+
+
+def test_a_faint_hole_is_filled_and_a_real_one_is_not():
+    hole = place(68, 45, 24, 30)
+    assert mask_of(with_body(hole))[hole].all()
+    assert mask_of(with_body(hole), "holes")[hole].mean() < 0.5
+    ring = with_body()
+    ring[hole] = room()[hole]
+    assert mask_of(ring)[hole].mean() < 0.2
+
+
+def test_rounding_takes_the_halo_off():
+    area = 40 * 60
+    assert abs(mask_of(with_body()).sum() / area - 1) < 0.06
+    assert mask_of(with_body(), "rounding").sum() / area > 1.08
+
+
+def test_the_threshold_follows_rippling_water():
+    def ripples(index, image):
+        waves = cv2.GaussianBlur(np.random.default_rng(index + 1).normal(0, 110, (35, WIDTH)), (0, 0), 1.2)
+        image[85:] += waves[..., None]
+        return image
+
+    frames, truths = film(60, scenery=ripples)
+    assert overlap(masks(frames), truths) > 0.9
+    assert overlap(masks(frames, without=["noise"]), truths) < 0.7
+
+
+def test_a_gust_in_the_leaves_is_not_foreground():
+    rows, columns = np.mgrid[:HEIGHT, :WIDTH].astype(np.float32)
+
+    def windy(index, image):
+        image[:32] = (image[:32] - 135) * 4 + 135
+        sway = (4 if index >= 40 else 0.4) * np.sin(index + columns / 9) * (rows < 28)
+        return cv2.remap(
+            image, columns + sway.astype(np.float32), rows, cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT
+        )
+
+    frames, truths = film(60, scenery=windy)
+    assert overlap(masks(frames)[40:], truths[40:]) > 0.8
+    assert overlap(masks(frames, without=["sway"])[40:], truths[40:]) < 0.4
+
+
+@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@given(height=st.integers(1, 30), width=st.integers(1, 40), density=st.floats(0, 1), seed=st.integers(0, 99))
+def test_blobs_agree_with_opencv(height, width, density, seed):
+    mask = (np.random.default_rng(seed).random((height, width)) < density).astype(np.uint8) * 255
+    count, labels = cv2.connectedComponents(mask, connectivity=4)
+    blobs = Blobs(mask)
+    ours = {blobs.paint(np.arange(count - 1) == blob).tobytes() for blob in range(len(blobs.area))}
+    assert ours == {((labels == label).astype(np.uint8) * 255).tobytes() for label in range(1, count)}
+    assert np.array_equal(blobs.count_above(mask, 0), blobs.area)

@@ -1,0 +1,70 @@
+"""Compare the fast solver with the exact one on a stretch of real footage, made small for the exact one.
+
+python -m tools.bench.solver_agreement VIDEO PHOTO --start 1140
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from stream_rpca import open_source, separate
+from stream_rpca.frames import Frame, Picture
+from stream_rpca.kernels import Workers
+from stream_rpca.settings import Settings
+from stream_rpca.solvers import pcps
+from stream_rpca.solvers.fast_lift import FIXED_POINT
+from stream_rpca.sources.images import read_photo
+from stream_rpca.subtraction.background.illumination import Sample
+from stream_rpca.subtraction.layout import Layout, working_shape
+from stream_rpca.subtraction.lowrank.fitting import Fitter, default_kappa
+from stream_rpca.subtraction.lowrank.window import Ring
+from stream_rpca.subtraction.stages import Stages
+
+
+def objective_excess(frames: list[Frame], photo: np.ndarray, settings: Settings) -> float:
+    """Return by what share the fast solver's objective exceeds the exact one's, in the last, warm window."""
+    layout = Layout(working_shape(frames[0].picture.shape, settings.max_height))
+    background = layout.column(Picture.from_bgr(photo, frames[0].picture.matrix)).astype(np.float32)
+    fitter = Fitter(layout, Sample(layout), settings, "pcps", Stages(), Workers(1, layout.size))
+    ring = Ring(layout.size, settings.window)
+    for count, frame in enumerate(frames, 1):
+        layout.column(frame.picture, ring.next_row())
+        if count == len(frames) or (count >= settings.window and count % settings.step == 0):
+            window = ring.take()
+            fast = fitter.fit(window, background)
+    data = window.rows[window.slots].T.astype(float)
+    light = np.repeat(fast.light, [span.stop - span.start for span in layout.spans], axis=0)
+    side = light[..., 0] * background[:, None] + light[..., 1]
+    kappa = default_kappa(len(window.slots)) if settings.kappa is None else settings.kappa
+
+    def objective(low_rank: np.ndarray) -> float:
+        norms = np.linalg.norm(low_rank, "nuc") + kappa * np.linalg.norm(low_rank - side, "nuc")
+        return float(norms + np.abs(data - low_rank).sum() / np.sqrt(len(data)))
+
+    change = 0 if fast.coefficients is None else (fast.weights @ fast.coefficients).T / FIXED_POINT
+    return objective(side + change) / objective(pcps(data, side, kappa=kappa).low_rank) - 1
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("video", type=Path)
+    parser.add_argument("photo", type=Path)
+    parser.add_argument("--start", type=int, default=0, help="The first frame.")
+    parser.add_argument("--frames", type=int, default=120)
+    parser.add_argument("--height", type=int, default=72)
+    parser.add_argument("--kappa", type=float)
+    options = parser.parse_args(arguments)
+    with open_source(options.video, start=options.start, end=options.start + options.frames) as source:
+        frames = list(source)
+    photo, shared = read_photo(options.photo), {"max_height": options.height, "kappa": options.kappa}
+    excess = objective_excess(frames, photo, Settings(**shared))
+    fast, exact = (
+        np.array([result.mask > 0 for result in separate(frames, background=photo, solver=solver, **shared)])
+        for solver in ("fast", "exact")
+    )
+    print(f"objective {excess:+.2%}, mask IoU {(fast & exact).sum() / max((fast | exact).sum(), 1):.3f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,48 @@
+"""What the tools that time whole processes share."""
+
+import itertools
+import os
+import subprocess
+import sys
+import time
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+
+from stream_rpca import open_source
+from stream_rpca.sinks.video.writer import H264, VideoWriter
+
+RATE = Fraction(25)
+
+
+class Cost(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    peak_bytes: float
+
+
+def run_module(module: str, *arguments: object) -> Cost:
+    """Run ``python -m module`` to its end."""
+    command = [sys.executable, "-m", module, *map(str, arguments)]
+    began = time.perf_counter()
+    with subprocess.Popen(command) as child:
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        sys.exit(f"This failed: {' '.join(command)}")
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Cost(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, peak)
+
+
+def run_product(video: Path, scratch: Path, *flags: str) -> Cost:
+    return run_module("stream_rpca", video, "-o", scratch / "out", "--overwrite", "--quiet", *flags)
+
+
+def rescale(video: Path, target: Path, shape: tuple[int, int], count: int, first: int | None = None) -> Path:
+    """Write ``count`` frames of this (height, width), going to and fro through a video's ``first`` frames."""
+    with open_source(video, end=first or count) as frames:
+        pictures = [frame.picture for frame in frames]
+    writer = VideoWriter(target, H264, RATE)
+    for index, picture in zip(range(count), itertools.cycle(pictures + pictures[::-1])):
+        writer.write(picture.resized(shape), float(index / RATE))
+    writer.close()
+    return target
