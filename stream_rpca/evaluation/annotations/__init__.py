@@ -8,7 +8,7 @@ from stream_rpca.errors import InputError
 from stream_rpca.evaluation.annotations import coco, cvat, cvml, files, mot, plain_csv, voc, yolo
 from stream_rpca.evaluation.annotations.boxes import BoxTruth, Draft
 from stream_rpca.evaluation.annotations.masks import MaskTruth, cdnet_sequence
-from stream_rpca.evaluation.annotations.tables import Table
+from stream_rpca.evaluation.annotations.tables import DelimitedText
 from stream_rpca.evaluation.options import FORMATS, Options
 from stream_rpca.evaluation.truth import Truth, Video
 from stream_rpca.sources.images import numbered_images
@@ -88,7 +88,7 @@ def _is_voc(path: Path, draft: Draft) -> bool:
 
 
 def _is_mot(path: Path, draft: Draft) -> bool:
-    rows = Table(path, files.text_of(path, draft.options.encoding)).rows
+    rows = DelimitedText(path, files.text_of(path, draft.options.encoding)).rows
     return bool(rows) and len(rows[0].cells) > 5 and not _all_shares(rows[0].cells[1:5])
 
 
@@ -123,7 +123,11 @@ def _read_file(path: Path, draft: Draft) -> str:
 
 def _read_table(path: Path, text: str, draft: Draft) -> str | None:
     format = draft.options.format
-    table = Table(path, text, plain_csv.is_header) if format in (None, "csv") else Table(path, text)
+    table = (
+        DelimitedText(path, text, plain_csv.is_header)
+        if format in (None, "csv")
+        else DelimitedText(path, text)
+    )
     if format is None and table.rows:
         cells = table.rows[0].cells
         if plain_csv.is_header(cells):

@@ -8,7 +8,7 @@ from pathlib import Path
 from stream_rpca.errors import InputError
 from stream_rpca.evaluation.annotations import files
 from stream_rpca.evaluation.annotations.boxes import Draft, from_corner
-from stream_rpca.evaluation.annotations.tables import Table
+from stream_rpca.evaluation.annotations.tables import DelimitedText
 
 CLASSES = (
     *("pedestrian", "person on vehicle", "car", "bicycle", "motorbike", "non-motor vehicle", "static person"),
@@ -30,7 +30,7 @@ def sequence_info(folder: Path) -> dict[str, str]:
     }
 
 
-def read(path: Path, table: Table, draft: Draft, *, from_cvat: bool) -> None:
+def read(path: Path, table: DelimitedText, draft: Draft, *, from_cvat: bool) -> None:
     sequence = path.parent.parent if path.parent.name == "gt" else path.parent
     info, info_name = sequence_info(sequence), str(sequence / "seqinfo.ini")
     if "imwidth" in info and "imheight" in info:

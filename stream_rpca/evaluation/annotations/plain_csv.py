@@ -7,7 +7,7 @@ from pathlib import Path
 from stream_rpca.errors import InputError
 from stream_rpca.evaluation.annotations import files
 from stream_rpca.evaluation.annotations.boxes import Corners, Draft, from_centre, from_corner
-from stream_rpca.evaluation.annotations.tables import Row, Table
+from stream_rpca.evaluation.annotations.tables import DelimitedText, Row
 
 COLUMNS = {
     "frame": ("frame", "frameindex", "framenumber", "frameid", "frameno"),
@@ -46,7 +46,7 @@ def is_header(cells: list[str]) -> bool:
     return len(meanings - {None}) >= 3 and not any(cell.casefold() == "bb_left" for cell in cells)
 
 
-def read(path: Path, table: Table, draft: Draft) -> None:
+def read(path: Path, table: DelimitedText, draft: Draft) -> None:
     if not table.rows or not is_header(table.rows[0].cells):
         raise InputError(f"{path} has no header. Start it with frame,left,top,width,height.")
     header, *rows = table.rows

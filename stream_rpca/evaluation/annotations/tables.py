@@ -31,7 +31,7 @@ def _is_data(cells: list[str]) -> bool:
     return sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells[:5]) >= MIN_NUMBERS
 
 
-class Table:
+class DelimitedText:
     """The rows of a file, from the first that is a header or numbers. Blank rows are left out.
 
     Attributes:

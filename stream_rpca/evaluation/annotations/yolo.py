@@ -7,7 +7,7 @@ from stream_rpca.errors import InputError
 from stream_rpca.evaluation.annotations import files
 from stream_rpca.evaluation.annotations.boxes import Draft, around, from_centre
 from stream_rpca.evaluation.annotations.numbering import number_in, stem_of
-from stream_rpca.evaluation.annotations.tables import Table
+from stream_rpca.evaluation.annotations.tables import DelimitedText
 
 MAX_SHARE = 1.5
 """A box may reach a little past the frame. Larger values are pixels."""
@@ -38,7 +38,7 @@ def read(paths: list[Path], draft: Draft) -> None:
 
     for path in labelled:
         text = files.text_of(path, encoding)
-        table = Table(path, text)
+        table = DelimitedText(path, text)
         if text.strip() and not table.rows:
             raise InputError(
                 f"{path}, line 1: not a YOLO row (class, centre x and y, width, height). Correct it."
