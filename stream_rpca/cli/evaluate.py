@@ -9,7 +9,7 @@ from pathlib import Path
 from stream_rpca.cli.options import Parser, settings_from
 from stream_rpca.cli.scoring import add_flags, announce_compiling, conclude, given_options
 from stream_rpca.errors import InputError
-from stream_rpca.evaluation.options import Options
+from stream_rpca.evaluation.options import ScoringOptions
 from stream_rpca.evaluation.task import GIVEN_MASKS, Task
 
 _DESCRIPTION = """\
@@ -73,7 +73,7 @@ def main(arguments: list[str]) -> int:
 
 
 def _task(namespace: argparse.Namespace) -> Task:
-    settings, options = settings_from(namespace), Options(**given_options(namespace))
+    settings, options = settings_from(namespace), ScoringOptions(**given_options(namespace))
     if "" in (namespace.input, namespace.annotations, namespace.masks):
         raise InputError("INPUT, --annotations or --masks is empty. Give a path.")
     if "://" in namespace.input:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stream_rpca.cli.options import add_settings, shown_default
-from stream_rpca.evaluation.options import MODELS, Options
+from stream_rpca.evaluation.options import MODELS, ScoringOptions
 from stream_rpca.settings import flag
 from stream_rpca.settings.camera import CameraSettings
 
@@ -25,7 +25,7 @@ def add_flags(parser: argparse.ArgumentParser, *, skip: tuple[str, ...] = ()) ->
     """Add the options of scoring, and the settings that apply to files."""
     parser.add_argument("-q", "--quiet", action="store_true", help="Print only warnings and errors.")
     sections: dict[str, Any] = {}
-    for field in dataclasses.fields(Options):
+    for field in dataclasses.fields(ScoringOptions):
         spec, default = field.metadata["spec"], shown_default(field)
         if spec.group not in sections:
             sections[spec.group] = parser.add_argument_group(spec.group)
@@ -36,7 +36,7 @@ def add_flags(parser: argparse.ArgumentParser, *, skip: tuple[str, ...] = ()) ->
 
 
 def given_options(namespace: argparse.Namespace) -> dict[str, Any]:
-    names = (field.name for field in dataclasses.fields(Options))
+    names = (field.name for field in dataclasses.fields(ScoringOptions))
     return {name: getattr(namespace, name) for name in names if name in namespace}
 
 

@@ -21,7 +21,7 @@ from stream_rpca.evaluation.details import Timeline, WorstFrames
 from stream_rpca.evaluation.methods import Prediction, Predictions, read_masks, run_method, warm_up
 from stream_rpca.evaluation.options import MODELS
 from stream_rpca.evaluation.task import GIVEN_MASKS, Task
-from stream_rpca.evaluation.truth import Boxes, Labels, Video
+from stream_rpca.evaluation.truth import Boxes, Labels, VideoInfo
 from stream_rpca.sinks.base import make_folder, replace_file, replacing
 from stream_rpca.sources import open_source
 from stream_rpca.sources.images import numbered_images
@@ -71,7 +71,7 @@ class Evaluation:
         """Score one method, and write the scores of its frames and the report's details into a folder."""
         task, truth = self._task, self._truth
         total: Counter[str] = Counter()
-        timeline, worst, clock = Timeline(truth.kind), WorstFrames(truth.kind), _Clock()
+        timeline, worst, clock = Timeline(truth.kind), WorstFrames(truth.kind), _Stopwatch()
         make_folder(folder)
         with self._predictions(method) as predictions, closing(truth), _rows(folder / FRAMES_NAME) as add_row:
             for prediction in clock.timing(predictions):
@@ -142,7 +142,7 @@ class Evaluation:
         }
 
 
-def _describe(task: Task) -> Video:
+def _describe(task: Task) -> VideoInfo:
     path = task.input
     # Unlike Path's, these never raise, which leaves a bad name for the source to explain.
     stream = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))  # noqa: PTH110, PTH112, PTH113
@@ -152,7 +152,7 @@ def _describe(task: Task) -> Video:
         )
     with open_source(path, fps=task.settings.fps) as source:
         names = tuple(image.stem for image in numbered_images(path)) if path.is_dir() else ()
-        return Video(source.name, source.shape, source.frame_count, names)
+        return VideoInfo(source.name, source.shape, source.frame_count, names)
 
 
 def _published(kind: str, tally: scores.Tally) -> dict[str, Any]:
@@ -161,7 +161,7 @@ def _published(kind: str, tally: scores.Tally) -> dict[str, Any]:
     return {**scores.measures(kind, tally), **counts}
 
 
-class _Clock:
+class _Stopwatch:
     """Counts the time that a method takes to decode and separate, without the scoring in between."""
 
     seconds = 0.0

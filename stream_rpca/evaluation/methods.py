@@ -14,7 +14,7 @@ from stream_rpca.errors import InputError
 from stream_rpca.evaluation.annotations.masks import MaskVideo, open_masks
 from stream_rpca.evaluation.options import PEERS
 from stream_rpca.evaluation.peers import create_peer
-from stream_rpca.evaluation.truth import Video
+from stream_rpca.evaluation.truth import VideoInfo
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.run.separation import separate_frames
 from stream_rpca.settings import Settings
@@ -73,7 +73,7 @@ def warm_up(method: str) -> None:
         list(separate_frames(frames, Settings(window=4, threads=1), model=cast(Model, method)))
 
 
-def read_masks(path: Path, source: Source, video: Video, *, whole: bool) -> Predictions:
+def read_masks(path: Path, source: Source, video: VideoInfo, *, whole: bool) -> Predictions:
     """Pair the input's frames with another tool's masks.
 
     Args:

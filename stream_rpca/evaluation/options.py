@@ -47,7 +47,7 @@ def _encoding(value: Any) -> str:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Options:
+class ScoringOptions:
     """The options that `evaluate` and `batch` add to the settings, parsed and checked on construction."""
 
     method: tuple[str, ...] = setting(
@@ -84,3 +84,6 @@ class Options:
         for field in dataclasses.fields(self):
             value = parse_value(field, getattr(self, field.name), flag(field.name))
             object.__setattr__(self, field.name, value)
+
+
+Options = ScoringOptions  # Until batch/plan.py and tools/bench use the new name.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from stream_rpca.evaluation.options import Options
+from stream_rpca.evaluation.options import ScoringOptions
 from stream_rpca.settings import Settings
 
 GIVEN_MASKS = "masks"
@@ -26,4 +26,4 @@ class Task:
     annotations: Path | None = None
     masks: Path | None = None
     settings: Settings = field(default_factory=Settings)
-    options: Options = field(default_factory=Options)
+    options: ScoringOptions = field(default_factory=ScoringOptions)

@@ -13,7 +13,7 @@ from stream_rpca.errors import InputError
 
 
 @dataclass(frozen=True)
-class Video:
+class VideoInfo:
     """What readers need to know about the annotated input.
 
     Attributes:
@@ -60,7 +60,7 @@ class Truth(ABC):
     def at(self, index: int) -> Boxes | Labels | None:
         """Return a frame's truth, or None if the frame was never annotated."""
 
-    def check_length(self, video: Video, frames: int) -> None:
+    def check_length(self, video: VideoInfo, frames: int) -> None:
         """Refuse annotations that run past the end of a video of this many frames."""
         index, where = self.last
         if index >= frames:
@@ -77,3 +77,6 @@ def pixels(boxes: np.ndarray) -> np.ndarray:
     """Return boxes with their edges rounded to whole pixels, without those that then cover none."""
     rounded = np.rint(boxes).astype(int)
     return rounded[(rounded[:, 2:] > rounded[:, :2]).all(axis=1)]
+
+
+Video = VideoInfo  # Until tools/bench uses the new name.

@@ -9,21 +9,21 @@ import pytest
 
 from stream_rpca.errors import InputError, StreamRPCAError
 from stream_rpca.evaluation.annotations import files, read_annotations
-from stream_rpca.evaluation.options import Options
-from stream_rpca.evaluation.truth import Video
+from stream_rpca.evaluation.options import ScoringOptions
+from stream_rpca.evaluation.truth import VideoInfo
 from tests.clips import write_video
 from tests.evaluation import exports
 from tests.evaluation.exports import LABELS, cvat_text, images, saved, zipped
 
 SHAPE = (96, 128)
-VIDEO = Video("clip.mp4", SHAPE, 40)
+VIDEO = VideoInfo("clip.mp4", SHAPE, 40)
 BOXES = [[(0, 0, 1, 1, LABELS[0])], [], [(10.25, 20, 30.5, 40, LABELS[0]), (100, 50, 28, 46, LABELS[1])], []]
 CORNERS = [[[0, 0, 1, 1]], [], [[10.25, 20, 40.75, 60], [100, 50, 128, 96]], []]
 HEADER = "frame,x,y,w,h\n"
 
 
 def read(path, video=VIDEO, **options):
-    return read_annotations(path, video, Options(**options))
+    return read_annotations(path, video, ScoringOptions(**options))
 
 
 def counted(truth, frames=4):
@@ -248,7 +248,7 @@ def test_a_yolo_export_with_a_list_of_images_polygons_and_yaml(tmp_path):
 def test_frames_from_names(names, image_names, frames, warned, tmp_path, caplog):
     for name in names:
         saved(tmp_path / f"{name}.txt", "0 .5 .5 .5 .5")
-    truth = read(tmp_path, Video("clip", SHAPE, 40, image_names))
+    truth = read(tmp_path, VideoInfo("clip", SHAPE, 40, image_names))
     assert [index for index in range(50) if truth.at(index)] == frames
     assert ("--frame-offset" in caplog.text) == warned
 

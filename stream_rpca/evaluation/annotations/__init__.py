@@ -9,15 +9,15 @@ from stream_rpca.evaluation.annotations import coco, cvat, cvml, files, mot, pla
 from stream_rpca.evaluation.annotations.boxes import BoxTruth, Draft
 from stream_rpca.evaluation.annotations.masks import MaskTruth, cdnet_sequence
 from stream_rpca.evaluation.annotations.tables import DelimitedText
-from stream_rpca.evaluation.options import FORMATS, Options
-from stream_rpca.evaluation.truth import Truth, Video
+from stream_rpca.evaluation.options import FORMATS, ScoringOptions
+from stream_rpca.evaluation.truth import Truth, VideoInfo
 from stream_rpca.sources.images import numbered_images
 
 _XML_ROOTS = {"annotations": "cvat", "dataset": "cvml", "annotation": "voc"}
 _COMPANIONS = ("seqinfo.ini", "labels.txt", "temporalROI.txt", "ROI.bmp")
 
 
-def read_annotations(path: Path, video: Video, options: Options) -> Truth:
+def read_annotations(path: Path, video: VideoInfo, options: ScoringOptions) -> Truth:
     """Return the truth in a file, a zip or a folder.
 
     Raises:

@@ -11,8 +11,8 @@ import numpy as np
 
 from stream_rpca.errors import InputError
 from stream_rpca.evaluation.annotations.numbering import frames_of
-from stream_rpca.evaluation.options import Options
-from stream_rpca.evaluation.truth import Boxes, Truth, Video
+from stream_rpca.evaluation.options import ScoringOptions
+from stream_rpca.evaluation.truth import Boxes, Truth, VideoInfo
 
 Corners = tuple[float, float, float, float]
 
@@ -42,8 +42,8 @@ class Draft:
         default_classes: The classes that count when the user names none, if not all.
     """
 
-    video: Video
-    options: Options
+    video: VideoInfo
+    options: ScoringOptions
     boxes: list[Box] = field(default_factory=list)
     listed: dict[int, str] = field(default_factory=dict)
     covered: list[range] = field(default_factory=list)
@@ -76,7 +76,7 @@ class Draft:
             check_size(width, height, where, self.video, self.options)
 
 
-def check_size(width: float, height: float, where: str, video: Video, options: Options) -> None:
+def check_size(width: float, height: float, where: str, video: VideoInfo, options: ScoringOptions) -> None:
     across, down = options.scale or (1, 1)
     rows, columns = video.shape
     slack = SIZE_SLACK_PIXELS if options.scale else 0

@@ -12,8 +12,8 @@ from stream_rpca.errors import InputError
 from stream_rpca.evaluation.annotations import files
 from stream_rpca.evaluation.annotations.boxes import check_size
 from stream_rpca.evaluation.annotations.numbering import frames_of
-from stream_rpca.evaluation.options import Options
-from stream_rpca.evaluation.truth import Labels, Truth, Video
+from stream_rpca.evaluation.options import ScoringOptions
+from stream_rpca.evaluation.truth import Labels, Truth, VideoInfo
 from stream_rpca.frames import BLACK, Frame
 from stream_rpca.sources import open_source
 from stream_rpca.sources.images import numbered_images, read_photo
@@ -34,7 +34,7 @@ _FULL_RANGE = np.rint((np.arange(256) - BLACK) * 255 / 219).clip(0, 255).astype(
 class MaskFolder:
     """Grey images by frame."""
 
-    def __init__(self, folder: Path, video: Video, *, warn: bool) -> None:
+    def __init__(self, folder: Path, video: VideoInfo, *, warn: bool) -> None:
         paths = numbered_images(folder)
         if not paths:
             raise InputError(f"{folder} holds no numbered masks. Name them like gt000001.png.")
@@ -91,7 +91,7 @@ class MaskVideo:
         self._frames, self._index = self._read(), -1
 
 
-def open_masks(path: Path, video: Video, *, warn: bool) -> MaskFolder | MaskVideo:
+def open_masks(path: Path, video: VideoInfo, *, warn: bool) -> MaskFolder | MaskVideo:
     return (
         MaskFolder(path, video, warn=warn) if os.access(path, os.R_OK) and path.is_dir() else MaskVideo(path)
     )
@@ -110,7 +110,7 @@ class MaskTruth(Truth):
     kind = "masks"
     format = "masks"
 
-    def __init__(self, path: Path, video: Video, options: Options) -> None:
+    def __init__(self, path: Path, video: VideoInfo, options: ScoringOptions) -> None:
         if options.classes:
             raise InputError(f"{path} holds masks, which have no classes. Leave out --classes.")
         self._path, self._video, self._options = path, video, options
@@ -142,7 +142,7 @@ class MaskTruth(Truth):
         labels = grey >= MIN_FOREGROUND, grey <= SHADOW, grey == SHADOW
         return Labels(*(labels if self._region is None else (each & self._region for each in labels)))
 
-    def check_length(self, video: Video, frames: int) -> None:
+    def check_length(self, video: VideoInfo, frames: int) -> None:
         if isinstance(self._masks, MaskVideo) and not self.last[1]:
             self.last = self._masks.last_index() + self._offset, f"{self._path}, last frame"
             if self.last[0] < frames - 1:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import PureWindowsPath
 
 from stream_rpca.errors import InputError
-from stream_rpca.evaluation.truth import Video
+from stream_rpca.evaluation.truth import VideoInfo
 
 _CDNET_OR_MOT = re.compile(r"(gt|bin|in|)\d{6}")
 _CVAT = re.compile(r"frame_\d{6}")
@@ -24,7 +24,7 @@ def number_in(stem: str) -> int | None:
     return int(digits[-1][-30:]) if digits else None
 
 
-def frames_of(places: Mapping[str, str], video: Video, *, warn: bool = True) -> dict[str, int]:
+def frames_of(places: Mapping[str, str], video: VideoInfo, *, warn: bool = True) -> dict[str, int]:
     """Return the frame of each image.
 
     Args:
@@ -47,7 +47,9 @@ def frames_of(places: Mapping[str, str], video: Video, *, warn: bool = True) -> 
     return frames
 
 
-def _by_number(stems: dict[str, str], places: Mapping[str, str], video: Video, warn: bool) -> dict[str, int]:
+def _by_number(
+    stems: dict[str, str], places: Mapping[str, str], video: VideoInfo, warn: bool
+) -> dict[str, int]:
     numbers = {}
     for name, stem in stems.items():
         if (number := number_in(stem)) is None:
