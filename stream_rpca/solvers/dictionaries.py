@@ -9,20 +9,36 @@ KSVD_ITERATIONS = 10
 PURSUIT_BLOCK = 1 << 22
 # Keeps those systems solvable when two atoms are the same. Atoms have length 1.
 RIDGE = 1e-12
+# A direction under this share of the strongest is rounding error, even in data that was stored as float32.
+NEGLIGIBLE = 1e-6
 
 
 def principal_features(observed: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """X and Y: M's leading singular vectors. M is not centred, since their span must hold its mean too."""
-    left, _, right = svd(observed)
-    return left[:, :count], right[:count].T
+    """X and Y: M's leading singular vectors, and columns of zeros beyond its rank.
+
+    M is not centred, since their span must hold its mean too.
+    """
+    left, right = _singular_vectors(observed)
+    return left[:, :count], right[:, :count]
 
 
 def ksvd_features(
     observed: np.ndarray, count: int, sparsity: int | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """X and Y: dictionaries for M's columns and for its rows. ``sparsity`` defaults to ``count``."""
+    """X and Y: orthonormal bases of dictionaries for M's columns and for its rows.
+
+    Atoms that depend on others leave columns of zeros. ``sparsity`` defaults to ``count``.
+    """
     sparsity = count if sparsity is None else sparsity
-    return ksvd(observed, count, sparsity)[0], ksvd(observed.T, count, sparsity)[0]
+    x, y = (_singular_vectors(ksvd(samples, count, sparsity)[0])[0] for samples in (observed, observed.T))
+    return x, y
+
+
+def _singular_vectors(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """U and V. Vectors beyond the rank are zeroed: rounding picks them, differently on each machine."""
+    left, values, right = svd(matrix)
+    real = values > NEGLIGIBLE * values[0]
+    return left * real, right.T * real
 
 
 def ksvd(
@@ -31,13 +47,10 @@ def ksvd(
     """D and B that make ‖samples - D B‖ small, with at most ``sparsity`` entries in each column of B.
 
     Each atom is refitted by one power step in the place of an SVD (Rubinstein, Zibulevsky and Elad's
-    approximate K-SVD). The atoms start as evenly spaced samples, so the result is repeatable, and
-    there are no more of them than samples that are not zero.
+    approximate K-SVD). The result is repeatable, and has no more atoms than samples that are not zero.
     """
-    lengths = np.linalg.norm(samples, axis=0)
-    usable = np.flatnonzero(lengths)
-    chosen = usable[np.linspace(0, len(usable) - 1, min(atoms, len(usable)), dtype=int)]
-    dictionary = samples[:, chosen] / lengths[chosen]
+    dictionary = _first_atoms(samples, atoms, sparsity)
+    least = NEGLIGIBLE * np.linalg.norm(samples)
     for _ in range(iterations):
         codes = sparse_codes(dictionary, samples, sparsity)
         for atom, weights in enumerate(codes):
@@ -45,17 +58,36 @@ def ksvd(
             codes[atom] = 0
             # The atom is fitted to what the others leave over, samples - D B, which is never formed.
             direction = samples @ old - dictionary @ (codes @ old)
-            if direction.any():
+            if np.linalg.norm(direction) > least * np.linalg.norm(old):
                 direction /= np.linalg.norm(direction)
                 codes[atom] = users * (direction @ samples - (direction @ dictionary) @ codes)
                 dictionary[:, atom] = direction
     return dictionary, codes
 
 
+def _first_atoms(samples: np.ndarray, atoms: int, sparsity: int) -> np.ndarray:
+    """Evenly spaced samples at unit length. One that adds nothing gives way to the one that adds most."""
+    lengths = np.linalg.norm(samples, axis=0)
+    usable = np.flatnonzero(lengths)
+    chosen = usable[np.linspace(0, len(usable) - 1, min(atoms, len(usable)), dtype=int)]
+    dictionary = samples[:, chosen] / lengths[chosen]
+
+    def errors(earlier: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(wanted - earlier @ sparse_codes(earlier, wanted, sparsity), axis=0)
+
+    for atom in range(1, len(chosen)):
+        if errors(dictionary[:, :atom], dictionary[:, [atom]])[0] <= NEGLIGIBLE:
+            gains = errors(dictionary[:, :atom], samples)
+            if gains.max() <= NEGLIGIBLE * lengths.max():
+                break
+            dictionary[:, atom] = samples[:, gains.argmax()] / lengths[gains.argmax()]
+    return dictionary
+
+
 def sparse_codes(dictionary: np.ndarray, samples: np.ndarray, sparsity: int) -> np.ndarray:
     """Each sample as a mix of at most ``sparsity`` unit atoms, by orthogonal matching pursuit."""
     if sparsity >= dictionary.shape[1]:
-        return np.linalg.pinv(dictionary) @ samples
+        return np.linalg.pinv(dictionary, rtol=NEGLIGIBLE) @ samples
     gram, correlations = dictionary.T @ dictionary, samples.T @ dictionary
     block = max(1, PURSUIT_BLOCK // sparsity**2)
     starts = range(0, len(correlations), block)

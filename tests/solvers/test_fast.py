@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stream_rpca.solvers import pcps
-from stream_rpca.solvers.fast_lift import FIXED_POINT, RANK, find_basis, lift, render
+from stream_rpca.solvers.fast_lift import FIXED_POINT, LADDER, RANK, find_basis, lift, render
 from stream_rpca.solvers.fast_sample import solve_sample
 
 PIXELS, SAMPLE = 5000, np.s_[::3]
@@ -52,3 +52,14 @@ def test_a_rendered_frame_is_the_rounded_low_rank_part():
     render(fixed, coefficients, slice(0, PIXELS), np.array([*weights[-1], 1.1, -4], np.float32), out)
     expected = np.clip(1.1 * image - 4 + weights[-1] @ coefficients / FIXED_POINT, 0, 255)
     assert np.abs(out - expected).max() <= 0.501
+
+
+@pytest.mark.parametrize("frames", [2, 30])
+@pytest.mark.parametrize("gain", [0, 1])
+@pytest.mark.parametrize("offset", [0, 20])
+def test_copies_of_one_frame_are_solved_to_within_the_rounding_of_the_l1_norm(frames, gain, offset):
+    image = gain * window(2, 0)[1]
+    data = np.tile(image + offset, (frames, 1)).astype(np.uint8)
+    _, coefficients, weights = solve(data, image, 1.5)
+    exact = pcps(data.T, image, kappa=1.5, tolerance=1e-5).low_rank.T
+    assert np.abs(image + weights @ coefficients / FIXED_POINT - exact).mean() < LADDER[-1]
