@@ -4,7 +4,8 @@ import dataclasses
 from pathlib import Path
 
 from stream_rpca.cli.options import shown_default
-from stream_rpca.settings import Settings, flag
+from stream_rpca.settings import Settings
+from stream_rpca.settings.spec import flag
 
 PAGE = Path(__file__).parent.parent / "docs" / "settings.md"
 

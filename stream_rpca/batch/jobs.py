@@ -23,6 +23,7 @@ from stream_rpca.evaluation.annotations import files_read
 from stream_rpca.evaluation.evaluate import Evaluation
 from stream_rpca.evaluation.task import Task
 from stream_rpca.run.pipeline import run_file
+from stream_rpca.settings import CommonSettings
 from stream_rpca.sinks.base import replace_file, writing
 
 FORMAT_VERSION = 1
@@ -67,7 +68,7 @@ def jobs_of(task: Task, output: Path) -> list[Job]:
     paths += [
         each for each in (settings.background, *settings.watch, *settings.ignore) if isinstance(each, Path)
     ]
-    values = settings.as_table() | dataclasses.asdict(task.options)
+    values = settings.only(CommonSettings).as_table() | dataclasses.asdict(task.options)
     values = {name: value for name, value in values.items() if name not in _WITHOUT_EFFECT}
     stamps = [stamp for path in paths for stamp in _stamps(path)]
     fingerprint = _digest([stream_rpca.__version__, task.category, values, stamps])

@@ -12,8 +12,9 @@ from stream_rpca.batch.discover import Found, discover, without_truth
 from stream_rpca.errors import InputError, SettingError
 from stream_rpca.evaluation.options import Options
 from stream_rpca.evaluation.task import Task
-from stream_rpca.settings import Settings, parse_value
+from stream_rpca.settings import Settings
 from stream_rpca.settings.config import read_toml, values_from_table
+from stream_rpca.settings.spec import parse_value
 
 Values = dict[str, Any]
 """Settings, options and the keys below, by name."""

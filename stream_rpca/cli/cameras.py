@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from stream_rpca.cli.options import Parser, add_settings, given_settings, spare_library_threads
 from stream_rpca.errors import SettingError, StreamRPCAError
 from stream_rpca.settings import Settings
-from stream_rpca.settings.camera import without_secrets
+from stream_rpca.settings.secrets import without_secrets
 
 if TYPE_CHECKING:
     from stream_rpca.sinks.summary import Summary

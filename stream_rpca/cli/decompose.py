@@ -66,7 +66,7 @@ def make_parser() -> Parser:
     add("--kappa", type=number(float, 0), metavar="K", help="how far to trust it (default: 0.2)")
 
     add = parser.add_argument_group("features").add_argument
-    add("--features", choices=("pca", "ksvd"), help="learn X and Y from the input")
+    add("--features", type=str.lower, choices=("pca", "ksvd"), help="learn X and Y from the input")
     add("--feature-count", type=count, metavar="N", help="how many to learn (default: 40)")
     add("--sparsity", type=count, metavar="N", help="the most atoms that K-SVD gives a sample (default: all)")
     add("--column-features", type=Path, metavar="X.npy", help="vectors that span the low-rank part's columns")

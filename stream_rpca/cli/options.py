@@ -9,9 +9,10 @@ from collections.abc import Collection
 from typing import Any, NoReturn
 
 from stream_rpca.errors import SettingError
-from stream_rpca.settings import Settings, flag
-from stream_rpca.settings.camera import without_secrets
+from stream_rpca.settings import Settings
 from stream_rpca.settings.config import load_settings
+from stream_rpca.settings.secrets import without_secrets
+from stream_rpca.settings.spec import flag
 
 _NO_BRACKETS = str.maketrans("", "", "[]")
 """argparse adds its own brackets to an optional value, and before Python 3.13 can't wrap nested ones."""

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from stream_rpca.cli.options import add_settings, shown_default
 from stream_rpca.evaluation.options import MODELS, ScoringOptions
-from stream_rpca.settings import flag
-from stream_rpca.settings.camera import CameraSettings
+from stream_rpca.settings import LiveSettings
+from stream_rpca.settings.spec import flag
 
 if TYPE_CHECKING:
     from stream_rpca.evaluation.outcome import Outcome
@@ -32,7 +32,7 @@ def add_flags(parser: argparse.ArgumentParser, *, skip: tuple[str, ...] = ()) ->
         kind = {"action": "store_true"} if field.default is False else {"metavar": spec.metavar}
         text = spec.help + (f" Default: {default}." if default else "")
         sections[spec.group].add_argument(flag(field.name), default=argparse.SUPPRESS, help=text, **kind)
-    add_settings(parser, skip=(*skip, *(field.name for field in dataclasses.fields(CameraSettings))))
+    add_settings(parser, skip=(*skip, *(field.name for field in dataclasses.fields(LiveSettings))))
 
 
 def given_options(namespace: argparse.Namespace) -> dict[str, Any]:

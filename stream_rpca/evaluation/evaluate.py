@@ -22,6 +22,7 @@ from stream_rpca.evaluation.methods import Prediction, Predictions, read_masks, 
 from stream_rpca.evaluation.options import MODELS
 from stream_rpca.evaluation.task import GIVEN_MASKS, Task
 from stream_rpca.evaluation.truth import Boxes, Labels, VideoInfo
+from stream_rpca.settings import CommonSettings
 from stream_rpca.sinks.base import make_folder, replace_file, replacing
 from stream_rpca.sources import open_source
 from stream_rpca.sources.images import numbered_images
@@ -138,7 +139,7 @@ class Evaluation:
             "input": str(task.input),
             "annotations": str(task.annotations),
             "format": self._truth.format,
-            "settings": task.settings.as_table() if method in MODELS else None,
+            "settings": task.settings.only(CommonSettings).as_table() if method in MODELS else None,
         }
 
 

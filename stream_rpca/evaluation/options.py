@@ -3,8 +3,7 @@
 import dataclasses
 from typing import Any
 
-from stream_rpca.settings import flag, parse_value
-from stream_rpca.settings.spec import number, one_of, setting, switch, whole
+from stream_rpca.settings.spec import flag, number, one_of, parse_value, setting, switch, whole
 
 MODELS = ("pcps", "pcp", "difference")
 PEERS = ("mog2", "knn")

@@ -15,8 +15,8 @@ from stream_rpca.frames import Picture
 from stream_rpca.live.folder import TOTALS, claim, earlier_summary, saved_background
 from stream_rpca.memory import return_free_memory
 from stream_rpca.results import Result
-from stream_rpca.settings import Settings
-from stream_rpca.settings.camera import HIDDEN, CameraSettings, Secret
+from stream_rpca.settings import LiveSettings, Settings
+from stream_rpca.settings.secrets import HIDDEN, Secret
 from stream_rpca.sinks.base import writing
 from stream_rpca.sinks.events.log import EventLog
 from stream_rpca.sinks.events.notify import Notice
@@ -198,7 +198,7 @@ class Recorder:
 
 def _settings_table(settings: Settings) -> dict[str, Any]:
     table = settings.as_table()
-    for field in dataclasses.fields(CameraSettings):
+    for field in dataclasses.fields(LiveSettings):
         value = getattr(settings, field.name)
         table[field.name] = (
             HIDDEN if isinstance(value, Secret) else str(value) if isinstance(value, Path) else value

@@ -19,8 +19,9 @@ from stream_rpca.live.turns import turn
 from stream_rpca.results import Result
 from stream_rpca.run.separation import Separation, separate_frames
 from stream_rpca.run.warm_up import load_kernels
-from stream_rpca.settings import Settings, flag
-from stream_rpca.settings.camera import PASSWORD_VARIABLE, TOKEN_VARIABLE, without_secrets
+from stream_rpca.settings import Settings
+from stream_rpca.settings.secrets import PASSWORD_VARIABLE, TOKEN_VARIABLE, without_secrets
+from stream_rpca.settings.spec import flag
 from stream_rpca.sinks.events.clips import check_clip_memory
 from stream_rpca.sinks.events.notify import Command, Courier, Notice, Receiver, Webhook, print_notice
 from stream_rpca.sources.camera.source import Camera

@@ -11,8 +11,8 @@ from stream_rpca.errors import OutputError, SettingError
 from stream_rpca.memory import return_free_memory
 from stream_rpca.run.queues import Reader, Writer
 from stream_rpca.run.separation import Separation, separate_frames
-from stream_rpca.settings import Settings, flag
-from stream_rpca.settings.camera import CameraSettings
+from stream_rpca.settings import CommonSettings, LiveSettings, Settings
+from stream_rpca.settings.spec import flag
 from stream_rpca.sinks.base import Sink
 from stream_rpca.sinks.events.clips import check_clip_memory
 from stream_rpca.sinks.events.table import EventSink
@@ -89,7 +89,7 @@ def run_file(
 
 def _depth(bytes_each: float, settings: Settings) -> int:
     """Return a queue's length. Results come a stride at a time, so more than that would gain nothing."""
-    return max(2, min(settings.step, int(QUEUE_BYTES / bytes_each)))
+    return max(2, min(settings.stride, int(QUEUE_BYTES / bytes_each)))
 
 
 def _inputs(path: Path | None, settings: Settings) -> list[Path]:
@@ -107,7 +107,7 @@ def _opened(sinks: Iterable[Sink]) -> list[Sink]:
 
 def _refuse_camera_settings(settings: Settings, location: str | os.PathLike[str]) -> None:
     """Refuse what a user would wait for in vain. The rest do no harm, so a camera's config can be tried."""
-    for field in dataclasses.fields(CameraSettings):
+    for field in dataclasses.fields(LiveSettings):
         if field.name in ("duration", "serve", "webhook", "on_event") and getattr(settings, field.name):
             remedy = "Use --end." if field.name == "duration" else "Leave it out."
             raise SettingError(f"{flag(field.name)} is only for cameras, and {location} is not one. {remedy}")
@@ -121,7 +121,11 @@ class _Record:
     ) -> None:
         height, width = source.shape
         self.summary = Summary(
-            folder=folder, input=source.name, width=width, height=height, settings=settings.as_table()
+            folder=folder,
+            input=source.name,
+            width=width,
+            height=height,
+            settings=settings.only(CommonSettings).as_table(),
         )
         self._source, self._separation = source, separation
         self._wants_background = "background" in settings.write

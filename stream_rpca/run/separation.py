@@ -14,7 +14,7 @@ from stream_rpca.frames import Frame, Picture
 from stream_rpca.memory import check_memory
 from stream_rpca.results import Result
 from stream_rpca.settings import Settings
-from stream_rpca.settings.files import Region
+from stream_rpca.settings.regions import Region
 from stream_rpca.sources.base import Source
 from stream_rpca.sources.images import read_photo
 from stream_rpca.subtraction.regions import Area, watched_mask

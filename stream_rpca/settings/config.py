@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from stream_rpca.errors import SettingError
-from stream_rpca.settings import Settings, parse_value
+from stream_rpca.settings import Settings
+from stream_rpca.settings.spec import parse_value
 from stream_rpca.text import read_bytes, read_text
 
 log = logging.getLogger(__name__)

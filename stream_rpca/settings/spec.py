@@ -1,11 +1,16 @@
-"""How a setting is declared, and the parsers for plain kinds of value."""
+"""How settings and their groups are declared, and the parsers for plain kinds of value."""
 
 import dataclasses
 import math
 import os
+import re
 from collections.abc import Callable
+from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+from stream_rpca.errors import SettingError
+from stream_rpca.settings.secrets import HIDDEN, Secret
 
 Parser = Callable[[Any], Any]
 """Turns a flag's text, a TOML value or a Python argument into the setting's value.
@@ -31,6 +36,57 @@ def setting(
 ) -> Any:
     """Declare a field of a settings class. A default of None means "not set" and is never parsed."""
     return dataclasses.field(default=default, metadata={"spec": Spec(parse, help, group, metavar, repeat)})
+
+
+def flag(name: str) -> str:
+    """Return a setting's name as the command line spells it."""
+    return "--" + name.replace("_", "-")
+
+
+def parse_value(field: dataclasses.Field, value: Any, called: str) -> Any:
+    """Return the checked value of one setting. ``called`` is its name in an error."""
+    if value is None and field.default is None:
+        return None
+    try:
+        return field.metadata["spec"].parse(value)
+    except ValueError as error:
+        shown = value[0] if isinstance(value, list) and len(value) == 1 else value
+        raise SettingError(f"{called} {error}, not {shown!r}.") from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Secret):
+        return HIDDEN
+    return str(value) if isinstance(value, Path | Fraction) else value
+
+
+G = TypeVar("G", bound="Group")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Group:
+    """The settings of one part, parsed and checked on construction."""
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = parse_value(field, getattr(self, field.name), flag(field.name))
+            object.__setattr__(self, field.name, value)
+        for group in type(self).__mro__:
+            if "check" in vars(group):
+                vars(group)["check"](self)
+
+    def check(self) -> None:
+        """Refuse values that don't go together. Each group that a class joins has its own called."""
+
+    def only(self, group: type[G]) -> G:
+        """Return one of the groups that this one joins."""
+        return group(**{field.name: getattr(self, field.name) for field in dataclasses.fields(group)})
+
+    def as_table(self) -> dict[str, Any]:
+        """Return the settings as JSON values, with secrets hidden."""
+        return {field.name: _plain(getattr(self, field.name)) for field in dataclasses.fields(self)}
 
 
 def whole(low: int, high: int) -> Parser:
@@ -59,11 +115,26 @@ def number(low: float, high: float) -> Parser:
     return parse
 
 
+def quantity(units: dict[str, int], low: float, high: float, wanted: str) -> Parser:
+    def parse(value: Any) -> float:
+        match = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?([a-z]*)", str(value).lower())
+        if not match or match[2] not in units or not low <= float(match[1]) * units[match[2]] <= high:
+            raise ValueError(f"must be {wanted}")
+        return float(match[1]) * units[match[2]]
+
+    return parse
+
+
+_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
+_TEN_YEARS = 3650 * _SECONDS["d"]
+time_span = quantity(_SECONDS, 1, _TEN_YEARS, "a time from 1 second to 10 years, such as 90, 10m, 2h or 7d")
+
+
 def one_of(*names: str) -> Parser:
     def parse(value: Any) -> str:
-        if not isinstance(value, str) or value not in names:
+        if not isinstance(value, str) or value.lower() not in names:
             raise ValueError(f"must be one of {', '.join(names)}")
-        return value
+        return value.lower()
 
     return parse
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from stream_rpca import SettingError, StreamRPCAError
-from stream_rpca.settings import Settings
+from stream_rpca.settings import CommonSettings, Settings
 from stream_rpca.settings.config import load_settings
-from stream_rpca.settings.files import OUTPUTS
+from stream_rpca.settings.output import OUTPUTS
 from tools import settings_page
 
 PIPELINES = Path(__file__).parents[2] / "pipelines"
@@ -41,7 +41,9 @@ def test_values_are_parsed_and_parse_again_to_the_same(name, given, parsed):
     settings = Settings(**{name: given})
     assert repr(getattr(settings, name)) == repr(parsed)
     assert dataclasses.replace(settings) == settings
-    assert Settings(stride=30, **{name: given}) == Settings(**json.loads(json.dumps(settings.as_table())))
+    assert Settings(stride=30, **{name: given}) == Settings(
+        **json.loads(json.dumps(settings.only(CommonSettings).as_table()))
+    )
 
 
 @pytest.mark.parametrize(

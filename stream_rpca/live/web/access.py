@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 
 from stream_rpca.errors import SettingError
 from stream_rpca.settings import Settings
-from stream_rpca.settings.camera import LOOPBACK, TOKEN_VARIABLE
+from stream_rpca.settings.page import LOOPBACK
+from stream_rpca.settings.secrets import TOKEN_VARIABLE
 from stream_rpca.sources.camera.address import read_secret
 
 

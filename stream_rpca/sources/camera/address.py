@@ -9,7 +9,7 @@ from pathlib import Path
 from urllib.parse import quote, unquote_to_bytes
 
 from stream_rpca.errors import InputError, SettingError
-from stream_rpca.settings.camera import PASSWORD_VARIABLE
+from stream_rpca.settings.secrets import PASSWORD_VARIABLE
 from stream_rpca.text import read_text
 
 SCHEMES = ("rtsp", "rtsps", "http", "https")

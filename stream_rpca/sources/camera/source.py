@@ -93,7 +93,7 @@ class Camera(Source):
         self.problem = ""
         # Windows are solved in bursts, and a stride of frames arrives during each.
         self._backlog = (
-            LOW_LATENCY_BACKLOG if settings.low_latency else max(2 * settings.step, SMALLEST_BACKLOG)
+            LOW_LATENCY_BACKLOG if settings.low_latency else max(2 * settings.stride, SMALLEST_BACKLOG)
         )
         self._waiting: deque[tuple[Arrival, float, int]] = deque()
         self._changed = threading.Condition()

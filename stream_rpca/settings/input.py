@@ -1,0 +1,58 @@
+"""Settings of which frames are read."""
+
+import datetime
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from stream_rpca.errors import SettingError
+from stream_rpca.settings.spec import Group, number, setting
+
+_INPUT = "input"
+_CLOCK = re.compile(r"(?:(\d{1,6}):(?=[0-5]?\d:))?(\d{1,6}):([0-5]?\d(?:\.\d+)?)")
+_SECONDS = re.compile(r"(\d{1,9}(?:\.\d*)?|\.\d+) ?s?")
+
+
+def _position(value: Any) -> int | float:
+    """Parse a place in a video: an int is a frame's number and a float is seconds."""
+    if isinstance(value, datetime.timedelta):
+        value = value.total_seconds()
+    if isinstance(value, float) and 0 <= value < 1e9:
+        return float(value)
+    text = str(value).strip()  # TOML's bare 00:01:30 arrives as a datetime.time.
+    if re.fullmatch(r"\d{1,12}", text):
+        return int(text)
+    if clock := _CLOCK.fullmatch(text):
+        return int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3])
+    if seconds := _SECONDS.fullmatch(text):
+        return float(seconds[1])
+    raise ValueError("must be a frame number (250), seconds (10s or 10.0) or a time (00:01:30)")
+
+
+def _rate(value: Any) -> Fraction:
+    try:
+        parts = [number(1e-6, 1e9)(part) for part in str(value).split("/", 1)]
+    except ValueError:
+        parts = [0]
+    rate = parts[0] / (parts[1] if len(parts) > 1 else 1)
+    if not 0.001 <= rate <= 1000:
+        raise ValueError("must be a rate from 0.001 to 1000, such as 25 or 30000/1001")
+    return Fraction(rate).limit_denominator(10_000)
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputSettings(Group):
+    start: int | float | None = setting(
+        None, _position, "Begin here: a frame (250), seconds (10s) or a time (00:01:30).", _INPUT, "WHEN"
+    )
+    end: int | float | None = setting(None, _position, "Stop before this frame or time.", _INPUT, "WHEN")
+    fps: Fraction | None = setting(
+        None, _rate, "Frames a second of an input with no times, such as a folder of images.", _INPUT, "RATE"
+    )
+
+    def check(self) -> None:
+        if self.end is not None:
+            start = self.start if type(self.start) is type(self.end) else None
+            if self.end <= (start or 0):
+                raise SettingError(f"--end {self.end} leaves no frames. It must come after --start.")

@@ -1,0 +1,62 @@
+"""Settings of what is written, and of how long a camera's files are and stay."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from stream_rpca.settings.spec import Group, quantity, setting, switch, time_span
+
+_OUTPUT, _RECORDING = "output", "camera recording"
+
+OUTPUTS = (
+    "foreground",
+    "mask",
+    "background",
+    "summary",
+    "events",
+    "clips",
+    "objects",
+    "overlay",
+    "comparison",
+    "background-video",
+    "cutout",
+    "mask-png",
+    "heatmap",
+)
+"""What ``--write`` can name."""
+
+_BYTES = {"": 1, "b": 1, "kb": 10**3, "mb": 10**6, "gb": 10**9, "tb": 10**12}
+_size = quantity(_BYTES, 10**3, 10**15, "a size from 1kB to 1000TB, such as 500MB or 20GB")
+
+
+def _outputs(value: Any) -> tuple[str, ...]:
+    items = value if isinstance(value, list | tuple | set | frozenset) else [value]
+    names = {name.strip().lower().replace("_", "-") for item in items for name in str(item).split(",")} - {""}
+    if not names or not names <= {*OUTPUTS, "all"}:
+        raise ValueError(f"must be all, or some of {', '.join(OUTPUTS)}")
+    if "clips" in names:
+        names.add("events")
+    return tuple(name for name in OUTPUTS if name in names or "all" in names)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputSettings(Group):
+    write: tuple[str, ...] = setting(
+        ("foreground", "mask", "background", "events"),
+        _outputs,
+        f"What to write, with commas: all, or some of {', '.join(OUTPUTS)}. The summary is always written.",
+        _OUTPUT,
+        "KINDS",
+        repeat=True,
+    )
+    overwrite: bool = setting(False, switch, "Replace an earlier result in the output folder.", _OUTPUT)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordingSettings(Group):
+    segment: float = setting(600.0, time_span, "Start new files after this long.", _RECORDING, "TIME")
+    keep_for: float | None = setting(
+        None, time_span, "Delete segments and clips older than this, such as 7d.", _RECORDING, "TIME"
+    )
+    keep_size: float | None = setting(
+        None, _size, "Delete the oldest segments and clips beyond this, such as 20GB.", _RECORDING, "SIZE"
+    )
