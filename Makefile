@@ -2,12 +2,21 @@
 PYTHON ?= python3
 DEMO := .venv/demo
 DEV := .venv/dev
+LOWEST := .venv/lowest
+SAMPLE := sample_videos/hall.mp4 --background sample_videos/empty_hall.png --window 60 \
+	--write foreground,mask,background,events,overlay,comparison --output demo --overwrite
 
-.PHONY: demo test lint system-packages clean
+.PHONY: demo lowest test lint system-packages clean
 
 demo: $(DEMO)/.ready
-	$(DEMO)/bin/stream-rpca sample_videos/hall.mp4 --background sample_videos/empty_hall.png --window 60 \
-		--write foreground,mask,background,events,overlay,comparison --output demo --overwrite
+	$(DEMO)/bin/stream-rpca $(SAMPLE)
+
+# The demo on the lowest versions that pyproject.toml allows. They have wheels for Python 3.11 and 3.12.
+lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/pip install --quiet uv
+	$(LOWEST)/bin/uv pip install --python $(LOWEST) --resolution lowest-direct ".[serve,cluster]"
+	$(LOWEST)/bin/stream-rpca $(SAMPLE)
 
 test: $(DEV)/.ready system-packages
 	$(DEV)/bin/pytest --numprocesses 2
@@ -16,6 +25,7 @@ lint: $(DEV)/.ready
 	$(DEV)/bin/ruff check
 	$(DEV)/bin/ruff format --check
 	$(DEV)/bin/mypy
+	$(DEV)/bin/lint-imports
 
 system-packages:
 	@sh tools/system_packages.sh
