@@ -6,10 +6,10 @@ from functools import partial
 
 from stream_rpca.frames import Frame
 from stream_rpca.results import Result
-from stream_rpca.subtraction.background.model import Lesson
+from stream_rpca.subtraction.background.model import BackgroundUpdate
 from stream_rpca.subtraction.lowrank.fitting import LowRank
 from stream_rpca.subtraction.lowrank.window import Ring, Window
-from stream_rpca.subtraction.scene import Reference, Scene, Staged
+from stream_rpca.subtraction.scene import AlignedFrame, Reference, Scene
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class _Solution:
     new_view: bool = False
 
 
-class Immediate:
+class Online:
     """A solve starts every stride, and is taken up a fixed number of frames later, waiting if need be.
 
     Counting in frames, never in seconds, gives the same masks however fast the frames come.
@@ -33,8 +33,8 @@ class Immediate:
         self._thread = ThreadPoolExecutor(1, "solve")
         self._solving: Future[_Solution] | None = None
         self._low_rank: LowRank
-        self._recent: list[Staged] = []
-        self._lessons: list[Lesson] = []
+        self._recent: list[AlignedFrame] = []
+        self._updates: list[BackgroundUpdate] = []
         self._young = True
 
     def push(self, frame: Frame) -> list[Result]:
@@ -45,19 +45,19 @@ class Immediate:
             self.reference, self._low_rank = scene.reference(), scene.fitter.plain(scene.background.image)
         if len(self._recent) >= self._lag:
             self._take_up()
-        # A lesson must be measured against the image that it will change, which a solve is changing now.
-        seconds = 0.0 if self._solving else scene.lesson_seconds(frame)
-        staged = scene.stage(frame, self._ring.next_row(), seconds, self.reference)
-        weights, light = scene.fitter.fit_frame(staged.column, self._low_rank)
-        result, lesson = scene.finish(
-            staged, partial(self._low_rank.compose, weights, light), light, self.reference.noise
+        # An update must be measured against the image that it will change, which a solve is changing now.
+        seconds = 0.0 if self._solving else scene.update_seconds(frame)
+        aligned = scene.align(frame, self._ring.next_row(), seconds, self.reference)
+        weights, light = scene.fitter.fit_frame(aligned.column, self._low_rank)
+        result, update = scene.finish(
+            aligned, partial(self._low_rank.compose, weights, light), light, self.reference.noise
         )
-        self._recent.append(staged)
-        if lesson:
-            self._lessons.append(lesson)
+        self._recent.append(aligned)
+        if update:
+            self._updates.append(update)
         if len(self._recent) >= scene.settings.step:
-            self._solving = self._thread.submit(self._solve, self._ring.take(), self._recent, self._lessons)
-            self._recent, self._lessons = [], []
+            self._solving = self._thread.submit(self._solve, self._ring.take(), self._recent, self._updates)
+            self._recent, self._updates = [], []
         return [result]
 
     def flush(self) -> list[Result]:
@@ -66,7 +66,7 @@ class Immediate:
     def restart(self) -> None:
         self._take_up()
         self._ring.clear()
-        self._recent, self._lessons = [], []
+        self._recent, self._updates = [], []
 
     def close(self) -> None:
         self._thread.shutdown()
@@ -79,11 +79,13 @@ class Immediate:
             if solution.new_view:
                 self.restart()
 
-    def _solve(self, window: Window, recent: list[Staged], lessons: list[Lesson]) -> _Solution:
+    def _solve(
+        self, window: Window, recent: list[AlignedFrame], updates: list[BackgroundUpdate]
+    ) -> _Solution:
         scene = self.scene
         if self._young:  # The first background was one frame. Make it again until a whole window is in.
             self._young = len(window.slots) < scene.settings.window
             scene.start([scene.layout.picture(window.rows[slot]) for slot in window.slots])
-        elif scene.update(recent, lessons):
+        elif scene.update(recent, updates):
             return _Solution(scene.reference(), scene.fitter.plain(scene.background.image), new_view=True)
         return _Solution(scene.reference(), scene.fitter.fit(window, scene.background.image))

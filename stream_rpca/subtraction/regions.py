@@ -1,4 +1,4 @@
-"""Watched and ignored regions, drawn into one mask."""
+"""The region of interest (ROI), drawn from the --watch and --ignore regions."""
 
 from collections.abc import Sequence
 
@@ -11,18 +11,18 @@ Area = tuple[tuple[int, int], ...] | np.ndarray
 """A polygon's corner pixels as (x, y), or a uint8 image of any size that is non-zero inside."""
 
 
-def watched_mask(shape: tuple[int, int], watch: Sequence[Area], ignore: Sequence[Area]) -> np.ndarray | None:
-    """Return a uint8 mask that is 255 where the scene is watched, or None if there are no regions.
+def roi_mask(shape: tuple[int, int], watch: Sequence[Area], ignore: Sequence[Area]) -> np.ndarray | None:
+    """Return a uint8 mask that is 255 in the region of interest, or None if there are no regions.
 
-    With nothing in ``watch``, everything is watched. ``ignore`` wins where the two overlap.
+    With nothing in ``watch``, it is the whole frame. ``ignore`` wins where the two overlap.
     """
     if not watch and not ignore:
         return None
-    watched = _union(shape, watch, "--watch") if watch else np.full(shape, 255, np.uint8)
-    watched[_union(shape, ignore, "--ignore") > 0] = 0
-    if not watched.any():
+    roi = _union(shape, watch, "--watch") if watch else np.full(shape, 255, np.uint8)
+    roi[_union(shape, ignore, "--ignore") > 0] = 0
+    if not roi.any():
         raise SettingError("--ignore covers all that is watched. Make it smaller.")
-    return watched
+    return roi
 
 
 def _union(shape: tuple[int, int], areas: Sequence[Area], option: str) -> np.ndarray:
@@ -39,3 +39,6 @@ def _union(shape: tuple[int, int], areas: Sequence[Area], option: str) -> np.nda
                 )
         union[inside > 0] = 255
     return union
+
+
+watched_mask = roi_mask

@@ -13,10 +13,10 @@ from stream_rpca.frames import Frame, Picture
 from stream_rpca.kernels import Workers, start_numba
 from stream_rpca.results import Result
 from stream_rpca.settings import Settings
-from stream_rpca.subtraction.background.bootstrap import Starter
+from stream_rpca.subtraction.background.bootstrap import Bootstrap
 from stream_rpca.subtraction.background.illumination import Sample
 from stream_rpca.subtraction.background.local_illumination import shade
-from stream_rpca.subtraction.background.model import Background, Lesson
+from stream_rpca.subtraction.background.model import Background, BackgroundUpdate
 from stream_rpca.subtraction.background.registration import Aligner, Warp, restore_mask, warp_column
 from stream_rpca.subtraction.background.scene_change import another_scene, same_scene
 from stream_rpca.subtraction.layout import Layout, working_shape
@@ -31,9 +31,9 @@ SCAN_PICTURES, SCAN_SECONDS = 32, 30.0
 """How much of a file is looked at for the first background."""
 FIRST_PICTURES = 20
 """How many of the first window's frames are used for it where there is no scan."""
-LESSON_SECONDS = 0.2
+UPDATE_SECONDS = 0.2
 """The background learns from one frame in this time: the frames between add cost and little else."""
-LONGEST_LESSON = 10.0
+LONGEST_UPDATE = 10.0
 """Seconds. One frame never stands for more, whatever the timestamps say."""
 SETTLED = 4.0
 """A camera has been knocked, and isn't just shaking, if a stride's shift is this many times its spread."""
@@ -55,11 +55,11 @@ class Reference:
 
 
 @dataclass(frozen=True)
-class Staged:
+class AlignedFrame:
     """A frame, copied into ``column`` at the working size and in the background's place.
 
     Attributes:
-        seconds: The time that the frame stands for as a lesson, or 0 if it isn't one.
+        seconds: The time that the frame stands for in a background update, or 0 if it gives none.
     """
 
     frame: Frame
@@ -73,7 +73,7 @@ class Setup:
     """What a Separator was asked for. See its arguments."""
 
     settings: Settings
-    watched: np.ndarray | None
+    roi: np.ndarray | None
     model: Model
     stages: Stages
 
@@ -95,18 +95,16 @@ class Scene:
             working_shape(first.shape, self.settings.max_height), self.settings.grey, first.matrix
         )
         self.workers = Workers(self.settings.threads, layout.shape[0] * layout.shape[1])
-        self._watched = self._full_watched = None
-        if setup.watched is not None:
-            self._watched, self._full_watched = (
-                _binary(setup.watched, shape) for shape in (layout.shape, self.shape)
-            )
-        sample = Sample(layout, self._watched)
-        self._masker = Masker(layout, self._watched, setup.stages)
-        self._starter = Starter(self._masker, sample)
+        self._roi = self._full_roi = None
+        if setup.roi is not None:
+            self._roi, self._full_roi = (_binary(setup.roi, shape) for shape in (layout.shape, self.shape))
+        sample = Sample(layout, self._roi)
+        self._masker = Masker(layout, self._roi, setup.stages)
+        self._bootstrap = Bootstrap(self._masker, sample)
         self.fitter = Fitter(layout, sample, self.settings, setup.model, setup.stages, self.workers)
         self._photo = None if photo is None else layout.column(Picture.from_bgr(photo, first.matrix))
         self._preview = preview if photo is None and self.settings.scan_ahead else None
-        self._last_lesson, self._last_seen = -math.inf, math.inf
+        self._last_update, self._last_seen = -math.inf, math.inf
         self.scanned = False
         self.background: Background
 
@@ -118,10 +116,12 @@ class Scene:
         if not self.scanned:
             some = first[:: math.ceil(len(first) / FIRST_PICTURES)]
             columns += [self.layout.column(picture) for picture in some if picture is not anchor]
-        image, noise = self._starter.learn(self.layout.column(anchor), columns)
+        image, noise = self._bootstrap.learn(self.layout.column(anchor), columns)
         if self._photo is not None:
             adopted = (
-                self._starter.adopt(self._photo, image, noise) if settings.update_background else self._photo
+                self._bootstrap.adopt(self._photo, image, noise)
+                if settings.update_background
+                else self._photo
             )
             if adopted is None:
                 log.warning(
@@ -147,38 +147,38 @@ class Scene:
 
     def reference(self) -> Reference:
         column = self.background.column()
-        aligner = Aligner(self.layout.picture(column).y, self._watched) if self._stages.alignment else None
+        aligner = Aligner(self.layout.picture(column).y, self._roi) if self._stages.alignment else None
         return Reference(column, self.background.noise.copy(), aligner)
 
-    def lesson_seconds(self, frame: Frame) -> float:
-        """Return the time that this frame stands for as a lesson, or 0. Ask once for each frame, in order."""
-        if frame.after_gap or not -math.inf < self._last_lesson <= frame.time:
-            self._last_lesson = frame.time
-        waited = frame.time - self._last_lesson
-        if frame.damaged or waited < LESSON_SECONDS - 1e-3:
+    def update_seconds(self, frame: Frame) -> float:
+        """Return the time that this frame updates the background by, or 0. Ask once a frame, in order."""
+        if frame.after_gap or not -math.inf < self._last_update <= frame.time:
+            self._last_update = frame.time
+        waited = frame.time - self._last_update
+        if frame.damaged or waited < UPDATE_SECONDS - 1e-3:
             return 0.0
-        self._last_lesson = frame.time
-        return min(waited, LONGEST_LESSON)
+        self._last_update = frame.time
+        return min(waited, LONGEST_UPDATE)
 
-    def stage(self, frame: Frame, row: np.ndarray, seconds: float, reference: Reference) -> Staged:
+    def align(self, frame: Frame, row: np.ndarray, seconds: float, reference: Reference) -> AlignedFrame:
         self.layout.column(frame.picture, row)
         warp = reference.aligner.find(self.layout.picture(row).y) if reference.aligner else None
         if warp is not None:
             row[:] = warp_column(self.layout, row, warp, onto=reference.column)
-        return Staged(frame, row, warp, seconds)
+        return AlignedFrame(frame, row, warp, seconds)
 
     def finish(
-        self, staged: Staged, low_rank: Callable[[], np.ndarray], light: np.ndarray, noise: Noise
-    ) -> tuple[Result, Lesson | None]:
+        self, aligned: AlignedFrame, low_rank: Callable[[], np.ndarray], light: np.ndarray, noise: Noise
+    ) -> tuple[Result, BackgroundUpdate | None]:
         """Make the frame's mask from its column of L."""
-        layout, column, warp, shape = self.layout, low_rank(), staged.warp, self.shape
-        if self._stages.shading and (shaded := shade(layout, staged.column, column)) is not None:
+        layout, column, warp, shape = self.layout, low_rank(), aligned.warp, self.shape
+        if self._stages.shading and (shaded := shade(layout, aligned.column, column)) is not None:
             column = shaded
-        detection = self._masker.detect(layout.picture(staged.column), layout.picture(column), noise)
+        detection = self._masker.detect(layout.picture(aligned.column), layout.picture(column), noise)
         mask = restore_mask(detection.mask, warp, shape)
-        if self._full_watched is not None and mask is not detection.mask:
-            mask &= self._full_watched
-        if staged.seconds and mask is detection.mask:
+        if self._full_roi is not None and mask is not detection.mask:
+            mask &= self._full_roi
+        if aligned.seconds and mask is detection.mask:
             mask = mask.copy()  # The caller may draw on theirs.
 
         def background() -> Picture:
@@ -189,30 +189,34 @@ class Scene:
             )
             return layout.picture(moved).resized(shape)
 
-        lesson = Lesson(staged.column, column, detection, light, staged.seconds) if staged.seconds else None
-        return Result(staged.frame, mask, background), lesson
+        update = (
+            BackgroundUpdate(aligned.column, column, detection, light, aligned.seconds)
+            if aligned.seconds
+            else None
+        )
+        return Result(aligned.frame, mask, background), update
 
-    def update(self, recent: list[Staged], lessons: list[Lesson]) -> bool:
+    def update(self, recent: list[AlignedFrame], updates: list[BackgroundUpdate]) -> bool:
         """Bring the background up to date with the latest frames. Return whether they show a new view."""
         self._last_seen = min(self._last_seen, recent[0].frame.time)
         may_change = len(recent) >= FEWEST_SETTLED and self.settings.update_background
         known = self.layout.planes(self.background.image)[0]
         first, last = (self.layout.picture(recent[end].column).y for end in (0, -1))
-        if self._watched is not None:
-            first, last = (np.where(self._watched, luma, known) for luma in (first, last))
+        if self._roi is not None:
+            first, last = (np.where(self._roi, luma, known) for luma in (first, last))
         if not may_change or not another_scene(known, last):
             self._last_seen = recent[-1].frame.time
-            self.background.learn(lessons)
+            self.background.learn(updates)
             return may_change and self._follow_knock(recent)
         if not same_scene(first, last) and recent[-1].frame.time - self._last_seen < LONGEST_BLOCK:
             return False  # The view is blocked, or still changing: there is nothing to learn from.
         # The camera has been turned, or light has come after pitch dark.
         self._photo, self._last_seen = None, recent[-1].frame.time
-        self.start([staged.frame.picture for staged in recent])
+        self.start([aligned.frame.picture for aligned in recent])
         return True
 
-    def _follow_knock(self, recent: list[Staged]) -> bool:
-        warps = [staged.warp for staged in recent if staged.warp is not None]
+    def _follow_knock(self, recent: list[AlignedFrame]) -> bool:
+        warps = [aligned.warp for aligned in recent if aligned.warp is not None]
         if len(warps) < len(recent):
             return False
         height, width = self.layout.shape

@@ -10,7 +10,7 @@ from stream_rpca.results import Result
 from stream_rpca.settings import Settings
 from stream_rpca.subtraction.layout import working_shape
 from stream_rpca.subtraction.lowrank.fitting import Model
-from stream_rpca.subtraction.online import Immediate
+from stream_rpca.subtraction.online import Online
 from stream_rpca.subtraction.scene import Preview, Scene, Setup
 from stream_rpca.subtraction.stages import Stages
 from stream_rpca.subtraction.windowed import Windowed
@@ -18,7 +18,7 @@ from stream_rpca.subtraction.windowed import Windowed
 __all__ = ["Model", "Separator", "kernels_cached", "memory_needed"]
 
 STATE_BYTES = 100
-"""Bytes for each working pixel that don't depend on the window: background, noise, coefficients, lessons."""
+"""Bytes for each working pixel that don't depend on the window: background, noise, coefficients, updates."""
 EXACT_COPIES = 17
 """How many float64 copies of the window the exact solver and its warm start hold."""
 
@@ -40,7 +40,7 @@ class Separator:
 
     Args:
         photo: The empty scene as a BGR image of any size.
-        watched: uint8 of any size, non-zero where the scene is watched.
+        roi: uint8 of any size, non-zero in the region of interest.
         preview: ``Source.preview``, where the input can be read ahead.
         model: What gives L: PCPS, PCP with no side information, or the background as it is.
     """
@@ -50,6 +50,7 @@ class Separator:
         settings: Settings,
         *,
         photo: np.ndarray | None = None,
+        roi: np.ndarray | None = None,
         watched: np.ndarray | None = None,
         preview: Preview | None = None,
         model: Model = "pcps",
@@ -57,9 +58,9 @@ class Separator:
     ) -> None:
         stages = stages or Stages()
         stages = dataclasses.replace(stages, shadows=stages.shadows and not settings.keep_shadows)
-        self._setup = Setup(settings, watched, model, stages)
+        self._setup = Setup(settings, roi if watched is None else watched, model, stages)
         self._photo, self._preview = photo, preview
-        self._mode: Windowed | Immediate | None = None
+        self._mode: Windowed | Online | None = None
 
     @property
     def mean_iterations(self) -> float:
@@ -93,8 +94,6 @@ class Separator:
         if self._mode:
             self._mode.close()
 
-    def _begin(
-        self, first: Picture, photo: np.ndarray | None, preview: Preview | None
-    ) -> Windowed | Immediate:
+    def _begin(self, first: Picture, photo: np.ndarray | None, preview: Preview | None) -> Windowed | Online:
         scene = Scene(self._setup, first, photo, preview)
-        return Immediate(scene) if self._setup.settings.low_latency else Windowed(scene)
+        return Online(scene) if self._setup.settings.low_latency else Windowed(scene)

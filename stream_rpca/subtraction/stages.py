@@ -13,9 +13,9 @@ class Stages:
     shadows: bool = True
     hard_shadows: bool = True
     specks: bool = True
-    sway: bool = True
+    dynamic_background: bool = True
     ghosts: bool = True
-    patches: bool = True
+    light_patches: bool = True
     gaps: bool = True
     holes: bool = True
     rounding: bool = True

@@ -4,9 +4,9 @@ from functools import partial
 
 from stream_rpca.frames import Frame
 from stream_rpca.results import Result
-from stream_rpca.subtraction.background.model import Lesson
+from stream_rpca.subtraction.background.model import BackgroundUpdate
 from stream_rpca.subtraction.lowrank.window import Ring
-from stream_rpca.subtraction.scene import Reference, Scene, Staged
+from stream_rpca.subtraction.scene import AlignedFrame, Reference, Scene
 
 LOOK_AHEAD = 1 / 4
 """The share of a window, at its end, that waits for the next one. A change of the whole scene must last
@@ -28,7 +28,7 @@ class Windowed:
         large = scene.shape[0] * scene.shape[1] > LARGE_FRAME
         self._due = settings.step + self._held if large else settings.window
         self._new: list[Frame] = []
-        self._waiting: list[Staged] = []
+        self._waiting: list[AlignedFrame] = []
 
     def push(self, frame: Frame) -> list[Result]:
         self._new.append(frame)
@@ -51,22 +51,22 @@ class Windowed:
             scene.start([frame.picture for frame in self._new])
             self.reference = scene.reference()
         reference = self.reference
-        jobs = [(frame, self._ring.next_row(), scene.lesson_seconds(frame)) for frame in self._new]
-        staged = self._waiting + workers.map(lambda job: scene.stage(*job, reference), jobs)
+        jobs = [(frame, self._ring.next_row(), scene.update_seconds(frame)) for frame in self._new]
+        aligned = self._waiting + workers.map(lambda job: scene.align(*job, reference), jobs)
 
         window = self._ring.take()
         low_rank = scene.fitter.fit(window, scene.background.image)
 
-        def finish(place: int) -> tuple[Result, Lesson | None]:
-            t = len(window.slots) - len(staged) + place
+        def finish(place: int) -> tuple[Result, BackgroundUpdate | None]:
+            t = len(window.slots) - len(aligned) + place
             return scene.finish(
-                staged[place], partial(low_rank.column, t), low_rank.light[:, t], reference.noise
+                aligned[place], partial(low_rank.column, t), low_rank.light[:, t], reference.noise
             )
 
-        ready = len(staged) - held
+        ready = len(aligned) - held
         finished = workers.map(finish, range(ready))
-        self._new, self._waiting, self._due = [], staged[ready:], scene.settings.step + self._held
-        if scene.update(staged, [lesson for _, lesson in finished if lesson]):
+        self._new, self._waiting, self._due = [], aligned[ready:], scene.settings.step + self._held
+        if scene.update(aligned, [update for _, update in finished if update]):
             self._new, self._waiting = [waiting.frame for waiting in self._waiting], []
             self._ring.clear()
         self.reference = scene.reference()

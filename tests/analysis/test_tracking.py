@@ -2,8 +2,11 @@ from collections import Counter
 
 import cv2
 import numpy as np
+import pytest
+from scipy.optimize import linear_sum_assignment
+from skimage.measure import label, regionprops
 
-from stream_rpca.analysis.tracking import MAX_OBJECTS, Tracker, find_patches
+from stream_rpca.analysis.tracking import MAX_OBJECTS, Tracker, assign, find_components
 from tests.clips import read_video
 
 
@@ -14,19 +17,20 @@ def mask_with(*boxes):
     return mask
 
 
-def test_patches_agree_with_labelling_every_pixel():
+def test_components_agree_with_scikit_image():
     noise = cv2.GaussianBlur(np.random.default_rng(0).random((90, 120)), (0, 0), 2)
     mask = (noise > 0.52).astype(np.uint8) * 255
-    expected = [tuple(row) for row in cv2.connectedComponentsWithStats(mask)[2][1:].tolist() if row[4] >= 10]
+    regions = [region for region in regionprops(label(mask, connectivity=2)) if region.area >= 10]
+    expected = [(r.bbox[1], r.bbox[0], *r.image.shape[::-1], r.area) for r in regions]
     assert len(expected) > 10
-    assert sorted(find_patches(mask, 10)) == sorted(expected)
+    assert sorted(find_components(mask, 10)) == sorted(expected)
 
 
-def test_holes_are_not_area_and_small_patches_are_dropped():
+def test_holes_are_not_area_and_small_components_are_dropped():
     mask = mask_with((0, 0, 10, 10), (50, 50, 9, 9))
     mask[2:5, 2:5] = 0
-    assert find_patches(mask, 91) == [(0, 0, 10, 10, 91)]
-    assert find_patches(mask, 92) == find_patches(mask_with(), 1) == []
+    assert find_components(mask, 91) == [(0, 0, 10, 10, 91)]
+    assert find_components(mask, 92) == find_components(mask_with(), 1) == []
 
 
 def test_a_storm_of_specks_is_bounded():
@@ -64,7 +68,26 @@ def test_each_figure_in_the_true_masks_of_the_sample_has_one_id(sample):
     tracker = Tracker()
     masks = read_video(sample.masks, "gray")
     lives = Counter(box.id for index, mask in enumerate(masks) for box in tracker.update(mask, index / 25))
-    # A head and a hand that come in at the edge are separate patches for a few frames.
+    # A head and a hand that come in at the edge are separate components for a few frames.
     assert sum(frames > 5 for frames in lives.values()) == len(
         set(np.loadtxt(sample.boxes, delimiter=",")[:, 1])
     )
+
+
+def test_the_assignment_is_the_best_one_to_one():
+    random = np.random.default_rng(0)
+    for _ in range(200):
+        shape = random.integers(1, 7, 2)
+        scores = random.random(shape) ** 3 * (random.random(shape) < 0.6)
+        pairs = assign(scores)
+        assert len({row for row, _ in pairs}) == len({column for _, column in pairs}) == len(pairs)
+        assert all(scores[pair] for pair in pairs)
+        best = scores[linear_sum_assignment(scores, maximize=True)].sum()
+        assert sum(scores[pair] for pair in pairs) == pytest.approx(best)
+
+
+def test_walkers_in_file_keep_their_ids_though_one_steps_nearer_to_the_others_place():
+    tracker = Tracker()
+    before = tracker.update(mask_with((10, 10, 10, 60), (30, 10, 10, 60)), 0)
+    after = tracker.update(mask_with((21, 10, 10, 60), (41, 10, 10, 60)), 0.2)
+    assert [new.left - old.left for old, new in zip(before, after, strict=True)] == [11, 11]

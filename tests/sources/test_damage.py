@@ -114,7 +114,7 @@ def test_a_flaw_in_every_frame_does_not_freeze_the_video(tmp_path, scene):
     assert not np.array_equal(frames[-1].picture.y, frames[0].picture.y)
 
 
-def test_damage_is_patched_the_same_way_on_each_run(tmp_path, sample, monkeypatch):
+def test_damage_is_concealed_the_same_way_on_each_run(tmp_path, sample, monkeypatch):
     data, chance = bytearray(sample.video.read_bytes()), random.Random(1)
     for _ in range(12):
         data[chance.randrange(60_000, 250_000)] = chance.randrange(256)

@@ -19,8 +19,8 @@ from tests.sources.helpers import FRAGMENTED, H265, MJPEG, SHORT_GROUPS, read, r
 UNEVEN = [0.1 * n for n in range(15)] + [1.5 + 0.4 * n for n in range(15)]
 
 
-def times_of(stamps):
-    return [time for time, _ in timed([Slot(stamp, None) for stamp in stamps], 0.1)]
+def times_of(timestamps):
+    return [time for time, _ in timed([Slot(timestamp, None) for timestamp in timestamps], 0.1)]
 
 
 @pytest.mark.parametrize("suffix", ["mp4", "mkv", "ts"])
@@ -66,20 +66,20 @@ def test_a_header_with_no_frame_count(tmp_path, scene, name, muxing):
     assert source.frame_count == pytest.approx(40, abs=2)
 
 
-def test_repeated_and_backward_stamps_in_a_file(tmp_path, scene):
-    stamps = [0, 100, 200, 200, 50, 500, 600]
+def test_repeated_and_backward_timestamps_in_a_file(tmp_path, scene):
+    timestamps = [0, 100, 200, 200, 50, 500, 600]
 
-    def restamp(number, packet):
-        packet.pts, packet.dts = stamps[number], 0
+    def retime(number, packet):
+        packet.pts, packet.dts = timestamps[number], 0
 
     plain = write_video(tmp_path / "plain.mkv", scene.frames[:7], **MJPEG)
-    frames, source = read(remux(plain, tmp_path / "a.mkv", restamp))
+    frames, source = read(remux(plain, tmp_path / "a.mkv", retime))
     assert [frame.time for frame in frames] == pytest.approx([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6])
     assert source.frames_damaged == 0
 
 
 @pytest.mark.parametrize(
-    "stamps",
+    "timestamps",
     [
         [7, 7.1, 7.2, 7.3, 7.4, 7.5],
         [0, 0.1, 900, 0.3, 0.4, 0.5],
@@ -90,15 +90,15 @@ def test_repeated_and_backward_stamps_in_a_file(tmp_path, scene):
     ],
     ids=["late start", "one stray", "clock restarts", "clock is set", "all equal", "some missing"],
 )
-def test_odd_stamps_give_even_times(stamps):
-    assert times_of(stamps) == pytest.approx([0, 0.1, 0.2, 0.3, 0.4, 0.5])
+def test_odd_timestamps_give_even_times(timestamps):
+    assert times_of(timestamps) == pytest.approx([0, 0.1, 0.2, 0.3, 0.4, 0.5])
 
 
 @settings(derandomize=True, database=None, deadline=None)
 @given(st.lists(st.none() | st.integers(-50, 50).map(lambda n: n / 10) | st.floats(-1e12, 1e12), min_size=1))
-def test_times_always_start_at_zero_and_rise(stamps):
-    times = times_of(stamps)
-    assert (len(times), times[0]) == (len(stamps), 0)
+def test_times_always_start_at_zero_and_rise(timestamps):
+    times = times_of(timestamps)
+    assert (len(times), times[0]) == (len(timestamps), 0)
     assert all(early < late for early, late in itertools.pairwise(times))
 
 

@@ -53,7 +53,7 @@ def shifted(image, x, y):
     return cv2.warpAffine(image, move, (WIDTH, HEIGHT), borderMode=cv2.BORDER_REFLECT)
 
 
-def run(frames, *, photo=None, watched=None, scan=False, without=(), model="pcps", **settings):
+def run(frames, *, photo=None, roi=None, scan=False, without=(), model="pcps", **settings):
     """Return each frame's result, and the Separator."""
     pictures = [Picture.from_bgr(frame) for frame in frames]
 
@@ -63,7 +63,7 @@ def run(frames, *, photo=None, watched=None, scan=False, without=(), model="pcps
     separator = Separator(
         Settings(**{"window": 20, "threads": 1} | settings),
         photo=photo,
-        watched=watched,
+        roi=roi,
         preview=preview if scan else None,
         model=model,
         stages=Stages(**dict.fromkeys(without, False)),

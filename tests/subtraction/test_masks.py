@@ -4,11 +4,12 @@ import cv2
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from skimage import measure, morphology
 
 from stream_rpca.frames import Picture
 from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.mask.components import Blobs
-from stream_rpca.subtraction.mask.masker import Masker
+from stream_rpca.subtraction.mask.masker import GAP, Masker
 from stream_rpca.subtraction.mask.thresholds import Noise
 from stream_rpca.subtraction.stages import Stages
 from tests.clips import overlap
@@ -34,7 +35,7 @@ def with_body(faint=np.s_[:0, :0]):
 def test_colour_finds_what_is_as_bright_as_the_background():
     image = room()
     image[BODY] += (40, -28, 40)
-    assert mask_of(image, "patches")[BODY].mean() > 0.95
+    assert mask_of(image, "light_patches")[BODY].mean() > 0.95
 
 
 def test_texture_finds_what_has_the_backgrounds_colour():
@@ -60,8 +61,8 @@ def test_a_soft_shadow_counts_for_little():
     image = room()
     shade = cv2.GaussianBlur(np.pad(np.full((40, 60), 0.22), ((40, 40), (50, 50))), (0, 0), 3)
     image *= 1 - shade[..., None]
-    assert not mask_of(image, "hard_shadows", "patches").any()
-    assert mask_of(image, "shadows", "patches").sum() > 1000
+    assert not mask_of(image, "hard_shadows", "light_patches").any()
+    assert mask_of(image, "shadows", "light_patches").sum() > 1000
 
 
 def test_packing_the_active_part_changes_nothing(monkeypatch):
@@ -124,15 +125,29 @@ def test_a_gust_in_the_leaves_is_not_foreground():
 
     frames, truths = film(60, scenery=windy)
     assert overlap(masks(frames)[40:], truths[40:]) > 0.8
-    assert overlap(masks(frames, without=["sway"])[40:], truths[40:]) < 0.4
+    assert overlap(masks(frames, without=["dynamic_background"])[40:], truths[40:]) < 0.4
 
 
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)
 @given(height=st.integers(1, 30), width=st.integers(1, 40), density=st.floats(0, 1), seed=st.integers(0, 99))
-def test_blobs_agree_with_opencv(height, width, density, seed):
+def test_blobs_agree_with_scikit_image(height, width, density, seed):
     mask = (np.random.default_rng(seed).random((height, width)) < density).astype(np.uint8) * 255
-    count, labels = cv2.connectedComponents(mask, connectivity=4)
+    labels, count = measure.label(mask, connectivity=1, return_num=True)
     blobs = Blobs(mask)
-    ours = {blobs.paint(np.arange(count - 1) == blob).tobytes() for blob in range(len(blobs.area))}
-    assert ours == {((labels == label).astype(np.uint8) * 255).tobytes() for label in range(1, count)}
+    assert len(blobs.area) == count
+    for blob in range(count):
+        assert np.array_equal(blobs.paint(np.arange(count) == blob) > 0, labels == blob + 1)
     assert np.array_equal(blobs.count_above(mask, 0), blobs.area)
+
+
+def test_morphology_agrees_with_scikit_image():
+    field = cv2.GaussianBlur(np.random.default_rng(0).normal(size=(HEIGHT, WIDTH)), (0, 0), 1.5)
+    shapes = np.pad(field[12:-12, 12:-12] > -0.05, 12)
+    mask, strong = shapes.astype(np.uint8) * 255, np.full(shapes.shape, 255, np.uint8)
+    masker = Masker(Layout((HEIGHT, WIDTH)), None, Stages())
+    assert np.array_equal(
+        masker.bridge_gaps(mask, strong) > 0, morphology.closing(shapes, np.ones(GAP, bool))
+    )
+    outside = morphology.flood(shapes, (0, 0), connectivity=1)
+    assert (~outside & ~shapes).any()
+    assert np.array_equal(masker.fill_holes(mask, strong) > 0, ~outside)

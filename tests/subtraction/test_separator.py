@@ -96,11 +96,11 @@ def test_the_exact_solver_gives_the_same_masks():
 
 @pytest.mark.parametrize("solver", ["fast", "exact"])
 def test_ignored_pixels_dont_steer_the_solver(solver):
-    watched = np.zeros((HEIGHT, WIDTH), np.uint8)
-    watched[32:88] = 1
+    roi = np.zeros((HEIGHT, WIDTH), np.uint8)
+    roi[32:88] = 1
     flickering = np.array(FRAMES[:40])
     flickering[::2, :28] = flickering[::2, 92:] = 255
-    options = {"watched": watched, "solver": solver, "max_height": 60}
+    options = {"roi": roi, "solver": solver, "max_height": 60}
     assert overlap(masks(flickering, **options), masks(FRAMES[:40], **options)) > 0.98
 
 

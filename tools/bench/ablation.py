@@ -24,8 +24,8 @@ from stream_rpca import open_source
 from stream_rpca.batch.discover import Found, discover
 from stream_rpca.evaluation import scores
 from stream_rpca.evaluation.annotations import read_annotations
-from stream_rpca.evaluation.options import Options
-from stream_rpca.evaluation.truth import Labels, Video
+from stream_rpca.evaluation.options import ScoringOptions
+from stream_rpca.evaluation.truth import Labels, VideoInfo
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.settings import Settings
 from stream_rpca.sources.images import read_photo
@@ -73,7 +73,7 @@ TABLES = {
         "difference, no shading": Variant(model="difference", without=("shading",), photo=True),
         **{
             f"PCPS, no {name}": Variant(without=(name,), photo=True)
-            for name in ("shading", "patches", "sway")
+            for name in ("shading", "light_patches", "dynamic_background")
         },
     },
 }
@@ -85,7 +85,7 @@ def score_variants(table: str, found: Found, condition: str) -> dict[str, tuple[
     cv2.setNumThreads(1)
     with open_source(found.input) as source:
         frames, preview = list(source), source.preview
-        video = Video(source.name, source.shape, len(frames))
+        video = VideoInfo(source.name, source.shape, len(frames))
         if alter := ALTERATIONS.get(condition):
             for i, frame in enumerate(frames):
                 picture = Picture.from_bgr(alter(frame.image, i, i / len(frames)), frame.picture.matrix)
@@ -94,7 +94,7 @@ def score_variants(table: str, found: Found, condition: str) -> dict[str, tuple[
         ahead = functools.cache(lambda *request: [] if alter else list(preview(*request)))
         photo = read_photo(found.home / PHOTO_NAME) if (found.home / PHOTO_NAME).exists() else None
         photo = tinted(photo) if photo is not None and condition == TINTED else photo
-        with closing(read_annotations(found.annotations, video, Options())) as annotations:
+        with closing(read_annotations(found.annotations, video, ScoringOptions())) as annotations:
             truths = [annotations.at(frame.index) for frame in frames]
         return {
             name: _score(variant, frames, truths, photo, lambda *request: iter(ahead(*request)))

@@ -29,13 +29,13 @@ class Coded:
         number: Its place among the stream's packets. It is also the packet's ``pts``, which a decoder
             copies to the frame, so that each frame tells which packet it came from.
         packet: None if only the file's index knows of it.
-        stamp: Its time in seconds on the file's clock, if it has one.
+        pts_time: Its presentation time (PTS) in seconds on the file's clock, if it has one.
         near_loss: The container is broken here, so packets next to this one may be missing.
     """
 
     number: int
     packet: av.Packet | None
-    stamp: float | None
+    pts_time: float | None
     near_loss: bool = False
 
 
@@ -82,8 +82,8 @@ class Packets:
                 ticks: int | None = self._last_dts
             else:
                 ticks = None if self._format in UNTIMED_FORMATS else packet.pts
-            packet.pts, stamp = self._count, None if ticks is None else ticks * self._tick
-            yield Coded(self._count, packet, stamp, near_loss or packet.is_corrupt)
+            packet.pts, pts_time = self._count, None if ticks is None else ticks * self._tick
+            yield Coded(self._count, packet, pts_time, near_loss or packet.is_corrupt)
             self._count += 1
             near_loss = False
 

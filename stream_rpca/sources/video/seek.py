@@ -12,7 +12,7 @@ import numpy as np
 
 from stream_rpca.sources.recording import PREVIEW_PIXELS, Span
 from stream_rpca.sources.video.container import Container
-from stream_rpca.sources.video.decode import has_stamps
+from stream_rpca.sources.video.decode import has_pts
 from stream_rpca.sources.video.demux import Packets
 from stream_rpca.sources.video.frame_loss import LONGEST_REORDER
 from stream_rpca.sources.video.timestamps import LONGEST_PAUSE
@@ -20,17 +20,17 @@ from stream_rpca.sources.video.timestamps import LONGEST_PAUSE
 _ONE_FRAME_A_PACKET = ("h264", "hevc", "mjpeg", "vp9", "av1", "libdav1d", "prores", "ffv1", "rawvideo")
 
 
-class Shortcut(NamedTuple):
+class SeekPoint(NamedTuple):
     """A key frame's place: how many packets, and how many frames, come before it."""
 
     packets: int
     frames: int
 
 
-def find_shortcut(opened: Container, origin: float, span: Span) -> Shortcut | None:
+def find_seek_point(opened: Container, origin: float, span: Span) -> SeekPoint | None:
     """Return a key frame shortly before the span, up to which frames can be counted without decoding."""
     if not (
-        opened.rereadable and has_stamps(opened) and opened.stream.codec_context.name in _ONE_FRAME_A_PACKET
+        opened.rereadable and has_pts(opened) and opened.stream.codec_context.name in _ONE_FRAME_A_PACKET
     ):
         return None
     latest = before_latest = None
@@ -39,17 +39,17 @@ def find_shortcut(opened: Container, origin: float, span: Span) -> Shortcut | No
         reorder = float(LONGEST_REORDER / container.rate)
         for coded in Packets(container):
             # Past damage or a jump of the clock, only decoding gives the right numbers and times.
-            if coded.packet is None or coded.stamp is None or coded.near_loss:
+            if coded.packet is None or coded.pts_time is None or coded.near_loss:
                 break
-            if coded.packet.is_discard or (coded.stamp < origin and frames <= LONGEST_REORDER):
+            if coded.packet.is_discard or (coded.pts_time < origin and frames <= LONGEST_REORDER):
                 continue
-            if not -reorder < coded.stamp - high < LONGEST_PAUSE:
+            if not -reorder < coded.pts_time - high < LONGEST_PAUSE:
                 break
             if coded.packet.is_keyframe:
-                if coded.stamp < high or span.has_begun(frames, coded.stamp - origin):
+                if coded.pts_time < high or span.has_begun(frames, coded.pts_time - origin):
                     break
-                before_latest, latest = latest, Shortcut(coded.number, frames)
-            frames, high = frames + 1, max(high, coded.stamp)
+                before_latest, latest = latest, SeekPoint(coded.number, frames)
+            frames, high = frames + 1, max(high, coded.pts_time)
     # Not the latest: the frames shown just before a key frame may depend on the group before it.
     return before_latest if before_latest and before_latest.frames else None
 
@@ -70,7 +70,7 @@ def sample_pictures(
     If the whole period is too costly, frames that no other depends on are skipped, and the budget is shared
     between the key frames: decoding runs on from each for as long as its share lasts.
     """
-    groups, (start, stop) = _survey(path, rate, period)
+    groups, (start, stop) = _find_groups(path, rate, period)
     if not groups or count < 1:
         return
     budget = max(1, PREVIEW_PIXELS // pixels)
@@ -88,7 +88,7 @@ def sample_pictures(
             yield frame
 
 
-def _survey(
+def _find_groups(
     path: Path, rate: Fraction, period: tuple[float, float]
 ) -> tuple[list[_Group], tuple[float, float]]:
     """Return the groups that cover a period, and the period cut to the video's length."""
@@ -136,20 +136,20 @@ def _try_decode(codec: av.VideoCodecContext, packet: av.Packet | None) -> list[a
 
 def _clocked(container: Container, rate: Fraction) -> Iterator[tuple[int, float, av.Packet]]:
     """Yield each packet with its number and roughly its time, on a clock that survives jumps."""
-    step, clock, high = float(1 / rate), 0.0, None
+    period, clock, high = float(1 / rate), 0.0, None
     for coded in Packets(container):
         number = coded.number
         if coded.packet is None:
             continue
         if coded.packet.is_discard and high is None:
-            yield number, -step, coded.packet
+            yield number, -period, coded.packet
             continue
-        stamp = number * step if coded.stamp is None and high is None else coded.stamp
-        if stamp is None:
-            stamp = (high or 0) + step
+        pts_time = number * period if coded.pts_time is None and high is None else coded.pts_time
+        if pts_time is None:
+            pts_time = (high or 0) + period
         if high is None:
-            high = stamp
-        elif not -LONGEST_REORDER * step < stamp - high < LONGEST_PAUSE:
-            high = stamp - step
-        clock, high = clock + max(0, stamp - high), max(high, stamp)
-        yield number, clock + stamp - high, coded.packet
+            high = pts_time
+        elif not -LONGEST_REORDER * period < pts_time - high < LONGEST_PAUSE:
+            high = pts_time - period
+        clock, high = clock + max(0, pts_time - high), max(high, pts_time)
+        yield number, clock + pts_time - high, coded.packet

@@ -18,13 +18,13 @@ from stream_rpca.sources.recording import Recording, Span
 from stream_rpca.sources.video.container import UNTIMED_FORMATS, Container
 from stream_rpca.sources.video.decode import Decoder
 from stream_rpca.sources.video.frame_loss import Slot
-from stream_rpca.sources.video.seek import find_shortcut, sample_pictures
+from stream_rpca.sources.video.seek import find_seek_point, sample_pictures
 from stream_rpca.sources.video.timestamps import timed
 
 log = logging.getLogger(__name__)
 
 LONGEST_FREEZE = 5
-"""Patched-up frames in a row that get a stand-in. Some recorders flaw every frame, and those must be used."""
+"""Concealed frames in a row that get a stand-in. Some recorders flaw every frame, and those must be used."""
 
 
 class _Opening(NamedTuple):
@@ -94,7 +94,7 @@ class Video(Recording):
         seconds = max(0, container.file.duration or 0) / av.time_base
         total = stream.frames or (0 if untimed else round(seconds * self.rate))
 
-        origin, index = opening.slots[0].stamp, 0
+        origin, index = opening.slots[0].pts_time, 0
         if self._span.start and origin is not None and not opening.picture.interlaced_frame:
             index, opening = self._skip_ahead(origin) or (index, opening)
         slots = timed(itertools.chain(opening.slots, opening.rest), float(1 / self.rate), origin)
@@ -104,22 +104,22 @@ class Video(Recording):
 
     def _skip_ahead(self, origin: float) -> tuple[int, _Opening] | None:
         """Move on to a key frame just before the span if that is safe, and return its index and slots."""
-        shortcut = find_shortcut(self._container, origin, self._span)
-        if shortcut is None:
+        seek_point = find_seek_point(self._container, origin, self._span)
+        if seek_point is None:
             return None
         with ExitStack() as stack:
             container = stack.enter_context(self._container.reopen())
-            decoder = Decoder(container, self.rate, skip=shortcut.packets)
+            decoder = Decoder(container, self.rate, skip=seek_point.packets)
             opening = _up_to_first_picture(decoder)
             # Some key frames only begin a refresh, and the picture may not be whole in time.
-            if opening is None or (stamp := opening.slots[-1].stamp) is None:
+            if opening is None or (pts_time := opening.slots[-1].pts_time) is None:
                 return None
-            if self._span.has_begun(shortcut.frames + len(opening.slots) - 1, stamp - origin):
+            if self._span.has_begun(seek_point.frames + len(opening.slots) - 1, pts_time - origin):
                 return None
             stack.pop_all()
         self._container.close()
         self._container, self._decoder = container, decoder
-        return shortcut.frames, opening
+        return seek_point.frames, opening
 
     def _read(self, slots: Iterator[tuple[float, Slot]], begin: int, good: av.VideoFrame) -> Iterator[Frame]:
         index, time, flawed, any_yielded = begin, 0.0, 0, False

@@ -8,7 +8,7 @@ import numpy as np
 from stream_rpca.subtraction.background.illumination import Sample, relight
 from stream_rpca.subtraction.background.registration import Aligner, warp_column
 from stream_rpca.subtraction.background.scene_change import another_scene
-from stream_rpca.subtraction.background.temporal_mode import consensus
+from stream_rpca.subtraction.background.temporal_mode import temporal_mode
 from stream_rpca.subtraction.mask.components import Blobs, above
 from stream_rpca.subtraction.mask.ghosts import Verdicts, judge
 from stream_rpca.subtraction.mask.masker import Masker
@@ -26,7 +26,7 @@ SAME_LEVELS = 12
 """Grey levels within which two sightings are of the same thing."""
 
 
-class Starter:
+class Bootstrap:
     """Makes first backgrounds. All pictures are uint8 columns of the masker's layout."""
 
     def __init__(self, masker: Masker, sample: Sample) -> None:
@@ -41,7 +41,7 @@ class Starter:
             anchor,
             *(column for column in others if self._match(column, anchor, aligner) < OTHER_LIGHT),
         ]
-        image, noise = consensus(self._layout, matched)
+        image, noise = temporal_mode(self._layout, matched)
         if self._masker.stages.ghosts:
             self._uncover(image, noise, matched)
         return image, noise
@@ -56,7 +56,7 @@ class Starter:
         if another_scene(self._layout.picture(photo).y, self._layout.picture(seen).y):
             return None
         blobs, solid, verdicts = self._compare(seen, photo, noise)
-        objects = solid & ~verdicts.ghost & ~verdicts.patch
+        objects = solid & ~verdicts.ghost & ~verdicts.light_patch
         objects &= ~self._moved(blobs, objects, solid & verdicts.ghost, seen, photo)
         image = seen.copy()
         self._copy(blobs, objects, photo, image)
@@ -82,7 +82,7 @@ class Starter:
 
     def _aligner(self, column: np.ndarray) -> Aligner | None:
         return (
-            Aligner(self._layout.picture(column).y, self._masker.watched)
+            Aligner(self._layout.picture(column).y, self._masker.roi)
             if self._masker.stages.alignment
             else None
         )
@@ -103,9 +103,7 @@ class Starter:
     ) -> tuple[Blobs, np.ndarray, Verdicts]:
         layout = self._layout
         pictures = layout.picture(frame), layout.picture(image)
-        smooth = self._masker.smooth_evidence(
-            *pictures, noise, exposure_of(pictures[1]), self._masker.watched
-        )
+        smooth = self._masker.smooth_evidence(*pictures, noise, exposure_of(pictures[1]), self._masker.roi)
         differs = above(smooth, UNIT * SENSITIVITY)
         blobs = Blobs(cv2.morphologyEx(differs, cv2.MORPH_CLOSE, layout.box(JOINING)))
         solid = self._masker.solid(blobs, smooth)
@@ -128,19 +126,17 @@ class Starter:
     ) -> np.ndarray:
         """Return which objects the photo shows somewhere else: furniture that has been moved."""
         moved = np.zeros_like(objects)
-        for ghost in np.flatnonzero(ghosts):
-            colour = self._colour(blobs, ghost, photo)
-            for twin in np.flatnonzero(
-                objects & (np.abs(np.log(blobs.area / blobs.area[ghost])) < np.log(TWIN_AREA))
-            ):
-                moved[twin] |= np.abs(self._colour(blobs, twin, seen) - colour).max() < SAME_LEVELS
+        if objects.any() and ghosts.any():
+            apart = np.abs(self._colours(blobs, objects, seen)[:, None] - self._colours(blobs, ghosts, photo))
+            growth = np.abs(np.log(blobs.area[objects, None] / blobs.area[ghosts]))
+            moved[objects] = ((apart.max(axis=2) < SAME_LEVELS) & (growth < np.log(TWIN_AREA))).any(axis=1)
         return moved
 
-    def _colour(self, blobs: Blobs, blob: np.intp, column: np.ndarray) -> np.ndarray:
-        inside = self._layout.planes(self._layout.select(blobs.paint(np.arange(len(blobs.area)) == blob)))
-        return np.array(
-            [
-                np.median(plane[chosen]) if chosen.any() else 0
-                for plane, chosen in zip(self._layout.planes(column), inside, strict=True)
-            ]
-        )
+    def _colours(self, blobs: Blobs, chosen: np.ndarray, column: np.ndarray) -> np.ndarray:
+        """Return chosen blobs x planes: each one's median colour."""
+        from skimage.measure import label, regionprops  # Slow to import, and only a photo leads here.
+
+        size = self._layout.shape[::-1]
+        image = np.dstack([cv2.resize(plane, size) for plane in self._layout.planes(column)])
+        regions = regionprops(label(blobs.paint(chosen), connectivity=1))  # They are in the blobs' order.
+        return np.array([np.median(image[region.slice][region.image], axis=0) for region in regions])

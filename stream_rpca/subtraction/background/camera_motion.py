@@ -19,15 +19,15 @@ Warp = np.ndarray
 """2x3: the affine map from the background's (x, y) to the frame's."""
 
 
-class Tracker:
+class CornerTracker:
     """Tracks frames against one background. Any thread may use it."""
 
-    def __init__(self, background: np.ndarray, watched: np.ndarray | None) -> None:
+    def __init__(self, background: np.ndarray, roi: np.ndarray | None) -> None:
         self._shrink = max(round(background.shape[1] / TRACKING_WIDTH), 1)
         self._known = known = _shrunk(background, self._shrink)
         self._margin = max(int(known.shape[1] * LARGEST_SHIFT / COARSE), 1)
         self._detail = _detail(known)
-        allowed = None if watched is None else _shrunk(watched, self._shrink)
+        allowed = None if roi is None else _shrunk(roi, self._shrink)
         self._corners = cv2.goodFeaturesToTrack(
             known, CORNERS, 0.01, known.shape[1] / 16, mask=allowed, blockSize=7
         )

@@ -21,14 +21,14 @@ STIFFNESS = 3.0
 
 
 class Sample:
-    """A fixed random choice of the watched pixels, on which the light and the temporal basis are found."""
+    """A fixed random choice of the ROI's pixels, on which the light and the temporal basis are found."""
 
-    def __init__(self, layout: Layout, watched: np.ndarray | None = None) -> None:
-        usable = np.flatnonzero(layout.select(watched)) if watched is not None and watched.any() else None
+    def __init__(self, layout: Layout, roi: np.ndarray | None = None) -> None:
+        usable = np.flatnonzero(layout.select(roi)) if roi is not None and roi.any() else None
         count = layout.size if usable is None else len(usable)
         chosen = np.sort(np.random.default_rng(0).choice(count, min(SAMPLE_SIZE, count), replace=False))
         self.places = chosen if usable is None else usable[chosen]
-        self.watched = slice(None) if usable is None else usable
+        self.roi = slice(None) if usable is None else usable
         self.bounds = np.searchsorted(self.places, [0, *(span.stop for span in layout.spans)])
 
     def light(self, values: np.ndarray, background: np.ndarray) -> np.ndarray:

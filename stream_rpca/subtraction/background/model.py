@@ -33,7 +33,7 @@ RELIGHT_LEVELS = 2.0
 
 
 @dataclass(frozen=True)
-class Lesson:
+class BackgroundUpdate:
     """One separated frame to learn from, in the background's place and size.
 
     Attributes:
@@ -68,21 +68,21 @@ class Background:
         """Return the image as a new uint8 column."""
         return cv2.convertScaleAbs(self.image[None])[0]
 
-    def learn(self, lessons: list[Lesson]) -> None:
+    def learn(self, updates: list[BackgroundUpdate]) -> None:
         """Learn from frames that were all separated against the image as it now stands."""
-        if not lessons:
+        if not updates:
             return
-        for lesson in lessons:
-            self._follow(lesson)
+        for update in updates:
+            self._follow(update)
         if self._fixed:
             return
         # The median of three leaves a flash out.
-        light = np.median([lesson.light for lesson in lessons[-3:]], axis=0)
+        light = np.median([update.light for update in updates[-3:]], axis=0)
         probes = np.array([[64, 192], [1, 1]])
         if np.abs(light @ probes - probes[0]).max() > RELIGHT_LEVELS:
             relight(self._layout, self.image, light)
-        self._mend_stale(lessons[-1])
-        self._absorb_overdue(lessons[-1])
+        self._mend_stale(updates[-1])
+        self._absorb_overdue(updates[-1])
 
     def move(self, warp: Warp, frame: np.ndarray) -> None:
         """Follow a camera that stays moved by ``warp``. The column ``frame`` fills what came into view."""
@@ -94,60 +94,60 @@ class Background:
             warp_plane(self._rested, back),
         )
 
-    def _follow(self, lesson: Lesson) -> None:
-        mask, stale = lesson.detection.mask, lesson.detection.stale
+    def _follow(self, update: BackgroundUpdate) -> None:
+        mask, stale = update.detection.mask, update.detection.stale
         covered = mask if stale is None else mask | stale
         guard = cv2.dilate(covered, self._guard)
-        luma = lesson.column[self._layout.spans[0]]
+        luma = update.column[self._layout.spans[0]]
         _time_rest(
             luma,
-            float32(lesson.seconds),
+            float32(update.seconds),
             self._resting_level.ravel(),
             self._rested.ravel(),
             covered.ravel(),
             guard.ravel(),
         )
         half_guard = cv2.resize(guard, self.noise.chroma.shape[::-1], interpolation=cv2.INTER_NEAREST)
-        follow, settle = 1 - np.exp(-lesson.seconds / np.array([FOLLOW_SECONDS, NOISE_SECONDS]))
+        follow, settle = 1 - np.exp(-update.seconds / np.array([FOLLOW_SECONDS, NOISE_SECONDS]))
         for plane, span in enumerate(self._layout.spans):
             # Both colour planes teach the one chroma noise.
             noise, rate, states = (
                 (self.noise.chroma, settle / 2, half_guard) if plane else (self.noise.luma, settle, guard)
             )
             terms = np.array(
-                [*lesson.light[plane], 0 if self._fixed else follow, rate, rate * BUSY_NOISE, CALM], float32
+                [*update.light[plane], 0 if self._fixed else follow, rate, rate * BUSY_NOISE, CALM], float32
             )
             _follow(
-                lesson.column[span],
-                lesson.low_rank[span],
+                update.column[span],
+                update.low_rank[span],
                 states.ravel(),
                 terms,
                 self.image[span],
                 noise.ravel(),
             )
 
-    def _mend_stale(self, lesson: Lesson) -> None:
-        stale = lesson.detection.stale
+    def _mend_stale(self, update: BackgroundUpdate) -> None:
+        stale = update.detection.stale
         if stale is not None:
-            self._take(lesson, stale & self._rested_for(REST_SECONDS))
+            self._take(update, stale & self._rested_for(REST_SECONDS))
 
-    def _absorb_overdue(self, lesson: Lesson) -> None:
+    def _absorb_overdue(self, update: BackgroundUpdate) -> None:
         if self._rested.max() < self._absorb_after:
             return
         # Whole objects go at once, though passers-by have set some of their pixels' clocks back.
-        blobs = Blobs(lesson.detection.mask & self._rested_for(self._absorb_after / 2))
+        blobs = Blobs(update.detection.mask & self._rested_for(self._absorb_after / 2))
         self._take(
-            lesson, blobs.paint(blobs.count_above(self._rested_for(self._absorb_after), 0) > blobs.area / 4)
+            update, blobs.paint(blobs.count_above(self._rested_for(self._absorb_after), 0) > blobs.area / 4)
         )
 
     def _rested_for(self, seconds: float) -> np.ndarray:
         return (self._rested >= seconds).view(np.uint8) * np.uint8(255)
 
-    def _take(self, lesson: Lesson, chosen: np.ndarray) -> None:
+    def _take(self, update: BackgroundUpdate, chosen: np.ndarray) -> None:
         """Copy the chosen pixels and their faint surroundings from the frame, but no other foreground."""
         if chosen.any():
-            chosen = cv2.dilate(chosen, self._guard) & (chosen | ~lesson.detection.mask)
-            np.copyto(self.image, lesson.column, where=self._layout.select(chosen))
+            chosen = cv2.dilate(chosen, self._guard) & (chosen | ~update.detection.mask)
+            np.copyto(self.image, update.column, where=self._layout.select(chosen))
 
 
 _RESTLESS = 1

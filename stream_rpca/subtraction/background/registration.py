@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from stream_rpca.subtraction.background.camera_motion import Tracker, Warp
+from stream_rpca.subtraction.background.camera_motion import CornerTracker, Warp
 from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.mask.components import above
 
@@ -20,12 +20,12 @@ _NEIGHBOURS = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
 class Aligner:
     """Compares frames with one background. A steady frame costs only a look at a few hundred pixels."""
 
-    def __init__(self, background: np.ndarray, watched: np.ndarray | None = None) -> None:
-        self._background, self._watched = background, watched
-        self._probes = _strongest_edges(background, watched)
+    def __init__(self, background: np.ndarray, roi: np.ndarray | None = None) -> None:
+        self._background, self._roi = background, roi
+        self._probes = _strongest_edges(background, roi)
         self._around = self._places(self._probes + _NEIGHBOURS[:, None])
         self._expected = _contrast(background, self._around[:1])
-        self._tracker: Tracker | None = None
+        self._tracker: CornerTracker | None = None
 
     def find(self, luma: np.ndarray) -> Warp | None:
         """Return how the frame has moved, or None if it hasn't."""
@@ -34,7 +34,7 @@ class Aligner:
         costs = self._mismatch(luma, self._around)
         if costs[0] < STEADY * costs[1:].min():
             return None
-        self._tracker = self._tracker or Tracker(self._background, self._watched)
+        self._tracker = self._tracker or CornerTracker(self._background, self._roi)
         warp = self._tracker.track(luma)
         if warp is None:
             return None
@@ -58,11 +58,11 @@ def _contrast(luma: np.ndarray, places: np.ndarray) -> np.ndarray:
     return steps / (np.abs(steps).sum(axis=1, keepdims=True) / max(steps.shape[1], 1) + 1e-3)
 
 
-def _strongest_edges(luma: np.ndarray, watched: np.ndarray | None) -> np.ndarray:
+def _strongest_edges(luma: np.ndarray, roi: np.ndarray | None) -> np.ndarray:
     """Return the (x, y) of the strongest edge in each cell of the grid."""
     strength = cv2.morphologyEx(luma, cv2.MORPH_GRADIENT, cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3)))
-    if watched is not None:
-        strength = cv2.bitwise_and(strength, watched)
+    if roi is not None:
+        strength = cv2.bitwise_and(strength, roi)
     inner = strength[MARGIN:-MARGIN, MARGIN:-MARGIN]
     rows, columns = GRID
     height, width = inner.shape[0] // rows, inner.shape[1] // columns

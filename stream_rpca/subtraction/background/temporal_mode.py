@@ -19,7 +19,7 @@ GUESSED_NOISE = 2.0
 """Grey levels: the noise that counts for one picture, so that a few pictures don't show none."""
 
 
-def consensus(layout: Layout, columns: list[np.ndarray]) -> tuple[np.ndarray, Noise]:
+def temporal_mode(layout: Layout, columns: list[np.ndarray]) -> tuple[np.ndarray, Noise]:
     """Average, in each place, the aligned and equally lit pictures that show what is most often there.
 
     A median would need the background to show half of the time. Being the commonest sight is enough here.

@@ -151,20 +151,18 @@ class Fitter:
         return LowRank(self._layout, side.image, coefficients, basis.vectors * np.sqrt(len(data)), side.light)
 
     def _exact(self, window: Window, side: LowRank, kappa: float) -> LowRank:
-        frames, watched = len(window.slots), self._sample.watched
+        frames, roi = len(window.slots), self._sample.roi
         columns = np.array([side.column(t) for t in range(frames)])
-        light = np.repeat(side.light, [span.stop - span.start for span in self._layout.spans], axis=0)[
-            watched
-        ]
-        matrix = window.rows[window.slots][:, watched].T
+        light = np.repeat(side.light, [span.stop - span.start for span in self._layout.spans], axis=0)[roi]
+        matrix = window.rows[window.slots][:, roi].T
         last = self._last_exact if self._settings.warm_start and window.overlap else None
         start = last.shifted(last.low_rank.shape[1] - window.overlap, width=frames) if last else None
         if kappa:
-            lit = light[..., 0] * (side.image[watched, None] / FIXED_POINT) + light[..., 1]
+            lit = light[..., 0] * (side.image[roi, None] / FIXED_POINT) + light[..., 1]
             solution = pcps(matrix, lit, kappa=kappa, tolerance=EXACT_TOLERANCE, warm_start=start)
         else:
             solution = pcp(matrix, tolerance=EXACT_TOLERANCE, warm_start=start)
         self._last_exact = solution
         self._iterations += solution.iterations
-        columns[:, watched] = np.clip(np.rint(solution.low_rank.T), 0, 255)
+        columns[:, roi] = np.clip(np.rint(solution.low_rank.T), 0, 255)
         return LowRank(self._layout, side.image, None, side.weights, side.light, columns)

@@ -20,7 +20,7 @@ RESTLESS = 2.5
 """Grey levels of noise that a third of the blob must have: people before a pattern are familiar too."""
 
 
-def swaying(
+def is_dynamic_background(
     blobs: Blobs, frame: Picture, background: Picture, noise: np.ndarray, wanted: np.ndarray, scale: float
 ) -> np.ndarray:
     """Return which of the ``wanted`` blobs are the background, displaced. ``noise`` is the luma's."""

@@ -35,7 +35,7 @@ class Verdicts:
     """Boolean arrays with one entry for each blob."""
 
     ghost: np.ndarray
-    patch: np.ndarray
+    light_patch: np.ndarray
 
 
 def judge(blobs: Blobs, frame: Picture, background: Picture, wanted: np.ndarray, scale: float) -> Verdicts:
@@ -45,11 +45,11 @@ def judge(blobs: Blobs, frame: Picture, background: Picture, wanted: np.ndarray,
     _measure(blobs.runs_of(wanted), blobs.mask, *planes, reach, sums)
     length, frame_edge, background_edge, residual_edge = sums.T
     soft = residual_edge < SOFT_EDGE * length
-    alike = texture_likeness(blobs, frame.y, background.y, wanted, 2 * reach) > SAME_TEXTURE
+    alike = texture_correlation(blobs, frame.y, background.y, wanted, 2 * reach) > SAME_TEXTURE
     return Verdicts(frame_edge < GHOST_EDGE * background_edge, soft | alike)
 
 
-def texture_likeness(
+def texture_correlation(
     blobs: Blobs, frame: np.ndarray, background: np.ndarray, wanted: np.ndarray, margin: int
 ) -> np.ndarray:
     """Return the correlation of two luma planes' gradients in each wanted blob, ``margin`` pixels in."""

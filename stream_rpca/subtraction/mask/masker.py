@@ -9,7 +9,7 @@ from stream_rpca.frames import Picture
 from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.mask.activity import Activity
 from stream_rpca.subtraction.mask.components import Blobs, above
-from stream_rpca.subtraction.mask.dynamic_background import swaying
+from stream_rpca.subtraction.mask.dynamic_background import is_dynamic_background
 from stream_rpca.subtraction.mask.ghosts import judge
 from stream_rpca.subtraction.mask.shadows import remove_shadows
 from stream_rpca.subtraction.mask.thresholds import UNIT, Noise, evidence, exposure_of
@@ -51,11 +51,11 @@ class Masker:
     """Makes each frame's mask on its own, so frames can be shared among threads.
 
     Attributes:
-        watched: 0 or 255 at the layout's size, or None to watch everything.
+        roi: 0 or 255 at the layout's size, or None for the whole frame.
     """
 
     layout: Layout
-    watched: np.ndarray | None
+    roi: np.ndarray | None
     stages: Stages
 
     def detect(self, frame: Picture, low_rank: Picture, noise: Noise) -> Detection:
@@ -67,24 +67,26 @@ class Masker:
             active.pack_picture(low_rank),
             Noise(active.pack(noise.luma), active.pack(noise.chroma, half=True)),
             exposure_of(low_rank),
-            None if self.watched is None else active.pack(self.watched),
+            None if self.roi is None else active.pack(self.roi),
         )
         return Detection(
             active.unpack(found.mask), None if found.stale is None else active.unpack(found.stale)
         )
 
     def _detect(
-        self, frame: Picture, low_rank: Picture, noise: Noise, exposure: float, watched: np.ndarray | None
+        self, frame: Picture, low_rank: Picture, noise: Noise, exposure: float, roi: np.ndarray | None
     ) -> Detection:
-        smooth = self.smooth_evidence(frame, low_rank, noise, exposure, watched)
+        smooth = self.smooth_evidence(frame, low_rank, noise, exposure, roi)
         blobs = Blobs(above(smooth, UNIT))
         solid = self.solid(blobs, smooth)
-        if self.stages.sway:
-            solid &= ~swaying(blobs, frame, low_rank, noise.luma, solid, self.layout.scale)
+        if self.stages.dynamic_background:
+            solid &= ~is_dynamic_background(blobs, frame, low_rank, noise.luma, solid, self.layout.scale)
         if not solid.any():
             return Detection(np.zeros_like(smooth))
         verdicts = judge(blobs, frame, low_rank, solid, self.layout.scale)
-        stale = solid & (verdicts.ghost & self.stages.ghosts | verdicts.patch & self.stages.patches)
+        stale = solid & (
+            verdicts.ghost & self.stages.ghosts | verdicts.light_patch & self.stages.light_patches
+        )
         mask = blobs.paint(solid & ~stale)
         if self.stages.gaps:
             mask = self.bridge_gaps(mask, smooth)
@@ -94,16 +96,14 @@ class Masker:
             mask = remove_shadows(self.layout, mask, frame, low_rank)
         if self.stages.rounding:
             mask = self.round_outline(mask)
-        return Detection(
-            mask if watched is None else mask & watched, blobs.paint(stale) if stale.any() else None
-        )
+        return Detection(mask if roi is None else mask & roi, blobs.paint(stale) if stale.any() else None)
 
     def smooth_evidence(
-        self, frame: Picture, low_rank: Picture, noise: Noise, exposure: float, watched: np.ndarray | None
+        self, frame: Picture, low_rank: Picture, noise: Noise, exposure: float, roi: np.ndarray | None
     ) -> np.ndarray:
         raw = evidence(frame, low_rank, noise, exposure, self.stages)
         smooth = cv2.blur(raw, (self.layout.odd(SMOOTHING),) * 2)
-        return smooth if watched is None else smooth & watched
+        return smooth if roi is None else smooth & roi
 
     def solid(self, blobs: Blobs, smooth: np.ndarray) -> np.ndarray:
         """Return which blobs are more than specks of noise, ripples or leaves."""

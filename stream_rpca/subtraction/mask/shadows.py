@@ -12,7 +12,7 @@ from stream_rpca.frames import BLACK, NEUTRAL, Picture
 from stream_rpca.kernels import kernel
 from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.mask.components import Blobs, above
-from stream_rpca.subtraction.mask.ghosts import texture_likeness
+from stream_rpca.subtraction.mask.ghosts import texture_correlation
 
 DEPTHS = (0.15, 0.92)
 """The shares of the background's brightness that a shadow may leave."""
@@ -22,7 +22,7 @@ HUE = 10.0
 """Grey levels of colour by which a shadow may differ from the dimmed background."""
 NEW_EDGE = 12.0
 """Grey levels of gradient that the dimmed background doesn't explain, from which a pixel is an edge."""
-LIKENESS = 0.4
+LEAST_CORRELATION = 0.4
 """The correlation of gradients above which a region shows the ground's texture."""
 LEAST_AREA = 60
 RIM = 7
@@ -41,7 +41,7 @@ def remove_shadows(layout: Layout, mask: np.ndarray, frame: Picture, background:
     # Eroding cuts the threads by which a shadow and its owner's smooth parts hang together.
     regions = Blobs(cv2.erode(above(kinds, _SHADE), layout.box(3)))
     large = regions.area > LEAST_AREA * layout.scale**2
-    shadows = large & (texture_likeness(regions, frame.y, background.y, large, 1) > LIKENESS)
+    shadows = large & (texture_correlation(regions, frame.y, background.y, large, 1) > LEAST_CORRELATION)
     if not shadows.any():
         return mask
     return mask & ~(cv2.dilate(regions.paint(shadows), layout.box(RIM)) & above(kinds, 0))
