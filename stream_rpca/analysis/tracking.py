@@ -161,6 +161,3 @@ def assign(scores: np.ndarray) -> list[tuple[int, int]]:
         pairs.append((row, column))
         scores[row] = scores[:, column] = 0
     return pairs
-
-
-find_patches = find_components

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from stream_rpca.analysis.tracking import DEFAULT_MIN_SHARE, find_patches
+from stream_rpca.analysis.tracking import DEFAULT_MIN_SHARE, find_components
 from stream_rpca.evaluation.truth import Boxes, Labels, pixels
 from stream_rpca.evaluation.weighted_f import fill, weighted_f_measure
 
@@ -96,8 +96,8 @@ def tally_boxes(
 
 def detect(mask: np.ndarray, min_area: int | None) -> np.ndarray:
     """Return the n x 4 boxes of a mask's objects: the same that a run would write."""
-    patches = find_patches(mask, min_area or max(1, round(DEFAULT_MIN_SHARE * mask.size)))
-    return np.array([(x, y, x + width, y + height) for x, y, width, height, _ in patches]).reshape(-1, 4)
+    components = find_components(mask, min_area or max(1, round(DEFAULT_MIN_SHARE * mask.size)))
+    return np.array([(x, y, x + width, y + height) for x, y, width, height, _ in components]).reshape(-1, 4)
 
 
 def match(detected: np.ndarray, counted: np.ndarray, ignored: np.ndarray) -> tuple[int, int]:

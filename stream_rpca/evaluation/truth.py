@@ -77,6 +77,3 @@ def pixels(boxes: np.ndarray) -> np.ndarray:
     """Return boxes with their edges rounded to whole pixels, without those that then cover none."""
     rounded = np.rint(boxes).astype(int)
     return rounded[(rounded[:, 2:] > rounded[:, :2]).all(axis=1)]
-
-
-Video = VideoInfo  # Until tools/bench uses the new name.
