@@ -5,7 +5,7 @@ from typing import Literal
 
 from stream_rpca.frames import Frame
 from stream_rpca.results import Event, Result, Snapshot
-from stream_rpca.settings import Settings
+from stream_rpca.settings import EventSettings
 
 BLIP_SECONDS = 0.2
 """Objects seen for less than this don't prolong an event, unless ``min_event`` is shorter still."""
@@ -45,7 +45,7 @@ class EventDetector:
         current: The event in progress as known so far, or None.
     """
 
-    def __init__(self, settings: Settings, first_number: int = 1) -> None:
+    def __init__(self, settings: EventSettings, first_number: int = 1) -> None:
         self._min_event, self._padding = settings.min_event, settings.padding
         # Events whose padding would overlap are one.
         self._gap = max(settings.merge_gap, 2 * settings.padding)

@@ -17,7 +17,7 @@ from stream_rpca.settings import Settings
 from stream_rpca.settings.regions import Region
 from stream_rpca.sources.base import Source
 from stream_rpca.sources.images import read_photo
-from stream_rpca.subtraction.regions import Area, watched_mask
+from stream_rpca.subtraction.regions import Area, roi_mask
 from stream_rpca.subtraction.separator import Model, Separator, memory_needed
 
 ASPECT_TOLERANCE = 0.02
@@ -114,7 +114,7 @@ class Separation(Iterator[Result]):
         return Separator(
             settings,
             photo=photo,
-            watched=watched_mask(shape, watch, ignore),
+            roi=roi_mask(shape, watch, ignore),
             preview=self._source.preview if self._source else None,
             model=self._model,
         )

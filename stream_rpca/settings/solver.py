@@ -45,7 +45,3 @@ class SolverSettings(Group):
         object.__setattr__(self, "stride", self.stride or self.window // 2)
         if self.stride > self.window:
             raise SettingError(f"--stride {self.stride} is longer than --window {self.window}. Shorten it.")
-
-    @property
-    def step(self) -> int:
-        return self.stride

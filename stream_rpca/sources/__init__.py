@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from stream_rpca.errors import InputError, SettingError
-from stream_rpca.settings import Settings
+from stream_rpca.settings import InputSettings
 from stream_rpca.sources.base import Source
 from stream_rpca.sources.camera.address import is_camera
 from stream_rpca.sources.recording import Span
@@ -48,7 +48,7 @@ def open_source(
         raise SettingError(
             f"{', '.join(camera_options)} can't be used with {path_or_url}, which is no camera."
         )
-    settings = Settings(fps=fps, start=start, end=end)  # type: ignore[arg-type]
+    settings = InputSettings(fps=fps, start=start, end=end)  # type: ignore[arg-type]
     path, span = _local_path(os.fspath(path_or_url)), Span(settings.start, settings.end)
     if str(path) != "-" and os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on some bad names.)
         from stream_rpca.sources.folder import ImageFolder

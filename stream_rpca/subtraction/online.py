@@ -28,7 +28,7 @@ class Online:
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
         self.reference: Reference | None = None
-        self._lag = scene.settings.step // 2
+        self._lag = scene.settings.stride // 2
         self._ring = Ring(scene.layout.size, scene.settings.window, self._lag)
         self._thread = ThreadPoolExecutor(1, "solve")
         self._solving: Future[_Solution] | None = None
@@ -55,7 +55,7 @@ class Online:
         self._recent.append(aligned)
         if update:
             self._updates.append(update)
-        if len(self._recent) >= scene.settings.step:
+        if len(self._recent) >= scene.settings.stride:
             self._solving = self._thread.submit(self._solve, self._ring.take(), self._recent, self._updates)
             self._recent, self._updates = [], []
         return [result]

@@ -39,6 +39,3 @@ def _union(shape: tuple[int, int], areas: Sequence[Area], option: str) -> np.nda
                 )
         union[inside > 0] = 255
     return union
-
-
-watched_mask = roi_mask

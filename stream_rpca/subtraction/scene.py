@@ -12,7 +12,7 @@ import numpy as np
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.kernels import Workers, start_numba
 from stream_rpca.results import Result
-from stream_rpca.settings import Settings
+from stream_rpca.settings import SolverSettings, SubtractionSettings
 from stream_rpca.subtraction.background.bootstrap import Bootstrap
 from stream_rpca.subtraction.background.illumination import Sample
 from stream_rpca.subtraction.background.local_illumination import shade
@@ -72,7 +72,7 @@ class AlignedFrame:
 class Setup:
     """What a Separator was asked for. See its arguments."""
 
-    settings: Settings
+    settings: SubtractionSettings
     roi: np.ndarray | None
     model: Model
     stages: Stages
@@ -101,7 +101,8 @@ class Scene:
         sample = Sample(layout, self._roi)
         self._masker = Masker(layout, self._roi, setup.stages)
         self._bootstrap = Bootstrap(self._masker, sample)
-        self.fitter = Fitter(layout, sample, self.settings, setup.model, setup.stages, self.workers)
+        solver = self.settings.only(SolverSettings)
+        self.fitter = Fitter(layout, sample, solver, setup.model, setup.stages, self.workers)
         self._photo = None if photo is None else layout.column(Picture.from_bgr(photo, first.matrix))
         self._preview = preview if photo is None and self.settings.scan_ahead else None
         self._last_update, self._last_seen = -math.inf, math.inf

@@ -7,7 +7,7 @@ import numpy as np
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.kernels import kernels_cached
 from stream_rpca.results import Result
-from stream_rpca.settings import Settings
+from stream_rpca.settings import SubtractionSettings
 from stream_rpca.subtraction.layout import working_shape
 from stream_rpca.subtraction.lowrank.fitting import Model
 from stream_rpca.subtraction.online import Online
@@ -23,7 +23,7 @@ EXACT_COPIES = 17
 """How many float64 copies of the window the exact solver and its warm start hold."""
 
 
-def memory_needed(shape: tuple[int, int], settings: Settings) -> int:
+def memory_needed(shape: tuple[int, int], settings: SubtractionSettings) -> int:
     """Return about how many bytes a Separator holds for frames of this (height, width)."""
     height, width = working_shape(shape, settings.max_height)
     window = height * width * (1 if settings.grey else 1.5) * settings.window
@@ -47,18 +47,17 @@ class Separator:
 
     def __init__(
         self,
-        settings: Settings,
+        settings: SubtractionSettings,
         *,
         photo: np.ndarray | None = None,
         roi: np.ndarray | None = None,
-        watched: np.ndarray | None = None,
         preview: Preview | None = None,
         model: Model = "pcps",
         stages: Stages | None = None,
     ) -> None:
         stages = stages or Stages()
         stages = dataclasses.replace(stages, shadows=stages.shadows and not settings.keep_shadows)
-        self._setup = Setup(settings, roi if watched is None else watched, model, stages)
+        self._setup = Setup(settings, roi, model, stages)
         self._photo, self._preview = photo, preview
         self._mode: Windowed | Online | None = None
 

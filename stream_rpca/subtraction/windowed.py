@@ -24,9 +24,9 @@ class Windowed:
         self.scene = scene
         self.reference: Reference | None = None
         self._ring = Ring(scene.layout.size, settings.window)
-        self._held = min(int(settings.window * LOOK_AHEAD), settings.window - settings.step)
+        self._held = min(int(settings.window * LOOK_AHEAD), settings.window - settings.stride)
         large = scene.shape[0] * scene.shape[1] > LARGE_FRAME
-        self._due = settings.step + self._held if large else settings.window
+        self._due = settings.stride + self._held if large else settings.window
         self._new: list[Frame] = []
         self._waiting: list[AlignedFrame] = []
 
@@ -40,7 +40,7 @@ class Windowed:
     def restart(self) -> None:
         """Start the window anew, after a flush. A short first window brings masks back sooner."""
         self._ring.clear()
-        self._due = self.scene.settings.step + self._held
+        self._due = self.scene.settings.stride + self._held
 
     def close(self) -> None:
         self.scene.workers.close()
@@ -65,7 +65,7 @@ class Windowed:
 
         ready = len(aligned) - held
         finished = workers.map(finish, range(ready))
-        self._new, self._waiting, self._due = [], aligned[ready:], scene.settings.step + self._held
+        self._new, self._waiting, self._due = [], aligned[ready:], scene.settings.stride + self._held
         if scene.update(aligned, [update for _, update in finished if update]):
             self._new, self._waiting = [waiting.frame for waiting in self._waiting], []
             self._ring.clear()

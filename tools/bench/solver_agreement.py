@@ -30,7 +30,7 @@ def objective_excess(frames: list[Frame], photo: np.ndarray, settings: Settings)
     ring = Ring(layout.size, settings.window)
     for count, frame in enumerate(frames, 1):
         layout.column(frame.picture, ring.next_row())
-        if count == len(frames) or (count >= settings.window and count % settings.step == 0):
+        if count == len(frames) or (count >= settings.window and count % settings.stride == 0):
             window = ring.take()
             fast = fitter.fit(window, background)
     data = window.rows[window.slots].T.astype(float)

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from stream_rpca.kernels import Workers, one_blas_thread
-from stream_rpca.settings import Settings
+from stream_rpca.settings import SolverSettings
 from stream_rpca.solvers import Decomposition, pcp, pcps
 from stream_rpca.solvers.fast_lift import FIXED_POINT, NEGLIGIBLE, RANK, TILE, find_basis, lift, render
 from stream_rpca.solvers.fast_sample import SampleSolution, solve_sample
@@ -70,7 +70,7 @@ class Fitter:
         self,
         layout: Layout,
         sample: Sample,
-        settings: Settings,
+        settings: SolverSettings,
         model: Model,
         stages: Stages,
         workers: Workers,
