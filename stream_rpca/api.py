@@ -10,8 +10,9 @@ from stream_rpca.analysis.events import EventDetector
 from stream_rpca.errors import InputError, SettingError
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.results import Event, Result
-from stream_rpca.run.pipeline import run_file
-from stream_rpca.run.separation import Separation, separate_frames
+from stream_rpca.run.file import run_file
+from stream_rpca.run.stream import ResultStream
+from stream_rpca.settings import EventSettings
 from stream_rpca.settings.config import load_settings
 from stream_rpca.sinks.summary import Summary
 from stream_rpca.sources import Source, is_camera
@@ -47,7 +48,7 @@ def process(
 
 def separate(
     frames: Iterable[Frame | np.ndarray], *, config: PathLike | None = None, **settings: Any
-) -> Separation:
+) -> ResultStream:
     """Return an iterator of one ``Result`` for each frame, in order. Nothing is written.
 
     Results come in bursts, up to a window after their frames, unless ``low_latency=True``.
@@ -71,7 +72,7 @@ def separate(
             raise SettingError(f"{name} does nothing in separate. Give it to open_source.")
     chosen = load_settings(config, settings)
     timed = _timed(frames, float(chosen.fps or DEFAULT_FPS))
-    return separate_frames(timed, chosen, objects=True, source=source, photo=photo)
+    return ResultStream(timed, chosen, objects=True, source=source, photo=photo)
 
 
 def find_events(
@@ -85,7 +86,7 @@ def find_events(
     """
     if misplaced := sorted(settings.keys() - {"min_event", "merge_gap", "padding"}):
         raise SettingError(f"find_events takes min_event, merge_gap and padding, not {misplaced[0]}.")
-    return _ended(results, EventDetector(load_settings(config, settings)))
+    return _ended(results, EventDetector(load_settings(config, settings).only(EventSettings)))
 
 
 def _ended(results: Iterable[Result], detector: EventDetector) -> Iterator[Event]:

@@ -10,19 +10,19 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import cv2
 from threadpoolctl import threadpool_limits
 
-import stream_rpca
 from stream_rpca.batch.discover import BATCH_MARK
 from stream_rpca.errors import OutputError, StreamRPCAError
 from stream_rpca.evaluation.annotations import files_read
 from stream_rpca.evaluation.evaluate import Evaluation
 from stream_rpca.evaluation.task import Task
-from stream_rpca.run.pipeline import run_file
+from stream_rpca.run.file import run_file
 from stream_rpca.settings import CommonSettings
 from stream_rpca.sinks.base import replace_file, writing
 
@@ -33,6 +33,10 @@ MAX_WARNINGS = 20
 _WITHOUT_EFFECT = ("threads", "overwrite", "method", "min_score")
 
 
+def _version() -> str:
+    return metadata.version("stream-rpca")
+
+
 @dataclass(frozen=True)
 class Job:
     """Scoring by ``method``, or a plain run if that is None. ``output`` is the whole batch's folder."""
@@ -41,7 +45,7 @@ class Job:
     method: str | None
     output: Path
     fingerprint: str
-    version: str = field(default_factory=lambda: stream_rpca.__version__)
+    version: str = field(default_factory=_version)
 
     @property
     def folder(self) -> Path:
@@ -71,7 +75,7 @@ def jobs_of(task: Task, output: Path) -> list[Job]:
     values = settings.only(CommonSettings).as_table() | dataclasses.asdict(task.options)
     values = {name: value for name, value in values.items() if name not in _WITHOUT_EFFECT}
     stamps = [stamp for path in paths for stamp in _stamps(path)]
-    fingerprint = _digest([stream_rpca.__version__, task.category, values, stamps])
+    fingerprint = _digest([_version(), task.category, values, stamps])
     return [
         Job(task, method, output, fingerprint)
         for method in (task.options.method if task.annotations else [None])
@@ -99,10 +103,8 @@ def run_job(job: Job, threads: int) -> dict[str, Any]:
     Args:
         threads: This job's share of the cores, unless its settings say otherwise.
     """
-    if job.version != stream_rpca.__version__:
-        raise StreamRPCAError(
-            f"A worker has stream-rpca {stream_rpca.__version__}. Install {job.version} on it."
-        )
+    if job.version != _version():
+        raise StreamRPCAError(f"A worker has stream-rpca {_version()}. Install {job.version} on it.")
     if not (job.output / BATCH_MARK).exists():
         raise OutputError(f"A worker can't see {job.output}. Share it, under the same path on every machine.")
     threads = job.task.settings.threads or threads

@@ -10,7 +10,7 @@ from typing import Any
 
 from stream_rpca.batch.discover import Found, discover, without_truth
 from stream_rpca.errors import InputError, SettingError
-from stream_rpca.evaluation.options import Options
+from stream_rpca.evaluation.options import ScoringOptions
 from stream_rpca.evaluation.task import Task
 from stream_rpca.settings import Settings
 from stream_rpca.settings.config import read_toml, values_from_table
@@ -19,7 +19,7 @@ from stream_rpca.settings.spec import parse_value
 Values = dict[str, Any]
 """Settings, options and the keys below, by name."""
 
-_OPTIONS = {field.name: field for field in dataclasses.fields(Options)}
+_OPTIONS = {field.name: field for field in dataclasses.fields(ScoringOptions)}
 _INPUT_KEYS = ("path", "annotations", "name", "category")
 _TEXT_KEYS = (*_INPUT_KEYS, "background_name")
 
@@ -58,7 +58,7 @@ def _merged(*layers: Values) -> Values:
 def _task(found: Found, name: str, values: Values) -> Task:
     if pattern := values.get("background_name"):
         values["background"] = found.input.parent / pattern.replace("{stem}", found.input.stem)
-    options = Options(**{key: value for key, value in values.items() if key in _OPTIONS})
+    options = ScoringOptions(**{key: value for key, value in values.items() if key in _OPTIONS})
     settings = Settings(
         **{key: value for key, value in values.items() if key not in (*_OPTIONS, *_TEXT_KEYS)}
     )

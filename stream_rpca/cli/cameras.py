@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import signal
 import sys
 import threading
 from collections.abc import Callable
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stream_rpca.cli.options import Parser, add_settings, given_settings, spare_library_threads
+from stream_rpca.cli.signals import on_first_signal
 from stream_rpca.errors import SettingError, StreamRPCAError
 from stream_rpca.settings import Settings
 from stream_rpca.settings.secrets import without_secrets
@@ -55,17 +55,17 @@ def main(arguments: list[str]) -> int:
 
     def watch_all(stop: threading.Event, say: Say) -> int:
         from stream_rpca.live import outcome
-        from stream_rpca.live.config import read_jobs
+        from stream_rpca.live.config import read_cameras
         from stream_rpca.live.supervisor import supervise
 
         root = Path(options.output) if options.output else None
         status = 0
-        for watcher in supervise(read_jobs(Path(options.file), root, given_settings(options)), stop, say):
+        for watcher in supervise(read_cameras(Path(options.file), root, given_settings(options)), stop, say):
             try:
                 say(_last_line(outcome(watcher, stop.is_set())))
             except Exception as error:
                 problem = error if isinstance(error, StreamRPCAError) else watcher.status().problem
-                _print(f"error: {watcher.job.settings.name}: {problem}")
+                _print(f"error: {watcher.config.settings.name}: {problem}")
                 status = 1
         return status
 
@@ -87,16 +87,7 @@ def run_one(url: str, folder: Path | None, settings: Settings, quiet: bool = Fal
 def _until_signal(run: Callable[[threading.Event, Say], int], quiet: bool) -> int:
     """Run until SIGINT or SIGTERM, which are how a camera's run normally ends, and so are no failure."""
     stop, threads_before = threading.Event(), set(threading.enumerate())
-    first = threading.Lock()
-
-    def on_signal(*_: object) -> None:
-        if first.acquire(blocking=False):  # A second set() would deadlock if it interrupted the first.
-            stop.set()
-
-    with contextlib.ExitStack() as handlers:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                handlers.callback(signal.signal, number, signal.signal(number, on_signal))
+    with on_first_signal(stop.set, second_kills=False):
         try:
             status = run(stop, (lambda _: None) if quiet else _print)
         except StreamRPCAError as error:
@@ -109,7 +100,7 @@ def _until_signal(run: Callable[[threading.Event, Say], int], quiet: bool) -> in
 
 
 def _is_stuck(thread: threading.Thread) -> bool:
-    if thread.name not in ("watcher", "notices"):
+    if thread.name not in ("watcher", "notifier"):
         return False
     thread.join(0.5)
     return thread.is_alive()

@@ -6,8 +6,8 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from stream_rpca.results import Event
-from stream_rpca.run.pipeline import Observer
+from stream_rpca.results import Event, Result
+from stream_rpca.run.loop import Observer
 from stream_rpca.sinks.summary import Summary
 from stream_rpca.sinks.tables import clock
 from stream_rpca.sources import Source
@@ -50,7 +50,7 @@ class Progress(Observer):
             # Results come in bursts, so only the mean rate gives a steady time left.
             self._bar = tqdm(total=self._total or None, unit=" frames", smoothing=0, miniters=1, leave=False)
 
-    def advanced(self) -> None:
+    def advanced(self, result: Result) -> None:
         if self.interrupted:
             raise KeyboardInterrupt
         self._done += 1

@@ -2,14 +2,12 @@
 
 import argparse
 import contextlib
-import signal
-import threading
-from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import stream_rpca
 from stream_rpca.cli import INTERRUPTED
 from stream_rpca.cli.options import Parser, add_settings, settings_from, spare_library_threads
+from stream_rpca.cli.signals import on_first_signal
 from stream_rpca.errors import InputError
 from stream_rpca.settings import Settings
 
@@ -71,7 +69,7 @@ def main(arguments: list[str]) -> int:
 
 def _run_file(location: str, folder: Path | None, settings: Settings, quiet: bool) -> int:
     from stream_rpca.cli.progress import Progress, events_table, last_line
-    from stream_rpca.run.pipeline import run_file
+    from stream_rpca.run.file import run_file
 
     progress, status = Progress(quiet), 0
 
@@ -81,7 +79,7 @@ def _run_file(location: str, folder: Path | None, settings: Settings, quiet: boo
         raise KeyboardInterrupt
 
     try:
-        with contextlib.closing(progress), _on_first_signal(interrupt):
+        with contextlib.closing(progress), on_first_signal(interrupt, second_kills=True):
             run_file(location, folder, settings, observer=progress)
     except KeyboardInterrupt:
         status = INTERRUPTED
@@ -90,23 +88,3 @@ def _run_file(location: str, folder: Path | None, settings: Settings, quiet: boo
             print(events_table(progress.summary.events))
         print(last_line(progress.summary))
     return status
-
-
-@contextlib.contextmanager
-def _on_first_signal(action: Callable[[], None]) -> Iterator[None]:
-    """Call ``action`` at Ctrl-C or SIGTERM. A second Ctrl-C kills the process, which the files survive."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-
-    def handle(*_: object) -> None:
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # Supervisors may send it to a child twice.
-        action()
-
-    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

@@ -16,7 +16,7 @@ from stream_rpca.evaluation.options import PEERS
 from stream_rpca.evaluation.peers import create_peer
 from stream_rpca.evaluation.truth import VideoInfo
 from stream_rpca.frames import Frame, Picture
-from stream_rpca.run.separation import separate_frames
+from stream_rpca.run.stream import ResultStream
 from stream_rpca.settings import Settings
 from stream_rpca.sources.base import Source
 from stream_rpca.subtraction.separator import Model
@@ -42,7 +42,7 @@ def run_method(method: str, source: Source, settings: Settings) -> Predictions:
         for frame in source:
             yield Prediction(frame, apply(_as_ffmpeg_converts(frame.picture)))
         return
-    with separate_frames(source, settings, model=cast(Model, method)) as results:
+    with ResultStream(source, settings, model=cast(Model, method)) as results:
         for result in results:
             yield Prediction(result.frame, result.mask, functools.partial(getattr, result, "residual"))
 
@@ -70,7 +70,7 @@ def warm_up(method: str) -> None:
         images = np.stack([tiles.repeat(8, axis=0).repeat(8, axis=1)] * 8)
         images[4:, 10:30, 10:30] = 0
         frames = (Frame(index, index / 25, Picture.from_bgr(image)) for index, image in enumerate(images))
-        list(separate_frames(frames, Settings(window=4, threads=1), model=cast(Model, method)))
+        list(ResultStream(frames, Settings(window=4, threads=1), model=cast(Model, method)))
 
 
 def read_masks(path: Path, source: Source, video: VideoInfo, *, whole: bool) -> Predictions:

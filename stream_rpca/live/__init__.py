@@ -12,7 +12,7 @@ from pathlib import Path
 
 from stream_rpca.errors import InputError
 from stream_rpca.live.supervisor import supervise
-from stream_rpca.live.watcher import Job, Watcher
+from stream_rpca.live.watcher import CameraConfig, Watcher
 from stream_rpca.settings import Settings
 from stream_rpca.sinks.summary import Summary
 from stream_rpca.sources.camera.address import parse_address
@@ -34,13 +34,13 @@ def watch(
         say: Gets a line of text when something worth knowing happens.
     """
     address = parse_address(url, settings.password_file, settings.password_env)
-    job = Job(
+    config = CameraConfig(
         os.fspath(url),
         Path(f"{address.stem}-rpca" if folder is None else folder),
         dataclasses.replace(settings, name=settings.name or address.name),
     )
     stop = stop or threading.Event()
-    (watcher,) = supervise([job], stop, say)
+    (watcher,) = supervise([config], stop, say)
     return outcome(watcher, stop.is_set())
 
 
@@ -52,5 +52,5 @@ def outcome(watcher: Watcher, stopped: bool) -> Summary:
         return watcher.recorder.summary
     status = watcher.status()
     if stopped:
-        return Summary(folder=watcher.job.folder, input=status.name, status="interrupted")
+        return Summary(folder=watcher.config.folder, input=status.name, status="interrupted")
     raise InputError(f"No picture came before --duration was over. {status.problem or 'Allow more time.'}")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from stream_rpca.errors import SettingError
-from stream_rpca.live.watcher import Job
+from stream_rpca.live.watcher import CameraConfig
 from stream_rpca.settings import Settings
 from stream_rpca.settings.config import read_toml, values_from_table
 from stream_rpca.sources.camera.address import is_camera
@@ -17,7 +17,7 @@ WHOLE_RUN = ("serve", "token_file", "duration")
 """Settings that can't differ between the cameras."""
 
 
-def read_jobs(file: Path, root: Path | None, overrides: Mapping[str, Any]) -> list[Job]:
+def read_cameras(file: Path, root: Path | None, overrides: Mapping[str, Any]) -> list[CameraConfig]:
     """Read a file of ``[[camera]]`` tables. Settings above the first of them hold for all.
 
     Args:
@@ -33,29 +33,31 @@ def read_jobs(file: Path, root: Path | None, overrides: Mapping[str, Any]) -> li
     # The cameras are each other's parallel work, and a pool for each would only fight over the cores.
     shared = ({"threads": 1} if len(cameras) > 1 else {}) | values_from_table(table, file.parent, str(file))
     root = Path(f"{file.stem}-rpca") if root is None else root
-    jobs: list[Job] = []
+    configs: list[CameraConfig] = []
     for number, camera in enumerate(cameras, 1):
         where = f"{file}, camera {number}"
-        job = _job(camera, shared, overrides, file.parent, root, where)
-        for other in jobs:
-            if other.settings.name == job.settings.name:
-                raise SettingError(f"{where}: another camera is called {job.settings.name} too. Rename one.")
-            if other.folder.resolve() == job.folder.resolve():
+        config = _camera_config(camera, shared, overrides, file.parent, root, where)
+        for other in configs:
+            if other.settings.name == config.settings.name:
                 raise SettingError(
-                    f"{where}: {other.settings.name} writes to {job.folder} too. Set its folder."
+                    f"{where}: another camera is called {config.settings.name} too. Rename one."
                 )
-        jobs.append(job)
-    return jobs
+            if other.folder.resolve() == config.folder.resolve():
+                raise SettingError(
+                    f"{where}: {other.settings.name} writes to {config.folder} too. Set its folder."
+                )
+        configs.append(config)
+    return configs
 
 
-def _job(
+def _camera_config(
     table: dict[str, Any],
     shared: dict[str, Any],
     overrides: Mapping[str, Any],
     base: Path,
     root: Path,
     where: str,
-) -> Job:
+) -> CameraConfig:
     url, folder = table.pop("url", None), table.pop("folder", None)
     if not is_camera(url):
         raise SettingError(f'{where}: url must be a camera\'s address, such as "rtsp://USER@HOST/PATH".')
@@ -69,5 +71,7 @@ def _job(
             raise SettingError(f"{where}: {name} holds for all cameras. Move it above the first [[camera]].")
     settings = Settings(**{**shared, **own, **overrides})
     if folder is None:
-        return Job(url, root / (re.sub(r"[^\w-]+", "-", own["name"]).strip("-") or "camera"), settings)
-    return Job(url, base / os.path.expanduser(folder), settings)  # noqa: PTH111 - Path's raises for ~name.
+        return CameraConfig(
+            url, root / (re.sub(r"[^\w-]+", "-", own["name"]).strip("-") or "camera"), settings
+        )
+    return CameraConfig(url, base / os.path.expanduser(folder), settings)  # noqa: PTH111 - Path's raises for ~name.

@@ -9,7 +9,7 @@ import numpy as np
 
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.results import Result
-from stream_rpca.sinks.events.notify import Notice
+from stream_rpca.sinks.events.notify import Notification
 
 RATE_SECONDS = 5.0
 """The time over which the rate is taken."""
@@ -26,7 +26,7 @@ class Monitor:
         self._lock = threading.Lock()
         self._taken: deque[float] = deque()
         self._delays: deque[float] = deque(maxlen=DELAY_FRAMES)
-        self._events: deque[Notice] = deque(maxlen=RECENT_EVENTS)
+        self._events: deque[Notification] = deque(maxlen=RECENT_EVENTS)
         self._newest: Picture | None = None
         self._burst: list[tuple[float, Picture, np.ndarray]] = []
 
@@ -52,11 +52,11 @@ class Monitor:
             offset = time.monotonic() - results[0].time
             self._burst = [(result.time + offset, result.frame.picture, result.mask) for result in results]
 
-    def told(self, notice: Notice) -> None:
+    def notified(self, notification: Notification) -> None:
         with self._lock:
-            if self._events and self._events[0]["event"] == notice["event"]:
+            if self._events and self._events[0]["event"] == notification["event"]:
                 self._events.popleft()
-            self._events.appendleft({key: notice[key] for key in ("event", "start", "end", "duration")})
+            self._events.appendleft({key: notification[key] for key in ("event", "start", "end", "duration")})
 
     def rate(self) -> float:
         now = time.monotonic()
@@ -72,7 +72,7 @@ class Monitor:
         figures = np.percentile(delays, [50, 99, 100]).round(4).tolist()
         return dict(zip(("median", "p99", "max"), figures, strict=True))
 
-    def events(self) -> list[Notice]:
+    def events(self) -> list[Notification]:
         with self._lock:
             return list(self._events)
 

@@ -5,10 +5,10 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from stream_rpca.sinks.events.notify import Notice
+from stream_rpca.sinks.events.notify import Notification
 
-State = Literal["connecting", "live", "stalled", "dead", "failed", "stopped"]
-View = Literal["picture", "mask", "background"]
+Health = Literal["connecting", "live", "stalled", "dead", "failed", "stopped"]
+PageImage = Literal["picture", "mask", "background"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,11 +19,11 @@ class Status:
         problem: Why the camera is not live, or "".
         rate: Frames a second that were taken from the camera lately.
         delay: Seconds from a frame's arrival to its mask: "median", "p99" and "max" of recent frames.
-        recent_events: The last notice of each recent event, newest first.
+        recent_events: The last notification of each recent event, newest first.
     """
 
     name: str
-    state: State
+    state: Health
     problem: str
     rate: float
     delay: dict[str, float]
@@ -33,13 +33,13 @@ class Status:
     reconnects: int
     events: int
     notices_failed: int
-    recent_events: list[Notice]
+    recent_events: list[Notification]
 
 
-class Watched(Protocol):
+class PageCamera(Protocol):
     """A camera, as the page sees it. Both methods are called from the page's thread."""
 
     def status(self) -> Status: ...
 
-    def image(self, view: View) -> np.ndarray | None:
+    def image(self, view: PageImage) -> np.ndarray | None:
         """Return a BGR or grey image, or None if there is none yet."""

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from stream_rpca.errors import SettingError
-from stream_rpca.live.watcher import Job, Watcher
-from stream_rpca.settings import Settings
+from stream_rpca.live.watcher import CameraConfig, Watcher
+from stream_rpca.settings import PageSettings
 
 if TYPE_CHECKING:
     from stream_rpca.live.web import Page
@@ -21,23 +21,25 @@ RESTART_SECONDS = 60.0
 """How long a failed camera rests while others run. Its disk may be emptied, or its password file mended."""
 
 # Seconds from a signal by which each step of ending is over. All of it must take less than 3.
-BACKLOG_DEADLINE, SOLVER_DEADLINE, NOTICE_DEADLINE = 0.7, 1.6, 2.1
+BACKLOG_DEADLINE, SOLVER_DEADLINE, NOTIFICATION_DEADLINE = 0.7, 1.6, 2.1
 UNHURRIED = 8
 """How many times as long the steps may take when it is not a signal that ends the run."""
 
 
-def supervise(jobs: Sequence[Job], stop: threading.Event, say: Callable[[str], None]) -> list[Watcher]:
+def supervise(
+    configs: Sequence[CameraConfig], stop: threading.Event, say: Callable[[str], None]
+) -> list[Watcher]:
     """Watch cameras until ``stop`` is set, the duration is over or all have failed. Return how they ended.
 
-    The page and the duration are those of the first job's settings. This thread only ever sleeps
+    The page and the duration are those of the first config's settings. This thread only ever sleeps
     briefly, so signals reach it whatever the cameras and the solver do.
     """
-    settings = jobs[0].settings
-    withheld = frozenset(job.settings.password_env for job in jobs if job.settings.password_env)
+    settings = configs[0].settings
+    withheld = frozenset(config.settings.password_env for config in configs if config.settings.password_env)
     watchers: list[Watcher] = []
-    page = _open_page(settings, watchers) if settings.serve else None
+    page = _open_page(settings.only(PageSettings), watchers) if settings.serve else None
     try:
-        watchers.extend(Watcher(job, say, withheld) for job in jobs)
+        watchers.extend(Watcher(config, say, withheld) for config in configs)
         if page:
             say(f"The page is at {page.url}")
         end, restarts = time.monotonic() + (settings.duration or math.inf), dict[int, float]()
@@ -47,11 +49,11 @@ def supervise(jobs: Sequence[Job], stop: threading.Event, say: Callable[[str], N
                     continue
                 if place not in restarts:
                     restarts[place] = time.monotonic() + RESTART_SECONDS
-                    log.warning("%s has failed: %s", watcher.job.settings.name, watcher.status().problem)
+                    log.warning("%s has failed: %s", watcher.config.settings.name, watcher.status().problem)
                 elif time.monotonic() >= restarts[place]:
                     del restarts[place]
                     watcher.close()
-                    watchers[place] = Watcher(watcher.job, say, withheld)
+                    watchers[place] = Watcher(watcher.config, say, withheld)
             before = time.monotonic()
             time.sleep(POLL_SECONDS)
             if any(watcher.loading for watcher in watchers):  # Or a first, short run would record nothing.
@@ -83,14 +85,16 @@ def _wind_down(watchers: Sequence[Watcher], stop: threading.Event) -> None:
     wait(lambda watcher: watcher.running, SOLVER_DEADLINE)
     for watcher in watchers:
         watcher.finish()
-    wait(lambda watcher: watcher.running or watcher.telling, NOTICE_DEADLINE)
+    wait(lambda watcher: watcher.running or watcher.notifying, NOTIFICATION_DEADLINE)
     for watcher in watchers:
-        if watcher.telling:
-            log.warning("The last notices from %s were not delivered in time.", watcher.job.settings.name)
+        if watcher.notifying:
+            log.warning(
+                "The last notifications from %s were not delivered in time.", watcher.config.settings.name
+            )
         watcher.close()
 
 
-def _open_page(settings: Settings, watchers: list[Watcher]) -> "Page":
+def _open_page(settings: PageSettings, watchers: list[Watcher]) -> "Page":
     try:
         from stream_rpca.live.web import Page
         from stream_rpca.live.web.access import access_from

@@ -7,7 +7,7 @@ import contextlib
 import threading
 from collections.abc import Iterator
 
-from stream_rpca.settings import Settings
+from stream_rpca.settings import SolverSettings
 
 SMALL_FRAME = 500_000
 """Pixels."""
@@ -18,7 +18,7 @@ _turn = threading.Lock()
 
 
 @contextlib.contextmanager
-def turn(shape: tuple[int, int], settings: Settings) -> Iterator[None]:
+def turn(shape: tuple[int, int], settings: SolverSettings) -> Iterator[None]:
     """Hold the turn, if a camera of this (height, width) and these settings takes turns."""
     waits = shape[0] * shape[1] < SMALL_FRAME and settings.solver == "fast" and not settings.low_latency
     held = waits and _turn.acquire(timeout=LONGEST_WAIT)

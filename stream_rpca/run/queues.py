@@ -3,13 +3,11 @@
 import contextlib
 import queue
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable
 from typing import Self
 
 from stream_rpca.frames import Frame
-from stream_rpca.results import Result
-from stream_rpca.sinks.base import Sink
-from stream_rpca.sources.base import Source
+from stream_rpca.sources.base import Source, SourceState
 
 POLL_SECONDS = 0.2
 """No wait is longer, because on Windows only a wait that ends lets Ctrl-C through."""
@@ -18,26 +16,28 @@ POLL_SECONDS = 0.2
 class Reader:
     """Decodes up to ``depth`` frames ahead. It owns the source, and closes it.
 
-    A failure of the source is kept in ``error``, and ends the iteration after the frames before it.
+    A failure of the source is kept in ``error``, and closes the feed after the frames before it.
     """
 
     def __init__(self, source: Source, depth: int) -> None:
         self.error: BaseException | None = None
+        self.state: SourceState = "live"
         self._source = source
         self._queue: queue.Queue[Frame | None] = queue.Queue(depth)
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._read, name="stream-rpca-reader", daemon=True)
 
-    def __iter__(self) -> Iterator[Frame]:
+    def start(self) -> None:
         self._thread.start()
-        while True:
-            try:
-                frame = self._queue.get(timeout=POLL_SECONDS)
-            except queue.Empty:
-                continue
-            if frame is None:
-                return
-            yield frame
+
+    def next_frame(self, timeout: float) -> Frame | None:
+        try:
+            frame = self._queue.get(timeout=timeout)
+        except queue.Empty:
+            return None
+        if frame is None:
+            self.state = "closed"
+        return frame
 
     def __enter__(self) -> Self:
         return self
@@ -64,62 +64,37 @@ class Reader:
 
 
 class Writer:
-    """Hands results to the sinks, up to ``depth`` results behind. It closes them all, whatever fails.
+    """Takes steps in order, up to ``depth`` behind its caller. A step must not raise.
 
     Attributes:
-        frames: Results that every sink has taken.
-        first, last: The index and time of the first and last of those.
+        interruption: A Ctrl-C that came while ``close`` waited.
     """
 
-    def __init__(self, sinks: Sequence[Sink], depth: int) -> None:
-        self.frames = 0
-        self.first = self.last = (0, 0.0)
-        self._sinks = sinks
-        self._error: BaseException | None = None
-        self._queue: queue.Queue[Result | None] = queue.Queue(depth)
+    def __init__(self, depth: int) -> None:
+        self.interruption: KeyboardInterrupt | None = None
+        self._queue: queue.Queue[Callable[[], None] | None] = queue.Queue(depth)
         self._done = threading.Event()
         threading.Thread(target=self._write, name="stream-rpca-writer", daemon=True).start()
 
-    def put(self, result: Result) -> None:
-        """Queue a result, or raise what a sink has raised."""
-        if self._error:
-            raise self._error
-        self._queue.put(result)
+    def put(self, step: Callable[[], None]) -> None:
+        self._queue.put(step)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, _: object, cause: BaseException | None, __: object) -> None:
-        interrupted = None
+    def close(self, last_step: Callable[[], None]) -> None:
+        """Wait for all steps and this one, even through Ctrl-C: the files are moments from being whole."""
+        self._last_step = last_step
         while not self._done.is_set():
             try:
                 with contextlib.suppress(queue.Full):
                     self._queue.put(None, timeout=POLL_SECONDS)
                 self._done.wait(POLL_SECONDS)
-            except KeyboardInterrupt as interruption:  # The files are moments from being whole.
-                interrupted = interruption
-        if (error := self._error or interrupted) and not isinstance(cause, Exception):
-            raise error
+            except KeyboardInterrupt as interruption:
+                self.interruption = interruption
 
     def _write(self) -> None:
-        # After a failure the queue is still emptied, so that nobody waits on it for ever.
-        while (result := self._queue.get()) is not None:
-            if self._error is None:
-                with self._keeping_error():
-                    for sink in self._sinks:
-                        sink.write(result)
-                    self.last = result.index, result.time
-                    self.first = self.first if self.frames else self.last
-                    self.frames += 1
-            del result  # Or it would keep the last window's solution alive while the next one is made.
-        for sink in self._sinks:
-            with self._keeping_error():
-                sink.close()
-        self._done.set()
-
-    @contextlib.contextmanager
-    def _keeping_error(self) -> Iterator[None]:
+        while (step := self._queue.get()) is not None:
+            step()
+            del step  # Or it would keep the last window's solution alive while the next one is made.
         try:
-            yield
-        except BaseException as error:
-            self._error = self._error or error
+            self._last_step()
+        finally:
+            self._done.set()

@@ -1,4 +1,4 @@
-"""Loading the kernels before the first frame is taken, so that none is dropped meanwhile."""
+"""Loading the kernels before the first frame is taken, so that no frame is dropped or timed meanwhile."""
 
 import dataclasses
 import threading
@@ -8,17 +8,19 @@ from contextlib import closing
 import numpy as np
 
 from stream_rpca.frames import Frame, Picture
-from stream_rpca.settings import Settings
+from stream_rpca.settings import SubtractionSettings
 from stream_rpca.sinks.video.ffv1 import encode_mask
-from stream_rpca.subtraction.separator import Separator, kernels_cached
+from stream_rpca.subtraction.separator import Model, Separator, kernels_cached
 
 _lock = threading.Lock()
 _loaded: set[tuple[object, ...]] = set()
 
 
-def load_kernels(settings: Settings, say: Callable[[str], None]) -> None:
+def load_kernels(
+    settings: SubtractionSettings, say: Callable[[str], None] = lambda _: None, model: Model = "pcps"
+) -> None:
     """Separate a few made-up frames, unless this process has done so with such settings."""
-    mode = (settings.solver, settings.low_latency, settings.grey)
+    mode = (settings.solver, settings.low_latency, settings.grey, model)
     with _lock:
         if mode in _loaded:
             return
@@ -31,7 +33,8 @@ def load_kernels(settings: Settings, say: Callable[[str], None]) -> None:
         images[::2, 60:] += 12  # Restless ground, which the figure crosses at the end.
         images[-4:, 70:90, 20:50] = 250
         images[-2:] = images[-2:] * np.linspace(1, 0.55, 128)[:, None]  # Uneven light.
-        with closing(Separator(dataclasses.replace(settings, window=4, stride=2, threads=1))) as separator:
+        small = dataclasses.replace(settings, window=4, stride=2, threads=1)
+        with closing(Separator(small, model=model)) as separator:
             for index, image in enumerate(images):
                 separator.push(Frame(index, index / 10, Picture.from_bgr(image)))
             separator.flush()

@@ -17,8 +17,14 @@ from stream_rpca.results import Result
 class Sink(ABC):
     """Takes results in order, from one thread at a time, and is then closed."""
 
+    in_use: tuple[Path, ...] = ()
+    """Files that are being written, and so must not be deleted as old."""
+
     @abstractmethod
     def write(self, result: Result) -> None: ...
+
+    def cut(self) -> None:  # noqa: B027 - most sinks write straight across a gap.
+        """The source is away. More results may follow."""
 
     def close(self) -> None:  # noqa: B027 - some sinks hold nothing open.
         """Finish the files. It is also called after a failure, to keep what was written."""

@@ -8,13 +8,13 @@ from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from stream_rpca.errors import OutputError
-from stream_rpca.settings import Settings
+from stream_rpca.settings import EventSettings, OutputSettings
 from stream_rpca.sinks.base import Sink, make_folder, writing
 from stream_rpca.sinks.events.table import EventSink
-from stream_rpca.sinks.images import HeatMap, MaskImages
+from stream_rpca.sinks.images import MaskImages
+from stream_rpca.sinks.kinds import FILE_NAMES, open_sink
 from stream_rpca.sinks.summary import SUMMARY_NAME
-from stream_rpca.sinks.tables import MotTable, ObjectTable
-from stream_rpca.sinks.video.views import VIEWS, VideoSink
+from stream_rpca.sinks.tables import MotTable
 from stream_rpca.sources.base import Source
 
 BACKGROUND_NAME = "background.png"
@@ -22,10 +22,9 @@ CAMERA_MARK = ".camera"
 """The file that marks a camera's folder, whose events can't be made again."""
 
 _FILES = {
-    **{kind: re.escape(view.file_name) for kind, view in VIEWS.items()},
+    **{kind: re.escape(name) for kind, name in FILE_NAMES.items()},
     "background": re.escape(BACKGROUND_NAME),
     "summary": re.escape(SUMMARY_NAME),
-    "heatmap": r"heatmap\.png",
     "objects": r"objects(\.csv|-mot\.txt|-cvat\.zip)",
     "events": r"events\.csv|events/event-\d{4,}\.jpg",
     "clips": r"events/event-\d{4,}\.mp4",
@@ -46,7 +45,7 @@ def default_folder(location: str | os.PathLike[str]) -> Path:
     return Path(f"{(path.name if path.is_dir() else path.stem)[:MAX_STEM]}-rpca")
 
 
-def prepare_folder(folder: Path, settings: Settings, inputs: Iterable[Path]) -> None:
+def prepare_folder(folder: Path, settings: OutputSettings, inputs: Iterable[Path]) -> None:
     """Make the folder ready for a run, or refuse with nothing changed.
 
     Args:
@@ -75,20 +74,17 @@ def prepare_folder(folder: Path, settings: Settings, inputs: Iterable[Path]) -> 
     make_folder(folder)
 
 
-def open_sinks(folder: Path, settings: Settings, source: Source, sound: Path | None) -> Iterator[Sink]:
-    """Yield a sink for each output in ``settings.write`` that is made frame by frame."""
-    for kind, view in VIEWS.items():
-        if kind in settings.write:
-            yield VideoSink(folder / view.file_name, view, source.rate, source.pixel_aspect)
-    if "mask-png" in settings.write:
+def open_sinks(
+    folder: Path, source: Source, kinds: Collection[str], events: EventSettings, sound: Path | None
+) -> Iterator[Sink]:
+    """Yield a sink for each kind of output that is made frame by frame."""
+    yield from (open_sink(kind, folder / name, source) for kind, name in FILE_NAMES.items() if kind in kinds)
+    if "mask-png" in kinds:
         yield MaskImages(folder / _SUBFOLDERS["mask-png"])
-    if "heatmap" in settings.write:
-        yield HeatMap(folder / "heatmap.png")
-    if "objects" in settings.write:
-        yield ObjectTable(folder / "objects.csv")
+    if "objects" in kinds:
         yield MotTable(folder / "objects-mot.txt", folder / "objects-cvat.zip")
-    if "events" in settings.write:
-        yield EventSink(folder, settings, source.rate, source.pixel_aspect, sound)
+    if "events" in kinds:
+        yield EventSink(folder, source, kinds, events, sound)
 
 
 def _earlier_kinds(folder: Path) -> list[str]:

@@ -9,18 +9,11 @@ from collections.abc import Callable, Collection, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
-from stream_rpca.sinks.video.views import VIEWS
+from stream_rpca.sinks.kinds import FILE_NAMES
 
 log = logging.getLogger(__name__)
 
 EVENTS_FOLDER = "events"
-
-SEGMENT_NAMES = {
-    **{kind: view.file_name for kind, view in VIEWS.items()},
-    "objects": "objects.csv",
-    "heatmap": "heatmap.png",
-}
-"""What is written in segments, by its name in ``--write``. The time goes before the suffix."""
 THUMBNAIL_NAME, CLIP_NAME = "event.jpg", "event.mp4"
 
 _STAMPED = re.compile(r"([a-z]+)-(\d{8}T\d{6}\.\d{3}Z)(\.\w+)", re.ASCII)
@@ -67,7 +60,7 @@ def delete_old(
     if keep_for is None and keep_size is None:
         return
     found = [
-        *recordings(folder, SEGMENT_NAMES.values()),
+        *recordings(folder, FILE_NAMES.values()),
         *recordings(folder / EVENTS_FOLDER, (THUMBNAIL_NAME, CLIP_NAME)),
     ]
     # Asked after the listing, so that a file which was opened meanwhile is not taken for a finished one.

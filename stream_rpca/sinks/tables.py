@@ -17,7 +17,7 @@ def clock(seconds: float) -> str:
     return f"{minutes // 60:02d}:{minutes % 60:02d}:{milliseconds / 1000:06.3f}"
 
 
-class Table:
+class CsvFile:
     """A CSV file that grows by whole rows. An existing one is continued, without a second header."""
 
     def __init__(self, path: Path, header: Sequence[str] = ()) -> None:
@@ -52,7 +52,7 @@ class ObjectTable(Sink):
     """Writes a row for each object in each frame. Frames and pixels count from 0."""
 
     def __init__(self, path: Path) -> None:
-        self._table = Table(path, ("frame", "time", "id", "left", "top", "width", "height", "area"))
+        self._table = CsvFile(path, ("frame", "time", "id", "left", "top", "width", "height", "area"))
 
     def write(self, result: Result) -> None:
         self._table.add(
@@ -68,7 +68,7 @@ class MotTable(Sink):
     """Writes the objects as MOTChallenge text, and when closed, as the archive that CVAT imports."""
 
     def __init__(self, path: Path, archive: Path) -> None:
-        self._table, self._archive = Table(path), archive
+        self._table, self._archive = CsvFile(path), archive
 
     def write(self, result: Result) -> None:
         # Frames and pixels count from 1. The last three columns say: counted, class 1, fully visible.

@@ -3,9 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Self
+from typing import Literal, Self
 
 from stream_rpca.frames import Frame, Picture
+
+SourceState = Literal["connecting", "live", "away", "closed"]
 
 
 class Source(ABC):

@@ -43,7 +43,7 @@ def test_it_outlives_a_camera_that_is_late_killed_frozen_and_resized(tmp_path):
     assert summary["frames"] == count_masks(out)
     assert read_video(max(out.glob("mask-*")))[0].shape[:2] == (144, 192)
     assert cv2.imread(str(out / "background.png")).shape[:2] == (144, 192)
-    assert run.notices == []
+    assert run.notifications == []
 
 
 def test_events_are_told_past_a_stuck_webhook_and_no_secret_gets_out(tmp_path):
@@ -53,14 +53,16 @@ def test_events_are_told_past_a_stuck_webhook_and_no_secret_gets_out(tmp_path):
         url = camera.url.replace("//", "//me:hunter2@") + "?token=hunter3"
         flags = ("--webhook", f"{receiver.url}/hunter4", "--on-event", "true hunter5", "--write", "all")
         with Run(tmp_path, url, "--background", photo, *flags, *QUICK) as run:
-            wait_for(lambda: len(run.notices) >= 3 and receiver.posts)
+            wait_for(lambda: len(run.notifications) >= 3 and receiver.posts)
             shown = "".join(run.get(path) for path in ("", "status.json", "metrics", "healthz"))
             run.stop()
         gate.set()
     assert run.process.returncode == 0
-    assert [notice["type"] for notice in run.notices] == ["start", "end"] * (len(run.notices) // 2)
-    assert receiver.posts[0].body == run.notices[0]
-    assert read_video(run.notices[1]["clip"])
+    assert [notification["type"] for notification in run.notifications] == ["start", "end"] * (
+        len(run.notifications) // 2
+    )
+    assert receiver.posts[0].body == run.notifications[0]
+    assert read_video(run.notifications[1]["clip"])
     assert "hunter" not in shown
     for path in tmp_path.rglob("*"):
         assert "hunter" not in path.name
@@ -73,18 +75,18 @@ def test_a_restart_after_a_kill_carries_on_and_overwrites_nothing(tmp_path):
     with mjpeg_camera(clip) as camera:
         arguments = (camera.url, "-o", out, "--background", photo, "--segment", 1, *QUICK)
         with Run(tmp_path, *arguments) as first:
-            wait_for(lambda: len(first.notices) >= 2 and (out / "background.png").exists())
+            wait_for(lambda: len(first.notifications) >= 2 and (out / "background.png").exists())
             wait_for(lambda: summary_of(out)["events"] and summary_of(out)["photo_digest"])
             assert main([*map(str, arguments)]) == 1  # The folder is taken.
         before = {path: path.read_bytes() for path in out.rglob("*Z.*")}
         rows, last_number = (out / "events.csv").read_text(), summary_of(out)["events"]
         with Run(tmp_path, *arguments) as second:
-            wait_for(lambda: second.notices)
+            wait_for(lambda: second.notifications)
             second.stop()
     assert "saved background" in second.messages
     assert all(path.read_bytes() == content for path, content in before.items())
     assert (out / "events.csv").read_text().startswith(rows)
-    assert second.notices[0]["event"] == last_number + 1
+    assert second.notifications[0]["event"] == last_number + 1
     assert (summary_of(out)["runs"], summary_of(out)["frames"]) == (2, count_masks(out))
 
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from stream_rpca.errors import SettingError
-from stream_rpca.live.config import read_jobs
+from stream_rpca.live.config import read_cameras
 from stream_rpca.settings import Settings
 
 HALL = '[[camera]]\nname = "hall"\nurl = "rtsp://me:hunter2@camera/1"\n'
@@ -11,14 +11,17 @@ HALL = '[[camera]]\nname = "hall"\nurl = "rtsp://me:hunter2@camera/1"\n'
 
 def jobs_of(tmp_path, text, **overrides):
     (tmp_path / "site.toml").write_text(text)
-    return read_jobs(tmp_path / "site.toml", None, overrides)
+    return read_cameras(tmp_path / "site.toml", None, overrides)
 
 
 def test_flags_beat_a_cameras_settings_which_beat_the_shared_ones(tmp_path):
     yard = '[[camera]]\nname = "../yard"\nurl = "rtsp://camera/2"\nwindow = 20\nsegment = 5\n'
     text = f'window = 40\n{HALL}folder = "here"\nbackground = "hall.png"\n{yard}'
     hall, yard = jobs_of(tmp_path, text, segment="2m")
-    assert [(job.settings.window, job.settings.segment) for job in (hall, yard)] == [(40, 120), (20, 120)]
+    assert [(config.settings.window, config.settings.segment) for config in (hall, yard)] == [
+        (40, 120),
+        (20, 120),
+    ]
     assert (hall.folder, hall.settings.background) == (tmp_path / "here", tmp_path / "hall.png")
     assert (yard.folder, yard.settings.background) == (Path("site-rpca/yard"), None)
     assert "hunter2" not in repr(hall)

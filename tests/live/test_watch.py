@@ -5,6 +5,7 @@ import errno
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -13,13 +14,13 @@ import pytest
 import stream_rpca
 from stream_rpca.errors import InputError, OutputError, SettingError
 from stream_rpca.live import supervisor, watch
-from stream_rpca.live.recorder import Recorder
-from stream_rpca.live.watcher import Job
-from stream_rpca.run.separation import Separation
+from stream_rpca.live.watcher import CameraConfig
+from stream_rpca.run.camera import CameraRecorder
+from stream_rpca.run.stream import ResultStream
 from stream_rpca.settings import Settings
 from stream_rpca.sinks.base import writing
 from stream_rpca.sinks.video.views import VideoSink
-from tests.live.helpers import mjpeg_camera, still_clip, summary_of
+from tests.live.helpers import CAMERA, mjpeg_camera, still_clip, summary_of
 from tools.cameras.rig import count_masks, wait_for
 
 
@@ -56,17 +57,16 @@ def test_a_duration_with_no_picture_is_an_error(tmp_path):
 
 
 def test_a_stuck_solver_drops_frames_and_does_not_hold_up_the_end(url, tmp_path, monkeypatch):
-    release, push = threading.Event(), Separation.push
+    release, push = threading.Event(), ResultStream.push
     monkeypatch.setattr(
-        Separation, "push", lambda self, frame: (frame.index < 12 or release.wait()) and push(self, frame)
+        ResultStream, "push", lambda self, frame: (frame.index < 12 or release.wait()) and push(self, frame)
     )
     try:
         with in_background(watch, url, tmp_path, Settings(low_latency=True, window=4, segment=1)):
-            wait_for(
-                lambda: (tmp_path / "summary.json").exists() and summary_of(tmp_path)["frames_dropped"] > 12
-            )
+            wait_for(lambda: (tmp_path / "summary.json").exists() and summary_of(tmp_path)["frames"] == 12)
+            wait_for(lambda: summary_of(tmp_path)["frames_dropped"] > 12)
         assert summary_of(tmp_path)["status"] == "finished"
-        assert summary_of(tmp_path)["frames"] == count_masks(tmp_path) <= 12
+        assert summary_of(tmp_path)["frames"] == count_masks(tmp_path) == 12
     finally:
         release.set()
 
@@ -100,7 +100,7 @@ def test_a_full_disk_ends_the_run_and_keeps_what_was_written(url, tmp_path, monk
 def test_the_saved_background_is_used_unless_the_photo_is_new_or_it_is_damaged(url, tmp_path, caplog):
     def starts_from(photo):
         with stream_rpca.open_source(url) as camera:
-            recorder = Recorder(tmp_path, Settings(), camera, photo, print)
+            recorder = CameraRecorder(tmp_path, Settings(), camera, photo, print)
             recorder.background = next(iter(camera)).picture
             recorder.close()
         return "photo" if recorder.photo is photo else "saved"
@@ -119,6 +119,17 @@ def test_the_saved_background_is_used_unless_the_photo_is_new_or_it_is_damaged(u
         assert f"{name} can't be read" in caplog.text
 
 
+def test_a_folder_takes_one_run_at_a_time_and_any_thread_may_free_it(tmp_path):
+    camera = SimpleNamespace(**vars(CAMERA), shape=(48, 64), frames_damaged=0, frames_dropped=0, reconnects=0)
+    first = CameraRecorder(tmp_path, Settings(), camera, None, print)
+    with pytest.raises(OutputError, match="Another run"):
+        CameraRecorder(tmp_path, Settings(), camera, None, print)
+    with ThreadPoolExecutor() as pool:
+        pool.submit(first.close).result()
+    CameraRecorder(tmp_path, Settings(), camera, None, print).close()
+    assert summary_of(tmp_path)["runs"] == 2 and (tmp_path / ".camera").exists()
+
+
 def test_another_kind_of_result_is_not_overwritten(url, tmp_path):
     (tmp_path / "background.png").write_text("mine")
     with pytest.raises(OutputError, match="not from a camera"):
@@ -135,11 +146,11 @@ def test_a_camera_that_fails_leaves_the_other_alone_and_is_tried_again(
     url, tmp_path, scene, monkeypatch, caplog
 ):
     monkeypatch.setattr(supervisor, "RESTART_SECONDS", 0.2)
-    jobs = [
-        Job(url, tmp_path / "a", Settings(name="a", window=4, background=tmp_path / "late.png")),
-        Job(url, tmp_path / "b", Settings(name="b", window=4)),
+    configs = [
+        CameraConfig(url, tmp_path / "a", Settings(name="a", window=4, background=tmp_path / "late.png")),
+        CameraConfig(url, tmp_path / "b", Settings(name="b", window=4)),
     ]
-    with in_background(supervisor.supervise, jobs, say=print) as run:
+    with in_background(supervisor.supervise, configs, say=print) as run:
         wait_for(lambda: "a has failed" in caplog.text and list(tmp_path.glob("b/mask-*")))
         cv2.imwrite(str(tmp_path / "late.png"), scene.background)
         wait_for(lambda: list(tmp_path.glob("a/mask-*")))

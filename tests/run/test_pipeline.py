@@ -12,12 +12,13 @@ import cv2
 import pytest
 
 from stream_rpca import InputError, OutputError, open_source, process
-from stream_rpca.run import pipeline
+from stream_rpca.run import file
 from stream_rpca.settings import Settings
 from stream_rpca.sinks.video.views import VIEWS, VideoSink
 from stream_rpca.subtraction.separator import Separator
 from tests.clips import moving_square, read_video, write_video
 from tests.sinks.helpers import read_rows
+from tools.cameras.rig import wait_for
 
 
 def summary_in(folder):
@@ -137,12 +138,14 @@ def test_frames_before_a_failure_of_the_reader_get_their_results(clip, tmp_path,
 def test_the_summary_and_background_are_saved_during_a_run(clip, tmp_path, monkeypatch):
     seen = []
 
-    class Watcher(pipeline.Observer):
-        def advanced(self):
+    class Watcher(file.Observer):
+        def advanced(self, result):
+            if result.index == 35:
+                wait_for(lambda: summary_in(tmp_path / "out")["frames"] > 30)
             seen.append((summary_in(tmp_path / "out"), (tmp_path / "out/background.png").exists()))
 
-    monkeypatch.setattr(pipeline, "SAVE_SECONDS", 0)
-    pipeline.run_file(clip, tmp_path / "out", Settings(window=4), observer=Watcher())
+    monkeypatch.setattr(file, "SAVE_SECONDS", 0.01)
+    file.run_file(clip, tmp_path / "out", Settings(window=4), observer=Watcher())
     summary, has_background = seen[-1]
     assert (summary["status"], summary["frames"] > 30, has_background) == ("running", True, True)
 

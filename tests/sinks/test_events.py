@@ -1,18 +1,17 @@
-from fractions import Fraction
-
 import av
 import cv2
 import numpy as np
 import pytest
 
-from stream_rpca.settings import Settings
+from stream_rpca.settings import EventSettings
 from stream_rpca.sinks.events.table import EventSink
 from tests.clips import read_video
+from tests.live.helpers import CAMERA
 from tests.sinks.helpers import read_rows, timeline
 
 
 def record(folder, pattern, sound=None, **settings):
-    with EventSink(folder, Settings(write="clips", **settings), Fraction(10), Fraction(1), sound) as sink:
+    with EventSink(folder, CAMERA, ("events", "clips"), EventSettings(**settings), sound) as sink:
         for result in timeline(pattern):
             sink.write(result)
     return read_rows(folder / "events.csv")

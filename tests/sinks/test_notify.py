@@ -8,11 +8,11 @@ import pytest
 
 from stream_rpca.errors import SettingError
 from stream_rpca.sinks.events import notify
-from stream_rpca.sinks.events.notify import Command, Courier, NotDelivered, Webhook
+from stream_rpca.sinks.events.notify import Command, NotDelivered, Notifier, Webhook
 from tests.live.helpers import webhook_receiver
 from tools.cameras.rig import wait_for
 
-NOTICE = {"type": "start", "camera": "$(hall); `door` 'é'", "event": 1, "end": None}
+NOTIFICATION = {"type": "start", "camera": "$(hall); `door` 'é'", "event": 1, "end": None}
 
 
 @pytest.fixture(autouse=True)
@@ -26,53 +26,53 @@ def python(code, *arguments):
 
 def test_a_webhook_posts_json_with_its_login_and_tries_again():
     with webhook_receiver(503) as receiver:
-        Webhook(receiver.url.replace("//", "//me:a%40b@") + "/hook?key=1")(NOTICE)
-    assert [(post.path, post.body) for post in receiver.posts] == [("/hook?key=1", NOTICE)] * 2
+        Webhook(receiver.url.replace("//", "//me:a%40b@") + "/hook?key=1")(NOTIFICATION)
+    assert [(post.path, post.body) for post in receiver.posts] == [("/hook?key=1", NOTIFICATION)] * 2
     assert receiver.posts[0].headers["Authorization"] == "Basic bWU6YUBi"
 
 
 @pytest.mark.parametrize("status", [302, 404])
 def test_a_refusal_or_redirect_is_final(status):
     with webhook_receiver(status) as receiver, pytest.raises(NotDelivered, match=f"answered {status}"):
-        Webhook(receiver.url)(NOTICE)
+        Webhook(receiver.url)(NOTIFICATION)
     assert len(receiver.posts) == 1
 
 
 def test_a_dead_webhook_is_counted_and_warned_of_once_without_its_token(caplog):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
-        courier = Courier(Webhook(f"http://me:hunter2@127.0.0.1:{deaf.getsockname()[1]}/hunter3"))
-        courier.send(NOTICE)
-        courier.send(NOTICE)
-        wait_for(lambda: not courier.busy)
-        courier.close()
-    assert courier.failures == 2
+        notifier = Notifier(Webhook(f"http://me:hunter2@127.0.0.1:{deaf.getsockname()[1]}/hunter3"))
+        notifier.send(NOTIFICATION)
+        notifier.send(NOTIFICATION)
+        wait_for(lambda: not notifier.busy)
+        notifier.close()
+    assert notifier.failures == 2
     assert len(caplog.records) == 1
     assert "refused" in caplog.text and "hunter" not in caplog.text
 
 
-def test_a_stuck_receiver_costs_the_oldest_notices_and_holds_nobody_up():
+def test_a_stuck_receiver_costs_the_oldest_notifications_and_holds_nobody_up():
     gate, got = threading.Event(), []
-    courier = Courier(lambda notice: (got.append(notice["event"]), gate.wait()))
-    courier.send({"event": -1})
+    notifier = Notifier(lambda notification: (got.append(notification["event"]), gate.wait()))
+    notifier.send({"event": -1})
     wait_for(lambda: got)
     for number in range(notify.BACKLOG + 5):
-        courier.send({"event": number})
+        notifier.send({"event": number})
     gate.set()
-    wait_for(lambda: not courier.busy)
-    courier.close()
+    wait_for(lambda: not notifier.busy)
+    notifier.close()
     assert got == [-1, *range(5, notify.BACKLOG + 5)]
-    assert courier.failures == 5
+    assert notifier.failures == 5
 
 
 def test_a_command_gets_values_in_its_environment_and_no_shell_or_password(tmp_path, monkeypatch):
     monkeypatch.setenv("HALL_PASSWORD", "hunter2")
     code = "import json, os, sys; json.dump([sys.argv[2], dict(os.environ)], open(sys.argv[1], 'w'))"
-    Command(python(code, tmp_path / "seen") + " $STREAM_RPCA_TYPE", {"HALL_PASSWORD"})(NOTICE)
+    Command(python(code, tmp_path / "seen") + " $STREAM_RPCA_TYPE", {"HALL_PASSWORD"})(NOTIFICATION)
     argument, environment = json.loads((tmp_path / "seen").read_text())
     assert argument == "$STREAM_RPCA_TYPE"
     assert [environment[f"STREAM_RPCA_{key}"] for key in ("CAMERA", "EVENT", "END")] == [
-        NOTICE["camera"],
+        NOTIFICATION["camera"],
         "1",
         "",
     ]
@@ -81,10 +81,10 @@ def test_a_command_gets_values_in_its_environment_and_no_shell_or_password(tmp_p
 
 def test_a_command_that_fails_or_hangs_is_reported(monkeypatch):
     with pytest.raises(NotDelivered, match="status 3"):
-        Command(python("exit(3)"))(NOTICE)
+        Command(python("exit(3)"))(NOTIFICATION)
     monkeypatch.setattr(notify, "COMMAND_TIMEOUT", 0.1)
     with pytest.raises(NotDelivered, match="killed"):
-        Command(python("import time; time.sleep(600)"))(NOTICE)
+        Command(python("import time; time.sleep(600)"))(NOTIFICATION)
 
 
 @pytest.mark.parametrize(

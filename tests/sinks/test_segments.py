@@ -4,7 +4,8 @@ import csv
 import os
 import time
 
-from stream_rpca.settings import Settings
+from stream_rpca.settings import EventSettings
+from stream_rpca.settings.output import OUTPUTS
 from stream_rpca.sinks.events.log import EventLog
 from stream_rpca.sinks.retention import delete_old
 from stream_rpca.sinks.video.segments import Segments
@@ -17,7 +18,7 @@ def lengths(folder, pattern):
 
 
 def test_segments_are_named_by_their_start_and_end_at_a_gap(tmp_path):
-    with Segments(tmp_path, Settings(segment=1, write="all"), CAMERA) as segments:
+    with Segments(tmp_path, CAMERA, OUTPUTS, 1) as segments:
         for index in range(15):
             segments.write(result_at(index, moving=True))
         segments.write(result_at(17, after_gap=True, shape=(96, 128)))
@@ -33,7 +34,7 @@ def test_segments_are_named_by_their_start_and_end_at_a_gap(tmp_path):
 
 def test_a_clock_that_was_set_back_overwrites_nothing(tmp_path):
     for count in (3, 2):
-        with Segments(tmp_path, Settings(), CAMERA) as segments:
+        with Segments(tmp_path, CAMERA, ["mask"], 600) as segments:
             for index in range(count):
                 segments.write(result_at(index))
     assert lengths(tmp_path, "mask-*") == {
@@ -44,11 +45,11 @@ def test_a_clock_that_was_set_back_overwrites_nothing(tmp_path):
 
 def test_an_event_is_told_as_it_happens_and_recorded_in_wall_clock_time(tmp_path):
     told = []
-    with EventLog(tmp_path, Settings(write="clips", padding=0.2), CAMERA, 7, told.append) as events:
+    with EventLog(tmp_path, CAMERA, OUTPUTS, EventSettings(padding=0.2), 600, 7, told.append) as events:
         for index in range(40):
             events.write(result_at(index, moving=10 <= index <= 20))
             if index == 15:
-                assert [notice["type"] for notice in told] == ["start"]
+                assert [notification["type"] for notification in told] == ["start"]
                 assert {str(path) for path in events.in_use} == {told[0]["thumbnail"], told[0]["clip"]}
         (row,) = csv.DictReader((tmp_path / "events.csv").read_text().splitlines())
         assert not events.in_use
@@ -60,11 +61,11 @@ def test_an_event_is_told_as_it_happens_and_recorded_in_wall_clock_time(tmp_path
 
 def test_a_long_events_clip_comes_in_parts(tmp_path):
     told = []
-    with EventLog(tmp_path, Settings(write="clips", segment=1), CAMERA, 1, told.append) as events:
+    with EventLog(tmp_path, CAMERA, OUTPUTS, EventSettings(), 1, 1, told.append) as events:
         for index in range(25):
             events.write(result_at(index, moving=True))
     assert [count for _, count in sorted(lengths(tmp_path, "events/*.mp4").items())] == [10, 10, 5]
-    assert [notice["type"] for notice in told] == ["start", "end"]
+    assert [notification["type"] for notification in told] == ["start", "end"]
 
 
 def plant(folder, name, days_old):

@@ -7,7 +7,7 @@ import pytest
 from stream_rpca import OutputError
 from stream_rpca.sinks.base import replacing
 from stream_rpca.sinks.images import HeatMap, MaskImages
-from stream_rpca.sinks.tables import MotTable, ObjectTable, Table, clock
+from stream_rpca.sinks.tables import CsvFile, MotTable, ObjectTable, clock
 from tests.sinks.helpers import result_with, timeline
 
 
@@ -40,7 +40,7 @@ def test_objects_count_from_zero_in_csv_and_cvat_pixels_and_from_one_in_mot(tmp_
 
 def test_a_table_is_continued_under_one_header(tmp_path):
     for value in ("x", "y,z"):
-        table = Table(tmp_path / "a.csv", ["name"])
+        table = CsvFile(tmp_path / "a.csv", ["name"])
         table.add([[value]])
         table.close()
     assert (tmp_path / "a.csv").read_text() == 'name\nx\n"y,z"\n'

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from stream_rpca.errors import InputError
-from stream_rpca.settings import Settings
+from stream_rpca.settings import CameraSettings, SolverSettings
 from stream_rpca.sources import open_source
 from stream_rpca.sources.camera import connection
 from stream_rpca.sources.camera.address import Address
@@ -80,7 +80,10 @@ def test_a_missing_webcam_is_named(tmp_path):
 
 
 def test_a_slow_reader_loses_the_oldest_frames_and_they_are_counted(still):
-    with mjpeg_camera(still) as server, Camera(server.url, Settings(low_latency=True, **PATIENT)) as camera:
+    with (
+        mjpeg_camera(still) as server,
+        Camera(server.url, CameraSettings(**PATIENT), SolverSettings(low_latency=True)) as camera,
+    ):
         camera.connect(patient=False)
         wait_for(lambda: camera.frames_dropped >= 5)
         camera.stop()

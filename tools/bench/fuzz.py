@@ -114,7 +114,7 @@ def run_case(case: str, arguments: list[str], folder: Path) -> Outcome:
     shutil.rmtree(output, ignore_errors=True)
     # Each run is a process of its own, forked from one that has already paid for the imports.
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["stream_rpca.run.pipeline"])
+    context.set_forkserver_preload(["stream_rpca.run.file"])
     process = context.Process(target=_capped_command, args=([*arguments, "--quiet", "-o", str(output)], log))
     process.start()
     process.join(TIME_CAP)

@@ -21,8 +21,8 @@ import numpy as np
 import psutil
 
 from stream_rpca.live import watch
-from stream_rpca.live.recorder import Recorder
 from stream_rpca.results import Result
+from stream_rpca.run.recorder import Recorder
 from stream_rpca.settings import Settings
 from stream_rpca.sinks.summary import Summary
 from tools.cameras.rig import SAMPLE, RtspCamera, Run, count_masks, scaled, write_clip

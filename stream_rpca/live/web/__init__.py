@@ -15,7 +15,7 @@ from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from stream_rpca.errors import SettingError
-from stream_rpca.live.status import View, Watched
+from stream_rpca.live.status import PageCamera, PageImage
 from stream_rpca.live.web.access import Access
 from stream_rpca.live.web.metrics import registry_of
 
@@ -46,7 +46,7 @@ class Page:
         url: Where it listens.
     """
 
-    def __init__(self, access: Access, cameras: Sequence[Watched]) -> None:
+    def __init__(self, access: Access, cameras: Sequence[PageCamera]) -> None:
         self._access, self._cameras = access, cameras
         self._registry = registry_of(cameras)
         family = socket.AF_INET6 if ":" in access.host else socket.AF_INET
@@ -112,7 +112,7 @@ class Page:
         return web.json_response([dataclasses.asdict(camera.status()) for camera in self._cameras])
 
     async def _image(self, request: web.Request) -> web.Response:
-        number, view = int(request.match_info["number"]), cast(View, request.match_info["view"])
+        number, view = int(request.match_info["number"]), cast(PageImage, request.match_info["view"])
         image = self._cameras[number].image(view) if number < len(self._cameras) else None
         if image is None:
             raise web.HTTPNotFound(text="There is no such picture yet.")

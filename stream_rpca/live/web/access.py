@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass, field
 
 from stream_rpca.errors import SettingError
-from stream_rpca.settings import Settings
+from stream_rpca.settings import PageSettings
 from stream_rpca.settings.page import LOOPBACK
 from stream_rpca.settings.secrets import TOKEN_VARIABLE
 from stream_rpca.sources.camera.address import read_secret
@@ -45,7 +45,7 @@ class Access:
         return hmac.compare_digest(given, self.token.encode(errors="replace"))
 
 
-def access_from(settings: Settings) -> Access:
+def access_from(settings: PageSettings) -> Access:
     """Read ``serve`` and its token, and refuse to show the cameras to a network without one."""
     host, _, port = str(settings.serve).rpartition(":")
     host = LOOPBACK if host.lower() == "localhost" else host.strip("[]")

@@ -6,7 +6,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from stream_rpca.live.status import Watched
+from stream_rpca.live.status import PageCamera
 
 _COUNTERS = {
     "frames": "Frames that were given a mask.",
@@ -14,12 +14,12 @@ _COUNTERS = {
     "frames_damaged": "Frames skipped because they arrived damaged.",
     "reconnects": "Times that the camera came back.",
     "events": "Events that have started.",
-    "notices_failed": "Notices that a receiver did not get.",
+    "notices_failed": "Notifications that a receiver did not get.",
 }
 _QUANTILES = {"median": "0.5", "p99": "0.99", "max": "1"}
 
 
-def registry_of(cameras: Sequence[Watched]) -> CollectorRegistry:
+def registry_of(cameras: Sequence[PageCamera]) -> CollectorRegistry:
     """Return the metrics of these cameras, and the process's memory, CPU time and open files."""
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
@@ -28,7 +28,7 @@ def registry_of(cameras: Sequence[Watched]) -> CollectorRegistry:
 
 
 class _Cameras(Collector):
-    def __init__(self, cameras: Sequence[Watched]) -> None:
+    def __init__(self, cameras: Sequence[PageCamera]) -> None:
         self._cameras = cameras
 
     def collect(self) -> Iterator[Metric]:

@@ -1,18 +1,17 @@
 """A video of each event, written as it happens."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
 
 import av
 from av.container import OutputContainer
 
-from stream_rpca.analysis.events import EventChange
 from stream_rpca.frames import Frame
 from stream_rpca.memory import check_memory
 from stream_rpca.results import Event
-from stream_rpca.settings import Settings
+from stream_rpca.settings import EventSettings
 from stream_rpca.sinks.video.audio import SoundTrack
 from stream_rpca.sinks.video.writer import H264, Image, VideoWriter
 
@@ -20,7 +19,7 @@ _ROUNDING = 1e-4
 """Seconds of slack between a frame's time and its timestamp."""
 
 
-def check_clip_memory(shape: tuple[int, int], rate: Fraction, settings: Settings) -> None:
+def check_clip_memory(shape: tuple[int, int], rate: Fraction, settings: EventSettings) -> None:
     """Refuse settings under which the frames kept for the start of a clip can't fit in memory."""
     check_memory(
         1.5 * shape[0] * shape[1] * rate * (settings.min_event + settings.padding),
@@ -74,7 +73,7 @@ class ClipRecorder:
     def __init__(
         self,
         path_for: Callable[[Event], Path],
-        settings: Settings,
+        settings: EventSettings,
         rate: Fraction,
         pixel_aspect: Fraction = Fraction(1),
         sound: Path | None = None,
@@ -84,12 +83,10 @@ class ClipRecorder:
         self._recent: deque[Frame] = deque()
         self._writer: _ClipWriter | None = None
 
-    def push(self, frame: Frame, changes: Sequence[EventChange], current: Event | None) -> None:
-        """Add a frame, with what the detector said of it and the detector's current event."""
+    def push(self, frame: Frame, current: Event | None) -> None:
+        """Add a frame, with the event in progress. Call ``close`` when that ends."""
         if frame.after_gap:
             self._recent.clear()
-        if any(change.kind == "end" for change in changes):
-            self.close()
         self._recent.append(frame)
         if current is not None:
             frames = [frame]

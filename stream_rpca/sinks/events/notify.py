@@ -2,7 +2,6 @@
 
 import base64
 import contextlib
-import http.client
 import json
 import logging
 import os
@@ -12,29 +11,35 @@ import signal
 import subprocess
 import sys
 import threading
-import time
-import urllib.error
-import urllib.request
 from collections import deque
 from collections.abc import Callable, Collection
+from http import HTTPStatus
 from typing import Any
 from urllib.parse import unquote_to_bytes, urlsplit
+from urllib.request import getproxies, proxy_bypass
+
+import urllib3
 
 from stream_rpca.errors import SettingError
 
 log = logging.getLogger(__name__)
 
+THREAD_NAME = "notifier"
+# urllib3 logs each attempt with the URL's path, which may hold a token.
+for _name in ("urllib3.connectionpool", "urllib3.connection", "urllib3.util.retry"):
+    logging.getLogger(_name).addFilter(lambda record: record.threadName != THREAD_NAME)
+
 BACKLOG = 100
-"""Notices that may wait for one receiver. Beyond that, the oldest is given up."""
+"""Notifications that may wait for one receiver. Beyond that, the oldest is given up."""
 WEBHOOK_TIMEOUT = 5.0
 """Seconds."""
 WEBHOOK_PAUSES = (1.0, 4.0)
 """Seconds before the second and the third attempt."""
 COMMAND_TIMEOUT = 60.0
-"""Seconds after which a command is killed, so that later notices get their turn."""
+"""Seconds after which a command is killed, so that later notifications get their turn."""
 
-Notice = dict[str, Any]
-Receiver = Callable[[Notice], None]
+Notification = dict[str, Any]
+Receiver = Callable[[Notification], None]
 
 _standard_output = threading.Lock()
 
@@ -43,24 +48,26 @@ class NotDelivered(Exception):
     """A receiver failed. The message is free of secrets."""
 
 
-def print_notice(notice: Notice) -> None:
+def print_notification(notification: Notification) -> None:
     try:
         with _standard_output:  # Several cameras share it.
-            sys.stdout.write(json.dumps(notice) + "\n")
+            sys.stdout.write(json.dumps(notification) + "\n")
             sys.stdout.flush()
     except (OSError, ValueError):
         raise NotDelivered("standard output is closed") from None
 
 
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """urllib would follow with a GET that has lost the notice but kept the login."""
+class _Retry(urllib3.Retry):
+    def get_backoff_time(self) -> float:
+        return WEBHOOK_PAUSES[len(self.history) - 1]
 
-    def redirect_request(self, *_: Any, **__: Any) -> None:
-        return None
+
+def _basic(login: str) -> str:
+    return "Basic " + base64.b64encode(unquote_to_bytes(login)).decode()
 
 
 class Webhook:
-    """POSTs a notice as JSON. A user and password in the URL are sent as a basic login."""
+    """POSTs a notification as JSON. A user and password in the URL are sent as a basic login."""
 
     def __init__(self, url: str) -> None:
         try:
@@ -76,29 +83,47 @@ class Webhook:
         self._url = parts._replace(netloc=self._host).geturl()
         self._headers = {"Content-Type": "application/json", "User-Agent": "stream-rpca"}
         if login:
-            self._headers["Authorization"] = "Basic " + base64.b64encode(unquote_to_bytes(login)).decode()
-        self._opener = urllib.request.build_opener(_NoRedirects)
+            self._headers["Authorization"] = _basic(login)
+        self._proxy = None if proxy_bypass(self._host) else getproxies().get(parts.scheme)
 
-    def __call__(self, notice: Notice) -> None:
-        for pause in (0.0, *WEBHOOK_PAUSES):
-            time.sleep(pause)
-            request = urllib.request.Request(self._url, json.dumps(notice).encode(), self._headers)
-            try:
-                self._opener.open(request, timeout=WEBHOOK_TIMEOUT).close()
-                return
-            except urllib.error.HTTPError as error:
-                error.close()
-                problem = f"answered {error.code}"
-                if error.code < http.HTTPStatus.INTERNAL_SERVER_ERROR:
-                    break
-            except (OSError, http.client.HTTPException) as error:
-                cause = getattr(error, "reason", error)
-                problem = f"failed ({getattr(cause, 'strerror', None) or type(cause).__name__})"
-        raise NotDelivered(f"the webhook at {self._host} {problem}")
+    def __call__(self, notification: Notification) -> None:
+        retries = _Retry(
+            len(WEBHOOK_PAUSES),
+            allowed_methods=None,
+            status_forcelist=range(500, 600),
+            raise_on_status=False,
+            respect_retry_after_header=False,
+        )
+        try:
+            with self._pool() as pool:
+                response = pool.urlopen(
+                    "POST",
+                    self._url,
+                    body=json.dumps(notification).encode(),
+                    headers=self._headers,
+                    timeout=WEBHOOK_TIMEOUT,
+                    retries=retries,
+                    redirect=False,  # It would be followed by a GET, which has lost the JSON.
+                    preload_content=False,
+                )
+                response.close()
+        except urllib3.exceptions.HTTPError as error:
+            reason = getattr(error, "reason", error)
+            cause = getattr(reason.__cause__, "strerror", None) or type(reason).__name__
+            raise NotDelivered(f"the webhook at {self._host} failed ({cause})") from None
+        if response.status >= HTTPStatus.MULTIPLE_CHOICES:
+            raise NotDelivered(f"the webhook at {self._host} answered {response.status}")
+
+    def _pool(self) -> urllib3.PoolManager:
+        if not self._proxy:
+            return urllib3.PoolManager()
+        proxy = urllib3.util.parse_url(self._proxy if "://" in self._proxy else f"http://{self._proxy}")
+        login = {"Proxy-Authorization": _basic(proxy.auth)} if proxy.auth else None
+        return urllib3.ProxyManager(proxy.url, proxy_headers=login)
 
 
 class Command:
-    """Runs a program with a notice's values in STREAM_RPCA_* variables. No shell ever sees them.
+    """Runs a program with a notification's values in STREAM_RPCA_* variables. No shell ever sees them.
 
     Args:
         withheld: Environment variables that the program must not inherit.
@@ -116,9 +141,9 @@ class Command:
             )
         self._withheld = withheld
 
-    def __call__(self, notice: Notice) -> None:
+    def __call__(self, notification: Notification) -> None:
         environment = {name: value for name, value in os.environ.items() if name not in self._withheld}
-        for key, value in notice.items():
+        for key, value in notification.items():
             environment[f"STREAM_RPCA_{key.upper()}"] = "" if value is None else str(value)
         try:
             # Its output goes to standard error, because standard output is JSON lines.
@@ -142,33 +167,33 @@ class Command:
             raise NotDelivered(f"the --on-event command ended with status {status}")
 
 
-class Courier:
-    """Carries notices to one receiver, in order, on a thread of its own.
+class Notifier:
+    """Carries notifications to one receiver, in order, on a thread of its own.
 
     Attributes:
-        failures: Notices that the receiver failed to take, or that were given up while it was slow.
-        busy: Notices are on their way.
+        failures: Notifications that the receiver failed to take, or that were given up while it was slow.
+        busy: Notifications are on their way.
     """
 
     def __init__(self, receiver: Receiver) -> None:
         self.failures, self.busy = 0, False
         self._receiver = receiver
-        self._waiting: deque[Notice] = deque()
+        self._waiting: deque[Notification] = deque()
         self._changed = threading.Condition()
         self._closed = False
-        threading.Thread(target=self._deliver, name="notices", daemon=True).start()
+        threading.Thread(target=self._deliver, name=THREAD_NAME, daemon=True).start()
 
-    def send(self, notice: Notice) -> None:
+    def send(self, notification: Notification) -> None:
         with self._changed:
             if len(self._waiting) >= BACKLOG:
                 self._waiting.popleft()
                 self.failures += 1
-            self._waiting.append(notice)
+            self._waiting.append(notification)
             self.busy = True
             self._changed.notify()
 
     def close(self) -> None:
-        """Give up the notices that still wait."""
+        """Give up the notifications that still wait."""
         with self._changed:
             self._closed = True
             self._changed.notify()
@@ -181,13 +206,15 @@ class Courier:
                 self._changed.wait_for(lambda: self._waiting or self._closed)
                 if self._closed:
                     return
-                notice = self._waiting.popleft()
+                notification = self._waiting.popleft()
             try:
-                self._receiver(notice)
+                self._receiver(notification)
                 last_problem = ""
             except NotDelivered as error:
                 with self._changed:
                     self.failures += 1
                 if str(error) != last_problem:
-                    log.warning("A notice from %s was not delivered: %s.", notice["camera"], error)
+                    log.warning(
+                        "A notification from %s was not delivered: %s.", notification["camera"], error
+                    )
                 last_problem = str(error)

@@ -1,40 +1,35 @@
 """A camera's results as a row of files, each named by the time of its first frame."""
 
 import time
+from collections.abc import Collection
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
 from stream_rpca.frames import Frame
 from stream_rpca.results import Result
-from stream_rpca.settings import Settings
 from stream_rpca.sinks.base import Sink
-from stream_rpca.sinks.images import HeatMap
-from stream_rpca.sinks.retention import SEGMENT_NAMES, free_stamp, stamped
-from stream_rpca.sinks.tables import ObjectTable
-from stream_rpca.sinks.video.views import VIEWS, VideoSink
+from stream_rpca.sinks.kinds import FILE_NAMES, open_sink
+from stream_rpca.sinks.retention import free_stamp, stamped
 from stream_rpca.sources.base import Source
 
 
 class Segments(Sink):
-    """Starts new files after ``settings.segment`` seconds, and after a gap, so each is unbroken.
-
-    It can be written to again after ``close``.
+    """Starts new files after ``length`` seconds, and after a gap, so each is unbroken.
 
     Attributes:
-        in_use: The files that are being written.
-        stamp: The time in the names of the latest files.
-        frames: How many frames they hold.
+        progress: All frames so far, the time in the latest files' names, and the frames in those.
+            It is replaced in one piece, for other threads to read.
     """
 
-    def __init__(self, folder: Path, settings: Settings, camera: Source) -> None:
-        self._folder, self._length, self._camera = folder, settings.segment, camera
-        self._names = {kind: name for kind, name in SEGMENT_NAMES.items() if kind in settings.write}
+    def __init__(self, folder: Path, camera: Source, kinds: Collection[str], length: float) -> None:
+        self._folder, self._length, self._camera = folder, length, camera
+        self._names = {kind: name for kind, name in FILE_NAMES.items() if kind in kinds}
         self._open = ExitStack()
         self._sinks: list[Sink] = []
         self._start: float | None = None
-        self.in_use: tuple[Path, ...] = ()
-        self.stamp, self.frames = "", 0
+        self._stamp, self._frames = free_stamp(folder, (), time.time()), 0
+        self.progress = (0, self._stamp, 0)
 
     def write(self, result: Result) -> None:
         frame = result.frame
@@ -43,10 +38,14 @@ class Segments(Sink):
             self._begin(frame)
             self._start = frame.time
         # Tables count frames and seconds from the segment's start, as its videos do.
-        local = replace(result, frame=replace(frame, index=self.frames, time=frame.time - self._start))
+        local = replace(result, frame=replace(frame, index=self._frames, time=frame.time - self._start))
         for sink in self._sinks:
             sink.write(local)
-        self.frames += 1
+        self._frames += 1
+        self.progress = (self.progress[0] + 1, self._stamp, self._frames)
+
+    def cut(self) -> None:
+        self.close()
 
     def close(self) -> None:
         self._start, self._sinks = None, []
@@ -54,13 +53,8 @@ class Segments(Sink):
         self.in_use = ()
 
     def _begin(self, frame: Frame) -> None:
-        self.stamp = free_stamp(self._folder, self._names.values(), frame.wall_time or time.time())
-        self.frames = 0
-        self.in_use = tuple(self._folder / stamped(name, self.stamp) for name in self._names.values())
+        self._stamp = free_stamp(self._folder, self._names.values(), frame.wall_time or time.time())
+        self._frames = 0
+        self.in_use = tuple(self._folder / stamped(name, self._stamp) for name in self._names.values())
         for kind, path in zip(self._names, self.in_use, strict=True):
-            self._sinks.append(self._open.enter_context(self._sink(kind, path)))
-
-    def _sink(self, kind: str, path: Path) -> Sink:
-        if kind in VIEWS:
-            return VideoSink(path, VIEWS[kind], self._camera.rate, self._camera.pixel_aspect)
-        return ObjectTable(path) if kind == "objects" else HeatMap(path)
+            self._sinks.append(self._open.enter_context(open_sink(kind, path, self._camera)))

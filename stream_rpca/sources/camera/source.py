@@ -13,8 +13,8 @@ from typing import Literal
 
 from stream_rpca.errors import InputError
 from stream_rpca.frames import Frame
-from stream_rpca.settings import Settings
-from stream_rpca.sources.base import Source
+from stream_rpca.settings import CameraSettings, SolverSettings
+from stream_rpca.sources.base import Source, SourceState
 from stream_rpca.sources.camera.address import is_camera, parse_address
 from stream_rpca.sources.camera.connection import Arrival, CameraError, StreamFacts, read_camera
 
@@ -41,8 +41,6 @@ CLOCK_PULL = 0.05
 TICK = 0.002
 """Seconds between frames at least, so that times still rise when rounded to milliseconds."""
 
-State = Literal["connecting", "live", "away", "closed"]
-
 
 def open_camera(
     url: str | os.PathLike[str],
@@ -59,13 +57,13 @@ def open_camera(
     Raises:
         InputError: The first attempt to connect failed.
     """
-    settings = Settings(
+    settings = CameraSettings(
         transport=transport,
         password_file=None if password_file is None else Path(password_file),
         password_env=password_env,
         camera_timeout=camera_timeout,
     )
-    camera = Camera(url, settings)
+    camera = Camera(url, settings, SolverSettings())
     try:
         camera.connect(patient=False)
     except BaseException:
@@ -84,16 +82,16 @@ class Camera(Source):
         problem: Why the camera is not live, or "".
     """
 
-    def __init__(self, url: str | os.PathLike[str], settings: Settings) -> None:
+    def __init__(self, url: str | os.PathLike[str], settings: CameraSettings, solver: SolverSettings) -> None:
         self._address = parse_address(url, settings.password_file, settings.password_env)
         self._settings = settings
         self.name = settings.name or self._address.name
         self.rate = Fraction(0)
-        self.state: State = "connecting"
+        self.state: SourceState = "connecting"
         self.problem = ""
         # Windows are solved in bursts, and a stride of frames arrives during each.
         self._backlog = (
-            LOW_LATENCY_BACKLOG if settings.low_latency else max(2 * settings.stride, SMALLEST_BACKLOG)
+            LOW_LATENCY_BACKLOG if solver.low_latency else max(2 * solver.stride, SMALLEST_BACKLOG)
         )
         self._waiting: deque[tuple[Arrival, float, int]] = deque()
         self._changed = threading.Condition()

@@ -13,7 +13,7 @@ from stream_rpca.errors import InputError
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.memory import check_memory
 from stream_rpca.results import Result
-from stream_rpca.settings import Settings
+from stream_rpca.settings import RegionSettings, Settings, SubtractionSettings
 from stream_rpca.settings.regions import Region
 from stream_rpca.sources.base import Source
 from stream_rpca.sources.images import read_photo
@@ -29,21 +29,30 @@ def _described(shape: tuple[int, ...]) -> str:
     return f"{shape[1]}x{shape[0]} ({ratio.numerator}:{ratio.denominator})"
 
 
-class Separation(Iterator[Result]):
+class ResultStream(Iterator[Result]):
     """One result for each frame, in order. Iterate over it, or call ``push`` and ``flush`` yourself.
 
     Use it from one thread. It closes itself when the frames run out; use ``with`` if you may stop earlier.
+    With a source, bad settings and images are refused at once, and without one at the first frame.
+
+    Args:
+        objects: Fill in ``Result.objects``, which events need too.
+        source: Where the frames come from, if ``frames`` is not itself the source.
+        photo: The empty scene as a BGR image, in the place of ``settings.background``.
     """
 
     def __init__(
         self,
         frames: Iterable[Frame],
         settings: Settings,
-        model: Model,
-        objects: bool,
-        source: Source | None,
-        photo: np.ndarray | None,
+        *,
+        model: Model = "pcps",
+        objects: bool = False,
+        source: Source | None = None,
+        photo: np.ndarray | None = None,
     ) -> None:
+        if source is None and isinstance(frames, Source):
+            source = frames
         self._settings, self._model, self._source = settings, model, source
         self._photo_name = "The background" if photo is not None else str(settings.background)
         self._photo = read_photo(settings.background) if photo is None and settings.background else photo
@@ -87,8 +96,8 @@ class Separation(Iterator[Result]):
     def _separate(self, frames: Iterable[Frame]) -> Iterator[Result]:
         with self:
             for frame in frames:
-                yield from _handed_over(self.push(frame))
-            yield from _handed_over(self.flush())
+                yield from handed_over(self.push(frame))
+            yield from handed_over(self.flush())
 
     def _with_objects(self, result: Result) -> Result:
         if self._tracker is None:
@@ -98,7 +107,7 @@ class Separation(Iterator[Result]):
         return dataclasses.replace(result, objects=self._tracker.update(result.mask, result.time))
 
     def _start(self, shape: tuple[int, int]) -> Separator:
-        settings = self._settings
+        settings, regions = self._settings.only(SubtractionSettings), self._settings.only(RegionSettings)
         check_memory(
             memory_needed(shape, settings),
             f"--window {settings.window} at {shape[1]}x{shape[0]}",
@@ -108,7 +117,7 @@ class Separation(Iterator[Result]):
             remedy = "Use a picture taken by the same camera, or leave out --background to learn one."
             self._check_aspect(self._photo, self._photo_name, shape, remedy)
         watch, ignore = (
-            [self._area(region, shape) for region in regions] for regions in (settings.watch, settings.ignore)
+            [self._area(region, shape) for region in group] for group in (regions.watch, regions.ignore)
         )
         photo, self._photo = self._photo, None
         return Separator(
@@ -141,29 +150,8 @@ class Separation(Iterator[Result]):
             )
 
 
-def _handed_over(results: list[Result]) -> Iterator[Result]:
+def handed_over(results: list[Result]) -> Iterator[Result]:
     """Yield each result and let go of it, so that a burst's memory is freed as it is written."""
     results.reverse()
     while results:
         yield results.pop()
-
-
-def separate_frames(
-    frames: Iterable[Frame],
-    settings: Settings,
-    *,
-    model: Model = "pcps",
-    objects: bool = False,
-    source: Source | None = None,
-    photo: np.ndarray | None = None,
-) -> Separation:
-    """Separate frames. With a source, bad settings and images are refused now, else at the first frame.
-
-    Args:
-        objects: Fill in ``Result.objects``, which events need too.
-        source: Where the frames come from, if ``frames`` is not itself the source.
-        photo: The empty scene as a BGR image, in the place of ``settings.background``.
-    """
-    if source is None and isinstance(frames, Source):
-        source = frames
-    return Separation(frames, settings, model, objects, source, photo)

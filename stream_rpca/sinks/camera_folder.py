@@ -4,19 +4,21 @@ import contextlib
 import json
 import logging
 import os
-import sys
+from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import av
 import cv2
+import filelock
 import numpy as np
 
 from stream_rpca.errors import InputError, OutputError
 from stream_rpca.sinks.base import make_folder, writing
-from stream_rpca.sinks.events.log import TABLE_NAME
+from stream_rpca.sinks.events.table import TABLE_NAME
 from stream_rpca.sinks.folder import BACKGROUND_NAME, CAMERA_MARK
-from stream_rpca.sinks.retention import SEGMENT_NAMES, recordings
+from stream_rpca.sinks.kinds import FILE_NAMES
+from stream_rpca.sinks.retention import recordings
 from stream_rpca.sinks.summary import FORMAT_VERSION, SUMMARY_NAME
 from stream_rpca.sources.images import read_photo
 from stream_rpca.text import read_text
@@ -36,6 +38,8 @@ TOTALS = (
 """The summary's figures that add up over all runs in the folder."""
 SUMMARY_LIMIT = 10**7
 """Bytes."""
+LOCK_NAME = ".camera.lock"
+"""Not the mark itself, because a lock's file may be deleted when it is released."""
 
 
 def check_folder(folder: Path) -> None:
@@ -49,25 +53,26 @@ def check_folder(folder: Path) -> None:
             )
 
 
-def claim(folder: Path) -> IO[bytes]:
-    """Make the folder and lock it until the returned file is closed, or the process dies."""
+@contextlib.contextmanager
+def claim(folder: Path) -> Iterator[None]:
+    """Make the folder and lock it until the block ends, in any thread, or the process dies."""
     check_folder(folder)
     make_folder(folder)
     with writing(folder / CAMERA_MARK):
-        lock = (folder / CAMERA_MARK).open("ab")
-    if sys.platform != "win32":
-        import fcntl
-
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            lock.close()
-            raise OutputError(
-                f"Another run is writing to {folder}. Stop it, or choose another with -o."
-            ) from None
-        except OSError:
-            pass  # Some network file systems have no locks.
-    return lock
+        (folder / CAMERA_MARK).open("ab").close()
+    lock = filelock.FileLock(folder / LOCK_NAME, thread_local=False)
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise OutputError(
+            f"Another run is writing to {folder}. Stop it, or choose another with -o."
+        ) from None
+    except (OSError, NotImplementedError):
+        pass  # Some network file systems have no locks.
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def earlier_summary(folder: Path) -> dict[str, Any]:
@@ -106,7 +111,7 @@ def saved_background(folder: Path, shape: tuple[int, int]) -> np.ndarray | None:
 
 def _uncounted_masks(folder: Path, start: str, frames: int) -> int:
     """Return how many more masks a killed run left on the disk than it had counted. It may be fewer."""
-    files = {stamp: path for stamp, path in recordings(folder, [SEGMENT_NAMES["mask"]]) if stamp >= start}
+    files = {stamp: path for stamp, path in recordings(folder, [FILE_NAMES["mask"]]) if stamp >= start}
     masks = 0
     for path in files.values():
         with contextlib.suppress(av.FFmpegError), av.open(str(path.absolute()), format="matroska") as video:
