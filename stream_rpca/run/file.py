@@ -1,5 +1,6 @@
 """The run on a file, a folder of images or a pipe."""
 
+import contextlib
 import os
 import time
 from pathlib import Path
@@ -59,7 +60,8 @@ def run_file(
             if reader.error:
                 raise reader.error
         except BaseException as error:
-            recorder.note_background(stream, now=True)
+            with contextlib.suppress(Exception):  # The first failure is the one to report.
+                recorder.note_background(stream, now=True)
             recorder.close(describe(error) if isinstance(error, Exception) else None, interrupted=True)
             raise
         recorder.close()

@@ -73,7 +73,7 @@ class Recorder(ABC):
         self._in_order(self._cut)
 
     def close(self, error: str | None = None, interrupted: bool = False) -> None:
-        """Finish every file, even if some fail. ``error`` says why the run failed, and then none is raised."""
+        """Finish every file, even if some fail. ``error`` says why the run failed; then none is raised."""
         finish = partial(self._finish, error, interrupted)
         if self._writer:
             self._writer.close(finish)
