@@ -171,14 +171,17 @@ def test_a_camera_carries_on_in_its_old_folder_and_serves_the_old_routes(camera)
     old = read_json("camera/summary.json")
 
     with Run(Path.cwd(), "cameras", config) as run:
-        wait_for(lambda: run.notices or run.process.poll() is not None)
+        wait_for(lambda: run.notifications or run.process.poll() is not None)
         page, health, metrics = map(run.get, ("", "healthz", "metrics"))
         run.stop()
     assert run.process.returncode == 0
 
     assert "<html" in page.lower() and json.loads(health)["hall"] == "live"
     assert set(METRICS) <= set(re.findall(r'^stream_rpca_(\w+)\{.*camera="hall"', metrics, re.MULTILINE))
-    assert run.notices[0].keys() >= NOTIFICATION_KEYS and run.notices[0]["event"] == old["events"] + 1
+    assert (
+        run.notifications[0].keys() >= NOTIFICATION_KEYS
+        and run.notifications[0]["event"] == old["events"] + 1
+    )
 
     check_folder_has_the_same_form("camera")
     now = contents("camera", "*Z.*")

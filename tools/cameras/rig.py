@@ -130,7 +130,7 @@ class Run:
         return self._stderr.read_text()
 
     @property
-    def notices(self) -> list[dict[str, Any]]:
+    def notifications(self) -> list[dict[str, Any]]:
         return [json.loads(line) for line in self._stdout.read_text().split("\n")[:-1]]
 
     @property
