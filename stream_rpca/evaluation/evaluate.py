@@ -110,7 +110,7 @@ class Evaluation:
                 assert task.masks is not None
                 predictions = read_masks(task.masks, source, self.video, whole=settings.end is None)
             else:
-                warm_up(method)
+                warm_up(method, settings)
                 predictions = run_method(method, source, settings)
             with closing(predictions):
                 yield predictions

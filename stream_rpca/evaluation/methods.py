@@ -17,7 +17,8 @@ from stream_rpca.evaluation.peers import create_peer
 from stream_rpca.evaluation.truth import VideoInfo
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.run.stream import ResultStream
-from stream_rpca.settings import Settings
+from stream_rpca.run.warm_up import load_kernels
+from stream_rpca.settings import Settings, SubtractionSettings
 from stream_rpca.sources.base import Source
 from stream_rpca.subtraction.separator import Model
 
@@ -62,15 +63,10 @@ def _as_ffmpeg_converts(picture: Picture) -> np.ndarray:
     )
 
 
-@functools.cache
-def warm_up(method: str) -> None:
+def warm_up(method: str, settings: Settings) -> None:
     """Load or compile a method's kernels, which would otherwise count against its speed."""
     if method not in PEERS:
-        tiles = np.random.default_rng(0).integers(60, 220, (12, 16, 3), np.uint8)
-        images = np.stack([tiles.repeat(8, axis=0).repeat(8, axis=1)] * 8)
-        images[4:, 10:30, 10:30] = 0
-        frames = (Frame(index, index / 25, Picture.from_bgr(image)) for index, image in enumerate(images))
-        list(ResultStream(frames, Settings(window=4, threads=1), model=cast(Model, method)))
+        load_kernels(settings.only(SubtractionSettings), model=cast(Model, method))
 
 
 def read_masks(path: Path, source: Source, video: VideoInfo, *, whole: bool) -> Predictions:

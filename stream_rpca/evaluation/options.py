@@ -83,6 +83,3 @@ class ScoringOptions:
         for field in dataclasses.fields(self):
             value = parse_value(field, getattr(self, field.name), flag(field.name))
             object.__setattr__(self, field.name, value)
-
-
-Options = ScoringOptions  # Until batch/plan.py and tools/bench use the new name.
