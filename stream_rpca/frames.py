@@ -92,8 +92,10 @@ class Frame:
         time: Seconds since the input's first frame. It always rises.
         picture: The pixels.
         damaged: The frame was lost or corrupt, and ``picture`` is a stand-in that keeps its place.
-        after_gap: A camera was away before this frame, so it doesn't continue the last one.
+        after_gap: A camera was away or a recording paused before this frame, so
+            it doesn't continue the last one.
         wall_time: When a camera's frame arrived, in seconds since the Unix epoch. None for files.
+        smeared: The frame is predicted from a damaged one, so parts of ``picture`` may be wrong.
     """
 
     index: int
@@ -102,6 +104,12 @@ class Frame:
     damaged: bool = False
     after_gap: bool = False
     wall_time: float | None = None
+    smeared: bool = False
+
+    @property
+    def intact(self) -> bool:
+        """The picture is this frame's own, and unharmed."""
+        return not (self.damaged or self.smeared)
 
     @property
     def image(self) -> np.ndarray:

@@ -1,6 +1,9 @@
 """Where frames come from: video files, pipes, folders of images and cameras."""
 
 import os
+import re
+from collections.abc import Iterable
+from datetime import date, datetime
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -9,54 +12,101 @@ from stream_rpca.errors import InputError, SettingError
 from stream_rpca.settings import InputSettings
 from stream_rpca.sources.base import Source
 from stream_rpca.sources.camera.address import is_camera
-from stream_rpca.sources.recording import Span
+from stream_rpca.sources.span import Span
 
 __all__ = ["Source", "is_camera", "open_source"]
 
+Location = str | os.PathLike[str]
+
 
 def open_source(
-    path_or_url: str | os.PathLike[str],
+    path_or_url: Location | Iterable[Location],
     *,
     fps: float | Fraction | str | None = None,
-    start: int | float | str | None = None,
-    end: int | float | str | None = None,
+    start: int | float | str | datetime | None = None,
+    end: int | float | str | datetime | None = None,
+    clock: str | datetime | None = None,
     **camera_options: Any,
 ) -> Source:
     """Open a video file, a folder of numbered images, a camera's URL, or ``"-"`` for standard input.
 
+    A list of videos, a folder of them or a pattern such as ``"ch1_*.mp4"`` is opened as one recording.
     Iterate over the source for its frames, and close it with ``with``.
 
     Args:
         fps: Frames a second of an input with no times of its own: a folder, or a bare stream such as H.264.
-        start: Where to begin: an int is a frame's index, a float is seconds, and text is as for ``--start``.
-            Frames keep the indices and times that they have in the whole input.
+        start: Where to begin: an int is a frame's index, a float is seconds, a datetime is a time of day, and
+            text is as for ``--start``. Frames keep the indices and times that they have in the whole input.
         end: Where to stop, in the same way. That frame is left out.
+        clock: The date and time of the first frame, in the place of what names or headers say.
         camera_options: ``transport``, ``password_file``, ``password_env`` and ``camera_timeout``.
 
     Raises:
         InputError: The input is missing, too large, or gives no picture.
         SettingError: An argument can't be used, or the span holds no frame.
     """
-    # Imported late, so that each kind of input loads only its own code.
-    if is_camera(path_or_url):
-        if (fps, start, end) != (None, None, None):
-            raise SettingError("--fps, --start and --end are for files, not cameras. Leave them out.")
+    locations = [path_or_url] if isinstance(path_or_url, str | os.PathLike) else list(path_or_url)
+    if not locations:
+        raise InputError("The list of inputs is empty. Name a video file or a folder.")
+    if any(is_camera(location) for location in locations):
+        if len(locations) > 1:
+            raise InputError("A camera can't be joined to other inputs. Use stream-rpca cameras for several.")
+        if (fps, start, end, clock) != (None, None, None, None):
+            raise SettingError(
+                "--fps, --start, --end and --clock are for files, not cameras. Leave them out."
+            )
+        # Imported late, so that each kind of input loads only its own code.
         from stream_rpca.sources.camera.source import open_camera
 
-        return open_camera(path_or_url, **camera_options)
+        return open_camera(locations[0], **camera_options)
     if camera_options:
         raise SettingError(
-            f"{', '.join(camera_options)} can't be used with {path_or_url}, which is no camera."
+            f"{', '.join(camera_options)} can't be used with {locations[0]}, which is no camera."
         )
-    settings = InputSettings(fps=fps, start=start, end=end)  # type: ignore[arg-type]
-    path, span = _local_path(os.fspath(path_or_url)), Span(settings.start, settings.end)
-    if str(path) != "-" and os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on some bad names.)
-        from stream_rpca.sources.folder import ImageFolder
+    first, last, zero = (
+        _date_time(start, "--start"),
+        _date_time(end, "--end"),
+        _date_time(clock, "--clock", True),
+    )
+    settings = InputSettings(fps=fps, start=None if first else start, end=None if last else end)  # type: ignore[arg-type]
+    span = Span(first or settings.start, last or settings.end)
+    return _open_recording([_local_path(os.fspath(each)) for each in locations], settings.fps, zero, span)
 
-        return ImageFolder(path, settings.fps, span)
+
+def _open_recording(paths: list[Path], fps: Fraction | None, clock: datetime | None, span: Span) -> Source:
+    from stream_rpca.sources.folder import ImageFolder
+    from stream_rpca.sources.listing import expand
+    from stream_rpca.sources.timeline import Timeline
     from stream_rpca.sources.video.source import Video
 
-    return Video(path, settings.fps, span)
+    files = [file for path in paths for file in expand(path)]
+    special = [file for file in files if _is_special(file)]
+    if special and len(files) > 1:
+        raise InputError(f"{special[0]} is no video file, and only those can be joined. Give it by itself.")
+    timeline = Timeline([] if special else files, fps, clock)
+    if special and str(files[0]) != "-" and files[0].is_dir():
+        return ImageFolder(files[0], timeline, span)
+    return Video(
+        str(paths[0]) if len(paths) == 1 else f"{files[0]} and {len(files) - 1:,} more", files, timeline, span
+    )
+
+
+def _is_special(path: Path) -> bool:
+    """Return whether this is a pipe, a device or a folder. Path's own tests raise on some bad names."""
+    return str(path) == "-" or (os.path.exists(path) and not os.path.isfile(path))  # noqa: PTH110, PTH113
+
+
+def _date_time(value: object, flag: str, required: bool = False) -> datetime | None:
+    """Return a value that is a date, with or without a time, as a datetime."""
+    text = value.isoformat() if isinstance(value, date) else str(value).strip()
+    if value is None or not (required or re.match(r"\d+[-/.]\d+[-/.]\d", text)):
+        return None
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        raise SettingError(
+            f"{flag} must have its year first, as in 2026-01-31T23:59:10, not {text!r}."
+        ) from None
 
 
 def _local_path(text: str) -> Path:

@@ -8,11 +8,14 @@ import av
 import numpy as np
 from av.video.reformatter import ColorRange, VideoReformatter
 
-from stream_rpca.frames import Matrix, Picture
+from stream_rpca.frames import BLACK, NEUTRAL, Matrix, Picture, chroma_shape
+from stream_rpca.sources.levels import SIXTEEN_BITS, Levels, Window
 
 HIGH_DEFINITION = 720
 """Lines from which untagged video is taken for BT.709, as players do."""
 
+_WHITE = 235
+_DEEP_LUMA = Window(BLACK << 8, _WHITE << 8)
 # The keys are the matrix codes of ITU-T H.273, which FFmpeg uses.
 _MATRICES: dict[int, Matrix] = {1: "bt709", 5: "bt601", 6: "bt601"}
 _OTHER_MATRICES = {4: "fcc", 7: "smpte240m", 9: "bt2020", 10: "bt2020"}
@@ -25,22 +28,31 @@ def usual_matrix(height: int) -> Matrix:
 
 
 class Converter:
-    """Converts frames to match the first. Use each from one thread.
+    """Converts frames to match the first, or ``like``'s pictures. Use each from one thread.
 
     8-bit limited-range 4:2:0 that is already upright costs nothing: its picture is a view of the frame.
+
+    Attributes:
+        size: The (width, height) to which frames are scaled, before they are turned upright.
     """
 
-    def __init__(self, first: av.VideoFrame) -> None:
-        self.size = first.width, first.height
-        self._matrix = _MATRICES.get(first.colorspace) or usual_matrix(first.height)
+    def __init__(self, first: av.VideoFrame, like: "Converter | None" = None) -> None:
         self._transpose, self._row_step, self._column_step = _orientation(first)
+        self._shape: tuple[int, int] = like._shape if like else self.upright_shape(first)
+        self.size = self._shape if self._transpose else self._shape[::-1]
+        own = _MATRICES.get(first.colorspace) or usual_matrix(first.height)
+        self._matrix: Matrix = like._matrix if like else own
+        self.levels: Levels = like.levels if like else Levels()
         self._reformatter = VideoReformatter()
 
     def copy(self) -> Self:
         """Return a converter that gives the same pictures, for another thread."""
         twin = copy.copy(self)
-        twin._reformatter = VideoReformatter()
+        twin._reformatter, twin.levels = VideoReformatter(), copy.copy(self.levels)
         return twin
+
+    def upright_shape(self, frame: av.VideoFrame) -> tuple[int, int]:
+        return (frame.width, frame.height) if self._transpose else (frame.height, frame.width)
 
     def upright_aspect(self, stored: Fraction | None) -> Fraction:
         """Return a pixel's width over its height, after turning."""
@@ -53,21 +65,46 @@ class Converter:
         if frame.planes[0].line_size < 0 and frame.format.name == "yuv420p":
             # Rows that are stored bottom up can't be viewed, so force a copy.
             frame = frame.reformat(format="yuv444p")
+        planes = self._stretched(frame) if frame.format.components[0].bits > 8 else None
+        y, u, v = (self._upright(plane) for plane in planes or self._planes(frame, "yuv420p"))
+        return Picture(y, u, v, self._matrix)
+
+    def _planes(self, frame: av.VideoFrame, form: str) -> list[np.ndarray]:
         code = frame.colorspace
         matrix = _MATRICES.get(code) or _OTHER_MATRICES.get(code) or usual_matrix(frame.height)
         found = frame.format.name, frame.color_range == ColorRange.JPEG, matrix, (frame.width, frame.height)
-        if found != ("yuv420p", False, self._matrix, self.size):
+        if found != (form, False, self._matrix, self.size):
             frame = self._reformatter.reformat(
                 frame,
                 *self.size,
-                "yuv420p",
+                form,
                 src_colorspace=_SWSCALE_NAMES[matrix],  # type: ignore[arg-type]
                 dst_colorspace=_SWSCALE_NAMES[self._matrix],  # type: ignore[arg-type]
                 dst_color_range=ColorRange.MPEG,
                 threads=1,
             )
-        y, u, v = (self._upright(_view(plane)) for plane in frame.planes)
-        return Picture(y, u, v, self._matrix)
+        return [_view(plane, np.uint8 if form == "yuv420p" else np.uint16) for plane in frame.planes]
+
+    def _stretched(self, frame: av.VideoFrame) -> list[np.ndarray] | None:
+        """Return the 8-bit planes of a deep frame that uses little of its range, and otherwise None."""
+        grey = len(frame.format.components) < 3
+        full, step = SIXTEEN_BITS if grey else _DEEP_LUMA, 2 ** max(16 - frame.format.components[0].bits, 0)
+        if self.levels.keeps(full):
+            return None
+        if grey:
+            deep = self._reformatter.reformat(frame, *self.size, "gray16le", threads=1)
+            luma, colours = _view(deep.planes[0], np.uint16), []
+        else:
+            luma, *colours = self._planes(frame, "yuv420p16le")
+        window = self.levels.follow(luma, full, step)
+        if window == full:
+            return None
+        # Colour is stretched as much as brightness, about its neutral value.
+        reach = window.width * 112 / (_WHITE - BLACK)
+        about_neutral = Window((NEUTRAL << 8) - reach, (NEUTRAL << 8) + reach)
+        chroma = [about_neutral.apply(plane, NEUTRAL - 112, NEUTRAL + 112) for plane in colours]
+        neutral = [np.full(chroma_shape(luma.shape), NEUTRAL, np.uint8)] * 2
+        return [window.apply(luma, BLACK, _WHITE), *(chroma or neutral)]
 
     def _upright(self, plane: np.ndarray) -> np.ndarray:
         if not self._transpose and self._row_step == self._column_step == 1:
@@ -77,8 +114,8 @@ class Converter:
         )
 
 
-def _view(plane: av.video.plane.VideoPlane) -> np.ndarray:
-    rows = np.frombuffer(cast(bytes, plane), np.uint8).reshape(plane.height, -1)
+def _view(plane: av.video.plane.VideoPlane, kind: type[np.integer]) -> np.ndarray:
+    rows = np.frombuffer(cast(bytes, plane), kind).reshape(plane.height, -1)
     return rows[:, : plane.width]
 
 

@@ -13,6 +13,7 @@ import cv2
 import numpy as np
 
 from stream_rpca.errors import InputError
+from stream_rpca.sources.levels import Window, is_deep
 from stream_rpca.sources.limits import check_size, too_large
 from stream_rpca.text import read_bytes
 
@@ -29,11 +30,24 @@ LARGEST_FILE = 1 << 30
 """Bytes of an image file."""
 # Named, because Pillow would hand some others to outside programs.
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "TIFF", "WEBP")
+_BITS_PER_SAMPLE = 258
+"""TIFF's tag."""
 _NUMBER = re.compile(r"(\d+)")
 
 
 def read_photo(path: str | os.PathLike[str]) -> np.ndarray:
-    """Return an image file as upright height x width x 3 uint8 BGR. What is wholly transparent is black.
+    """Return an image file as height x width x 3 uint8 BGR. A deep one is scaled by its format's range."""
+    image = read_image(path)
+    if is_deep(image):
+        top = np.nan_to_num(image).max()
+        image = Window(0, 65535 if image.dtype.kind != "f" else 1 if top <= 1 else max(255, top)).apply(image)
+    return image if image.ndim == 3 else cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)
+
+
+def read_image(path: str | os.PathLike[str]) -> np.ndarray:
+    """Return an image file upright: as uint8 BGR, or as it is stored, grey or BGR, if it is deeper.
+
+    In 8 bits, what is wholly transparent is black.
 
     Raises:
         InputError: The file is missing, damaged, too large or no image.
@@ -48,8 +62,11 @@ def read_photo(path: str | os.PathLike[str]) -> np.ndarray:
             Image.open(io.BytesIO(data), formats=_FORMATS) as image,
         ):
             check_size(path, *image.size)
+            deep_colour = _has_deep_colour(image, data)
             ImageOps.exif_transpose(image, in_place=True)
-            return _to_bgr(image)
+            if deep_colour:  # Pillow would keep only its top 8 bits.
+                deep = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_ANYDEPTH | cv2.IMREAD_COLOR)
+            return deep if deep_colour and deep is not None else _to_array(image)
     except InputError:
         raise
     except Image.DecompressionBombError:
@@ -61,12 +78,14 @@ def read_photo(path: str | os.PathLike[str]) -> np.ndarray:
         raise InputError(f"{path} is damaged ({error}). Copy or save it again.") from None
 
 
-def _to_bgr(image: "Image") -> np.ndarray:
-    if image.mode.startswith(("I", "F")):  # Pillow's own conversion clips deep grey, and doesn't scale it.
-        levels = np.nan_to_num(np.asarray(image, np.float32))
-        white = 65535 if image.mode != "F" else 1 if levels.max() <= 1 else max(255, levels.max())
-        grey = np.clip(levels * (255 / white) + 0.5, 0, 255).astype(np.uint8)
-        return cv2.cvtColor(grey, cv2.COLOR_GRAY2BGR)
+def _has_deep_colour(image: "Image", data: bytes) -> bool:
+    bits = (data[24],) if image.format == "PNG" else getattr(image, "tag_v2", {}).get(_BITS_PER_SAMPLE, ())
+    return image.mode == "RGB" and 16 in bits
+
+
+def _to_array(image: "Image") -> np.ndarray:
+    if image.mode.startswith(("I", "F")):
+        return np.asarray(image)
     if not image.has_transparency_data:
         return cv2.cvtColor(
             np.asarray(image if image.mode == "RGB" else image.convert("RGB")), cv2.COLOR_RGB2BGR
@@ -93,7 +112,7 @@ def numbered_images(folder: str | os.PathLike[str]) -> list[Path]:
         ) from None
     images = sorted(
         (file for file in files if file.suffix.lower() in IMAGE_SUFFIXES and _NUMBER.search(file.stem)),
-        key=_natural_order,
+        key=natural_order,
     )
     series = defaultdict(list)
     for image in images:
@@ -108,6 +127,6 @@ def numbered_images(folder: str | os.PathLike[str]) -> list[Path]:
     return longest
 
 
-def _natural_order(file: Path) -> tuple[list[str | int], str]:
-    parts = _NUMBER.split(file.stem.casefold())
+def natural_order(file: Path) -> tuple[list[str | int], str]:
+    parts = _NUMBER.split(str(file.with_suffix("")).casefold())
     return [int(part) if place % 2 else part for place, part in enumerate(parts)], file.name

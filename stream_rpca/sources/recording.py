@@ -1,52 +1,56 @@
-"""What videos and image folders share: a chosen span, and an account of damage."""
+"""What videos and image folders share: a chosen span, the time of day, and an account of damage."""
 
 import logging
 import math
 import threading
 from abc import abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from datetime import datetime, timedelta
 from fractions import Fraction
+from functools import partial
 
 from stream_rpca.errors import SettingError
 from stream_rpca.frames import Frame
-from stream_rpca.sources.base import Source
+from stream_rpca.sources.base import ClockSource, FileSpan, FileTime, Opener, Source
+from stream_rpca.sources.span import ROUNDING, Part, Position, Span, describe
+from stream_rpca.sources.timeline import Timeline
 
 log = logging.getLogger(__name__)
 
 PREVIEW_PIXELS = 80_000_000
 """Pixels that a preview may decode."""
-_ROUNDING = 0.0005
-"""Seconds by which a time that was stored in milliseconds may be early."""
 
 
-@dataclass(frozen=True)
-class Span:
-    """The part of an input to read, up to but not with its end. An int is a frame and a float is seconds."""
+class DamageLog:
+    """Counts one file's damaged frames, and warns of the first and of the total."""
 
-    start: int | float | None = None
-    end: int | float | None = None
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self.count = self.smeared = 0
 
-    def has_begun(self, index: int, time: float) -> bool:
-        return self.start is None or _reached(self.start, index, time)
+    def add(self, reason: str) -> None:
+        self.count += 1
+        if self.count == 1:
+            log.warning("%s Each lost frame is counted, and the last good one stands in for it.", reason)
 
-    def has_ended(self, index: int, time: float) -> bool:
-        return self.end is not None and _reached(self.end, index, time)
-
-
-def _reached(place: int | float, index: int, time: float) -> bool:
-    return index >= place if isinstance(place, int) else time + _ROUNDING >= place
-
-
-def _describe(place: int | float | None) -> str:
-    return f"frame {place or 0}" if not isinstance(place, float) else f"{place:g} s"
+    def sum_up(self) -> None:
+        if self.count > 1:
+            log.warning("%d frames of %s were damaged.", self.count, self._name)
+        if self.count and self.smeared:
+            message = "%d more frames of %s may be smeared by the damage, and can't start an event."
+            log.warning(message, self.smeared, self._name)
 
 
 class Recording(Source):
-    """A source with a beginning and an end. It may be closed from another thread than the one reading it."""
+    """A source with a beginning and an end. It may be closed from another thread than the one reading it.
 
-    def __init__(self, span: Span) -> None:
-        self._span = span
+    Args:
+        reopen: Opens another span of the same input. It can be pickled.
+    """
+
+    def __init__(self, timeline: Timeline, span: Span, reopen: Callable[[Span], Source]) -> None:
+        self._timeline, self._span, self._reopen = timeline, span, reopen
+        self.files = timeline.files
         self._closed = threading.Event()
         self._reading = threading.RLock()
         self._warned_of_size = False
@@ -56,12 +60,40 @@ class Recording(Source):
         """Read the first frame. ``frames`` yields those of the span, and ``total`` is the whole input's."""
         self._frames = frames
         self._next = first = next(frames)
-        self._start_index, self._start_time, self.shape = first.index, first.time, first.picture.shape
-        end = self._span.end
-        if isinstance(end, float):
-            end = first.index + math.ceil((Fraction(end - _ROUNDING) - Fraction(first.time)) * self.rate)
-        ends = [count for count in (total, end) if count]
-        self.frame_count = max(1, min(ends) - first.index) if ends else None
+        self._start_time, self.shape = first.time, first.picture.shape
+        day = self.time_of_day(first.time) if isinstance(self._span.end, datetime) else None
+        left = Span(None, self._span.end).within(Part(first.index, first.time, day)).end
+        if isinstance(left, float):
+            left = math.ceil(Fraction(left - ROUNDING) * self.rate)
+        counts = [
+            count for count in (total and total - first.index, left) if isinstance(count, int) and count
+        ]
+        self.frame_count = max(1, min(counts)) if counts else None
+
+    @property
+    def clock_source(self) -> ClockSource | None:
+        return self._timeline.clock_source
+
+    def time_of_day(self, time: float) -> datetime | None:
+        if self.clock_source is None:
+            return None
+        part = self._timeline.part(self._timeline.at(time))
+        return part.time_of_day and part.time_of_day + timedelta(seconds=time - part.time)
+
+    def locate(self, time: float) -> FileTime | None:
+        if not self.files:
+            return None
+        number = self._timeline.at(time)
+        return FileTime(self.files[number], max(round(time - self._timeline.part(number).time, 6), 0.0))
+
+    def spans(self, start: float, end: float) -> list[FileSpan]:
+        return [
+            FileSpan(self.files[number], first, last, round(self._timeline.part(number).time + first, 6))
+            for number, first, last in self._timeline.covering(start, end)
+        ]
+
+    def opener(self) -> Opener:
+        return partial(_open_span, self._reopen)
 
     def __iter__(self) -> Iterator[Frame]:
         while True:
@@ -83,30 +115,26 @@ class Recording(Source):
     def _release(self) -> None:
         """Free what is open. It may be called twice."""
 
-    def _count_damage(self, index: int, time: float, reason: str = "") -> None:
-        self.frames_damaged += 1
-        if self.frames_damaged == 1:
-            where = reason or f"{self.name} is damaged at frame {index} ({time:.2f} s)."
-            log.warning("%s Each lost frame is counted, and the last good one stands in for it.", where)
-
-    def _sum_up_damage(self) -> None:
-        if self.frames_damaged > 1:
-            log.warning("%d frames of %s were damaged.", self.frames_damaged, self.name)
-
-    def _note_new_size(self, index: int, new: tuple[int, int], first: tuple[int, int]) -> None:
+    def _note_new_size(self, index: int, new: tuple[int, ...], first: tuple[int, int]) -> None:
         if not self._warned_of_size:
             self._warned_of_size = True
             message = "%s changes size to %dx%d at frame %d. Frames are scaled to the first size, %dx%d."
-            log.warning(message, self.name, *new, index, *first)
+            log.warning(message, self.name, new[1], new[0], index, first[1], first[0])
 
     def _empty_span(self, index: int, time: float) -> SettingError:
         """Return the error for a span with no frame in it, given the last frame that was looked at."""
-        start, end = _describe(self._span.start), _describe(self._span.end)
-        if self._span.has_ended(index, time):
+        start, end, day = describe(self._span.start), describe(self._span.end), self.time_of_day(time)
+        when = f"{time:.2f} s ({describe(day)})" if day else f"{time:.2f} s"
+        if self._span.within(Part(index, time, day)).has_ended(0, 0):
             return SettingError(
-                f"{self.name} has no frame from --start ({start}) to --end ({end}). End later."
+                f"{self.name} has no frame from --start ({start}) to --end ({end}). "
+                f"End later: the next is at {when}."
             )
         return SettingError(
             f"--start ({start}) is past the end of {self.name}, whose last frame is {index}, "
-            f"at {time:.2f} s. Start earlier."
+            f"at {when}. Start earlier."
         )
+
+
+def _open_span(reopen: Callable[[Span], Source], start: Position | None, end: Position | None) -> Source:
+    return reopen(Span(start, end))

@@ -8,7 +8,7 @@ import pytest
 from stream_rpca.errors import InputError
 from stream_rpca.sources import open_source
 from stream_rpca.sources.video import decode
-from stream_rpca.sources.video.source import LONGEST_FREEZE
+from stream_rpca.sources.video.file import LONGEST_FREEZE
 from tests.clips import read_video, write_video
 from tests.sources.helpers import (
     FASTSTART,

@@ -35,15 +35,15 @@ def test_pictures_are_spread_over_the_period_from_the_start(tmp_path, name, form
 
 @pytest.mark.parametrize(("group", "reach"), [(1, 180), (10, 180), (50, 150), (250, 20)])
 def test_a_small_budget_is_kept_and_spread_over_the_key_frames(tmp_path, monkeypatch, group, reach):
-    path, decoded, decode = write(tmp_path / "a.mp4", group), [], seek._try_decode
+    path, decoded, decode = write(tmp_path / "a.mp4", group), [], seek.try_decode
 
     def counting(*arguments):
         frames = decode(*arguments)
         decoded.extend(frames)
         return frames
 
-    monkeypatch.setattr(seek, "PREVIEW_PIXELS", 24 * SIDE * SIDE)
-    monkeypatch.setattr(seek, "_try_decode", counting)
+    monkeypatch.setattr("stream_rpca.sources.video.source.PREVIEW_PIXELS", 24 * SIDE * SIDE)
+    monkeypatch.setattr(seek, "try_decode", counting)
     numbers = previewed(path, 20, 30)
     assert len(decoded) <= 24
     assert 3 <= len(numbers) <= 20

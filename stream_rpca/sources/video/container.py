@@ -4,6 +4,7 @@ import os
 import stat
 import threading
 from contextlib import ExitStack
+from datetime import UTC, datetime
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Self
@@ -18,6 +19,8 @@ from stream_rpca.sources.video.pipe import Pipe
 
 STANDARD_INPUT = "-"
 USUAL_RATE = Fraction(25)
+CREDIBLE_YEARS = range(2001, 2100)
+"""Any other comes of a clock that was never set."""
 
 LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 """Arguments for ``av.open``. Without them, PyAV 18 fails on a title that isn't UTF-8."""
@@ -76,6 +79,19 @@ class Container:
             if rate and 0.001 <= rate <= 1000:
                 return Fraction(rate.numerator, rate.denominator).limit_denominator(10_000)
         return USUAL_RATE
+
+    def rate_with(self, fps: Fraction | None) -> Fraction:
+        """Return the rate in force: the user's counts only where the file has no times."""
+        return fps if fps and self.format in UNTIMED_FORMATS else self.rate
+
+    @property
+    def created(self) -> datetime | None:
+        """The time of creation in the header, if it has one."""
+        try:
+            time = datetime.fromisoformat((self.stream.metadata | self.file.metadata)["creation_time"])
+        except (KeyError, ValueError):
+            return None
+        return time.replace(tzinfo=time.tzinfo or UTC) if time.year in CREDIBLE_YEARS else None
 
     def reopen(self) -> "Container":
         """Open the same file again, from its beginning."""

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import av
 import numpy as np
 
-from stream_rpca.sources.recording import PREVIEW_PIXELS, Span
+from stream_rpca.sources.span import Span
 from stream_rpca.sources.video.container import Container
 from stream_rpca.sources.video.decode import has_pts
 from stream_rpca.sources.video.demux import Packets
 from stream_rpca.sources.video.frame_loss import LONGEST_REORDER
+from stream_rpca.sources.video.scan import clocked, try_decode
 from stream_rpca.sources.video.timestamps import LONGEST_PAUSE
 
 _ONE_FRAME_A_PACKET = ("h264", "hevc", "mjpeg", "vp9", "av1", "libdav1d", "prores", "ffv1", "rawvideo")
@@ -63,17 +64,17 @@ class _Group:
 
 
 def sample_pictures(
-    path: Path, rate: Fraction, period: tuple[float, float], count: int, pixels: int
+    path: Path, fps: Fraction | None, period: tuple[float, float], count: int, budget: int
 ) -> Iterator[av.VideoFrame]:
-    """Yield up to ``count`` frames spread over a period, decoding about ``PREVIEW_PIXELS`` at most.
+    """Yield up to ``count`` frames spread over a period, decoding about ``budget`` frames at most.
 
     If the whole period is too costly, frames that no other depends on are skipped, and the budget is shared
     between the key frames: decoding runs on from each for as long as its share lasts.
     """
-    groups, (start, stop) = _find_groups(path, rate, period)
-    if not groups or count < 1:
+    groups, (start, stop) = _find_groups(path, fps, period) if count > 0 else ([], period)
+    if not groups:
         return
-    budget = max(1, PREVIEW_PIXELS // pixels)
+    budget = max(1, budget)
     thrifty = sum(group.length for group in groups) > budget
     if len(groups) > (most := min(count, budget)) and (thrifty or len(groups) > 2 * count):
         groups = [groups[place] for place in np.linspace(0, len(groups) - 1, most).round().astype(int)]
@@ -81,7 +82,7 @@ def sample_pictures(
     if len(groups) == most:
         share = 1 if thrifty else share
     spacing, taken = (stop - start) / count or 1, set()
-    for time, frame in _decode_groups(path, rate, groups, share, thrifty):
+    for time, frame in _decode_groups(path, fps, groups, share, thrifty):
         place = min(count - 1, int((time - start) / spacing + 1e-6))
         if start - 1e-3 <= time <= stop and place not in taken and not frame.is_corrupt:
             taken.add(place)
@@ -89,13 +90,13 @@ def sample_pictures(
 
 
 def _find_groups(
-    path: Path, rate: Fraction, period: tuple[float, float]
+    path: Path, fps: Fraction | None, period: tuple[float, float]
 ) -> tuple[list[_Group], tuple[float, float]]:
     """Return the groups that cover a period, and the period cut to the video's length."""
     groups: list[_Group] = []
     last = period[0]
     with Container(path) as container:
-        for number, time, packet in _clocked(container, rate):
+        for number, time, packet in clocked(container, container.rate_with(fps)):
             if time >= period[1]:
                 break
             if packet.is_keyframe or not groups:
@@ -106,10 +107,10 @@ def _find_groups(
 
 
 def _decode_groups(
-    path: Path, rate: Fraction, groups: list[_Group], share: int, thrifty: bool
+    path: Path, fps: Fraction | None, groups: list[_Group], share: int, thrifty: bool
 ) -> Iterator[tuple[float, av.VideoFrame]]:
     with Container(path) as container:
-        codec, packets = container.stream.codec_context, _clocked(container, rate)
+        codec, packets = container.stream.codec_context, clocked(container, container.rate_with(fps))
         codec.thread_count = 1
         codec.skip_frame = "NONREF" if thrifty else "DEFAULT"
         for group in groups:
@@ -118,38 +119,10 @@ def _decode_groups(
             own = itertools.dropwhile(lambda entry, first=group.first: entry[0] < first, packets)  # type: ignore[misc]
             for number, time, packet in itertools.islice(own, 1 if share == 1 else group.length):
                 times[number] = time
-                for frame in _try_decode(codec, packet):
+                for frame in try_decode(codec, packet):
                     decoded += 1
                     yield times.get(frame.pts, time), frame
                 if decoded + codec.reorder_depth >= share:
                     break
-            yield from ((times[frame.pts], frame) for frame in _try_decode(codec, None) if frame.pts in times)
+            yield from ((times[frame.pts], frame) for frame in try_decode(codec, None) if frame.pts in times)
             codec.flush_buffers()
-
-
-def _try_decode(codec: av.VideoCodecContext, packet: av.Packet | None) -> list[av.VideoFrame]:
-    try:
-        return codec.decode(packet)
-    except av.FFmpegError:
-        return []
-
-
-def _clocked(container: Container, rate: Fraction) -> Iterator[tuple[int, float, av.Packet]]:
-    """Yield each packet with its number and roughly its time, on a clock that survives jumps."""
-    period, clock, high = float(1 / rate), 0.0, None
-    for coded in Packets(container):
-        number = coded.number
-        if coded.packet is None:
-            continue
-        if coded.packet.is_discard and high is None:
-            yield number, -period, coded.packet
-            continue
-        pts_time = number * period if coded.pts_time is None and high is None else coded.pts_time
-        if pts_time is None:
-            pts_time = (high or 0) + period
-        if high is None:
-            high = pts_time
-        elif not -LONGEST_REORDER * period < pts_time - high < LONGEST_PAUSE:
-            high = pts_time - period
-        clock, high = clock + max(0, pts_time - high), max(high, pts_time)
-        yield number, clock + pts_time - high, coded.packet

@@ -1,161 +1,204 @@
-"""Video files and pipes."""
+"""A video, a pipe that carries one, or many video files as one recording."""
 
-import itertools
+import dataclasses
 import logging
-from collections.abc import Iterator
-from contextlib import ExitStack
-from fractions import Fraction
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import av
 
 from stream_rpca.errors import InputError
 from stream_rpca.frames import Frame, Picture
+from stream_rpca.sources.base import Opener
 from stream_rpca.sources.convert import Converter
-from stream_rpca.sources.limits import check_size
-from stream_rpca.sources.recording import Recording, Span
-from stream_rpca.sources.video.container import UNTIMED_FORMATS, Container
-from stream_rpca.sources.video.decode import Decoder
-from stream_rpca.sources.video.frame_loss import Slot
-from stream_rpca.sources.video.seek import find_seek_point, sample_pictures
-from stream_rpca.sources.video.timestamps import timed
+from stream_rpca.sources.recording import PREVIEW_PIXELS, Recording
+from stream_rpca.sources.span import Part, Span
+from stream_rpca.sources.timeline import Timeline
+from stream_rpca.sources.video.container import Container
+from stream_rpca.sources.video.file import VideoFile
+from stream_rpca.sources.video.scan import Length, key_packets, lone_picture
+from stream_rpca.sources.video.seek import sample_pictures
 
 log = logging.getLogger(__name__)
 
-LONGEST_FREEZE = 5
-"""Concealed frames in a row that get a stand-in. Some recorders flaw every frame, and those must be used."""
-
-
-class _Opening(NamedTuple):
-    """The slots up to and with the first that has a picture, and those still to come."""
-
-    slots: list[Slot]
-    picture: av.VideoFrame
-    rest: Iterator[Slot]
-
-
-def _up_to_first_picture(decoder: Decoder) -> _Opening | None:
-    seen, rest = [], iter(decoder)
-    for slot in rest:
-        seen.append(slot)
-        if slot.frame is not None:
-            return _Opening(seen, slot.frame, rest)
-    return None
-
 
 class Video(Recording):
-    """A video file, or a pipe that carries one."""
+    """Reads one file at a time, and gives all frames the size and colours of the first file's.
 
-    def __init__(self, path: Path, fps: Fraction | None, span: Span) -> None:
-        super().__init__(span)
-        self._path = path
-        self._container = Container(path, self._closed)
+    Args:
+        paths: The timeline's files, or a pipe, which is on no timeline.
+    """
+
+    def __init__(self, name: str, paths: Sequence[Path], timeline: Timeline, span: Span) -> None:
+        super().__init__(timeline, span, partial(Video, name, paths, timeline))
+        self._paths, self._skipped = paths, dict[int, Path]()
+        self._number, self._file = self._first_readable()
         try:
-            self._open(fps)
+            file = self._file
+            self.name = name if len(paths) > 1 else file.name
+            self.rate, self.pixel_aspect, self._convert = file.rate, file.pixel_aspect, file.convert
+            self.levels = self._convert.levels
+            timeline.begin(self._number, file.created)
+            self._first = self._find_start()
+            total = timeline.part(self._first).first_index + (len(paths) - self._first) * file.expected.frames
+            self._begin(self._read(), file.expected.frames and total)
+            self._first_seconds = self._file.expected.seconds if self._number == self._first else 0
+            if timeline.fps and file.is_timed:
+                log.warning("--fps is ignored, because %s has times of its own.", file.name)
         except BaseException:
             self.close()
             raise
 
+    @property
+    def files_skipped(self) -> list[Path]:
+        return list(self._skipped.values())
+
     def preview(self, count: int, seconds: float) -> Iterator[Picture]:
-        if not self._container.rereadable:
+        if not self.files:
             return
-        end = self._span.end
-        if isinstance(end, int):
-            end = self._start_time + float((end - self._start_index) / self.rate)
-        stop = self._start_time + seconds if end is None else min(end, self._start_time + seconds)
-        convert, pixels = self._convert.copy(), self.shape[0] * self.shape[1]
-        try:
-            for frame in sample_pictures(self._path, self.rate, (self._start_time, stop), count, pixels):
-                yield convert(frame)
-        except (av.FFmpegError, InputError):  # A preview is only a help. The reading proper reports trouble.
-            return
+        start = self._start_time - self._timeline.part(self._first).time
+        # Finding where the next file begins would take a pass over this one, which may be long.
+        if len(self.files) == 1 or start + seconds < self._first_seconds:
+            periods = [(self._first, start, min(start + seconds, self._end_in(self._first)))]
+        else:
+            periods = list(self._periods(self._start_time + seconds))
+        total, done = sum(last - first for _, first, last in periods), 0.0
+        like = self._convert.copy()
+        for number, first, last in periods:
+            share = (last - first) / total if len(periods) > 1 else 1
+            wanted, done = round(count * (done + share)) - round(count * done), done + share
+            budget, convert = int(share * PREVIEW_PIXELS / math.prod(self.shape)), None
+            # A preview is only a help. The reading proper reports trouble.
+            with suppress(av.FFmpegError, InputError):
+                for frame in sample_pictures(
+                    self.files[number], self._timeline.fps, (first, last), wanted, budget
+                ):
+                    convert = convert or Converter(frame, like)
+                    yield convert(frame)
+
+    def key_frames(self, spacing: float = 0.0) -> Iterator[Frame]:
+        self._check_rereadable()
+        like, due, after_gap = self._convert.copy(), None, False
+        for number, part, span in self._parts():
+            after_gap |= part.after_gap and due is not None
+            convert = None
+            with suppress(av.FFmpegError, InputError), Container(self.files[number]) as container:
+                for index, time, packet in key_packets(container, container.rate_with(self._timeline.fps)):
+                    if span.has_ended(index, time):
+                        return
+                    wanted = span.has_begun(index, time) and (after_gap or part.time + time >= (due or 0))
+                    if wanted and (decoded := lone_picture(container, packet)):
+                        convert = convert or Converter(decoded, like)
+                        yield _placed(Frame(index, time, convert(decoded)), part, after_gap)
+                        due, after_gap = part.time + time + spacing - 1e-6, False
+
+    def extent(self) -> tuple[float, float]:
+        self._check_rereadable()
+        ends = (self._timeline.part(number).time + last for number, _, last in self._periods(math.inf))
+        return self._start_time, round(max(ends, default=self._start_time), 6)
+
+    def opener(self) -> Opener:
+        self._check_rereadable()
+        return super().opener()
 
     def _release(self) -> None:
         self._frames = iter(())
-        self._container.close()
+        self._file.close()
 
-    def _open(self, fps: Fraction | None) -> None:
-        container, stream = self._container, self._container.stream
-        self.name, untimed = container.name, container.format in UNTIMED_FORMATS
-        self.rate = fps if fps and untimed else container.rate
-        self._decoder = Decoder(container, self.rate)
-        opening = _up_to_first_picture(self._decoder)
-        if opening is None:
-            raise container.unreadable()
-        check_size(self.name, opening.picture.width, opening.picture.height)
-        self._convert = Converter(opening.picture)
-        try:
-            self._convert(opening.picture)
-        except av.FFmpegError:
-            raise InputError(f"{self.name} has an unusable pixel format. Convert it to H.264.") from None
-        aspect = stream.sample_aspect_ratio or stream.codec_context.sample_aspect_ratio
-        self.pixel_aspect = self._convert.upright_aspect(aspect)
-        seconds = max(0, container.file.duration or 0) / av.time_base
-        total = stream.frames or (0 if untimed else round(seconds * self.rate))
+    def _check_rereadable(self) -> None:
+        if not self.files:
+            raise self._read_only_once()
 
-        origin, index = opening.slots[0].pts_time, 0
-        if self._span.start and origin is not None and not opening.picture.interlaced_frame:
-            index, opening = self._skip_ahead(origin) or (index, opening)
-        slots = timed(itertools.chain(opening.slots, opening.rest), float(1 / self.rate), origin)
-        self._begin(self._read(slots, index, opening.picture), total)
-        if fps and not untimed:
-            log.warning("--fps is ignored, because %s has times of its own.", self.name)
-
-    def _skip_ahead(self, origin: float) -> tuple[int, _Opening] | None:
-        """Move on to a key frame just before the span if that is safe, and return its index and slots."""
-        seek_point = find_seek_point(self._container, origin, self._span)
-        if seek_point is None:
-            return None
-        with ExitStack() as stack:
-            container = stack.enter_context(self._container.reopen())
-            decoder = Decoder(container, self.rate, skip=seek_point.packets)
-            opening = _up_to_first_picture(decoder)
-            # Some key frames only begin a refresh, and the picture may not be whole in time.
-            if opening is None or (pts_time := opening.slots[-1].pts_time) is None:
-                return None
-            if self._span.has_begun(seek_point.frames + len(opening.slots) - 1, pts_time - origin):
-                return None
-            stack.pop_all()
-        self._container.close()
-        self._container, self._decoder = container, decoder
-        return seek_point.frames, opening
-
-    def _read(self, slots: Iterator[tuple[float, Slot]], begin: int, good: av.VideoFrame) -> Iterator[Frame]:
-        index, time, flawed, any_yielded = begin, 0.0, 0, False
-        picture: Picture | None = None
-        colours = good.colorspace, good.color_range
-        for index, (time, (_, decoded)) in enumerate(slots, begin):
-            if self._span.has_ended(index, time) or self._closed.is_set():
-                break
-            if decoded is not None:
-                flawed = flawed + 1 if decoded.is_corrupt else 0
-                # Where two files were joined, FFmpeg gives the first one's last frames the second's tags.
-                colours = (decoded.colorspace, decoded.color_range) if decoded.key_frame else colours
-                decoded.colorspace, decoded.color_range = colours
-            lost = decoded is None or 0 < flawed <= LONGEST_FREEZE
-            if not self._span.has_begun(index, time):
-                good = good if lost or decoded is None else decoded
+    def _first_readable(self) -> tuple[int, VideoFile]:
+        errors: list[InputError] = []
+        for number, path in enumerate(self._paths):
+            try:
+                file = VideoFile(path, self._timeline.fps, self._closed)
+            except InputError as error:
+                if len(self._paths) == 1:
+                    raise
+                errors.append(InputError(str(error)))
                 continue
-            if decoded is not None and not lost:
-                if (decoded.width, decoded.height) != self._convert.size:
-                    self._note_new_size(index, (decoded.width, decoded.height), self._convert.size)
-                try:
-                    picture = self._convert(decoded)
-                except av.FFmpegError:
-                    lost = True
-            if lost or flawed:
-                self._count_damage(index, time)
-            picture, any_yielded = picture or self._convert(good), True
-            yield Frame(index, time, picture, damaged=lost)
-        if not any_yielded:
-            raise self._empty_span(index, time)
-        self._sum_up_damage()
-        if self._decoder.ends_badly and not self._span.has_ended(index, time) and not self._closed.is_set():
-            self._report_cut(time)
+            for earlier, reason in enumerate(errors):
+                self._skip(earlier, reason)
+            return number, file
+        raise InputError(f"None of the {len(errors)} files can be read. {errors[0]}")
 
-    def _report_cut(self, time: float) -> None:
-        missing = self._decoder.missing
-        self.frames_damaged = max(1, self.frames_damaged + missing)
-        loss = f"About {missing} more frames were expected" if missing > 1 else "Whatever followed is lost"
-        log.warning("%s is cut off after %.2f s. %s.", self.name, time, loss)
+    def _skip(self, number: int, reason: InputError) -> None:
+        log.warning("Passing over a file. %s", reason)
+        self._skipped[number] = self._paths[number]
+        self._timeline.set_length(number, Length(0, 0, 0))
+
+    def _find_start(self) -> int:
+        """Return the number of the first file that reaches the span's start, or of the last file."""
+        for number in range(self._number, len(self._paths) - 1):
+            span = self._span.within(self._timeline.part(number))
+            if not span.start:
+                return number
+            length = self._timeline.length(number)
+            if length.frames and span.has_begun(length.frames - 1, length.last):
+                return number
+        return len(self._paths) - 1
+
+    def _parts(self) -> Iterator[tuple[int, Part, Span]]:
+        """Yield each file that the span reaches into, with its place and its own part of the span."""
+        for number in range(self._first, len(self._paths)):
+            part = self._timeline.part(number)
+            span = (self._span if number == self._first else Span(None, self._span.end)).within(part)
+            if span.has_ended(0, 0) and number > self._first:
+                return
+            yield number, part, span
+
+    def _end_in(self, number: int) -> float:
+        """Return the span's end in a file's own seconds."""
+        end = self._span.within(self._timeline.part(number)).end
+        return float(end / self.rate) if isinstance(end, int) else end if isinstance(end, float) else math.inf
+
+    def _periods(self, until: float) -> Iterator[tuple[int, float, float]]:
+        """Yield what the span has of each file up to a time, in the file's own seconds."""
+        for number, first, last in self._timeline.covering(self._start_time, until):
+            if (end := self._end_in(number)) <= first:
+                return
+            yield number, first, min(last, end)
+
+    def _read(self) -> Iterator[Frame]:
+        begun = after_gap = False
+        reached = 0, 0.0
+        for number, part, span in self._parts():
+            after_gap |= part.after_gap and begun
+            if number != self._number:
+                self._file.close()
+                try:
+                    self._file = VideoFile(
+                        self._paths[number], self._timeline.fps, self._closed, self._convert
+                    )
+                except InputError as error:
+                    self._skip(number, error)
+                    continue
+                self._number = number
+            file, damaged = self._file, self.frames_damaged
+            for frame in file.read(span):
+                self.frames_damaged = damaged + file.damage.count
+                if file.stored_shape != frame.picture.shape:
+                    self._note_new_size(
+                        part.first_index + frame.index, file.stored_shape, frame.picture.shape
+                    )
+                yield _placed(frame, part, after_gap)
+                begun, after_gap = True, False
+            self.frames_damaged = damaged + file.damage.count
+            reached = part.first_index + file.reached[0], part.time + file.reached[1]
+            if file.length is None:
+                break
+            self._timeline.set_length(number, file.length)
+        if not begun:
+            raise self._empty_span(*reached)
+        if len(self._skipped) > 1:
+            log.warning("%d of the %d files were passed over.", len(self._skipped), len(self._paths))
+
+
+def _placed(frame: Frame, part: Part, after_gap: bool) -> Frame:
+    time = round(part.time + frame.time, 9)
+    return dataclasses.replace(frame, index=part.first_index + frame.index, time=time, after_gap=after_gap)

@@ -1,0 +1,197 @@
+"""Map deep pictures (more than 8 bits, or floats) to 8 bits, so that their scene keeps its contrast.
+
+A picture that uses a fair part of its format's range is scaled as a player would scale it. Any other, such as
+12 bits stored in 16 or a thermal camera's counts, is stretched through a window that is fitted to the first
+frame. The window then stays put until the scene drifts to its edge, and glides after it slowly enough to pass
+for a change of light.
+"""
+
+import math
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+DEEP_TYPES = ("uint16", "int16", "int32", "float16", "float32", "float64")
+
+SAMPLE_SIDE = 64
+"""The scene is measured on a grid of about this many pixels each way."""
+HEADROOM = 0.5
+"""What the window leaves free on each side for objects, as a share of the scene's own range."""
+MOST_NOISE = 2.5
+"""Grey levels of noise past which a flat scene isn't stretched."""
+FAIR_SHARE = 1 / 3
+"""A window that needs this much of the format's range takes all of it."""
+EDGE = 1 / 16
+"""The share of the window, at each end, in which a pixel is about to be clipped."""
+PATIENCE = 20.0
+"""The window is fitted again once the shares of pixels at its edges add up to this, frame after frame."""
+FEW = 0.02
+"""A share of pixels at the edges that doesn't matter. With fewer, a fit only looks for fading contrast."""
+LOST = 0.9
+"""With this share at the edges there is nothing to keep steady, and the window moves at once."""
+GLIDE = 0.01
+"""The share of the way to a new window that each frame goes."""
+SAME_SCENE = 32
+"""Grey levels within which a photo's median must lie from the video's, if their values mean the same."""
+
+
+class Window(NamedTuple):
+    """The values that become black and white."""
+
+    black: float
+    white: float
+
+    @property
+    def width(self) -> float:
+        return self.white - self.black
+
+    def apply(self, image: np.ndarray, low: int = 0, high: int = 255) -> np.ndarray:
+        """Return the image as uint8, from ``low`` to ``high``. NaN becomes ``low``."""
+        scaled = np.subtract(image, self.black, dtype=np.result_type(image, np.float32))
+        scaled *= (high - low) / self.width
+        scaled += low + 0.5
+        return np.fmin(np.fmax(scaled, low, out=scaled), high, out=scaled).astype(np.uint8)
+
+
+SIXTEEN_BITS = Window(0, 65535)
+
+
+def is_deep(image: object) -> bool:
+    """Return whether this is a grey or BGR image of a type that ``Levels`` maps."""
+    if not isinstance(image, np.ndarray) or image.dtype.name not in DEEP_TYPES or not image.size:
+        return False
+    return image.ndim == 2 or image.shape[2:] in ((1,), (3,))
+
+
+class Levels:
+    """The mapping of one input. Give it the frames in order, from one thread; a copy goes its own way."""
+
+    def __init__(self) -> None:
+        self._window: Window | None = None
+        self._target = self._full = SIXTEEN_BITS
+        self._strain = 0.0
+        self._first: tuple[Window, float, float] | None = None
+
+    def frame(self, image: np.ndarray) -> np.ndarray:
+        """Return the next frame as uint8. One that isn't deep is returned as it is."""
+        return self.follow(image).apply(image) if is_deep(image) else image
+
+    def keeps(self, full: Window) -> bool:
+        """Return whether the window has become this whole range, which it then stays."""
+        return self._window == full
+
+    def follow(self, image: np.ndarray, full: Window | None = None, step: float = 1) -> Window:
+        """Return the window for the next frame.
+
+        Args:
+            full: The format's whole range. By default it is told from the image.
+            step: The difference that one count of the sensor makes.
+        """
+        if self.keeps(full or self._full):
+            return self._full
+        window, sample = self._window, _sample(image)
+        if window is None or full not in (None, self._full):
+            self._full = full or _full_range(image.dtype, sample)
+            if sample.max() <= self._full.black and np.ptp(sample) == 0:
+                return self._full  # A black frame says nothing of the scene.
+            window = self._target = _fit(image, sample, self._full, step)
+            self._first = self._first or (window, float(np.median(sample)), step)
+        elif np.ptp(sample):
+            place = (sample - window.black) / window.width
+            # Darkness is no drift: below the format's black there is nothing to make room for.
+            at_edges = float(
+                np.mean((place > 1 - EDGE) | (place < EDGE) & (window.black != self._full.black))
+            )
+            self._strain += max(at_edges, FEW)
+            if self._strain >= PATIENCE or at_edges >= LOST:
+                fitted, self._strain = _fit(image, sample, self._full, step), 0
+                if at_edges >= LOST:
+                    window = self._target = fitted
+                elif (at_edges > FEW and not _alike(fitted, self._target)) or fitted.width < window.width / 2:
+                    self._target = fitted
+            window = _toward(window, self._target)
+        self._window = window
+        return window
+
+    def photo(self, image: np.ndarray) -> np.ndarray:
+        """Return a photo of the scene as uint8, mapped as the first frame was if its values allow."""
+        deep = is_deep(image)
+        if not deep and (self._first is None or self._first[0] == self._full):
+            return image
+        sample = _sample(image)
+        own = _full_range(image.dtype, sample) if deep else Window(0, 255)
+        if self._first is None:  # Beside 8-bit frames, only a photo that would be crushed is stretched.
+            crushed = np.ptp(own.apply(sample)) < EDGE * 255
+            return Levels().frame(image) if crushed else own.apply(image)
+        (window, median, step), scale = self._first, own.width / self._full.width
+        # It may hold the sensor's counts, or have been scaled to its own format's range.
+        counts = Window(*(end / step for end in window))
+        scaled = Window(*(own.black + (end - self._full.black) * scale for end in window))
+
+        def miss(reading: Window) -> float:
+            return abs(
+                (np.median(sample) - reading.black) / reading.width - (median - window.black) / window.width
+            )
+
+        best = min(counts, scaled, key=miss)
+        return best.apply(image) if miss(best) * 255 < SAME_SCENE else Levels().frame(image)
+
+
+def _grey(image: np.ndarray) -> np.ndarray:
+    """Return float32 brightness, with the median in the place of NaN and infinity."""
+    grey = (image.mean(axis=2) if image.ndim == 3 else image).astype(np.float32)
+    if not (finite := np.isfinite(grey)).all():
+        grey[~finite] = np.median(grey[finite]) if finite.any() else 0
+    return grey
+
+
+def _sample(image: np.ndarray) -> np.ndarray:
+    """Return a coarse grid of the image, without its dead and hot pixels, rows and columns."""
+    rows, columns = (max(side // SAMPLE_SIDE, 1) for side in image.shape[:2])
+    return cv2.medianBlur(np.pad(_grey(image[::rows, ::columns]), 1, "reflect"), 3)[1:-1, 1:-1]
+
+
+def _full_range(dtype: np.dtype, sample: np.ndarray) -> Window:
+    """Return a type's range. Floats have none, but by custom they end at 1, 255 or 65535."""
+    top = np.percentile(sample, 99) if dtype.kind == "f" else math.inf
+    return next((Window(0, white) for white in (1, 255) if top <= white * (1 + EDGE)), SIXTEEN_BITS)
+
+
+def _noise(image: np.ndarray) -> float:
+    """Return the noise's standard deviation, from the smoother quarter of the image's stretches."""
+    rows = _grey(image[:: max(len(image) // SAMPLE_SIDE, 1)])
+    bends = np.abs(np.diff(rows, 2, axis=1)).ravel()
+    stretches = bends[: len(bends) // 32 * 32].reshape(-1, 32).mean(axis=1)
+    # A second difference of unit noise has a mean size of √(12/π).
+    return float(np.percentile(stretches, 25)) / math.sqrt(12 / math.pi) if len(stretches) else 0.0
+
+
+def _fit(image: np.ndarray, sample: np.ndarray, full: Window, step: float) -> Window:
+    lowest, low, high, highest = np.percentile(sample, [1, 10, 90, 99]).tolist()
+    # A fire or a lamp may be clipped, where making room for it would crush the rest. Ten bits lose little.
+    reach = 2 * (high - low) if full.width > 1024 * step or image.dtype.kind == "f" else math.inf
+    low, high = max(lowest, low - reach), min(highest, high + reach)
+    # Where black is near, it stays black, so that light and shadow still act as a gain.
+    near_black = -EDGE * (high - low) <= low - full.black <= 2 * (high - low)
+    black = full.black if near_black else low - HEADROOM * (high - low)
+    white = high + HEADROOM * (high - low)
+    least = 255 * max(_noise(image) / MOST_NOISE, 0 if image.dtype.kind == "f" else step)
+    width = max(white - black, least) or full.width * EDGE
+    if low >= full.black - EDGE * width:
+        if width >= FAIR_SHARE * full.width and high <= full.white * (1 + EDGE):
+            return full
+        black = max((black + white - width) / 2, full.black)
+    else:
+        black = (black + white - width) / 2
+    return Window(black, black + width)
+
+
+def _alike(one: Window, other: Window, share: float = EDGE) -> bool:
+    return max(abs(one.black - other.black), abs(one.white - other.white)) <= share * other.width
+
+
+def _toward(window: Window, target: Window) -> Window:
+    if _alike(window, target, 1 / 255):
+        return target
+    return Window(*(old + GLIDE * (new - old) for old, new in zip(window, target, strict=True)))
