@@ -17,7 +17,9 @@ _MARKS = (
 )
 
 
-def read_text(path: str | os.PathLike[str], *, limit: int, encoding: str | None = None) -> str:
+def read_text(
+    path: str | os.PathLike[str], *, limit: int, encoding: str | None = None, or_else: str = ""
+) -> str:
     """Return a text file's content, with no byte-order mark and with ``\\n`` ending each line.
 
     A byte-order mark decides the encoding. Without one, ``encoding`` does. Without that, the file is
@@ -25,6 +27,7 @@ def read_text(path: str | os.PathLike[str], *, limit: int, encoding: str | None 
 
     Args:
         limit: The most bytes that the file may hold.
+        or_else: What the user can do about a wrong encoding, besides saving the file again.
 
     Raises:
         InputError: The file is missing, unreadable, too large or not text.
@@ -37,7 +40,9 @@ def read_text(path: str | os.PathLike[str], *, limit: int, encoding: str | None 
     except LookupError:
         raise SettingError(f"{chosen} is not a known text encoding. Try utf-8, cp1252 or gbk.") from None
     except UnicodeError:
-        raise InputError(f"{path} is not {chosen} text. Save it as UTF-8.") from None
+        tried = "UTF-8 or Windows-1252" if chosen == "cp1252" and not encoding else chosen
+        remedy = f"Save it as UTF-8, or {or_else}" if or_else and not marked else "Save it as UTF-8"
+        raise InputError(f"{path} is not {tried} text. {remedy}.") from None
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Check the path.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
@@ -64,6 +69,11 @@ def read_bytes(path: str | os.PathLike[str], *, limit: int) -> bytes:
             f"{path} is larger than the limit of {limit:,} bytes. Check that it is the right file."
         )
     return data
+
+
+def is_unicode(data: bytes) -> bool:
+    """Return False for text in a code page, which nothing in the file names."""
+    return data.startswith(tuple(mark for mark, _ in _MARKS)) or _guess_encoding(data) != "cp1252"
 
 
 def _guess_encoding(data: bytes) -> str:

@@ -12,7 +12,7 @@ from pathlib import Path
 from stream_rpca.errors import InputError, StreamRPCAError
 from stream_rpca.evaluation.annotations import files
 from stream_rpca.evaluation.annotations.mot import sequence_info
-from stream_rpca.evaluation.annotations.yolo import label_files
+from stream_rpca.evaluation.annotations.yolo_layout import label_files
 from stream_rpca.settings import Settings
 from stream_rpca.sources.images import numbered_images
 

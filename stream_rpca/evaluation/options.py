@@ -7,7 +7,7 @@ from stream_rpca.settings.spec import flag, number, one_of, parse_value, setting
 
 MODELS = ("pcps", "pcp", "difference")
 PEERS = ("mog2", "knn")
-FORMATS = ("mot", "cvat-mot", "cvat", "coco", "voc", "yolo", "cvml", "csv", "masks")
+FORMATS = ("mot", "cvat-mot", "cvat", "coco", "voc", "yolo", "cvml", "csv", "label-studio", "masks")
 
 _SCORES, _ANNOTATIONS = "scores", "annotations"
 
@@ -29,7 +29,7 @@ def _methods(value: Any) -> tuple[str, ...]:
 
 
 def _scale(value: Any) -> tuple[float, float]:
-    parts = value if isinstance(value, list | tuple) else str(value).split("x")
+    parts = value if isinstance(value, list | tuple) else str(value).lower().split("x")
     try:
         across, down = map(number(1e-3, 1e5), parts if len(parts) > 1 else [*parts, *parts])
     except ValueError:
@@ -65,6 +65,13 @@ class ScoringOptions:
     frame_offset: int | None = setting(
         None, whole(-(10**9), 10**9), "Move the annotations this many frames later.", _ANNOTATIONS, "FRAMES"
     )
+    frame_step: float | None = setting(
+        None,
+        number(0.01, 1e5),
+        "Frames of the video to each frame of the annotations.",
+        _ANNOTATIONS,
+        "FRAMES",
+    )
     scale: tuple[float, float] | None = setting(
         None, _scale, "The video's size over the size that was annotated.", _ANNOTATIONS, "FACTOR"
     )
@@ -78,6 +85,11 @@ class ScoringOptions:
     encoding: str | None = setting(
         None, _encoding, "The annotations' code page, if not Unicode or Windows-1252.", _ANNOTATIONS, "NAME"
     )
+
+    @property
+    def places_frames(self) -> bool:
+        """Whether the user has said where the annotations' frames lie."""
+        return self.frame_offset is not None or self.frame_step is not None
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

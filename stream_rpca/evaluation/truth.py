@@ -3,6 +3,7 @@
 Frames count from 0. Boxes are half-open, and pixel (0, 0) covers [0, 1) x [0, 1).
 """
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Literal
@@ -20,12 +21,31 @@ class VideoInfo:
         shape: (height, width).
         frame_count: As the input's header states it, which may be wrong.
         image_names: For a folder of images, the name of each frame's file without its suffix.
+        rate: Frames a second, or None for images whose rate nobody gave.
     """
 
     name: str
     shape: tuple[int, int]
     frame_count: int | None = None
     image_names: tuple[str, ...] = ()
+    rate: float | None = None
+
+
+@dataclass(frozen=True)
+class FrameMap:
+    """Where the annotations' frames lie in the video: ``--frame-offset`` and ``--frame-step``."""
+
+    offset: int = 0
+    step: float = 1
+
+    def to_video(self, frame: int) -> int:
+        # Below a step of 1, a frame that falls between two of the video's belongs to the earlier.
+        return self.offset + math.floor(frame * self.step + min(self.step, 1) / 2)
+
+    def to_file(self, index: int) -> int | None:
+        """Return the annotations' number for a frame of the video, or None if the step passes it by."""
+        frame = round((index - self.offset) / self.step)
+        return frame if self.step < 1 or self.to_video(frame) == index else None
 
 
 @dataclass(frozen=True)
@@ -50,10 +70,13 @@ class Truth(ABC):
 
     Attributes:
         last: The last frame that the annotations mention, and the file and line that do.
+        scalable: Nothing in them shows at what size they were drawn.
     """
 
     kind: Literal["boxes", "masks"]
     format: str
+    frame_map: FrameMap
+    scalable = False
     last: tuple[int, str] = (-1, "")
 
     @abstractmethod
@@ -66,7 +89,8 @@ class Truth(ABC):
         if index >= frames:
             raise InputError(
                 f"{where}: this is frame {index} counting from 0, but {video.name} ends at frame "
-                f"{frames - 1}. Check that the two belong together, or set --frame-offset or --end."
+                f"{frames - 1}. Check that the two belong together, or set --frame-offset, --frame-step "
+                "or --end."
             )
 
     def close(self) -> None:  # noqa: B027 - most kinds hold nothing open.

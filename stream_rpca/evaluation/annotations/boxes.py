@@ -3,7 +3,7 @@
 import logging
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 from stream_rpca.errors import InputError
 from stream_rpca.evaluation.annotations.numbering import frames_of
 from stream_rpca.evaluation.options import ScoringOptions
-from stream_rpca.evaluation.truth import Boxes, Truth, VideoInfo
+from stream_rpca.evaluation.truth import Boxes, FrameMap, Truth, VideoInfo
 
 Corners = tuple[float, float, float, float]
 
@@ -20,6 +20,8 @@ SIZE_SLACK_PIXELS = 1.5
 """Scaling a video rounds its sides, often to even numbers."""
 MAX_OUTSIDE_SHARE = 0.1
 """Trackers' truth follows a few objects out of the frame. More than this means another frame size."""
+MAX_BOXES = 2_000_000
+"""Filling the gaps of tracks makes many boxes from few lines."""
 
 
 class Box(NamedTuple):
@@ -36,18 +38,22 @@ class Draft:
     """What a reader has found so far, in our conventions but before the user's offset, scale and filter.
 
     Attributes:
+        name: What the user called the annotations.
         listed: Frames that the file mentions, with or without boxes, and where.
         covered: Frames that are empty unless they have boxes.
         relative: Coordinates are shares of the frame's sides.
+        sized: The file states the frame's size.
         default_classes: The classes that count when the user names none, if not all.
     """
 
+    name: str
     video: VideoInfo
     options: ScoringOptions
     boxes: list[Box] = field(default_factory=list)
     listed: dict[int, str] = field(default_factory=dict)
     covered: list[range] = field(default_factory=list)
     relative: bool = False
+    sized: bool = False
     default_classes: tuple[str, ...] | None = None
 
     def add(
@@ -63,9 +69,27 @@ class Draft:
         known = tuple(str(name).strip() for name in names if name not in (None, ""))
         self.boxes.append(Box(frame, corners, known, ignore, where))
 
+    def add_moving(
+        self,
+        frames: range,
+        end: int,
+        start: Corners,
+        goal: Corners,
+        where: str,
+        names: Sequence[object],
+        ignore: bool = False,
+    ) -> None:
+        """Add a box to each of these frames, on the straight line that reaches ``goal`` at frame ``end``."""
+        if len(self.boxes) + len(frames) > MAX_BOXES:
+            raise InputError(f"{where}: the tracks pass the limit of {MAX_BOXES:,} boxes. Check the frames.")
+        for frame in frames:
+            share = (frame - frames.start) / max(end - frames.start, 1)
+            left, top, right, bottom = (a + (b - a) * share for a, b in zip(start, goal, strict=True))
+            self.add(frame, (left, top, right, bottom), where, names, ignore)
+
     def images(self, places: dict[str, str]) -> dict[str, int]:
         """List these images, given with their places, as annotated. Return the frame of each."""
-        frames = frames_of(places, self.video, warn=self.options.frame_offset is None)
+        frames = frames_of(places, self.video, warn=not self.options.places_frames)
         self.listed.update((frame, places[name]) for name, frame in frames.items())
         return frames
 
@@ -73,6 +97,7 @@ class Draft:
         """Refuse annotations that say they were made on frames of another size."""
         # Some tools write 0 for a size that they don't know.
         if width > 0 and height > 0:
+            self.sized = True
             check_size(width, height, where, self.video, self.options)
 
 
@@ -101,27 +126,29 @@ def around(xs: list[float], ys: list[float]) -> Corners:
 
 
 class BoxTruth(Truth):
-    """A draft with the user's offset, scale and filter applied."""
+    """A draft with the user's offset, step, scale and filter applied."""
 
     kind = "boxes"
 
-    def __init__(self, draft: Draft, format: str, name: str) -> None:
+    def __init__(self, draft: Draft, format: str) -> None:
+        name = draft.name
         if not draft.listed and not draft.covered:
             raise InputError(f"{name} annotates no frame. Check that it is the right file.")
         self.format = format
-        self._offset = draft.options.frame_offset or 0
+        self.scalable = not draft.relative and not draft.sized
+        self.frame_map = FrameMap(draft.options.frame_offset or 0, draft.options.frame_step or 1)
         self._covered = {None: draft.covered, "skip": [], "empty": [range(-(2**62), 2**62)]}[
             draft.options.unlisted
         ]
         self._listed = set(draft.listed)
         if draft.listed:
             first, last = min(draft.listed), max(draft.listed)
-            self.last = last + self._offset, draft.listed[last]
+            self.last = self.frame_map.to_video(last), draft.listed[last]
             # A negative offset says that the video was trimmed, so what falls before it is dropped.
-            if first + max(self._offset, 0) < 0:
+            if first < 0 and self.frame_map.to_video(first) < 0:
                 raise InputError(
                     f"{draft.listed[first]}: this frame comes before the first in {format} files. "
-                    f"If the file counts from there, use --frame-offset {-first}."
+                    f"If the file counts from there, use --frame-offset {-first * self.frame_map.step:.0f}."
                 )
         self._corners = _fitted(draft, name)
         self._counted = _counted(draft, name)
@@ -130,7 +157,9 @@ class BoxTruth(Truth):
             self._rows[box.frame].append(row)
 
     def at(self, index: int) -> Boxes | None:
-        frame = index - self._offset
+        frame = self.frame_map.to_file(index)
+        if frame is None:
+            return None
         if frame not in self._listed and not any(frame in frames for frames in self._covered):
             return None
         rows = self._rows.get(frame, [])

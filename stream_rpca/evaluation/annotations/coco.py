@@ -8,25 +8,38 @@ from stream_rpca.evaluation.annotations import files
 from stream_rpca.evaluation.annotations.boxes import Draft, from_corner
 
 
-def read(path: Path, document: Any, draft: Draft) -> None:
-    images: dict[str, str] = {}
+def read(documents: dict[Path, Any], draft: Draft) -> None:
+    """Read a file, or the files of an export's subsets. Only all their names together show how they count."""
     places: dict[str, str] = {}
+    images = {path: _images(path, document, places, draft) for path, document in documents.items()}
+    frames = draft.images(places)
+    for path, document in documents.items():
+        _boxes(path, document, {key: frames[name] for key, name in images[path].items()}, draft)
+
+
+def _images(path: Path, document: Any, places: dict[str, str], draft: Draft) -> dict[str, str]:
+    """Return each image's name by its id, and add it to ``places``."""
+    images: dict[str, str] = {}
     for where, image in _entries(path, document, "images"):
         name, key = image.get("file_name"), str(image.get("id"))
         if not isinstance(name, str):
             raise InputError(f"{where}: file_name is missing, and the frame's number comes from it. Add it.")
         if key in images:
             raise InputError(f"{where}: another image has id {key[:40]} too. Give each its own.")
+        if name in places:
+            raise InputError(f"{where}: {name!r} is also at {places[name]}. List each image once.")
         images[key], places[name] = name, where
         width, height = (files.number(image.get(side) or 0, side, where) for side in ("width", "height"))
         draft.check_size(width, height, where)
-    frames = draft.images(places)
+    return images
+
+
+def _boxes(path: Path, document: Any, frames: dict[str, int], draft: Draft) -> None:
     categories = _entries(path, document, "categories") if document.get("categories") else []
     labels = {str(category.get("id")): category.get("name") for _, category in categories}
-
     for where, entry in _entries(path, document, "annotations"):
         box, image_id, kind = entry.get("bbox"), str(entry.get("image_id")), entry.get("category_id")
-        if image_id not in images:
+        if image_id not in frames:
             raise InputError(f"{where}: no image has id {image_id[:40]}. List the image, or remove the box.")
         if not isinstance(box, list) or len(box) != 4:
             raise InputError(
@@ -34,7 +47,7 @@ def read(path: Path, document: Any, draft: Draft) -> None:
             )
         corners = from_corner(*(files.number(value, "a bbox value", where) for value in box))
         crowd = files.flag(entry.get("iscrowd"), "iscrowd", where)
-        draft.add(frames[images[image_id]], corners, where, [labels.get(str(kind)), kind], crowd)
+        draft.add(frames[image_id], corners, where, [labels.get(str(kind)), kind], crowd)
 
 
 def _entries(path: Path, document: Any, key: str) -> list[tuple[str, dict[str, Any]]]:

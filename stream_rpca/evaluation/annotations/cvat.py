@@ -10,9 +10,6 @@ from stream_rpca.errors import InputError
 from stream_rpca.evaluation.annotations import files
 from stream_rpca.evaluation.annotations.boxes import Corners, Draft, around, from_centre, from_corner
 
-MAX_BOXES = 2_000_000
-"""Filling the gaps of tracks makes many boxes from few lines."""
-
 _SHAPES = ("box", "polygon", "ellipse", "mask")
 _WITHOUT_AREA = ("polyline", "points", "cuboid", "skeleton")
 
@@ -85,16 +82,9 @@ def _read_tracks(path: Path, root: Element, draft: Draft) -> None:
             end, following = shapes[index + 1] if index + 1 < len(shapes) else last
             frames = range(frame, max(end, frame + 1), step)
             held += following is shape and len(frames) > 1
-            if len(draft.boxes) + len(frames) > MAX_BOXES:
-                raise InputError(
-                    f"{where}: the tracks pass the limit of {MAX_BOXES:,} boxes. Check the frames."
-                )
             start, ignore = _corners(shape, where), _ignored(shape, where)
             goal = _corners(following, files.place(path, following)) if len(frames) > 1 else start
-            for between in frames:
-                share = (between - frame) / max(end - frame, 1)
-                left, top, right, bottom = (a + (b - a) * share for a, b in zip(start, goal, strict=True))
-                draft.add(between, (left, top, right, bottom), where, [label], ignore)
+            draft.add_moving(frames, end, start, goal, where, [label], ignore)
     if held:
         logging.getLogger(__name__).warning(
             '%s: %d tracks have no closing outside="1", so they stay to the last frame, as in CVAT.',

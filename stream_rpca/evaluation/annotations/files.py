@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import re
 import tempfile
 import zipfile
@@ -18,6 +19,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
 from stream_rpca.errors import InputError
+from stream_rpca.sources.images import IMAGE_SUFFIXES
 from stream_rpca.text import read_text
 
 MAX_BYTES = 128 << 20
@@ -28,7 +30,11 @@ MAX_FILES = 500_000
 MAX_NUMBER = 10**9
 """Far above any coordinate or frame number, and far below what overflows."""
 
-TEXT_SUFFIXES = (".xml", ".xml_", ".json", ".txt", ".csv", ".tsv", ".ini", ".names", ".yaml")
+TEXT_SUFFIXES = (
+    *(".xml", ".xml_", ".json", ".txt", ".csv", ".tsv"),
+    *(".ini", ".names", ".labels", ".yaml", ".yml", ".data"),
+)
+NAME_THE_ENCODING = "name its code page with --encoding, such as cp932 (Shift-JIS), gbk or cp1251"
 _LINE = "{line}"  # No attribute in a file can have this name.
 
 
@@ -39,7 +45,7 @@ def text_of(path: Path, encoding: str | None) -> str:
         # An editor that saves in another encoding leaves the declaration, and Unicode is told by content.
         if declared and not declared[1].lower().startswith(b"utf"):
             encoding = declared[1].decode()
-    return read_text(path, limit=MAX_BYTES, encoding=encoding)
+    return read_text(path, limit=MAX_BYTES, encoding=encoding, or_else=NAME_THE_ENCODING)
 
 
 def head_of(path: Path, size: int = 4096) -> bytes:
@@ -145,23 +151,36 @@ def visible(path: Path) -> bool:
     return not any(part.startswith(".") or part == "__MACOSX" for part in path.parts)
 
 
+def is_image(name: str) -> bool:
+    return "." + name.strip().rpartition(".")[2].lower() in IMAGE_SUFFIXES
+
+
 def files_in(folder: Path) -> list[Path]:
-    """Return the files of a folder and of its folders, three levels down, as exports lay them out."""
-    files = []
-    for pattern in ("*", "*/*", "*/*/*"):
-        for path in folder.glob(pattern):
-            if visible(path.relative_to(folder)) and path.is_file():
-                files.append(path)
-            if len(files) > MAX_FILES:
-                raise InputError(
-                    f"{folder} holds over {MAX_FILES:,} files. Name the annotations' own folder."
-                )
+    """Return the files of a folder, at any depth."""
+    files: list[Path] = []
+    visited = {folder.resolve()}
+
+    def unreadable(error: OSError) -> None:
+        raise InputError(f"{error.filename} can't be read ({error.strerror}). Check its permissions.")
+
+    for parent, folders, names in os.walk(folder, onerror=unreadable, followlinks=True):
+        inner = {Path(parent, name).resolve(): name for name in folders if visible(Path(name))}
+        folders[:] = [name for target, name in inner.items() if target not in visited]  # Links can circle.
+        visited.update(inner)
+        files += [
+            Path(parent, name) for name in names if visible(Path(name)) and Path(parent, name).is_file()
+        ]
+        if len(files) + len(visited) > MAX_FILES:
+            raise InputError(f"{folder} holds over {MAX_FILES:,} files. Name the annotations' own folder.")
     return sorted(files)
 
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[Path]:
-    """Give a temporary folder with the text files of a zip. Errors name the zip instead of that folder."""
+    """Give a temporary folder with the text files of a zip. Errors name the zip instead of that folder.
+
+    Images are there too, but empty: their names show which frames were annotated.
+    """
     with tempfile.TemporaryDirectory() as folder:
         _extract(path, folder)
         try:
@@ -174,7 +193,11 @@ def _extract(path: Path, folder: str) -> None:
     try:
         with zipfile.ZipFile(path) as archive:
             members = [m for m in archive.infolist() if m.filename.lower().endswith(TEXT_SUFFIXES)]
-            if len(members) > MAX_FILES or sum(member.file_size for member in members) > MAX_BYTES:
+            images = [Path(name) for name in archive.namelist() if is_image(name)]
+            if (
+                len(members) + len(images) > MAX_FILES
+                or sum(member.file_size for member in members) > MAX_BYTES
+            ):
                 raise InputError(
                     f"{path} unpacks past the limit of {MAX_BYTES:,} bytes or {MAX_FILES:,} files of "
                     "annotations. Check that it is the right file."
@@ -183,7 +206,13 @@ def _extract(path: Path, folder: str) -> None:
             # these two methods does it also bound the memory that one read takes.
             if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
                 raise InputError(f"{path} uses a rare compression method. Unpack it, and name the folder.")
+            if any(len(Path(name).parts) > MAX_DEPTH for name in archive.namelist()):
+                raise InputError(f"{path} is nested past the limit of {MAX_DEPTH} levels. Check the file.")
             archive.extractall(folder, members)
+            for image in images:
+                if visible(image) and not image.anchor:  # Nothing visible has ".." in its path.
+                    Path(folder, image).parent.mkdir(parents=True, exist_ok=True)
+                    Path(folder, image).touch()
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError):

@@ -13,7 +13,7 @@ from stream_rpca.evaluation.annotations import files
 from stream_rpca.evaluation.annotations.boxes import check_size
 from stream_rpca.evaluation.annotations.numbering import frames_of
 from stream_rpca.evaluation.options import ScoringOptions
-from stream_rpca.evaluation.truth import Labels, Truth, VideoInfo
+from stream_rpca.evaluation.truth import FrameMap, Labels, Truth, VideoInfo
 from stream_rpca.frames import BLACK, Frame
 from stream_rpca.sources import open_source
 from stream_rpca.sources.images import numbered_images, read_photo
@@ -114,7 +114,7 @@ class MaskTruth(Truth):
         if options.classes:
             raise InputError(f"{path} holds masks, which have no classes. Leave out --classes.")
         self._path, self._video, self._options = path, video, options
-        self._offset = options.frame_offset or 0
+        self.frame_map = FrameMap(options.frame_offset or 0, options.frame_step or 1)
         self._range, self._region = range(files.MAX_NUMBER), None
         self._checked = False
         if sequence := cdnet_sequence(path):
@@ -123,15 +123,15 @@ class MaskTruth(Truth):
                 self._range = _scored_range(sequence / "temporalROI.txt")
             if (region := sequence / "ROI.bmp").is_file():
                 self._region = self._fitted(read_photo(region)[..., 0], str(region)) > 0
-        self._masks = open_masks(self._path, video, warn=options.frame_offset is None)
+        self._masks = open_masks(self._path, video, warn=not options.places_frames)
         if isinstance(self._masks, MaskFolder):
             scored = [frame for frame in self._masks.paths if frame in self._range]
             if scored:
-                self.last = max(scored) + self._offset, str(self._masks.paths[max(scored)])
+                self.last = self.frame_map.to_video(max(scored)), str(self._masks.paths[max(scored)])
 
     def at(self, index: int) -> Labels | None:
-        frame = index - self._offset
-        found = self._masks.at(frame) if frame in self._range else None
+        frame = self.frame_map.to_file(index)
+        found = self._masks.at(frame) if frame is not None and frame in self._range else None
         if found is None:
             return None
         grey = self._fitted(*found)
@@ -144,8 +144,8 @@ class MaskTruth(Truth):
 
     def check_length(self, video: VideoInfo, frames: int) -> None:
         if isinstance(self._masks, MaskVideo) and not self.last[1]:
-            self.last = self._masks.last_index() + self._offset, f"{self._path}, last frame"
-            if self.last[0] < frames - 1:
+            self.last = self.frame_map.to_video(self._masks.last_index()), f"{self._path}, last frame"
+            if self.last[0] + self.frame_map.step <= frames - 1:
                 logging.getLogger(__name__).warning(
                     "%s ends at frame %d, so the rest of %s is not scored.",
                     self._path,

@@ -8,6 +8,7 @@ from pathlib import Path
 from stream_rpca.errors import InputError
 from stream_rpca.evaluation.annotations import files
 from stream_rpca.evaluation.annotations.boxes import Draft, from_corner
+from stream_rpca.evaluation.annotations.numbering import number_in
 from stream_rpca.evaluation.annotations.tables import DelimitedText
 
 CLASSES = (
@@ -42,18 +43,19 @@ def read(path: Path, table: DelimitedText, draft: Draft, *, from_cvat: bool) -> 
         labels = tuple(files.text_of(path.with_name("labels.txt"), draft.options.encoding).splitlines())
     origin = 0 if from_cvat else 1
 
-    for where, cells in table.rows:
-        if cells[0].startswith("#"):
-            continue
+    numbers = [table.whole(cells[0], "the frame", where) for where, cells in table.rows]
+    frames = _cvat_frames(path, sequence, set(numbers), draft) if from_cvat else {}
+    by_images = bool(draft.listed)
+
+    for number, (where, cells) in zip(numbers, table.rows, strict=True):
         if len(cells) < 6 or len(cells) != len(table.rows[0].cells):
             raise InputError(
                 f"{where}: {len(cells)} columns, but MOT rows are all as long, and start with frame, id, "
                 "left, top, width and height. Correct it, or give the file a header that names its columns."
             )
-        frame = table.whole(cells[0], "the frame", where)
-        if frame > length:
+        if number > length:
             raise InputError(
-                f"{where}: frame {frame} is past seqLength {length} in {info_name}. Correct one."
+                f"{where}: frame {number} is past seqLength {length} in {info_name}. Correct one."
             )
         sides = zip(cells[2:6], ("left", "top", "width", "height"), strict=True)
         left, top, width, height = (table.number(cell, what, where) for cell, what in sides)
@@ -64,8 +66,11 @@ def read(path: Path, table: DelimitedText, draft: Draft, *, from_cvat: bool) -> 
             names = [*labels[kind - 1 : kind], kind]
             if info and not from_cvat:
                 draft.default_classes = CLASSES[:1]
-        draft.add(frame - 1, from_corner(left - origin, top - origin, width, height), where, names, ignore)
+        corners = from_corner(left - origin, top - origin, width, height)
+        draft.add(frames.get(number, number - 1), corners, where, names, ignore)
 
+    if by_images:
+        return  # The export's images are the frames that were annotated.
     first = min(draft.listed, default=0)
     step = math.gcd(*(frame - first for frame in draft.listed))
     if step > 1 and len(draft.listed) >= MIN_FRAMES_FOR_A_STEP and draft.options.unlisted is None:
@@ -77,3 +82,39 @@ def read(path: Path, table: DelimitedText, draft: Draft, *, from_cvat: bool) -> 
         draft.covered.append(range(first, length, step))
     else:
         draft.covered.append(range(length))
+
+
+def _images_of(sequence: Path) -> list[Path]:
+    found = files.files_in(sequence / "img1") if (sequence / "img1").is_dir() else []
+    return [path for path in found if files.is_image(path.name) and number_in(path.stem) is not None]
+
+
+def _cvat_frames(path: Path, sequence: Path, numbers: set[int], draft: Draft) -> dict[int, int]:
+    """Return the frame of each number in CVAT's export, where something shows it.
+
+    CVAT writes an image's name if that is a number, and else its place in the task, from 1. So a task's
+    first frame and its step are lost, unless the images were exported too.
+    """
+    video = draft.video
+    if draft.options.places_frames or not numbers:
+        return {}
+    images = sorted(_images_of(sequence), key=lambda image: number_in(image.stem) or 0)
+    in_turn = [image.stem for image in images] == [f"{n:06}" for n in range(1, len(images) + 1)]
+    if images and not in_turn:
+        named = {int(each.stem) if each.stem.isdecimal() else n: each for n, each in enumerate(images, 1)}
+        if numbers <= named.keys():
+            frames = draft.images({str(image): str(image) for image in images})
+            return {number: frames[str(image)] for number, image in named.items()}
+    by_name = {int(stem): index for index, stem in enumerate(video.image_names) if stem.isdecimal()}
+    if numbers <= by_name.keys():
+        return {number: by_name[number] for number in numbers}
+    if min(numbers) == 0:
+        return {number: number for number in numbers}
+    if video.frame_count not in (max(numbers), len(images)):
+        logging.getLogger(__name__).warning(
+            "%s is taken to count every frame of %s from 1, as CVAT's MOT export doesn't say. If the task "
+            "had a start frame or a frame step, add --frame-offset or --frame-step; if its images were named "
+            "from 0, --frame-offset 1; if this is right, --frame-offset 0.",
+            *(path.name, video.name),
+        )
+    return {}

@@ -7,7 +7,7 @@ from pathlib import Path
 from stream_rpca.errors import InputError
 from stream_rpca.evaluation.annotations import files
 from stream_rpca.evaluation.annotations.boxes import Corners, Draft, from_centre, from_corner
-from stream_rpca.evaluation.annotations.tables import DelimitedText, Row
+from stream_rpca.evaluation.annotations.tables import DelimitedText, Row, refuse_sheet_error
 
 COLUMNS = {
     "frame": ("frame", "frameindex", "framenumber", "frameid", "frameno"),
@@ -25,11 +25,17 @@ COLUMNS = {
 }
 """What each column may be called, in lower case and without spaces, punctuation or a unit in brackets."""
 
+Cells = dict[str | None, str]
+"""A row's cells by the meaning of their columns."""
+
 _LAYOUTS = (
     ("left", "top", "right", "bottom"),
     ("left", "top", "width", "height"),
     ("xc", "yc", "width", "height"),
 )
+_NOT_PIXELS = re.compile(r"%|per ?cent|pct|[cm]?m|in(ch(es)?)?|pt|norm\w*|rel\w*|0 ?(-|to|\.\.+) ?1")
+_NOT_FRAMES = re.compile(r"m?s|sec\w*|min\w*")
+_NO_VALUE = ("", "na", "n/a", "nan", "null", "none", "-", "?")
 
 
 def _meanings(cells: list[str]) -> list[str | None]:
@@ -46,7 +52,39 @@ def is_header(cells: list[str]) -> bool:
     return len(meanings - {None}) >= 3 and not any(cell.casefold() == "bb_left" for cell in cells)
 
 
-def read(path: Path, table: DelimitedText, draft: Draft) -> None:
+def read(tables: dict[Path, DelimitedText], draft: Draft) -> None:
+    """Read a table, or those of an export's subsets. Only all their names together show how they count."""
+    parts = [(table, *_records(path, table, draft)) for path, table in tables.items()]
+    named = {cells["image"]: at for *_, rows in parts for at, cells in rows if "frame" not in cells}
+    images = draft.images(named) if named else {}
+    for table, layout, rows in parts:
+        for where, cells in rows:
+            frame = (
+                table.whole(cells["frame"], "the frame", where)
+                if "frame" in cells
+                else images[cells["image"]]
+            )
+            draft.listed.setdefault(frame, where)
+            if not any(cells[name] for name in layout):
+                continue
+            a, b, c, d = (table.number(cells[name], name, where) for name in layout)
+            corners: Corners = (a, b, c, d)
+            if "width" in layout:
+                corners = (from_centre if "xc" in layout else from_corner)(a, b, c, d)
+            ignore = files.flag(cells.get("ignore"), "ignore", where)
+            draft.add(frame, corners, where, [cells.get("label")], ignore)
+    if not images and min(draft.listed, default=0) == 1 and draft.options.frame_offset is None:
+        logging.getLogger(__name__).warning(
+            "%s starts at frame 1, which is taken for the video's second. If it counts from 1, add "
+            "--frame-offset -1; if this is right, --frame-offset 0.",
+            next(iter(tables)).name,
+        )
+
+
+def _records(
+    path: Path, table: DelimitedText, draft: Draft
+) -> tuple[tuple[str, ...], list[tuple[str, Cells]]]:
+    """Return the four columns that give a box, and each row's place and cells."""
     if not table.rows or not is_header(table.rows[0].cells):
         raise InputError(f"{path} has no header. Start it with frame,left,top,width,height.")
     header, *rows = table.rows
@@ -61,32 +99,45 @@ def read(path: Path, table: DelimitedText, draft: Draft) -> None:
         if meanings.count(name) > 1:
             raise InputError(f"{header.where}: two columns could be the {name}. Remove or rename one.")
 
-    def named(row: Row) -> dict[str | None, str]:
+    def named(row: Row) -> Cells:
         return dict.fromkeys(meanings, "") | dict(zip(meanings, row.cells, strict=False))
 
-    rows = [row for row in rows if row.cells != header.cells and not row.cells[0].startswith("#")]
-    images = {} if "frame" in meanings else draft.images({named(row)["image"]: row.where for row in rows})
-    for row in rows:
-        where, cells = row.where, named(row)
+    in_brackets = {name: re.sub(r"^[^(\[]*", "", cell) for name, cell in named(header).items()}
+    _check_units(in_brackets, layout, header.where, draft)
+    skipped = [header.cells]
+    if rows and _are_units(named(rows[0]), layout):
+        _check_units(named(rows[0]), layout, rows[0].where, draft)
+        skipped.append(rows[0].cells)
+    records = [(row, named(row)) for row in rows if row.cells not in skipped]
+    for row, cells in records:
         if len(row.cells) > len(header.cells) and meanings[-1] is not None:
             raise InputError(
-                f"{where}: {len(row.cells)} cells, but the header names {len(header.cells)}. "
+                f"{row.where}: {len(row.cells)} cells, but the header names {len(header.cells)}. "
                 "Quote any cell that holds a comma."
             )
-        frame = images[cells["image"]] if images else table.whole(cells["frame"], "the frame", where)
-        draft.listed.setdefault(frame, where)
-        if not any(cells[name] for name in layout):
-            continue
-        a, b, c, d = (table.number(cells[name], name, where) for name in layout)
-        corners: Corners = (a, b, c, d)
-        if "width" in layout:
-            corners = (from_centre if "xc" in layout else from_corner)(a, b, c, d)
-        draft.add(
-            frame, corners, where, [cells.get("label")], files.flag(cells.get("ignore"), "ignore", where)
-        )
-    if not images and min(draft.listed, default=0) == 1 and draft.options.frame_offset is None:
-        logging.getLogger(__name__).warning(
-            "%s starts at frame 1, which is taken for the video's second. If it counts from 1, add "
-            "--frame-offset -1; if this is right, --frame-offset 0.",
-            path.name,
-        )
+        for name in ("image", "label") if draft.options.classes else ("image",):
+            refuse_sheet_error(cells.get(name, ""), row.where)
+    return layout, [(row.where, cells) for row, cells in records]
+
+
+def _are_units(cells: Cells, layout: tuple[str, ...]) -> bool:
+    """Return whether a row has words, such as "px", in every place where a box has numbers."""
+    words = [cells[name].casefold() for name in layout]
+    if any(word in _NO_VALUE or word.startswith("#") for word in words):
+        return False
+    numbers = (word for word in (*words, cells.get("frame", "")) if not _NOT_PIXELS.fullmatch(word))
+    return not any(re.fullmatch(r"[-+]?[\d.,]*\d\w{0,2}", word) for word in numbers)
+
+
+def _check_units(cells: Cells, layout: tuple[str, ...], where: str, draft: Draft) -> None:
+    units = {name: cell.casefold().strip("()[] ") for name, cell in cells.items()}
+    if _NOT_FRAMES.fullmatch(units.get("frame", "")):
+        raise InputError(f"{where}: the frames are in {units['frame']!r}. Give each frame's number instead.")
+    for name in layout:
+        if _NOT_PIXELS.fullmatch(units[name]) and not draft.options.scale:
+            height, width = draft.video.shape
+            factors = f"{width / 100:g}x{height / 100:g}"
+            raise InputError(
+                f"{where}: {name} is in {units[name]!r}, not in pixels. Convert it with --scale: "
+                f"{factors} for per cent, or {width}x{height} for shares of the frame."
+            )

@@ -20,6 +20,8 @@ _DELIMITERS = (";", "\t", "|", ",", " ")
 _NUMERIC = re.compile(r"[-+−]?[\d.,](?:[\d.,]|[' ](?=\d{3}))*(e[-+]?\d+)?", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _SPACED = re.compile(r"(?<=\d)[' ](?=\d{3}(?!\d))")
+# Such as #REF!, #DIV/0!, #NAME? and #N/A, which spreadsheets translate.
+_SHEET_ERROR = re.compile(r"#[¡¿]?[^\W\d_][\w/ .]*[!?]|#\w/\w|#NV|#ERROR")
 
 
 class Row(NamedTuple):
@@ -31,12 +33,30 @@ def _is_data(cells: list[str]) -> bool:
     return sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells[:5]) >= MIN_NUMBERS
 
 
+def refuse_sheet_error(cell: str, where: str) -> None:
+    if cell.isupper() and _SHEET_ERROR.fullmatch(cell):
+        raise InputError(
+            f"{where}: {cell} is a spreadsheet's error, where a value belongs. Mend its formula."
+        )
+
+
+def _is_comment(row: Row) -> bool:
+    """Tell a remark, or a row that was put aside, from a row whose first value was lost."""
+    first = row.cells[0]
+    if not first.startswith("#"):
+        return False
+    refuse_sheet_error(first, row.where)
+    # A column that is too narrow shows ####, and some languages' errors end in no mark.
+    lost = len(first) > 2 and first == first.upper() and not re.search(r"[\d\s]", first)
+    return not (lost and _is_data(row.cells))
+
+
 class DelimitedText:
-    """The rows of a file, from the first that is a header or numbers. Blank rows are left out.
+    """The rows of a file, from the first that is a header or numbers. Blank rows and comments are left out.
 
     Attributes:
         rows: Empty if no such row is near the top.
-        above: The row before them, if any.
+        above: The rows before them.
     """
 
     def __init__(
@@ -46,13 +66,15 @@ class DelimitedText:
         self._decimal: str | None = "."
         for delimiter in _DELIMITERS:
             rows = _split(path, text, delimiter)
-            self.above: Row | None = None
+            self.above: list[Row] = []
             for row in itertools.islice(rows, MAX_TITLE_ROWS):
-                if is_header(row.cells) or _is_data(row.cells):
-                    self.rows = [row, *rows]
+                comment = _is_comment(row)
+                if is_header(row.cells) or (_is_data(row.cells) and not comment):
+                    self.rows = [row, *itertools.filterfalse(_is_comment, rows)]
                     self._decimal = self._decimal_mark(delimiter)
                     return
-                self.above = row
+                if not comment:
+                    self.above.append(row)
 
     def number(self, cell: str, what: str, where: str) -> float:
         return files.number(self._plain(cell, what, where), what, where)
@@ -76,6 +98,7 @@ class DelimitedText:
     def _plain(self, cell: str, what: str, where: str) -> str:
         if cell.isdigit() or (self._decimal == "." and cell.replace(".", "", 1).isdigit()):
             return cell
+        refuse_sheet_error(cell, where)
         if self._decimal is None and "," in cell:
             raise InputError(
                 f"{where}: the comma in {what} {cell!r} could mark decimals or thousands. "

@@ -1,15 +1,22 @@
-"""Pascal VOC: an XML file for each image. Corners count from 1, and both are inside the box."""
+"""Pascal VOC: an XML file for each image. How its corners count depends on the tool that wrote it."""
 
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 from stream_rpca.errors import InputError
 from stream_rpca.evaluation.annotations import files
 from stream_rpca.evaluation.annotations.boxes import Draft
 
+# What to take from the near corner and from the far one.
+_STANDARD = (1, 0)
+_FROM_ZERO = (0, 0)
+_ROBOFLOW = (1, 1)
+
 
 def read(paths: list[Path], draft: Draft) -> None:
     # Tools find a file's image by the file's own name. The filename inside goes stale on renaming.
     frames = draft.images({str(path): str(path) for path in paths})
+    boxes = []
     for path in paths:
         root = files.parse_xml(path, files.text_of(path, draft.options.encoding))
         if root.tag != "annotation":
@@ -27,5 +34,19 @@ def read(paths: list[Path], draft: Draft) -> None:
                 for side in ("xmin", "ymin", "xmax", "ymax")
             )
             difficult = files.flag(item.findtext("difficult"), "difficult", where)
-            corners = left - 1, top - 1, right, bottom
-            draft.add(frames[str(path)], corners, where, [item.findtext("name")], difficult)
+            name, origin = item.findtext("name"), _origin(root)
+            boxes.append((frames[str(path)], (left, top, right, bottom), origin, where, name, difficult))
+    # No file that counts from 1 has a 0.
+    has_zero = any(0 in corners[:2] for _, corners, *_ in boxes)
+    for frame, (left, top, right, bottom), origin, where, name, difficult in boxes:
+        near, far = _FROM_ZERO if has_zero and origin == _STANDARD else origin
+        draft.add(frame, (left - near, top - near, right - far, bottom - far), where, [name], difficult)
+
+
+def _origin(root: Element) -> tuple[int, int]:
+    """Tell the exporter by the words that it always writes."""
+    source = [(root.findtext(f"source/{key}") or "").strip() for key in ("database", "annotation", "image")]
+    from_cvat = source == ["Unknown"] * 3
+    if from_cvat or (root.findtext("owner/name") or "").strip() == "Label Studio":
+        return _FROM_ZERO
+    return _ROBOFLOW if source[0].startswith("roboflow") else _STANDARD

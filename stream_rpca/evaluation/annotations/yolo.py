@@ -1,77 +1,98 @@
 """YOLO: a text file for each image, with boxes as shares of its sides."""
 
-import re
-from pathlib import Path
+import logging
 
 from stream_rpca.errors import InputError
-from stream_rpca.evaluation.annotations import files
-from stream_rpca.evaluation.annotations.boxes import Draft, around, from_centre
-from stream_rpca.evaluation.annotations.numbering import number_in, stem_of
+from stream_rpca.evaluation.annotations.boxes import Corners, Draft, around, from_centre
+from stream_rpca.evaluation.annotations.numbering import stem_of
 from stream_rpca.evaluation.annotations.tables import DelimitedText
+from stream_rpca.evaluation.annotations.yolo_layout import YoloExport
 
 MAX_SHARE = 1.5
 """A box may reach a little past the frame. Larger values are pixels."""
+VISIBLE = 2
+"""A keypoint's third value is 0 if it is absent, 1 if it is hidden, and this if it is in view."""
 
-_CLASS_LISTS = ("classes.txt", "obj.names", "labels.txt")
-_IMAGE_LISTS = ("train.txt", "val.txt", "valid.txt", "test.txt")
-
-
-def label_files(paths: list[Path]) -> list[Path]:
-    return [path for path in paths if path.suffix.lower() == ".txt" and number_in(path.stem) is not None]
+log = logging.getLogger(__name__)
 
 
-def read(paths: list[Path], draft: Draft) -> None:
-    """Read the files of an export: the labels, and any lists of classes and of images."""
+def read(export: YoloExport, draft: Draft) -> None:
     draft.relative = True
-    encoding = draft.options.encoding
-    labelled = label_files(paths)
-    places = {str(path): str(path) for path in labelled}
-    # An image with no objects may have no file, so only a list shows that it was looked at.
-    stems = {stem_of(name) for name in places}
-    for path in paths:
-        if path.name in _IMAGE_LISTS:
-            for line, name in enumerate(files.text_of(path, encoding).splitlines(), 1):
-                if name.strip() and stem_of(name) not in stems:
-                    stems.add(stem_of(name))
-                    places[name] = f"{path}, line {line}"
-    frames, classes = draft.images(places), _classes(paths, encoding)
-
-    for path in labelled:
-        text = files.text_of(path, encoding)
+    frames = draft.images(_annotated_images(export, draft))
+    rows = []
+    for path, text in export.labels.items():
         table = DelimitedText(path, text)
-        if text.strip() and not table.rows:
+        if not table.rows and table.above:
             raise InputError(
                 f"{path}, line 1: not a YOLO row (class, centre x and y, width, height). Correct it."
             )
         for where, cells in table.rows:
-            kind = table.whole(cells[0], "the class", where)
             values = [table.number(cell, "a coordinate", where) for cell in cells[1:]]
-            polygon = len(values) >= 6 and len(values) % 2 == 0
-            if not polygon and len(values) not in (4, 5):
-                raise InputError(
-                    f"{where}: {len(cells)} columns are neither a YOLO box nor a polygon. Correct it."
-                )
-            if max(values if polygon else values[:4]) > MAX_SHARE:
-                raise InputError(
-                    f"{where}: YOLO coordinates run from 0 to 1. Divide them by the image's sides."
-                )
-            corners = around(values[::2], values[1::2]) if polygon else from_centre(*values[:4])
-            draft.add(frames[str(path)], corners, where, [classes.get(kind), kind])
+            rows.append((frames[str(path)], table.whole(cells[0], "the class", where), values, where))
+    keypoints = export.keypoint_values or _keypoint_values([values for _, _, values, _ in rows], export)
+    for frame, kind, values, where in rows:
+        draft.add(frame, _corners(values, keypoints, where), where, [export.classes.get(kind), kind])
 
 
-def _classes(paths: list[Path], encoding: str | None) -> dict[int, str]:
-    for path in paths:
-        if path.name in _CLASS_LISTS:
-            return dict(enumerate(files.text_of(path, encoding).splitlines()))
-        if path.name == "data.yaml":
-            return _yaml_names(files.text_of(path, encoding))
-    return {}
+def _annotated_images(export: YoloExport, draft: Draft) -> dict[str, str]:
+    """Return each image's name and place. One with no objects may have no label file."""
+    if not export.labels and not export.described:
+        raise InputError(
+            f"{export.path} holds no YOLO label files. Name the folder that holds them, or the whole export."
+        )
+    places = {str(path): str(path) for path in export.labels}
+    stems = {stem_of(name) for name in places}
+
+    def add(images: dict[str, str]) -> int:
+        new = {stem_of(name): name for name in images if stem_of(name) not in stems}
+        stems.update(new)
+        places.update((name, images[name]) for name in new.values())
+        return len(new)
+
+    add(export.listed)
+    unlabelled = 0 if draft.options.unlisted else add({str(path): str(path) for path in export.images})
+    if unlabelled:
+        log.warning(
+            "%d images of %s have no label file, and count as empty, as they do in training. If they were "
+            "never annotated, use --unlisted skip.",
+            *(unlabelled, draft.name),
+        )
+    return places
 
 
-def _yaml_names(text: str) -> dict[int, str]:
-    """Return the classes from the three ways that exporters write them: inline, as a list, or by number."""
-    if inline := re.search(r"^names: *\[([^\]]*)\]", text, re.MULTILINE):
-        return {index: name.strip(" \n'\"") for index, name in enumerate(inline[1].split(","))}
-    block = re.search(r"^names: *\n((?:[ -].*\n?)+)", text, re.MULTILINE)
-    items = re.findall(r"^ *(?:-|(\d{1,9}):) *(.+)$", block[1] if block else "", re.MULTILINE)
-    return {int(key or index): name.strip(" '\"") for index, (key, name) in enumerate(items)}
+def _keypoint_values(rows: list[list[float]], export: YoloExport) -> int:
+    """Return how many values after each box are keypoints, where no ``kpt_shape`` says."""
+    lengths = {len(values) for values in rows}
+    if len(lengths) != 1 or (extra := min(lengths) - 4) < 2:
+        return 0
+    marks = {mark for values in rows for mark in values[6::3]}
+    if extra % 3 < 2 and VISIBLE in marks and marks <= {0, 1, VISIBLE}:
+        return extra - extra % 3
+    if not export.described:
+        log.warning(
+            "Every YOLO row has %d numbers after its class, which are read as a polygon. If they are a box "
+            "and keypoints, put the data.yaml with their kpt_shape beside them.",
+            extra + 4,
+        )
+    return 0
+
+
+def _corners(values: list[float], keypoints: int, where: str) -> Corners:
+    # Any row may end in a track's id, and a box in a confidence.
+    if len(values) - keypoints in (4, 5):
+        shares, corners = values[:4], from_centre(*values[:4])
+    elif keypoints:
+        raise InputError(
+            f"{where}: {len(values) + 1} columns, but kpt_shape makes {keypoints + 5}. Correct one of them."
+        )
+    elif len(values) >= 6 and (len(values) % 2 == 0 or values[-1].is_integer()):
+        shares = values[: len(values) // 2 * 2]
+        corners = around(shares[::2], shares[1::2])
+    else:
+        raise InputError(
+            f"{where}: {len(values) + 1} columns are neither a YOLO box nor a polygon. If they are a pose, "
+            "put the data.yaml with its kpt_shape beside them."
+        )
+    if max(shares) > MAX_SHARE:
+        raise InputError(f"{where}: YOLO coordinates run from 0 to 1. Divide them by the image's sides.")
+    return corners
