@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from stream_rpca.cli.options import Parser, settings_from
-from stream_rpca.cli.scoring import add_flags, announce_compiling, conclude, given_options
+from stream_rpca.cli.scoring import add_flags, announce_compiling, command_line, conclude, given_options
 from stream_rpca.errors import InputError
 from stream_rpca.evaluation.options import ScoringOptions
 from stream_rpca.evaluation.task import GIVEN_MASKS, Task
@@ -20,7 +20,7 @@ examples:
   stream-rpca evaluate hall.mp4 --annotations cvat.zip --classes person --method pcps,mog2,knn
   stream-rpca evaluate highway/input --annotations highway/groundtruth --masks results/ --min-score 0.9"""
 
-_ONLY_FOR_RUNS = ("write", "min_event", "merge_gap", "padding")
+_ONLY_FOR_RUNS = ("write", "padding")
 
 
 def build_parser() -> Parser:
@@ -50,9 +50,12 @@ def main(arguments: list[str]) -> int:
     from stream_rpca.evaluation.evaluate import Evaluation
     from stream_rpca.evaluation.outcome import Outcome
     from stream_rpca.evaluation.tables import check_folder, write_results
+    from stream_rpca.evaluation.warning_log import collected_warnings
     from stream_rpca.sinks.folder import default_folder
 
-    evaluation, outcome = Evaluation(task), Outcome()
+    with collected_warnings() as about_annotations:
+        evaluation = Evaluation(task)
+    outcome = Outcome(command=command_line("evaluate", arguments))
     folder = Path(namespace.output) if namespace.output else default_folder(namespace.input)
     check_folder(folder, [task], overwrite=task.settings.overwrite)
     if not namespace.quiet:
@@ -63,10 +66,11 @@ def main(arguments: list[str]) -> int:
             if hidden and not namespace.quiet:
                 print(f"Scoring {method} on {evaluation.video.name}", file=sys.stderr, flush=True)
             total = evaluation.video.frame_count
-            with tqdm(
-                desc=method, total=total, unit=" frames", smoothing=0, leave=False, disable=hidden
-            ) as bar:
-                outcome.scores.append(evaluation.score(method, Path(scratch, method), bar.update))
+            bar = tqdm(desc=method, total=total, unit=" frames", smoothing=0, leave=False, disable=hidden)
+            with bar, collected_warnings() as warnings:
+                score = evaluation.score(method, Path(scratch, method), bar.update)
+            score.entry["warnings"] = about_annotations + warnings
+            outcome.scores.append(score)
         outcome.require(outcome.scores[0], task.options.min_score)
         write_results(outcome, folder)
     return conclude(outcome, folder, quiet=namespace.quiet)

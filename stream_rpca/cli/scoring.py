@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+import logging
+import shlex
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -40,6 +42,10 @@ def given_options(namespace: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(namespace, name) for name in names if name in namespace}
 
 
+def command_line(command: str, arguments: list[str]) -> str:
+    return shlex.join(["stream-rpca", command, *arguments])
+
+
 def announce_compiling(methods: Iterable[str]) -> None:
     """Explain the wait before a first run's progress starts."""
     from stream_rpca.subtraction.separator import kernels_cached
@@ -53,6 +59,8 @@ def conclude(outcome: Outcome, folder: Path, *, quiet: bool) -> int:
     from stream_rpca.evaluation.outcome import printable
     from stream_rpca.evaluation.tables import REPORT_NAME, terminal_table
 
+    for name, warning in outcome.misaligned.items():
+        logging.getLogger(__name__).warning("%s: %s", printable(name), warning)
     if not quiet:
         if outcome.scores:
             print(terminal_table(outcome), end="\n\n")

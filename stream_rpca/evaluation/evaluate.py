@@ -1,10 +1,11 @@
 """Run methods on one input and score them frame by frame."""
 
 import csv
+import dataclasses
+import importlib.metadata
 import json
 import logging
 import os
-import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -12,16 +13,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from stream_rpca.errors import InputError
 from stream_rpca.evaluation import scores
+from stream_rpca.evaluation.alignment import AlignmentCheck
 from stream_rpca.evaluation.annotations import read_annotations
-from stream_rpca.evaluation.details import Timeline, WorstFrames
-from stream_rpca.evaluation.methods import Prediction, Predictions, read_masks, run_method, warm_up
+from stream_rpca.evaluation.events import EventScorer
+from stream_rpca.evaluation.methods import Predictions, read_masks, run_method, warm_up
 from stream_rpca.evaluation.options import MODELS
+from stream_rpca.evaluation.pictures import WorstFrames, write_overlay
+from stream_rpca.evaluation.stopwatch import Stopwatch
 from stream_rpca.evaluation.task import GIVEN_MASKS, Task
-from stream_rpca.evaluation.truth import Boxes, Labels, VideoInfo
+from stream_rpca.evaluation.timeline import Timeline
+from stream_rpca.evaluation.truth import VideoInfo
 from stream_rpca.settings import CommonSettings
 from stream_rpca.sinks.base import make_folder, replace_file, replacing
 from stream_rpca.sources import open_source
@@ -29,6 +32,11 @@ from stream_rpca.sources.images import numbered_images
 
 FRAMES_NAME = "frames.csv"
 DETAILS_NAME = "details.json"
+OVERLAYS_NAME = "overlays.bin"
+RANGE_KEYS = ("first_frame", "last_frame", "start_time", "end_time")
+
+_SHARED_SETTINGS = ("start", "end", "fps", "min_area", "min_event", "merge_gap", "padding")
+"""Those that apply to every method."""
 
 
 @dataclass(frozen=True)
@@ -72,35 +80,68 @@ class Evaluation:
         """Score one method, and write the scores of its frames and the report's details into a folder."""
         task, truth = self._task, self._truth
         total: Counter[str] = Counter()
-        timeline, worst, clock = Timeline(truth.kind), WorstFrames(truth.kind), _Stopwatch()
+        timeline, worst, events = Timeline(truth.kind), WorstFrames(), EventScorer(task.settings)
+        alignment = AlignmentCheck(truth, self.video, task.options)
+        stopwatch, first = Stopwatch(uses_kernels=method in MODELS), None
         make_folder(folder)
-        with self._predictions(method) as predictions, closing(truth), _rows(folder / FRAMES_NAME) as add_row:
-            for prediction in clock.timing(predictions):
-                frame, mask = prediction.frame, prediction.mask
+        with (
+            self._predictions(method) as predictions,
+            closing(stopwatch.timing(predictions)) as timed,
+            closing(truth),
+            _rows(folder / FRAMES_NAME) as add_row,
+            replacing(folder / OVERLAYS_NAME) as partial,
+            partial.open("wb") as overlays,
+        ):
+            for frame, mask, soft_map in timed:
                 total["frames"] += 1
                 on_frame()
                 if (expected := truth.at(frame.index)) is None:
+                    if mask is not None:
+                        alignment.add(frame.index, scores.detect(mask, task.settings.min_area))
                     continue
                 if mask is None:
                     raise InputError(
                         f"{task.masks} has no mask for frame {frame.index} counting from 0, which is "
                         "annotated. Give a mask for every frame, or score a part with --start and --end."
                     )
-                tally = self._tally(prediction, mask, expected)
-                total.update({**tally, "frames_scored": 1})
-                timeline.add(frame, tally)
-                worst.offer(frame, mask, expected, tally)
-                add_row({"frame": frame.index, "time": frame.time, **_published(truth.kind, tally)})
+                soft = soft_map() if soft_map and task.options.soft and truth.kind == "boxes" else None
+                scored = scores.score_frame(frame, mask, expected, task.settings.min_area, soft)
+                first = first or frame
+                total.update({**scored.tally, "frames_scored": 1})
+                timeline.add(frame, scored.tally)
+                worst.offer(scored)
+                events.add(scored)
+                alignment.add(frame.index, scored.detected, scored.true)
+                write_overlay(overlays, scored)
+                add_row({"frame": frame.index, "time": frame.time, **_published(truth.kind, scored.tally)})
             if total["frames"] and task.settings.end is None:
                 truth.check_length(self.video, frame.index + 1)
-        if not total["frames_scored"]:
+        if first is None:
             raise InputError(
                 f"{task.annotations} annotates none of the frames that were read from {self.video.name}. "
-                "Check --start, --end and --frame-offset."
+                "Check --start, --end, --frame-offset and --frame-step."
             )
-        details = {"timeline": timeline.points(), "worst": worst.pictures()}
+        event_measures, spans = events.finish()
+        details = {
+            "timeline": timeline.points(),
+            "worst": worst.frames(),
+            "events": spans,
+            "alignment": alignment.finish(),
+        }
         replace_file(folder / DETAILS_NAME, json.dumps(details).encode())
-        return Score(self._entry(method, total, clock.seconds), folder)
+        ends = first.index, scored.frame.index, round(first.time, 3), round(scored.frame.time, 3)
+        entry = self._entry(method, total, stopwatch.seconds) | event_measures
+        return Score(entry | dict(zip(RANGE_KEYS, ends, strict=True)) | self._provenance(), folder)
+
+    def _provenance(self) -> dict[str, Any]:
+        """Return what decides a score, besides the input and the method's own settings."""
+        task = self._task
+        options = {
+            k: v for k, v in dataclasses.asdict(task.options).items() if k not in ("method", "min_score")
+        }
+        options |= {key: value for key, value in task.settings.as_table().items() if key in _SHARED_SETTINGS}
+        options["masks"] = task.masks and str(task.masks)
+        return {"version": importlib.metadata.version("stream-rpca"), "options": options}
 
     @contextmanager
     def _predictions(self, method: str) -> Iterator[Predictions]:
@@ -114,12 +155,6 @@ class Evaluation:
                 predictions = run_method(method, source, settings)
             with closing(predictions):
                 yield predictions
-
-    def _tally(self, prediction: Prediction, mask: np.ndarray, expected: Boxes | Labels) -> scores.Tally:
-        if isinstance(expected, Labels):
-            return scores.tally_pixels(mask, expected)
-        soft = prediction.soft() if self._task.options.soft and prediction.soft else None
-        return scores.tally_boxes(mask, scores.detect(mask, self._task.settings.min_area), expected, soft)
 
     def _entry(self, method: str, total: Counter[str], seconds: float) -> dict[str, Any]:
         task, kind, frames = self._task, self._truth.kind, total["frames"]
@@ -153,26 +188,14 @@ def _describe(task: Task) -> VideoInfo:
         )
     with open_source(path, fps=task.settings.fps) as source:
         names = tuple(image.stem for image in numbered_images(path)) if path.is_dir() else ()
-        return VideoInfo(source.name, source.shape, source.frame_count, names)
+        rate = None if names and task.settings.fps is None else float(source.rate)
+        return VideoInfo(source.name, source.shape, source.frame_count, names, rate)
 
 
 def _published(kind: str, tally: scores.Tally) -> dict[str, Any]:
     """Return the measures and the counts, without the sums that only serve to average."""
     counts = {name: count for name, count in tally.items() if not name.endswith("_sum")}
     return {**scores.measures(kind, tally), **counts}
-
-
-class _Stopwatch:
-    """Counts the time that a method takes to decode and separate, without the scoring in between."""
-
-    seconds = 0.0
-
-    def timing(self, predictions: Iterator[Prediction]) -> Iterator[Prediction]:
-        started = time.perf_counter()
-        for prediction in predictions:
-            self.seconds += time.perf_counter() - started
-            yield prediction
-            started = time.perf_counter()
 
 
 @contextmanager

@@ -1,12 +1,13 @@
 """All that one command found, and its averages."""
 
+import functools
 import statistics
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from stream_rpca.evaluation.evaluate import Score
-from stream_rpca.evaluation.scores import MAIN_SCORE, MEASURES
+from stream_rpca.evaluation.scores import HEADLINE, MAIN_SCORE, MEASURES
 from stream_rpca.evaluation.task import Task
 
 Entry = dict[str, Any]
@@ -20,12 +21,14 @@ class Outcome:
         processed: Inputs without annotations, each with its ``name``, ``frames`` and output ``folder``.
         failed: Each has a ``name``, a ``method`` or None, and an ``error``.
         below: A line for each input that scored under ``--min-score``.
+        command: What was typed, or nothing.
     """
 
     scores: list[Score] = field(default_factory=list)
     processed: list[Entry] = field(default_factory=list)
     failed: list[Entry] = field(default_factory=list)
     below: list[str] = field(default_factory=list)
+    command: str = ""
 
     @property
     def entries(self) -> list[Entry]:
@@ -48,11 +51,28 @@ class Outcome:
                 f"{entry['name']}: {entry['method']} scores {value}, under --min-score {minimum:g}."
             )
 
+    def by_input(self) -> dict[str, list[Score]]:
+        inputs: dict[str, list[Score]] = {}
+        for score in self.scores:
+            inputs.setdefault(score.entry["name"], []).append(score)
+        return inputs
+
+    @functools.cached_property
+    def misaligned(self) -> dict[str, str]:
+        """A warning for each input whose annotations don't fit. Ask once all the scores are in."""
+        warnings = {}
+        for name, scores in self.by_input().items():
+            # The method that can fit them best knows most about where they belong.
+            checks = [score.details()["alignment"] for score in scores]
+            if warning := max(checks, key=lambda check: check["fit"])["warning"]:
+                warnings[name] = warning
+        return warnings
+
     def averages(self) -> list[Entry]:
         """Return each method's means, for each kind of truth.
 
         A category is the mean of its inputs, and the measures at the top are the mean of the categories,
-        as in CDnet. ``mean_of_inputs`` weighs all inputs alike.
+        as in CDnet. ``mean_of_inputs`` weighs all inputs alike. Events are added up.
         """
         averages = []
         for (kind, method), entries in grouped(self.entries, "truth", "method").items():
@@ -67,6 +87,7 @@ class Outcome:
                     **_means(kind, list(categories.values())),
                     "categories": categories,
                     "mean_of_inputs": _means(kind, entries),
+                    **_event_totals(entries),
                 }
             )
         return averages
@@ -80,6 +101,12 @@ def grouped(entries: Iterable[Entry], *keys: str) -> dict[tuple[Any, ...], list[
 
 
 def columns(kind: str, entries: list[Entry]) -> dict[str, str]:
+    """Return the keys and headings of the measures to show, the headline first."""
+    headings = _measured(kind, entries)
+    return {key: MEASURES[kind][key] for key in HEADLINE[kind]} | headings
+
+
+def _measured(kind: str, entries: list[Entry]) -> dict[str, str]:
     """Return the keys and headings of the main score, and of the others that any entry has."""
     headings = MEASURES[kind] | {"frames_per_second": "Frames/s"}
     return {
@@ -89,11 +116,15 @@ def columns(kind: str, entries: list[Entry]) -> dict[str, str]:
     }
 
 
+def events_found(entry: Entry) -> str:
+    return "–" if entry["true_events"] is None else f"{entry['found_events']} of {entry['true_events']}"
+
+
 def shown(key: str, value: float | None) -> str:
     if value is None:
         return "–"
-    if key == "frames_per_second":
-        return f"{value:.0f}" if value >= 10 else f"{value:.1f}"
+    if key in ("frames_per_second", "false_events_per_hour"):
+        return f"{value:.0f}" if value >= 10 or not value else f"{value:.1f}"
     if key == "false_alarm_rate":
         return f"{value:.1%}"
     return f"{value:.4f}" if key in ("specificity", "false_positive_rate") else f"{value:.3f}"
@@ -106,7 +137,17 @@ def printable(text: str) -> str:
 
 def _means(kind: str, entries: list[Entry]) -> Entry:
     means = {}
-    for key in columns(kind, entries):
+    for key in _measured(kind, entries):
         values = [entry[key] for entry in entries if entry.get(key) is not None]
         means[key] = statistics.fmean(values) if values else None
     return means
+
+
+def _event_totals(entries: list[Entry]) -> Entry:
+    totals: Entry = {}
+    for key in ("true_events", "found_events", "missed_events", "false_events"):
+        counts = [entry[key] for entry in entries if entry[key] is not None]
+        totals[key] = sum(counts) if counts else None
+    seconds = sum(entry["event_seconds"] for entry in entries if entry["false_events"] is not None)
+    rate = 3600 * totals["false_events"] / seconds if seconds else None
+    return totals | {"false_events_per_hour": rate, "event_seconds": round(seconds, 3)}

@@ -1,12 +1,14 @@
 """Scores. Each frame gives a tally of counts; tallies add up; and any tally gives its measures."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from stream_rpca.analysis.tracking import DEFAULT_MIN_SHARE, find_components
 from stream_rpca.evaluation.truth import Boxes, Labels, pixels
 from stream_rpca.evaluation.weighted_f import fill, weighted_f_measure
+from stream_rpca.frames import Frame
 
 Tally = Mapping[str, float]
 Measures = dict[str, float | None]
@@ -33,6 +35,13 @@ MEASURES = {
     },
 }
 """The measures of each kind of truth, and their headings in tables."""
+HEADLINE = {"boxes": ("box_precision", "box_recall"), "masks": ("f_measure",)}
+"""What people are shown first. A perfect mask comes near 1 in these, but not in the weighted F-measure."""
+BOX_CEILING = "An exact outline doesn't fill its box: perfect masks of people get a weighted F of about 0.6."
+EVENT_MEASURES = (
+    *("true_events", "found_events", "missed_events", "false_events"),
+    *("false_events_per_hour", "event_seconds"),
+)
 LOWER_IS_BETTER = (
     *("false_alarm_rate", "false_positive_rate", "false_negative_rate"),
     *("percent_wrong", "shadow_false_positive_rate"),
@@ -46,6 +55,47 @@ FRAME_COLUMNS = (
 MATCH_IOU = 0.5
 IGNORED_SHARE = 0.5
 """An unmatched detection with this share of its area in an ignored box is no false alarm."""
+
+
+class Pairing(NamedTuple):
+    """Which detections have a true box, which are false alarms, and which true boxes were found."""
+
+    paired: np.ndarray
+    false: np.ndarray
+    found: np.ndarray
+
+
+class ScoredFrame(NamedTuple):
+    """A frame's mask beside its truth. ``true`` and ``detected`` are the n x 4 boxes of their objects."""
+
+    frame: Frame
+    mask: np.ndarray
+    truth: Boxes | Labels
+    tally: Tally
+    true: np.ndarray
+    detected: np.ndarray
+    pairing: Pairing
+
+    @property
+    def has_objects(self) -> bool:
+        return any(self.tally.get(key) for key in ("true_boxes", "true_positives", "false_negatives"))
+
+
+def score_frame(
+    frame: Frame,
+    mask: np.ndarray,
+    truth: Boxes | Labels,
+    min_area: int | None,
+    soft: np.ndarray | None = None,
+) -> ScoredFrame:
+    if isinstance(truth, Boxes):
+        true, detected, ignored = pixels(truth.counted), detect(mask, min_area), pixels(truth.ignored)
+        tally = tally_boxes(mask, detected, truth, soft)
+    else:
+        true = detect(truth.foreground.view(np.uint8), min_area)
+        detected, ignored = detect(mask * (truth.foreground | truth.background), min_area), true[:0]
+        tally = tally_pixels(mask, truth)
+    return ScoredFrame(frame, mask, truth, tally, true, detected, match(detected, true, ignored))
 
 
 def tally_pixels(mask: np.ndarray, labels: Labels) -> Tally:
@@ -74,7 +124,8 @@ def tally_boxes(
         soft: A uint8 map of any range. It is stretched to 0..1, as pysodmetrics does.
     """
     filled, ignored = pixels(truth.counted), pixels(truth.ignored)
-    matched, false_alarms = match(detected, filled, ignored)
+    pairing = match(detected, filled, ignored)
+    matched, false_alarms = int(pairing.paired.sum()), int(pairing.false.sum())
     tally: dict[str, float] = {
         "true_boxes": len(filled),
         "matched_boxes": matched,
@@ -100,32 +151,35 @@ def detect(mask: np.ndarray, min_area: int | None) -> np.ndarray:
     return np.array([(x, y, x + width, y + height) for x, y, width, height, _ in components]).reshape(-1, 4)
 
 
-def match(detected: np.ndarray, counted: np.ndarray, ignored: np.ndarray) -> tuple[int, int]:
-    """Pair detections with true boxes one to one. Return the number of pairs and of false alarms."""
-    shared = _intersections(detected, counted)
-    close = shared >= MATCH_IOU * (_areas(detected)[:, np.newaxis] + _areas(counted) - shared)
-    paired = close.any(axis=1)
+def match(detected: np.ndarray, counted: np.ndarray, ignored: np.ndarray) -> Pairing:
+    """Pair detections with true boxes one to one."""
+    close = overlaps(detected[:, np.newaxis], counted) >= MATCH_IOU
     if (close.sum(axis=0) > 1).any() or (close.sum(axis=1) > 1).any():
         # Rivals are rare, and this import is slow.
         from scipy.optimize import linear_sum_assignment
 
-        rows, columns = linear_sum_assignment(close, maximize=True)
-        paired[:] = False
-        paired[rows] = close[rows, columns]
-    excused = (_intersections(detected, ignored) >= IGNORED_SHARE * _areas(detected)[:, np.newaxis]).any(
-        axis=1
-    )
-    return int(paired.sum()), int((~paired & ~excused).sum())
+        chosen = np.zeros_like(close)
+        chosen[linear_sum_assignment(close, maximize=True)] = True
+        close &= chosen
+    inside = intersections(detected[:, np.newaxis], ignored) >= IGNORED_SHARE * areas(detected)[:, np.newaxis]
+    paired = close.any(axis=1)
+    return Pairing(paired, ~paired & ~inside.any(axis=1), close.any(axis=0))
 
 
-def _areas(boxes: np.ndarray) -> np.ndarray:
-    return (boxes[:, 2:] - boxes[:, :2]).prod(axis=1)
+def areas(boxes: np.ndarray) -> np.ndarray:
+    return (boxes[..., 2] - boxes[..., 0]) * (boxes[..., 3] - boxes[..., 1])
 
 
-def _intersections(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    first = first[:, np.newaxis]
-    sides = np.minimum(first[..., 2:], second[:, 2:]) - np.maximum(first[..., :2], second[:, :2])
-    return sides.clip(min=0).prod(axis=2)
+def intersections(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the areas that boxes share. Their last axis is the corners, and the others are broadcast."""
+    sides = np.minimum(first[..., 2:], second[..., 2:]) - np.maximum(first[..., :2], second[..., :2])
+    return sides[..., 0].clip(min=0) * sides[..., 1].clip(min=0)
+
+
+def overlaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the intersection over union. Of each two boxes, one must have an area."""
+    shared = intersections(first, second)
+    return shared / (areas(first) + areas(second) - shared)
 
 
 def measures(kind: str, tally: Tally) -> Measures:

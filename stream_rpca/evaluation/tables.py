@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from stream_rpca.errors import OutputError
-from stream_rpca.evaluation.evaluate import FRAMES_NAME
-from stream_rpca.evaluation.outcome import Entry, Outcome, columns, grouped, printable, shown
+from stream_rpca.evaluation.evaluate import FRAMES_NAME, RANGE_KEYS
+from stream_rpca.evaluation.outcome import Entry, Outcome, columns, events_found, grouped, printable, shown
 from stream_rpca.evaluation.report import render_report
-from stream_rpca.evaluation.scores import FRAME_COLUMNS
+from stream_rpca.evaluation.scores import BOX_CEILING, EVENT_MEASURES, FRAME_COLUMNS
 from stream_rpca.evaluation.task import Task
 from stream_rpca.sinks.base import make_folder, replace_file, replacing, writing
 
@@ -18,6 +18,9 @@ FORMAT_VERSION = 1
 REPORT_NAME = "report.html"
 FILE_NAMES = ("results.json", "results.csv", FRAMES_NAME, REPORT_NAME)
 
+_LAST_COLUMNS = (*EVENT_MEASURES, *RANGE_KEYS, "version")
+"""They follow the measures of both kinds of truth, which keep their places from earlier versions."""
+_NOT_IN_CSV = ("settings", "options", "warnings")
 _NOT_IN_TERMINAL = ("specificity", "false_positive_rate", "false_negative_rate", "shadow_false_positive_rate")
 
 
@@ -39,9 +42,8 @@ def check_folder(folder: Path, tasks: Iterable[Task], *, overwrite: bool) -> Non
 def write_results(outcome: Outcome, folder: Path) -> None:
     make_folder(folder)
     entries = outcome.entries
-    keys = list(
-        dict.fromkeys(key for entry in entries for key in entry if key not in ("settings", "warnings"))
-    )
+    present = dict.fromkeys(key for entry in entries for key in entry if key not in _NOT_IN_CSV)
+    keys = sorted(present, key=lambda key: key in _LAST_COLUMNS)
     _write_csv(folder / "results.csv", keys or ["name", "method"], entries)
     by_frame = ["name", "method", "frame", "time", *(key for key in FRAME_COLUMNS if key in keys)]
     _write_csv(folder / FRAMES_NAME, by_frame, _frame_rows(outcome))
@@ -52,6 +54,8 @@ def write_results(outcome: Outcome, folder: Path) -> None:
         "averages": outcome.averages(),
         "processed": outcome.processed,
         "failed": outcome.failed,
+        "command": outcome.command,
+        "misaligned": outcome.misaligned,
     }
     replace_file(folder / "results.json", json.dumps(document, indent=2).encode() + b"\n")
 
@@ -87,17 +91,18 @@ def terminal_table(outcome: Outcome) -> str:
         named = [(printable(entry["name"]), entry["method"], entry) for entry in entries]
         averages = [mean for mean in outcome.averages() if mean["truth"] == kind and mean["inputs"] > 1]
         named += [
-            (f"mean of {mean['inputs']} inputs", mean["method"], mean["mean_of_inputs"]) for mean in averages
+            (f"mean of {mean['inputs']} inputs", mean["method"], mean | mean["mean_of_inputs"])
+            for mean in averages
         ]
         named += [
             (f"mean of {len(mean['categories'])} categories", mean["method"], mean)
             for mean in averages
             if 1 < len(mean["categories"]) < mean["inputs"]
         ]
-        rows = [["Input", "Method", *headings.values()]]
-        rows += [
-            [name, method, *(shown(key, row.get(key)) for key in headings)] for name, method, row in named
-        ]
+        rows = [["Input", "Method", *headings.values(), "Events", "False/h"]]
+        for name, method, row in named:
+            events = events_found(row), shown("false_events_per_hour", row["false_events_per_hour"])
+            rows.append([name, method, *(shown(key, row.get(key)) for key in headings), *events])
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [
             "  ".join(cell.ljust(widths[i]) if i < 2 else cell.rjust(widths[i]) for i, cell in enumerate(row))
@@ -105,5 +110,7 @@ def terminal_table(outcome: Outcome) -> str:
         ]
         if averages:
             lines.insert(1 + len(entries), "-" * len(lines[0]))
+        if kind == "boxes":
+            lines.append(BOX_CEILING)
         tables.append("\n".join(lines).replace("  –", "  -"))
     return "\n\n".join(tables)

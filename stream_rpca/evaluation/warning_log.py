@@ -1,0 +1,35 @@
+"""Keep the warnings of one piece of work for its report."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+MAX_WARNINGS = 20
+
+
+class _Collector(logging.Handler):
+    threads: set[int] = set()  # noqa: RUF012 - shared, since a Dask worker may run jobs in threads.
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.thread = threading.get_ident()
+        self.messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        ours = record.thread == self.thread or record.thread not in self.threads
+        if ours and len(self.messages) < MAX_WARNINGS:
+            self.messages.append(record.getMessage())
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Give a list that gets the warnings of this thread, and of any that isn't collecting its own."""
+    logger, collector = logging.getLogger("stream_rpca"), _Collector()
+    collector.threads.add(collector.thread)
+    logger.addHandler(collector)
+    try:
+        yield collector.messages
+    finally:
+        logger.removeHandler(collector)
+        collector.threads.discard(collector.thread)
