@@ -4,13 +4,14 @@ import functools
 import glob
 import logging
 import os
+import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from stream_rpca.errors import InputError, StreamRPCAError
-from stream_rpca.evaluation.annotations import files
+from stream_rpca.evaluation.annotations import SUBSETS, files
 from stream_rpca.evaluation.annotations.mot import sequence_info
 from stream_rpca.evaluation.annotations.yolo_layout import label_files
 from stream_rpca.settings import Settings
@@ -58,6 +59,15 @@ MIN_IMAGES = 3
 
 _PLAIN_NAMES = ("input", "video", "images", "frames")
 _BOX_SUFFIXES = (".xml", ".xml_", ".json", ".txt", ".csv", ".tsv", ".zip")
+_EXPORT_FILES = (
+    *("annotations.xml", "gt/gt.txt", "Annotations/*.xml", "annotations/instances_*.json"),
+    *("data.yaml", "obj.data", "labels/*.txt", "labels/*/*.txt", "*/_annotations.c*", "README.roboflow.txt"),
+)
+"""Any of these marks a folder or a zip as a labelling tool's export."""
+_EXPORT_WORDS = (
+    *(b"<annotation", b"<dataset", b'"images"', b'"categories"', b'"bbox"'),
+    *(b'"completed_by"', b'"annotation_id"', b'"framesCount"', b'"rectanglelabels"'),
+)
 
 
 @dataclass(frozen=True)
@@ -95,9 +105,9 @@ def discover(target: Path, *, search: bool = True) -> list[Found]:
 
 
 def without_truth(found: list[Found]) -> list[Found]:
-    """Leave out mask videos and folders that a glob caught beside their input."""
+    """Leave out the mask videos and folders of images that are in another input's annotations."""
     truths = {each.annotations for each in found if each.annotations != each.input}
-    return [each for each in found if each.input not in truths]
+    return [each for each in found if truths.isdisjoint((each.input, *each.input.parents))]
 
 
 def sequence(folder: Path) -> Found | None:
@@ -128,6 +138,10 @@ class _Listing:
         for child in self.children:
             if child.suffix.lower() in _BOX_SUFFIXES or child.is_dir() or _is_video(child):
                 self._named.setdefault(_stem(child), []).append(child)
+
+    @functools.cached_property
+    def exports(self) -> list[Path]:
+        return [each for each in self.inputs if _is_export(each)]
 
     def called(self, names: Iterable[str]) -> list[Path]:
         return [path for name in dict.fromkeys(names) for path in self._named.get(name, ())]
@@ -160,19 +174,25 @@ class _Finder:
         stem, here = _stem(path), self._listing(path.parent)
         # The same name on another video is another input, and so it is on a folder of its frames.
         candidates = [
-            each for each in here.called([stem, path.name.lower()]) if each.suffix.lower() in _BOX_SUFFIXES
+            each
+            for each in here.called([stem, path.name.lower()])
+            if each.suffix.lower() in _BOX_SUFFIXES or (each in here.exports and not sequence(each))
         ]
         suffixed = [f"{stem}{mark}{word}" for word in TRUTH_WORDS for mark in "-_."]
         candidates += here.called(suffixed)
-        # videos/a.mp4 and annotations/a.xml, or a.mp4 and annotations/a.xml.
+        # videos/a.mp4 and annotations/a.xml, or a.mp4 and annotations/a.xml or labels/train/a.
         for folder in (path.parent, path.parent.parent) if stem not in _PLAIN_NAMES else ():
             for word in TRUTH_WORDS:
-                candidates = candidates or self._listing(folder / word).called([stem, *suffixed])
-        candidates = [each for each in candidates if each != path]
-        alone = here.inputs == [path]
+                for inner in ([folder / word], self._listing(folder / word).called(SUBSETS)):
+                    named = (each for one in inner for each in self._listing(one).called([stem, *suffixed]))
+                    candidates = candidates or list(named)
+        candidates = [each for each in candidates if each != path] or _yolo_labels(path)
+        # An export with images is an input too, unless its name ties it to this one.
+        exports = [each for each in here.exports if each != path and _may_annotate(each, stem)]
+        alone = [each for each in here.inputs if each not in exports] == [path]
         if alone:  # Then the annotations needn't bear its name.
             candidates = (
-                candidates or here.called(TRUTH_WORDS) or list(filter(_looks_annotated, here.children))
+                candidates or here.called(TRUTH_WORDS) or [*exports, *filter(_looks_annotated, here.children)]
             )
         if not candidates and path.is_dir():
             inside = self._listing(path).children
@@ -193,18 +213,48 @@ def _stem(path: Path) -> str:
     return (path.name if path.is_dir() else path.stem).lower()
 
 
+def _yolo_labels(images: Path) -> list[Path]:
+    """Return labels/train for images/train, at any depth."""
+    top = next((folder for folder in images.parents if folder.name == "images"), None)
+    labels = top and top.with_name("labels") / images.relative_to(top)
+    return [labels] if labels and os.access(labels, os.R_OK) else []
+
+
 def _looks_annotated(path: Path) -> bool:
-    """Tell an export from the other XML and JSON that cameras and people leave beside videos."""
-    if (
-        path.suffix.lower() not in (".xml", ".xml_", ".json")
-        or not os.access(path, os.R_OK)
-        or not path.is_file()
-    ):
+    """Tell an export from the other XML, JSON and zips that cameras and people leave beside videos."""
+    suffix = path.suffix.lower()
+    if suffix not in (".xml", ".xml_", ".json", ".zip") or not os.access(path, os.R_OK) or not path.is_file():
         return False
-    head = files.head_of(path).replace(b"\0", b"")
-    return any(
-        word in head for word in (b"<annotation", b"<dataset", b'"images"', b'"categories"', b'"bbox"')
-    )
+    if suffix != ".zip":
+        head = files.head_of(path).replace(b"\0", b"")
+        return any(word in head for word in _EXPORT_WORDS)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return any(
+                PurePosixPath(name).match(mark) for name in archive.namelist() for mark in _EXPORT_FILES
+            )
+    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
+        return False
+
+
+def _is_export(folder: Path) -> bool:
+    """Return whether this is an unpacked export, perhaps inside the folder that its zip had."""
+    children = _children(folder) if os.access(folder, os.X_OK) and folder.is_dir() else []
+    if not children or any(map(_is_video, children)):
+        return False
+    if any(any(folder.glob(mark)) for mark in _EXPORT_FILES):
+        return True
+    return len(children) == 1 and _is_export(children[0])
+
+
+def _may_annotate(export: Path, stem: str) -> bool:
+    named = export.name.lower().startswith(tuple(stem + mark for mark in "-_. "))
+    return not sequence(export) and (named or not _holds_footage(export))
+
+
+def _holds_footage(folder: Path) -> bool:
+    names = (name for _, _, names in os.walk(folder) for name in names)
+    return any(files.is_image(name) or name.lower().endswith(VIDEO_SUFFIXES) for name in names)
 
 
 def _children(folder: Path) -> list[Path]:
@@ -237,7 +287,8 @@ def _is_truth(path: Path) -> bool:
     last_word = path.stem.lower().replace("-", "_").replace(".", "_").rpartition("_")[2]
     if last_word not in TRUTH_WORDS:
         return False
-    return not path.is_dir() or not any(child.is_dir() or _is_video(child) for child in _children(path))
+    flat = not path.is_dir() or not any(child.is_dir() or _is_video(child) for child in _children(path))
+    return flat or not _holds_footage(path)
 
 
 def _is_output(folder: Path) -> bool:

@@ -4,7 +4,7 @@ import pytest
 from stream_rpca.batch.jobs import jobs_of
 from stream_rpca.batch.plan import plan
 from stream_rpca.errors import StreamRPCAError
-from tests.evaluation.exports import images, saved
+from tests.evaluation.exports import images, saved, zipped
 
 FRAMES = [np.zeros((8, 8), np.uint8)] * 3
 
@@ -73,6 +73,45 @@ def test_annotations_in_a_folder_of_their_own_and_a_glob_that_matches_nothing(tm
         "b.mp4": tmp_path / "masks/b.mkv",
         "*.avi": None,
     }
+
+
+def test_exports_are_paired_as_their_tools_lay_them_out(tmp_path):
+    touch(tmp_path, "deep/a.mp4", "deep/labels/Train/frame_000001.txt", "deep/data.yaml", "deep/Train.txt")
+    touch(tmp_path, "two/b.mp4", "two/c.mp4", "two/labels/train/b/1.txt", "two/labels/val/c/1.txt")
+    touch(tmp_path, "named/d.mp4", "named/e.mp4", "named/d/obj.data", "named/d/obj_cam2_data/1.txt")
+    touch(tmp_path, "unzipped/f.mp4", "unzipped/task 7/export/gt/gt.txt", "zip/g.mp4", "studio/h.mp4")
+    touch(tmp_path, "roboflow/i.mp4", "roboflow/i.v1i.coco/train/_annotations.coco.json")
+    touch(tmp_path, "apart/j.mp4", "apart/set/data.yaml", "apart/set/labels/train/k/1.txt")
+    for folder in ("roboflow/i.v1i.coco/train", "apart/set/images/train/k"):
+        images(tmp_path / folder, "{}.png", FRAMES)
+    zipped(tmp_path / "zip/task_3.zip", {"task/data.yaml": ""})
+    zipped(tmp_path / "zip/holiday.zip", {"notes.txt": ""})
+    saved(tmp_path / "studio/project-1.json", '[{"id": 1, "annotations": [{"completed_by": 1}]}]')
+    assert {
+        name: t.annotations and t.annotations.relative_to(tmp_path).as_posix()
+        for name, t in planned(tmp_path).items()
+    } == {
+        "a.mp4": "deep/labels",
+        "b.mp4": "two/labels/train/b",
+        "c.mp4": "two/labels/val/c",
+        "d.mp4": "named/d",
+        "e.mp4": None,
+        "f.mp4": "unzipped/task 7",
+        "g.mp4": "zip/task_3.zip",
+        "h.mp4": "studio/project-1.json",
+        "i.mp4": "roboflow/i.v1i.coco",
+        "j.mp4": None,
+        "k": "apart/set/labels/train/k",
+    }
+
+
+def test_a_yolo_folder_is_scored_again_when_the_description_above_it_changes(tmp_path):
+    touch(tmp_path, "a.mp4", "labels/train/1.txt")
+    fingerprints = set()
+    for text in ("names: [a]", "names: [a]\nkpt_shape: [2, 2]"):
+        saved(tmp_path / "data.yaml", text)
+        fingerprints.add(jobs_of(planned(tmp_path)["a.mp4"], tmp_path)[0].fingerprint)
+    assert len(fingerprints) == 2
 
 
 def test_inputs_with_one_name_do_not_collide(tmp_path):

@@ -152,5 +152,134 @@ def cvml(folder, boxes, shape):
     return saved(folder / "cvml.xml", f"<dataset>\n{frames}\n</dataset>\n")
 
 
-WITH_LABELS = [cvat_mot, csv, cvat_video, cvat_zip, cvat_images, coco, voc, yolo]
+def _yolo_files(folder, boxes, shape):
+    """Return the text of each frame's label file."""
+    return [path.read_text() for path in sorted(yolo(folder / "plain", boxes, shape).glob("frame_*"))]
+
+
+def ultralytics(folder, boxes, shape, subset="cam2", tail="", keys=""):
+    """CVAT's export, zipped with its parent folder. An empty frame has no file, but is in the list."""
+    members = {
+        f"task/labels/{subset}/cam1/frame_{n:06}.txt": text.replace("\n", f"{tail}\n")
+        for n, text in enumerate(_yolo_files(folder, boxes, shape))
+        if text
+    }
+    names = "".join(f"  {n}: {json.dumps(name)}\n" for n, name in enumerate(LABELS))
+    members["task/data.yaml"] = f"{subset}: {subset}.txt\n{keys}names:\n{names}path: .\n"
+    listed = (f"data/images/{subset}/cam1/frame_{n:06}.png\n" for n in range(len(boxes)))
+    return zipped(folder / "ultralytics.zip", members | {f"task/{subset}.txt": "".join(listed)})
+
+
+def yolo_pose(folder, boxes, shape):
+    return ultralytics(folder, boxes, shape, "Train", " 0.9 0.9 0.1 0.2", "kpt_shape:\n- 2\n- 2\n")
+
+
+def darknet(folder, boxes, shape):
+    texts = _yolo_files(folder, boxes, shape)
+    members = {f"obj_cam2_data/frame_{n:06}.txt": text for n, text in enumerate(texts)}
+    members["cam2.txt"] = "".join(f"data/{name.replace('.txt', '.PNG')}\n" for name in members)
+    members["obj.data"] = "classes = 2\ncam2 = data/cam2.txt\ncam3 = data/cam3.txt\nnames = data/obj.names\n"
+    return zipped(folder / "darknet.zip", members | {"obj.names": "\n".join(LABELS), "cam3.txt": ""})
+
+
+def _voc_from(source, near, far, folder, boxes):
+    for n, each in enumerate(boxes):
+        objects = "".join(
+            f"<object><name>{escape(label)}</name><bndbox><xmin>{x + near}</xmin><ymin>{y + near}</ymin>"
+            f"<xmax>{x + w + far}</xmax><ymax>{y + h + far}</ymax></bndbox></object>"
+            for x, y, w, h, label in each
+        )
+        saved(folder / "Annotations" / f"frame_{n:06}.xml", f"<annotation>{source}{objects}</annotation>")
+    return folder
+
+
+def cvat_voc(folder, boxes, shape):
+    source = "".join(f"<{key}>Unknown</{key}>" for key in ("database", "annotation", "image"))
+    return _voc_from(f"<source>{source}</source>", 0, 0, folder / "cvat-voc", boxes)
+
+
+def label_studio_voc(folder, boxes, shape):
+    return _voc_from("<owner><name>Label Studio</name></owner>", 0, 0, folder / "studio-voc", boxes)
+
+
+def roboflow_voc(folder, boxes, shape):
+    return _voc_from("<source><database>roboflow.com</database></source>", 1, 1, folder / "rf-voc", boxes)
+
+
+def _roboflow_subsets(boxes):
+    """Yield each subset's name, and its images' names with their boxes. Only one subset has frame 0."""
+    for first, subset in enumerate(("valid", "test", "train")):
+        yield subset, [(f"f{n}_jpg.rf.93ab41.jpg", boxes[n]) for n in range(first, len(boxes), 3)]
+
+
+def roboflow_coco(folder, boxes, shape):
+    members = {"README.roboflow.txt": "Exported on 3 May 2024"}
+    for subset, named in _roboflow_subsets(boxes):
+        document = {
+            "images": [{"id": n, "file_name": name} for n, (name, _) in enumerate(named)],
+            "annotations": [
+                {"image_id": n, "category_id": LABELS.index(label), "bbox": box}
+                for n, *box, label in _rows([each for _, each in named])
+            ],
+            "categories": [{"id": index, "name": name} for index, name in enumerate(LABELS)],
+        }
+        members[f"{subset}/_annotations.coco.json"] = json.dumps(document)
+    return zipped(folder / "roboflow.zip", members)
+
+
+def roboflow_csv(folder, boxes, shape):
+    for subset, named in _roboflow_subsets(boxes):
+        rows = [",".join(map(str, (name, *box))) for name, each in named for box in each or [()]]
+        saved(folder / "rf-csv" / subset / "_annotations.csv", "\n".join(["filename,x,y,w,h,class", *rows]))
+    return folder / "rf-csv"
+
+
+def in_per_cent(box, shape):
+    sides = zip(("x", "y", "width", "height"), box, 2 * shape[::-1], strict=True)
+    return {key: 100 * value / side for key, value, side in sides}
+
+
+def label_studio_task(values, name="clip.mp4"):
+    results = [{"id": str(n), "value": value} for n, value in enumerate(values)]
+    return {
+        "id": 1,
+        "data": {"video": f"/data/upload/1/0a1b2c3d-{name}"},
+        "annotations": [{"result": results}],
+    }
+
+
+def label_studio(folder, boxes, shape):
+    values = [
+        {
+            "framesCount": len(boxes),
+            "sequence": [{"frame": n + 1, "enabled": False, **in_per_cent(box, shape)}],
+            "labels": [label],
+        }
+        for n, *box, label in _rows(boxes)
+    ]
+    return saved(folder / "studio.json", json.dumps([label_studio_task(values)]))
+
+
+def label_studio_images(folder, boxes, shape):
+    tasks = [
+        label_studio_task(
+            [{**in_per_cent(box, shape), "rectanglelabels": [label]} for *box, label in each], f"f{n}.jpg"
+        )
+        for n, each in enumerate(boxes)
+    ]
+    return saved(folder / "studio-images.json", json.dumps(tasks))
+
+
+WITH_LABELS = [
+    *(cvat_mot, csv, cvat_video, cvat_zip, cvat_images, coco, voc, yolo, ultralytics, yolo_pose, darknet),
+    *(
+        cvat_voc,
+        label_studio_voc,
+        roboflow_voc,
+        roboflow_coco,
+        roboflow_csv,
+        label_studio,
+        label_studio_images,
+    ),
+]
 WRITERS = [mot, cvml, *WITH_LABELS]

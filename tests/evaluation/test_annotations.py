@@ -78,12 +78,25 @@ def test_a_code_page_can_be_declared_or_named(tmp_path):
         "filename,width,height,class,xmin,ymin,xmax,ymax\nf0.jpg,128,96\nf1.jpg,128,96,a,10.5,20,40.5,60\n",
         "2, 7, 11.5, 21, 30, 40, -1, -1, -1, -1\n",
         "2;7;11,500;21,000;30,000;40,000;1\n",
+        "frame,x,y,w,h\n[-],px,px,px,px\n1,10.5,20,30,40\n",
+        "frame;x;y;w;h\n#;Pixel;Pixel;Pixel;Pixel\n# 1;0;0;5;5\n#1;0;0;5;5\n#####\n1;10,5;20;30;40\n",
+        "# frame,x,y,w,h\n1,10.5,20,30,40\n#note, on a row\n",
+        "#2,7,1,1,5,5\n2,7,11.5,21,30,40\n",
+        "frame,id,bb_left,bb_top,bb_width,bb_height\nno.,no.,px,px,px,px\n2,7,11.5,21,30,40\n",
         "2 7  11.5 21 3.0e+01 40\n",
         "frame,id,bb_left,bb_top,bb_width,bb_height,conf,x,y,z\n2,7,11.5,21,30,40,1,3.2,1.5,0\n",
     ],
 )
 def test_tables_as_people_save_them(text, tmp_path):
     assert counted(read(saved(tmp_path / "a.csv", text)))[1] == [[10.5, 20, 40.5, 60]]
+
+
+@pytest.mark.parametrize(
+    "text", ["frame,x,y,w,h,label\n0,1,2,3,4,人、車\n", "番号,左,上,幅,高さ\n0,1,2,3,4\n"]
+)
+def test_an_unnamed_code_page_is_told_of_the_option(text, tmp_path):
+    with pytest.raises(InputError, match="--encoding, such as cp932"):
+        read(saved(tmp_path / "a.csv", text, "shift_jis"))
 
 
 def test_grouped_thousands_are_not_taken_for_decimals(tmp_path):
@@ -102,6 +115,17 @@ def test_grouped_thousands_are_not_taken_for_decimals(tmp_path):
         (HEADER + '0,"1,234",1,5,5\n', "line 2: .*decimals or thousands"),
         (HEADER + "0,500,300,50,50\n", "line 2: .*outside the 128x96 frame.*--scale"),
         (HEADER + "0,.1,.1,.5,.5\n", "line 2: .*--scale 128x96"),
+        (HEADER + "0,1,1,5,5\n#REF!,1,1,5,5\n", "line 3: #REF! is a spreadsheet's error"),
+        (HEADER + "#N/A,,,,\n", "line 2: #N/A is a spreadsheet's error"),
+        (HEADER + "0,#¡VALOR!,1,5,5\n", "line 2: #¡VALOR! is a spreadsheet's error"),
+        (HEADER + "#####,1,1,5,5\n", "line 2: the frame is '#####'"),
+        ("#DIV/0!,#DIV/0!,#DIV/0!,#DIV/0!,9,9\n2,1,5,5,9,9\n", "line 1: #DIV/0! is a spreadsheet's error"),
+        ("1,1,5,5,9,9\n#ССЫЛКА!,1,5,5,9,9\n", "line 2: #ССЫЛКА! is a spreadsheet's error"),
+        ("x,y,w,h,file\n1,1,5,5,#DIV/0!\n", "line 2: #DIV/0! is a spreadsheet's error"),
+        (HEADER + "n/a,n/a,n/a,n/a,n/a\n0,1,1,5,5\n", "line 2: the frame is 'n/a'"),
+        (HEADER + ",%,%,%,%\n0,10,10,50,50\n", "line 2: left is in '%'.*1.28x0.96"),
+        ("frame,x (mm),y (mm),w,h\n0,10,10,50,50\n", "line 1: left is in 'mm'"),
+        (HEADER + "s,px,px,px,px\n0,10,10,50,50\n", "line 2: the frames are in 's'"),
         ("frame,x,y,size\n0,1,1,5\n", "line 1: columns are missing"),
         ("0,1,5,5,9,9,1\n", "line 1: .*--frame-offset 1"),
         ("1,1,5,5,9,9,1\n2,1,5,5\n", "line 2: 4 columns"),
@@ -143,10 +167,11 @@ def test_zips_are_bounded_and_named_in_errors(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "write", [each for each in exports.WRITERS if each not in (exports.voc, exports.yolo)]
+    "name",
+    ["mot", "cvml", "csv", "cvat_mot", "cvat_video", "cvat_zip", "cvat_images", "coco", "label_studio"],
 )
-def test_a_damaged_file_is_read_or_refused_clearly(write, tmp_path):
-    path, chance, refused = write(tmp_path, BOXES, SHAPE), random.Random(0), 0
+def test_a_damaged_file_is_read_or_refused_clearly(name, tmp_path):
+    path, chance, refused = getattr(exports, name)(tmp_path, BOXES, SHAPE), random.Random(0), 0
     original = path.read_bytes()
     for _ in range(100):
         at = chance.randrange(len(original))

@@ -1,14 +1,20 @@
 import csv
+import itertools
 import json
 import shutil
+from types import SimpleNamespace
 
+import numba
 import numpy as np
 import pytest
 
+import stream_rpca
 from stream_rpca.cli import main
-from stream_rpca.evaluation.details import MAX_POINTS, Timeline, WorstFrames
-from stream_rpca.evaluation.scores import tally_pixels
-from stream_rpca.evaluation.truth import Labels
+from stream_rpca.evaluation.pictures import WorstFrames
+from stream_rpca.evaluation.scores import score_frame
+from stream_rpca.evaluation.stopwatch import Stopwatch
+from stream_rpca.evaluation.timeline import MAX_POINTS, Timeline
+from stream_rpca.evaluation.truth import Boxes, Labels
 from stream_rpca.frames import Frame, Picture
 from tests.clips import write_video
 from tests.evaluation import exports
@@ -122,15 +128,65 @@ def test_results_and_inputs_are_not_replaced_by_accident(evaluate, clip, boxes, 
     assert "is an input" in capsys.readouterr().err
 
 
+def test_new_columns_follow_the_old_and_say_what_was_scored(evaluate, boxes, tmp_path):
+    [entry] = evaluate(boxes, "--method", "mog2", "--start", 5, "--end", 30, "--min-event", 0.5)
+    assert [entry[key] for key in ("first_frame", "last_frame", "start_time", "end_time")] == [
+        5,
+        29,
+        0.5,
+        2.9,
+    ]
+    assert (entry["options"]["min_event"], entry["version"]) == (0.5, stream_rpca.__version__)
+    assert "format,true_events," in (tmp_path / "out" / "results.csv").read_text()
+    assert "--start 5 --end 30" in json.loads((tmp_path / "out" / "results.json").read_text())["command"]
+
+
+def test_a_method_is_not_timed_while_its_kernels_compile(monkeypatch):
+    now = [0]
+    monkeypatch.setattr("stream_rpca.evaluation.stopwatch.time", SimpleNamespace(perf_counter=lambda: now[0]))
+
+    def work():
+        pass
+
+    @numba.extending.overload(work)
+    def slow_to_compile():
+        now[0] += 1000
+        return lambda: None
+
+    def method():
+        for _ in range(3):
+            numba.njit(lambda: work())()
+            now[0] += 1
+            yield
+
+    stopwatch = Stopwatch(uses_kernels=True)
+    for _ in stopwatch.timing(method()):
+        now[0] += 50  # Scoring.
+    assert stopwatch.seconds == 3 and now[0] > 1000
+
+
+def test_an_exact_outline_is_not_among_the_worst_frames_but_a_missed_object_is():
+    worst, picture = WorstFrames(), Picture.from_bgr(np.zeros((64, 64), np.uint8))
+    cross = np.zeros((64, 64), np.uint8)
+    cross[10:40, 24:26] = cross[24:26, 10:40] = 255
+    for index, mask in zip(itertools.count(0, 50), (cross, 0 * cross, cross)):
+        worst.offer(
+            score_frame(Frame(index, index, picture), mask, Boxes(np.array([[10, 10, 40, 40]])), None)
+        )
+    assert [[each["frame"] for each in frames] for frames in worst.frames().values()] == [[50], []]
+
+
 def test_details_stay_small_and_keep_the_worst_of_different_moments():
-    timeline, worst = Timeline("masks"), WorstFrames("masks")
+    timeline, worst = Timeline("masks"), WorstFrames()
     picture, truth = Picture.from_bgr(np.zeros((8, 8), np.uint8)), np.ones((8, 8), bool)
     labels, wrong = Labels(truth, ~truth, ~truth), {100: 5, 101: 7, 102: 6, 900: 3, 2000: 8}
     for index in range(3000):
         frame, mask = Frame(index, index / 10, picture), np.full((8, 8), 255, np.uint8)
         mask[: wrong.get(index, 0)] = 0
-        timeline.add(frame, tally_pixels(mask, labels))
-        worst.offer(frame, mask, labels, tally_pixels(mask, labels))
-    assert [each["frame"] for each in worst.pictures()] == [2000, 101, 900]
+        scored = score_frame(frame, mask, labels, None)
+        timeline.add(frame, scored.tally)
+        worst.offer(scored)
+    assert [each["frame"] for each in worst.frames()["missed"]] == [2000, 101, 900]
+    assert worst.frames()["false"] == []
     assert MAX_POINTS / 2 <= len(timeline.points()) <= MAX_POINTS
     assert min(timeline.points(), key=lambda point: point["recall"])["time"] == pytest.approx(10.1, abs=1)

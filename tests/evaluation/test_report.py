@@ -1,5 +1,6 @@
 import csv
 import json
+import shlex
 import shutil
 
 import pytest
@@ -39,13 +40,24 @@ def test_the_report_stands_alone_and_names_stay_text(browser, clip, scene, tmp_p
     assert browser.find_element("css selector", "h1").text == f"Evaluation of {NAME}"
     results = json.loads((out / "results.json").read_text())["results"]
     tiles = browser.find_elements("css selector", ".tile strong")
-    assert [tile.text for tile in tiles] == [f"{entry['weighted_f_measure']:.3f}" for entry in results]
+    first = [f"{entry[key]:.3f}" for entry in results for key in ("box_precision", "box_recall")]
+    assert [tile.text for tile in tiles] == first
+    assert "about 0.6" in browser.find_element("css selector", ".tile").text
+    assert shlex.split(browser.find_element("css selector", ".command").text)[2:] == list(map(str, arguments))
+    rows = browser.find_elements("css selector", ".frames")
+    assert rows
+    for row in rows:
+        pictures = [each.get_attribute("alt").split() for each in row.find_elements("css selector", "img")]
+        assert [words[-1] for words in pictures] == ["MOG2", "KNN"] and pictures[0][1] == pictures[1][1]
     assert set(browser.execute_script("return [...document.images].map(each => each.naturalWidth)")) == {128}
     lengths = browser.execute_script(
-        "return [...document.querySelectorAll('path')].map(p => p.getTotalLength())"
+        "return [...document.querySelectorAll('details[open] .curve')].map(p => p.getTotalLength())"
     )
-    assert len(lengths) == 8 and min(lengths) > 0
+    assert len(lengths) == 4 and min(lengths) > 0
     assert browser.get_log("browser") == []
+    phone = {"width": 360, "height": 700, "deviceScaleFactor": 1, "mobile": True}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    assert browser.execute_script("return document.documentElement.scrollWidth") == 360
     events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
     sent = [event["params"] for event in events if event["method"] == "Network.requestWillBeSent"]
     urls = {each["request"]["url"] for each in sent if each["documentURL"] == page}

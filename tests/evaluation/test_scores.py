@@ -77,14 +77,20 @@ def test_an_ignored_box_counts_neither_way():
         assert [found[key] for key in ("weighted_f_measure", "box_precision", "box_recall")] == [1, 1, 1]
 
 
+def pairs_and_false_alarms(*boxes):
+    pairing = scores.match(*boxes)
+    assert pairing.found.sum() == pairing.paired.sum()
+    return pairing.paired.sum(), pairing.false.sum()
+
+
 def test_boxes_pair_one_to_one_at_half_overlap():
     truth = np.array([[0, 0, 10, 10]])
-    assert scores.match(np.array([[0, 0, 10, 20]]), truth, NONE) == (1, 0)
-    assert scores.match(np.array([[0, 0, 10, 21]]), truth, NONE) == (0, 1)
-    assert scores.match(np.array([[0, 0, 10, 9], [0, 0, 9, 10]]), truth, NONE) == (1, 1)
+    assert pairs_and_false_alarms(np.array([[0, 0, 10, 20]]), truth, NONE) == (1, 0)
+    assert pairs_and_false_alarms(np.array([[0, 0, 10, 21]]), truth, NONE) == (0, 1)
+    assert pairs_and_false_alarms(np.array([[0, 0, 10, 9], [0, 0, 9, 10]]), truth, NONE) == (1, 1)
     # Taking the best pair first would leave the second detection without a partner.
     rivals = np.array([[3, 0, 13, 10], [6, 0, 16, 10]])
-    assert scores.match(np.array([[4, 0, 14, 10], [0, 0, 10, 10]]), rivals, NONE) == (2, 0)
+    assert pairs_and_false_alarms(np.array([[4, 0, 14, 10], [0, 0, 10, 10]]), rivals, NONE) == (2, 0)
 
 
 def test_the_seven_measures_of_cdnet():
