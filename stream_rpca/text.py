@@ -44,7 +44,7 @@ def read_text(
         remedy = f"Save it as UTF-8, or {or_else}" if or_else and not marked else "Save it as UTF-8"
         raise InputError(f"{path} is not {tried} text. {remedy}.") from None
     if "\0" in text:
-        raise InputError(f"{path} is not a text file. Check the path.")
+        raise InputError(f"{path} holds zero bytes, so it is damaged or not a text file. Check the path.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -79,7 +79,7 @@ def is_unicode(data: bytes) -> bool:
 def _guess_encoding(data: bytes) -> str:
     # Punctuation and digits have one zero byte each in UTF-16, and no other text has any.
     even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
-    if even or odd:
+    if max(even, odd) > min(len(data), 4096) // 50:  # A stray zero is damage.
         return "utf-16-le" if odd >= even else "utf-16-be"
     try:
         data.decode("utf-8")

@@ -36,7 +36,9 @@ def test_a_named_encoding_holds_unless_there_is_a_mark(tmp_path):
 def test_what_cannot_be_read_is_named(tmp_path):
     (tmp_path / "long").write_text("x" * 101)
     (tmp_path / "binary").write_bytes(b"\x89PNG\0\0\0\0\0\x01")
+    (tmp_path / "stray").write_text("x" * 90 + "\0\n", "utf-8")
     for name, problem in (
+        ("stray", "zero bytes"),
         ("long", "limit of 100 bytes"),
         ("binary", "text"),
         ("gone", "not exist"),

@@ -3,12 +3,9 @@
 import dataclasses
 import hashlib
 import json
-import logging
 import os
 import re
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
@@ -22,13 +19,13 @@ from stream_rpca.errors import OutputError, StreamRPCAError
 from stream_rpca.evaluation.annotations import files_read
 from stream_rpca.evaluation.evaluate import Evaluation
 from stream_rpca.evaluation.task import Task
+from stream_rpca.evaluation.warning_log import collected_warnings
 from stream_rpca.run.file import run_file
 from stream_rpca.settings import CommonSettings
 from stream_rpca.sinks.base import replace_file, writing
 
 FORMAT_VERSION = 1
 RECORD_NAME = "finished.json"
-MAX_WARNINGS = 20
 
 _WITHOUT_EFFECT = ("threads", "overwrite", "method", "min_score")
 
@@ -112,7 +109,7 @@ def run_job(job: Job, threads: int) -> dict[str, Any]:
     with writing(job.folder):
         (job.folder / RECORD_NAME).unlink(missing_ok=True)
     cv2.setNumThreads(threads)
-    with threadpool_limits(threads), _collected_warnings() as warnings:
+    with threadpool_limits(threads), collected_warnings() as warnings:
         if job.method:
             entry = Evaluation(task).score(job.method, job.folder).entry
         else:
@@ -130,31 +127,3 @@ def run_job(job: Job, threads: int) -> dict[str, Any]:
     }
     replace_file(job.folder / RECORD_NAME, json.dumps(record, indent=2).encode())
     return entry
-
-
-class _Collector(logging.Handler):
-    """Keeps a job's warnings, which nobody would see in a worker's log."""
-
-    job_threads: set[int] = set()  # noqa: RUF012 - shared, since a Dask worker may run jobs in threads.
-
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.thread = threading.get_ident()
-        self.messages: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        ours = record.thread == self.thread or record.thread not in self.job_threads
-        if ours and len(self.messages) < MAX_WARNINGS:
-            self.messages.append(record.getMessage())
-
-
-@contextmanager
-def _collected_warnings() -> Iterator[list[str]]:
-    logger, collector = logging.getLogger("stream_rpca"), _Collector()
-    collector.job_threads.add(collector.thread)
-    logger.addHandler(collector)
-    try:
-        yield collector.messages
-    finally:
-        logger.removeHandler(collector)
-        collector.job_threads.discard(collector.thread)

@@ -24,6 +24,7 @@ def run_batch(
     processes: int | None,
     scheduler: str | None,
     say: Callable[[str], None],
+    command: str = "",
 ) -> Outcome:
     """Do every task and write the results. A task that fails is listed in them.
 
@@ -31,6 +32,7 @@ def run_batch(
         processes: Jobs at a time on this machine. One for each core if None.
         scheduler: A Dask scheduler's address, to run the jobs there instead.
         say: Gets a line of progress for each job.
+        command: What was typed, for the report.
     """
     output = output.absolute()
     ours = os.path.exists(output / BATCH_MARK)  # noqa: PTH110 - Path.exists raises where access is denied.
@@ -55,7 +57,7 @@ def run_batch(
         state = "failed" if "error" in entry else "done"
         say(f"[{done}/{len(pending)}] {name}{f' ({job.method})' if job.method else ''} {state}")
 
-    outcome = Outcome()
+    outcome = Outcome(command=command)
     for job in jobs:
         entry = entries[job]
         if "error" in entry:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from stream_rpca.cli import INTERRUPTED
 from stream_rpca.cli.options import Parser, given_settings
-from stream_rpca.cli.scoring import add_flags, announce_compiling, conclude, given_options
+from stream_rpca.cli.scoring import add_flags, announce_compiling, command_line, conclude, given_options
 from stream_rpca.settings.config import read_toml, values_from_table
 
 _DESCRIPTION = """\
@@ -63,7 +63,12 @@ def main(arguments: list[str]) -> int:
         announce_compiling(method for task in tasks for method in task.options.method)
     try:
         outcome = run_batch(
-            tasks, namespace.output, processes=namespace.jobs, scheduler=namespace.scheduler, say=say
+            tasks,
+            namespace.output,
+            processes=namespace.jobs,
+            scheduler=namespace.scheduler,
+            say=say,
+            command=command_line("batch", arguments),
         )
     except KeyboardInterrupt:
         say("Stopped. Run it again to carry on.")

@@ -25,7 +25,7 @@ from stream_rpca.evaluation.stopwatch import Stopwatch
 from stream_rpca.evaluation.task import GIVEN_MASKS, Task
 from stream_rpca.evaluation.timeline import Timeline
 from stream_rpca.evaluation.truth import VideoInfo
-from stream_rpca.settings import CommonSettings
+from stream_rpca.settings import CommonSettings, EventSettings
 from stream_rpca.sinks.base import make_folder, replace_file, replacing
 from stream_rpca.sources import open_source
 from stream_rpca.sources.images import numbered_images
@@ -80,7 +80,11 @@ class Evaluation:
         """Score one method, and write the scores of its frames and the report's details into a folder."""
         task, truth = self._task, self._truth
         total: Counter[str] = Counter()
-        timeline, worst, events = Timeline(truth.kind), WorstFrames(), EventScorer(task.settings)
+        timeline, worst, events = (
+            Timeline(truth.kind),
+            WorstFrames(),
+            EventScorer(task.settings.only(EventSettings)),
+        )
         alignment = AlignmentCheck(truth, self.video, task.options)
         stopwatch, first = Stopwatch(uses_kernels=method in MODELS), None
         make_folder(folder)

@@ -8,7 +8,7 @@ import numpy as np
 from stream_rpca.analysis.events import EventChange, EventDetector
 from stream_rpca.evaluation.scores import ScoredFrame
 from stream_rpca.results import Result, TrackedObject
-from stream_rpca.settings import Settings
+from stream_rpca.settings import EventSettings
 
 MAX_GAP_SECONDS = 1.0
 """Between annotated frames that are further apart, a whole event could pass unseen."""
@@ -20,7 +20,7 @@ Span = tuple[float, float]
 class EventScorer:
     """Finds events in the truth and in a method's masks by the same rules, and compares their times."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: EventSettings) -> None:
         self._true, self._detected = _Events(settings), _Events(settings)
         self._stretches: list[Span] = []
         """Where the annotated frames are close enough together."""
@@ -77,7 +77,7 @@ class _Events:
 
     _ANY_OBJECT = (TrackedObject(1, 0, 0, 1, 1, 1),)
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: EventSettings) -> None:
         self.spans: list[Span] = []
         self._detector = EventDetector(settings)
 

@@ -162,8 +162,8 @@ def match(detected: np.ndarray, counted: np.ndarray, ignored: np.ndarray) -> Pai
         chosen[linear_sum_assignment(close, maximize=True)] = True
         close &= chosen
     inside = intersections(detected[:, np.newaxis], ignored) >= IGNORED_SHARE * areas(detected)[:, np.newaxis]
-    paired = close.any(axis=1)
-    return Pairing(paired, ~paired & ~inside.any(axis=1), close.any(axis=0))
+    paired = close.sum(axis=1) > 0
+    return Pairing(paired, ~paired & ~inside.any(axis=1), close.sum(axis=0) > 0)
 
 
 def areas(boxes: np.ndarray) -> np.ndarray:

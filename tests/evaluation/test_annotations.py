@@ -80,6 +80,7 @@ def test_a_code_page_can_be_declared_or_named(tmp_path):
         "2;7;11,500;21,000;30,000;40,000;1\n",
         "frame,x,y,w,h\n[-],px,px,px,px\n1,10.5,20,30,40\n",
         "frame;x;y;w;h\n#;Pixel;Pixel;Pixel;Pixel\n# 1;0;0;5;5\n#1;0;0;5;5\n#####\n1;10,5;20;30;40\n",
+        "frame,x,y,w,h\n-,-,-,-,-\n1,10.5,20,30,40\n",
         "# frame,x,y,w,h\n1,10.5,20,30,40\n#note, on a row\n",
         "#2,7,1,1,5,5\n2,7,11.5,21,30,40\n",
         "frame,id,bb_left,bb_top,bb_width,bb_height\nno.,no.,px,px,px,px\n2,7,11.5,21,30,40\n",

@@ -4,7 +4,7 @@ from stream_rpca.evaluation.events import EventScorer
 from stream_rpca.evaluation.scores import score_frame
 from stream_rpca.evaluation.truth import Boxes, Labels
 from stream_rpca.frames import Frame, Picture
-from stream_rpca.settings import Settings
+from stream_rpca.settings import EventSettings
 
 PICTURE = Picture.from_bgr(np.zeros((8, 8), np.uint8))
 BOX = np.array([[0, 0, 8, 8]])
@@ -13,7 +13,7 @@ COUNTS = ("true_events", "found_events", "missed_events", "false_events")
 
 def scored(true, detected, frames=range(361), truth=lambda present: Boxes(BOX[:present])):
     """Score frames at 10 a second, with an object in the frames ``true`` and a mask in those ``detected``."""
-    scorer = EventScorer(Settings())
+    scorer = EventScorer(EventSettings())
     for index in frames:
         mask = np.full((8, 8), 255 * (index in detected), np.uint8)
         scorer.add(score_frame(Frame(index, index / 10, PICTURE), mask, truth(int(index in true)), None))

@@ -35,7 +35,7 @@ _LAYOUTS = (
 )
 _NOT_PIXELS = re.compile(r"%|per ?cent|pct|[cm]?m|in(ch(es)?)?|pt|norm\w*|rel\w*|0 ?(-|to|\.\.+) ?1")
 _NOT_FRAMES = re.compile(r"m?s|sec\w*|min\w*")
-_NO_VALUE = ("", "na", "n/a", "nan", "null", "none", "-", "?")
+_NO_VALUE = ("", "na", "n/a", "nan", "null", "none", "?")
 
 
 def _meanings(cells: list[str]) -> list[str | None]:
