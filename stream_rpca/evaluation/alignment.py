@@ -109,6 +109,16 @@ class AlignmentCheck:
             # Of two offsets that fit alike, the one that keeps more boxes wins.
             fits = np.where(enough, sums / np.maximum(counts, 1), 0)
             place = int((fits * (counts / len(boxes)) ** 0.1).argmax())
+            # Someone who stands still fits any frames in which the method happens to see them. The right
+            # frames fit only in the right order.
+            new_rows = place - moved.max() + moved
+            kept = np.flatnonzero((new_rows >= 0) & (new_rows < frames))
+            shuffled = [
+                table[each][new_rows[other]]
+                for each, other in zip(kept, np.roll(kept, len(kept) // 3), strict=True)
+            ]
+            if fits[place] < MIN_GAIN + sum(shuffled) / max(len(shuffled), 1):
+                continue
             offset = first + place - int(moved.max())
             flags = f"--frame-offset {offset}" + f" --frame-step {step:.6g}" * (step != 1 or given.step != 1)
             trials.append(_Trial(float(fits[place]), "on the wrong frames", flags))

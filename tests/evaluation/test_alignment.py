@@ -2,11 +2,15 @@
 
 import json
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from stream_rpca.cli import main
+from stream_rpca.evaluation.alignment import AlignmentCheck
+from stream_rpca.evaluation.options import ScoringOptions
+from stream_rpca.evaluation.truth import FrameMap, VideoInfo
 from tests.clips import write_video
 from tests.evaluation import exports
 
@@ -68,6 +72,14 @@ def test_a_wrong_flag_is_corrected_in_a_part_of_the_video(evaluate):
 def test_labels_of_another_video_fit_nowhere(evaluate):
     places = np.random.default_rng(0).integers(0, 70, (FRAMES, 2))
     assert "no frame shift, step or scale" in evaluate([(x, y, 16, 24) for x, y in places])[1]
+
+
+def test_someone_standing_still_is_no_sign_of_a_shift():
+    truth = SimpleNamespace(frame_map=FrameMap(), scalable=True)
+    check, box = AlignmentCheck(truth, VideoInfo("a", SHAPE), ScoringOptions()), np.array([[9, 9, 30, 50]])
+    for index in range(100):  # The method sees them for only a third of the time.
+        check.add(index, box[: int(index > 66)], box)
+    assert check.finish()["warning"] is None
 
 
 def test_a_poor_method_casts_no_doubt_on_labels_that_another_fits(evaluate):
