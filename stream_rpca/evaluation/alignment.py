@@ -26,6 +26,7 @@ NO_FIT = 0.1
 MIN_FIT = 0.4
 MIN_GAIN = 0.2
 """Among so many trials, some beat the right one by chance, though not by this much."""
+MAX_SHARE_WORSE = 0.1
 SIMPLER_WINS_BY = 0.02
 
 _RATES = (24, 25, 30, 50, 60)
@@ -95,7 +96,8 @@ class AlignmentCheck:
     def _other_frames(self, rows: np.ndarray, boxes: np.ndarray) -> list[_Trial]:
         """Return the best offset for each step, as when a tool numbers only the frames that it showed."""
         first, frames, given = self._first or 0, self._frames, self._truth.frame_map
-        table = [overlaps(box.astype(np.float32), self._detected[:frames]).max(axis=1) for box in boxes]
+        detected = self._detected[:frames]
+        table = np.array([overlaps(box.astype(np.float32), detected).max(axis=1) for box in boxes])
         numbers = np.array([given.to_file(first + row) for row in rows.tolist()])
         trials = []
         for step in dict.fromkeys((given.step, *_STEPS)):
@@ -109,15 +111,7 @@ class AlignmentCheck:
             # Of two offsets that fit alike, the one that keeps more boxes wins.
             fits = np.where(enough, sums / np.maximum(counts, 1), 0)
             place = int((fits * (counts / len(boxes)) ** 0.1).argmax())
-            # Someone who stands still fits any frames in which the method happens to see them. The right
-            # frames fit only in the right order.
-            new_rows = place - moved.max() + moved
-            kept = np.flatnonzero((new_rows >= 0) & (new_rows < frames))
-            shuffled = [
-                table[each][new_rows[other]]
-                for each, other in zip(kept, np.roll(kept, len(kept) // 3), strict=True)
-            ]
-            if fits[place] < MIN_GAIN + sum(shuffled) / max(len(shuffled), 1):
+            if not _is_convincing(table, rows, place - moved.max() + moved):
                 continue
             offset = first + place - int(moved.max())
             flags = f"--frame-offset {offset}" + f" --frame-step {step:.6g}" * (step != 1 or given.step != 1)
@@ -135,3 +129,20 @@ class AlignmentCheck:
             factors = "x".join(dict.fromkeys(f"{factor:.5g}" for factor in scale))
             trials.append(_Trial(fit, "of another size", f"--scale {factors}"))
         return trials
+
+
+def _is_convincing(table: np.ndarray, rows: np.ndarray, new_rows: np.ndarray) -> bool:
+    """Tell the right frames from those in which the method happens to see someone who stands still.
+
+    The right ones fit only in their own order, and hardly any box fits them worse than where it was.
+
+    Args:
+        table: Each sampled box's overlap with the detections of each frame.
+    """
+    kept = np.flatnonzero((new_rows >= 0) & (new_rows < table.shape[1]))
+    if len(kept) < MIN_SAMPLES:
+        return False
+    before, after = table[kept, rows[kept]], table[kept, new_rows[kept]]
+    shuffled = table[kept, np.roll(new_rows[kept], len(kept) // 3)]
+    worse = after < before - MIN_GAIN
+    return bool(after.mean() >= shuffled.mean() + MIN_GAIN and worse.mean() <= MAX_SHARE_WORSE)
