@@ -17,6 +17,7 @@ from stream_rpca.errors import InputError
 from stream_rpca.evaluation import scores
 from stream_rpca.evaluation.alignment import AlignmentCheck
 from stream_rpca.evaluation.annotations import read_annotations
+from stream_rpca.evaluation.detection import detect
 from stream_rpca.evaluation.events import EventScorer
 from stream_rpca.evaluation.methods import Predictions, read_masks, run_method, warm_up
 from stream_rpca.evaluation.options import MODELS
@@ -101,7 +102,7 @@ class Evaluation:
                 on_frame()
                 if (expected := truth.at(frame.index)) is None:
                     if mask is not None:
-                        alignment.add(frame.index, scores.detect(mask, task.settings.min_area))
+                        alignment.add(frame.index, detect(mask, task.settings.min_area))
                     continue
                 if mask is None:
                     raise InputError(

@@ -73,7 +73,7 @@ class EventScorer:
 
 
 class _Events:
-    """The events of one series of frames, as a run with these settings would find them."""
+    """The events of one series of frames. Nothing is tracked: all its objects count as one."""
 
     _ANY_OBJECT = (TrackedObject(1, 0, 0, 1, 1, 1),)
 

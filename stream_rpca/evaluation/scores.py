@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_rpca.analysis.tracking import DEFAULT_MIN_SHARE, find_components
+from stream_rpca.evaluation.detection import detect
 from stream_rpca.evaluation.truth import Boxes, Labels, pixels
 from stream_rpca.evaluation.weighted_f import fill, weighted_f_measure
 from stream_rpca.frames import Frame
@@ -143,12 +143,6 @@ def tally_boxes(
             soft = soft if scored is None else soft * scored
             tally["soft_weighted_f_sum"] = weighted_f_measure(soft, filled, full)
     return tally
-
-
-def detect(mask: np.ndarray, min_area: int | None) -> np.ndarray:
-    """Return the n x 4 boxes of a mask's objects: the same that a run would write."""
-    components = find_components(mask, min_area or max(1, round(DEFAULT_MIN_SHARE * mask.size)))
-    return np.array([(x, y, x + width, y + height) for x, y, width, height, _ in components]).reshape(-1, 4)
 
 
 def match(detected: np.ndarray, counted: np.ndarray, ignored: np.ndarray) -> Pairing:

@@ -3,6 +3,7 @@ import pytest
 from scipy import ndimage
 
 from stream_rpca.evaluation import scores
+from stream_rpca.evaluation.detection import detect
 from stream_rpca.evaluation.truth import Boxes, Labels
 from stream_rpca.evaluation.weighted_f import fill, weighted_f_measure
 
@@ -54,7 +55,7 @@ def test_cropping_changes_nothing(soft):
 
 
 def measured(prediction, truth, soft=None):
-    tally = scores.tally_boxes(prediction, scores.detect(prediction, 4), truth, soft)
+    tally = scores.tally_boxes(prediction, detect(prediction, 4), truth, soft)
     return scores.measures("boxes", tally)
 
 
