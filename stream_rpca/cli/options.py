@@ -12,7 +12,7 @@ from stream_rpca.errors import SettingError
 from stream_rpca.settings import Settings
 from stream_rpca.settings.config import load_settings
 from stream_rpca.settings.secrets import without_secrets
-from stream_rpca.settings.spec import flag
+from stream_rpca.settings.spec import flag, switch
 
 _NO_BRACKETS = str.maketrans("", "", "[]")
 """argparse adds its own brackets to an optional value, and before Python 3.13 can't wrap nested ones."""
@@ -68,7 +68,7 @@ def add_settings(
         default = shown_default(field)
         text = spec.help + (f" Default: {default}." if default else "")
         kind: dict[str, Any] = {"action": "append" if spec.repeat else "store", "metavar": spec.metavar}
-        if isinstance(field.default, bool):
+        if spec.parse is switch:
             kind = {"action": argparse.BooleanOptionalAction}
         elif spec.metavar.startswith("["):
             kind |= {"nargs": "?", "const": True, "metavar": spec.metavar.translate(_NO_BRACKETS)}

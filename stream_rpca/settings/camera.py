@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from stream_rpca.settings.secrets import secret
-from stream_rpca.settings.spec import Group, number, one_of, path, setting, time_span
+from stream_rpca.settings.spec import Group, number, one_of, path, setting, switch, time_span
 
 _CAMERA = "camera"
 
@@ -37,6 +37,19 @@ class CameraSettings(Group):
         "The environment variable that holds that password. STREAM_RPCA_PASSWORD if not set.",
         _CAMERA,
         "NAME",
+    )
+    tls_verify: bool | None = setting(
+        None,
+        switch,
+        "Check the certificate of an https or rtsps camera. If not set, only with --tls-ca.",
+        _CAMERA,
+    )
+    tls_ca: Path | None = setting(
+        None,
+        path,
+        "PEM certificates to trust, for the camera and the MQTT broker. The system's if not set.",
+        _CAMERA,
+        "FILE",
     )
     camera_timeout: float = setting(
         5.0, number(0.5, 600), "Seconds of silence after which the camera is reconnected.", _CAMERA, "SECONDS"

@@ -1,11 +1,20 @@
 """Settings of how masks become objects and events, and of who is notified."""
 
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 from stream_rpca.settings.secrets import secret
-from stream_rpca.settings.spec import Group, number, setting, switch, whole
+from stream_rpca.settings.spec import Group, number, path, setting, switch, whole
 
 _EVENTS, _NOTIFICATIONS = "objects and events", "camera notifications"
+
+
+def _topic(value: Any) -> str:
+    topic = value.rstrip("/") if isinstance(value, str) else ""
+    if not 0 < len(topic) <= 200 or not topic.isprintable() or topic[0] == "$" or {"+", "#"} & set(topic):
+        raise ValueError("must be an MQTT topic of up to 200 characters, with no +, # or leading $")
+    return topic
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,4 +49,28 @@ class NotificationSettings(Group):
         "Run this, with no shell, and with the event in STREAM_RPCA_* environment variables.",
         _NOTIFICATIONS,
         "COMMAND",
+    )
+    mqtt: str | None = setting(
+        None,
+        secret,
+        "Publish motion, events and snapshots to the broker at mqtt://[USER@]HOST[:PORT], or mqtts://.",
+        _NOTIFICATIONS,
+        "URL",
+    )
+    mqtt_password_file: Path | None = setting(
+        None, path, "A file that holds the password of the broker's user.", _NOTIFICATIONS, "FILE"
+    )
+    mqtt_password_env: str | None = setting(
+        None,
+        secret,
+        "The environment variable that holds that password. STREAM_RPCA_MQTT_PASSWORD if not set.",
+        _NOTIFICATIONS,
+        "NAME",
+    )
+    mqtt_prefix: str = setting(
+        "stream-rpca", _topic, "What comes before the camera's name in its topics.", _NOTIFICATIONS, "TOPIC"
+    )
+    mqtt_discovery: bool = setting(True, switch, "Announce the camera to Home Assistant.", _NOTIFICATIONS)
+    mqtt_discovery_prefix: str = setting(
+        "homeassistant", _topic, "Where Home Assistant looks for announcements.", _NOTIFICATIONS, "TOPIC"
     )

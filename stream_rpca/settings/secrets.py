@@ -2,9 +2,11 @@
 
 import re
 import shlex
+from pathlib import PurePath
 from typing import Any
 
 PASSWORD_VARIABLE = "STREAM_RPCA_PASSWORD"
+MQTT_PASSWORD_VARIABLE = "STREAM_RPCA_MQTT_PASSWORD"
 TOKEN_VARIABLE = "STREAM_RPCA_TOKEN"
 HIDDEN = "(hidden)"
 
@@ -23,8 +25,10 @@ def without_secrets(text: str) -> str:
 
 def secret(value: Any) -> Secret:
     # What it says is checked where it is used, because a refusal here would quote the value.
-    if isinstance(value, list | tuple) and all(isinstance(word, str) for word in value):
-        value = shlex.join(value)
+    if isinstance(value, list | tuple) and all(
+        isinstance(word, str | float | int | PurePath) for word in value
+    ):
+        value = shlex.join(map(str, value))
     if not isinstance(value, str) or not value:
         raise ValueError("must be text")
     return Secret(value)

@@ -4,15 +4,19 @@ import base64
 import contextlib
 import json
 import logging
+import math
 import os
+import re
 import shlex
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import threading
+import time
 from collections import deque
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from http import HTTPStatus
 from typing import Any
 from urllib.parse import unquote_to_bytes, urlsplit
@@ -32,9 +36,11 @@ for _name in ("urllib3.connectionpool", "urllib3.connection", "urllib3.util.retr
 BACKLOG = 100
 """Notifications that may wait for one receiver. Beyond that, the oldest is given up."""
 WEBHOOK_TIMEOUT = 5.0
-"""Seconds."""
+"""Seconds for an attempt, from connecting to the end of the reply's headers. The body is never read."""
 WEBHOOK_PAUSES = (1.0, 4.0)
 """Seconds before the second and the third attempt."""
+LONGEST_RETRY_AFTER = 60.0
+"""Seconds. A longer pause would keep later notifications waiting, so the one that is refused is given up."""
 COMMAND_TIMEOUT = 60.0
 """Seconds after which a command is killed, so that later notifications get their turn."""
 
@@ -55,11 +61,6 @@ def print_notification(notification: Notification) -> None:
             sys.stdout.flush()
     except (OSError, ValueError):
         raise NotDelivered("standard output is closed") from None
-
-
-class _Retry(urllib3.Retry):
-    def get_backoff_time(self) -> float:
-        return WEBHOOK_PAUSES[len(self.history) - 1]
 
 
 def _basic(login: str) -> str:
@@ -87,32 +88,34 @@ class Webhook:
         self._proxy = None if proxy_bypass(self._host) else getproxies().get(parts.scheme)
 
     def __call__(self, notification: Notification) -> None:
-        retries = _Retry(
-            len(WEBHOOK_PAUSES),
-            allowed_methods=None,
-            status_forcelist=range(500, 600),
-            raise_on_status=False,
-            respect_retry_after_header=False,
-        )
-        try:
-            with self._pool() as pool:
-                response = pool.urlopen(
-                    "POST",
-                    self._url,
-                    body=json.dumps(notification).encode(),
-                    headers=self._headers,
-                    timeout=WEBHOOK_TIMEOUT,
-                    retries=retries,
-                    redirect=False,  # It would be followed by a GET, which has lost the JSON.
-                    preload_content=False,
-                )
-                response.close()
-        except urllib3.exceptions.HTTPError as error:
-            reason = getattr(error, "reason", error)
-            cause = getattr(reason.__cause__, "strerror", None) or type(reason).__name__
-            raise NotDelivered(f"the webhook at {self._host} failed ({cause})") from None
-        if response.status >= HTTPStatus.MULTIPLE_CHOICES:
-            raise NotDelivered(f"the webhook at {self._host} answered {response.status}")
+        for pause in (*WEBHOOK_PAUSES, None):
+            try:
+                response = self._post(json.dumps(notification).encode())
+            except (urllib3.exceptions.HTTPError, TimeoutError) as error:
+                cause = getattr(error.__cause__, "strerror", None) or type(error).__name__
+                problem, asked = f"failed ({cause})", 0.0
+            else:
+                if response.status < HTTPStatus.MULTIPLE_CHOICES:
+                    return
+                problem, asked = f"answered {response.status}", _pause_asked(response)
+            if pause is None or asked > LONGEST_RETRY_AFTER:
+                raise NotDelivered(f"the webhook at {self._host} {problem}")
+            time.sleep(max(pause, asked))
+
+    def _post(self, body: bytes) -> urllib3.BaseHTTPResponse:
+        with self._pool() as pools, _time_limit(pools.connection_from_url(self._url), WEBHOOK_TIMEOUT):
+            response = pools.urlopen(
+                "POST",
+                self._url,
+                body=body,
+                headers=self._headers,
+                timeout=WEBHOOK_TIMEOUT,
+                retries=False,
+                redirect=False,  # It would be followed by a GET, which has lost the JSON.
+                preload_content=False,
+            )
+            response.close()
+        return response
 
     def _pool(self) -> urllib3.PoolManager:
         if not self._proxy:
@@ -120,6 +123,58 @@ class Webhook:
         proxy = urllib3.util.parse_url(self._proxy if "://" in self._proxy else f"http://{self._proxy}")
         login = {"Proxy-Authorization": _basic(proxy.auth)} if proxy.auth else None
         return urllib3.ProxyManager(proxy.url, proxy_headers=login)
+
+
+def _pause_asked(response: urllib3.BaseHTTPResponse) -> float:
+    """Return the seconds after which a refused request may be tried again, which may be infinite."""
+    passing = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS, *range(500, 600))
+    if response.status not in passing:
+        return math.inf
+    try:
+        return urllib3.Retry().get_retry_after(response) or 0.0
+    except (urllib3.exceptions.InvalidHeader, ValueError, OverflowError):
+        return 0.0
+
+
+@contextlib.contextmanager
+def _time_limit(pool: Any, seconds: float) -> Iterator[None]:
+    """Cut a pool's connections off, and raise TimeoutError. A reply that trickles never times a read out."""
+    connections: list[Any] = []
+    connect, done, late = pool.ConnectionCls, threading.Event(), threading.Event()
+
+    def remember(**options: Any) -> Any:
+        connections.append(connect(**options))
+        return connections[-1]
+
+    def cut() -> None:
+        while not done.wait(0.05 if late.is_set() else seconds):  # Again, since it may still be connecting.
+            late.set()
+            for connection in connections:
+                with contextlib.suppress(OSError, TypeError):
+                    socket.socket.shutdown(
+                        getattr(connection.sock, "socket", connection.sock), socket.SHUT_RDWR
+                    )
+
+    pool.ConnectionCls = remember
+    threading.Thread(target=cut, name="webhook timer", daemon=True).start()
+    try:
+        yield
+    except urllib3.exceptions.HTTPError:
+        if not late.is_set():
+            raise
+    finally:
+        done.set()
+    if late.is_set():
+        raise TimeoutError
+
+
+def split_command(line: str) -> list[str]:
+    """Split a line at spaces outside quotes. Among Windows paths, a backslash escapes nothing."""
+    words = shlex.shlex(line, posix=True)
+    words.whitespace_split, words.commenters = True, ""
+    if sys.platform == "win32" or re.match(r"""\s*["']?([A-Za-z]:|\\)\\""", line):
+        words.escape = ""
+    return list(words)
 
 
 class Command:
@@ -131,10 +186,10 @@ class Command:
 
     def __init__(self, line: str, withheld: Collection[str] = ()) -> None:
         try:
-            self._words = shlex.split(line)
+            self._words = split_command(line)
         except ValueError:
             raise SettingError("--on-event has a quotation mark that is never closed. Close it.") from None
-        if not self._words or not shutil.which(self._words[0]):
+        if not self._words or "\0" in line or not shutil.which(self._words[0]):
             raise SettingError(
                 "The first word of --on-event is not a program that can be run. "
                 "Give its full path, and make it executable."

@@ -22,7 +22,7 @@ LONGEST_RTSP_LOGIN = 127
 # file. pathlib folds the two slashes into one.
 _URL = re.compile(r"(?!file:)([a-z][a-z0-9+]+)://(.*)|(rtsps?|https?):/(.*)", re.IGNORECASE | re.DOTALL)
 _WEBCAM = re.compile(r"webcam:(.+)|(/dev/video\d+|/dev/v4l/.+)")
-_HOST = re.compile(r"([\w.-]+|\[[0-9a-fA-F:.]+\])(?::(\d{1,5}))?(?=$|[/?#])")
+HOST = re.compile(r"([\w.-]+|\[[0-9a-fA-F:.]+\])(?::(\d{1,5}))?(?=$|[/?#])")
 
 
 def is_camera(source: object) -> bool:
@@ -64,12 +64,13 @@ def parse_address(
             "A camera's address must start with rtsp://, rtsps://, http://, https:// or webcam:. Correct it."
         )
     login, place = _split_login(url[2] or url[4] or "")
-    host = _HOST.match(place)
+    host = HOST.match(place)
     if not host or int(host[2] or 0) > 65_535 or not place.isprintable():
         raise InputError(
             "The camera's URL has no valid host and port. Write it as rtsp://USER@HOST:PORT/PATH."
         )
-    login = _complete_login(login, host[0], password_file, password_env)
+    parts = complete_login(login, host[0], password_file, password_env)
+    login = ":".join(quote(part, safe="!$*(),;=") for part in parts) if parts else ""
     kind = scheme.removesuffix("s")
     if kind == "rtsp" and len(login) > LONGEST_RTSP_LOGIN:
         raise InputError(
@@ -111,7 +112,7 @@ def _split_login(rest: str) -> tuple[str, str]:
     last_login, _, last_place = rest.rpartition("@")
     if "@" not in rest[len(authority) :] or ":" not in last_login:
         return login, host + rest[len(authority) :]
-    if _HOST.fullmatch(host):
+    if HOST.fullmatch(host):
         # Both readings name a host, and a wrong guess would send a part of the password to a stranger.
         raise InputError(
             "The camera's URL can be read in two ways. Give the password with --password-file, "
@@ -120,23 +121,33 @@ def _split_login(rest: str) -> tuple[str, str]:
     return last_login, last_place
 
 
-def _complete_login(login: str, host: str, file: Path | None, variable: str | None) -> str:
+def complete_login(
+    login: str,
+    host: str,
+    file: Path | None,
+    variable: str | None,
+    flag: str = "--password-env",
+    usual_variable: str = PASSWORD_VARIABLE,
+) -> tuple[bytes, bytes] | None:
+    """Return the user and the password for a URL's ``USER[:PASSWORD]``, or None if it names no user.
+
+    Args:
+        flag: What the user gave ``variable`` with.
+    """
     user, has_password, written = login.partition(":")
     if (file or variable) and not user:
         raise SettingError(
-            f"A password is given for {host} but no user. Write the URL as rtsp://USER@HOST/PATH."
+            f"A password is given for {host} but no user. Put USER@ before the host in its URL."
         )
     if file:
         password = read_secret(file).encode()
     elif variable:
         if variable not in os.environ:
             # It isn't quoted, in case someone gave the password in the place of the variable's name.
-            raise SettingError(f"The variable that --password-env names for {host} is not set. Export it.")
+            raise SettingError(f"The variable that {flag} names for {host} is not set. Export it.")
         password = os.fsencode(os.environ[variable])
     elif has_password:
         password = unquote_to_bytes(os.fsencode(written))
     else:
-        password = os.fsencode(os.environ.get(PASSWORD_VARIABLE, ""))
-    if not user:
-        return ""
-    return ":".join(quote(part, safe="!$*(),;=") for part in (unquote_to_bytes(os.fsencode(user)), password))
+        password = os.fsencode(os.environ.get(usual_variable, ""))
+    return (unquote_to_bytes(os.fsencode(user)), password) if user else None

@@ -1,0 +1,1 @@
+"""A camera on an MQTT broker, and in Home Assistant."""

@@ -1,0 +1,229 @@
+import contextlib
+import json
+import re
+import signal
+import sys
+from types import SimpleNamespace
+
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from stream_rpca.errors import SettingError
+from stream_rpca.settings import CameraSettings, NotificationSettings
+from stream_rpca.sinks.events.mqtt import broker as broker_module
+from stream_rpca.sinks.events.mqtt import publisher
+from stream_rpca.sinks.events.mqtt.broker import parse_broker
+from stream_rpca.sinks.events.mqtt.topics import Topics
+from stream_rpca.sinks.events.notify import BACKLOG
+from stream_rpca.sinks.events.receivers import open_notifiers
+from tests.brokers import PASSWORD, Mosquitto, certificates
+from tools.cameras.rig import wait_for
+
+START = {"type": "start", "camera": "hall", "event": 1, "thumbnail": None}
+END = START | {"type": "end"}
+
+
+@pytest.fixture(autouse=True)
+def _quick(monkeypatch):
+    monkeypatch.setenv("STREAM_RPCA_MQTT_PASSWORD", PASSWORD)
+    for name in ("POLL_SECONDS", "FIRST_RETRY", "LONGEST_RETRY", "LONGEST_MISTAKE_RETRY"):
+        monkeypatch.setattr(publisher, name, 0.02)
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Mosquitto(tmp_path) as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def pems(tmp_path_factory):
+    return certificates(tmp_path_factory.mktemp("certificates"))
+
+
+@contextlib.contextmanager
+def publishing(url, name="hall", ca=None, **options):
+    camera = SimpleNamespace(live=True)
+    (camera.mqtt,) = open_notifiers(
+        NotificationSettings(mqtt=url, print_events=False, **options),
+        CameraSettings(name=name, tls_ca=ca),
+        (),
+        live=lambda: camera.live,
+        picture=lambda: np.full((720, 1280, 3), 90, np.uint8),
+    )
+    with contextlib.closing(camera.mqtt):
+        yield camera
+
+
+def wait_for_state(seen, availability, motion):
+    wait_for(lambda: (seen.latest("/availability"), seen.latest("/motion")) == (availability, motion))
+
+
+def test_an_event_publishes_its_picture_and_json_and_turns_the_sensor_on_and_off(broker, tmp_path):
+    (tmp_path / "event.jpg").write_bytes(b"thumbnail")
+    events = [event | {"thumbnail": str(tmp_path / "event.jpg")} for event in (START, END)]
+    with broker.subscriber() as seen, publishing(broker.url) as camera:
+        wait_for_state(seen, b"online", b"OFF")
+        assert cv2.imdecode(np.frombuffer(seen.latest("/snapshot"), np.uint8), 1).shape == (360, 640, 3)
+        seen.messages.clear()
+        for event in events:
+            camera.mqtt.send(event)
+        wait_for(lambda: seen.latest("/motion") == b"OFF" and not camera.mqtt.busy)
+        assert [(message.topic, message.payload) for message in seen.messages] == [
+            ("stream-rpca/hall/snapshot", b"thumbnail"),
+            ("stream-rpca/hall/event", json.dumps(events[0]).encode()),
+            ("stream-rpca/hall/motion", b"ON"),
+            ("stream-rpca/hall/event", json.dumps(events[1]).encode()),
+            ("stream-rpca/hall/motion", b"OFF"),
+        ]
+        with broker.subscriber() as late:
+            late.publish("done", "1")
+            wait_for(lambda: late.latest("done"))
+            assert late.latest("/snapshot") == b"thumbnail" and not late.latest("/event")
+
+
+def test_a_dead_camera_and_a_closed_run_are_offline_and_off(broker):
+    with broker.subscriber() as seen:
+        with publishing(broker.url) as camera:
+            camera.mqtt.send(START)
+            wait_for_state(seen, b"online", b"ON")
+            camera.live = False
+            wait_for_state(seen, b"offline", b"OFF")
+            camera.live = True
+            wait_for_state(seen, b"online", b"ON")
+        wait_for_state(seen, b"offline", b"OFF")
+    with broker.subscriber() as late:
+        wait_for_state(late, b"offline", b"OFF")
+
+
+def test_a_broker_that_returns_gets_the_present_state_and_recent_events(broker, caplog):
+    with publishing(broker.url) as camera:
+        with broker.subscriber() as seen:
+            wait_for_state(seen, b"online", b"OFF")
+        broker.kill()
+        wait_for(lambda: "can't be reached" in caplog.text)
+        for event in [START, END] * BACKLOG + [START]:
+            camera.mqtt.send(event)
+        broker.start()
+        with broker.subscriber() as seen:
+            wait_for_state(seen, b"online", b"ON")
+            wait_for(lambda: len(seen.payloads("/config")) == 2 and seen.latest("/snapshot"))
+            assert seen.payloads("/motion").count(b"ON") == 1
+        assert camera.mqtt.failures == BACKLOG + 1
+    assert caplog.text.count("can't be reached") == 1 and "hunter2" not in caplog.text
+
+
+def test_a_frozen_broker_is_left_and_old_events_are_given_up(broker, monkeypatch, caplog):
+    with broker.subscriber() as seen, publishing(broker.url) as camera:
+        wait_for_state(seen, b"online", b"OFF")
+        broker.process.send_signal(signal.SIGSTOP)
+        with monkeypatch.context() as patch:
+            patch.setattr(broker_module, "ANSWER_TIMEOUT", 0.1)
+            patch.setattr(publisher, "STALE_SECONDS", 0.3)
+            camera.mqtt.send(START)
+            wait_for(lambda: not camera.mqtt.busy and "does not answer" in caplog.text)
+        assert camera.mqtt.failures == 1
+        broker.process.send_signal(signal.SIGCONT)
+        wait_for_state(seen, b"online", b"ON")
+
+
+def test_home_assistant_is_told_of_a_device_and_again_when_it_restarts(broker):
+    options = {"mqtt_prefix": "site/a/", "mqtt_discovery_prefix": "ha"}
+    with broker.subscriber() as seen, publishing(broker.url, "door/+#", **options):
+        wait_for_state(seen, b"online", b"OFF")
+        seen.publish("ha/status", "online")
+        wait_for(lambda: len(seen.payloads("/config")) == 4)
+    configs = {
+        m.topic.split("/")[1]: json.loads(m.payload)
+        for m in seen.messages
+        if m.topic[:3] == "ha/" and m.payload != b"online"
+    }
+    sensor, image, base = configs["binary_sensor"], configs["image"], "site/a/door%2F%2B%23"
+    assert (sensor["state_topic"], sensor["device_class"]) == (f"{base}/motion", "motion")
+    assert image["image_topic"] == f"{base}/snapshot"
+    assert sensor["availability_topic"] == image["availability_topic"] == f"{base}/availability"
+    assert sensor["device"] == image["device"] and sensor["device"]["name"] == "door/+#"
+    assert seen.latest(sensor["state_topic"]) and seen.latest(image["image_topic"])
+
+
+def test_discovery_can_be_left_out(broker):
+    with broker.subscriber() as seen, publishing(broker.url, mqtt_discovery=False):
+        wait_for_state(seen, b"online", b"OFF")
+    assert not seen.payloads("/config")
+
+
+@settings(derandomize=True, database=None, deadline=None, max_examples=25)
+@given(st.sets(st.text("aA_-/+#% 2Fé門", min_size=1, max_size=3), min_size=2, max_size=10))
+def test_no_two_names_share_a_topic_or_an_id(names):
+    all_topics = [Topics("p", name) for name in names | {"a/", "a+", "a_", "a%2F"}]
+    configs = [item for topics in all_topics for item in topics.discovery("ha").items()]
+    assert len({topics.motion for topics in all_topics}) == len(all_topics)
+    assert len({json.loads(payload)["unique_id"] for _, payload in configs}) == len(configs)
+    assert all(re.fullmatch(r"p/[^/+# ]+/motion", topics.motion) for topics in all_topics)
+    assert all(re.fullmatch(r"ha/\w+/[\w-]+/config", topic, re.ASCII) for topic, _ in configs)
+
+
+def test_a_wrong_password_is_named_once_and_not_shown(broker, caplog):
+    with publishing(broker.url.replace("@", ":hunter3@")):
+        wait_for(lambda: caplog.records)
+    assert "refused the user or password" in caplog.text and "hunter" not in caplog.text
+
+
+@pytest.mark.parametrize(("served", "trusted"), [("good", "ca"), ("self_signed", "self_signed")])
+def test_mqtts_reaches_a_trusted_broker(tmp_path, pems, served, trusted):
+    with (
+        Mosquitto(tmp_path, getattr(pems, served)) as broker,
+        broker.subscriber() as seen,
+        publishing(broker.url, ca=getattr(pems, trusted)),
+    ):
+        wait_for_state(seen, b"online", b"OFF")
+
+
+@pytest.mark.parametrize(("served", "ca"), [("good", False), ("self_signed", True), ("wrong_name", True)])
+def test_mqtts_always_checks(tmp_path, pems, caplog, served, ca):
+    with (
+        Mosquitto(tmp_path, getattr(pems, served)) as broker,
+        publishing(broker.url, ca=pems.ca if ca else None),
+    ):
+        wait_for(lambda: caplog.records)
+    assert "certificate that is refused" in caplog.text
+
+
+def test_the_password_comes_from_where_a_cameras_does(tmp_path, monkeypatch):
+    (tmp_path / "password").write_text("file%40\n")
+    monkeypatch.setenv("OTHER", "other")
+
+    def password(url="mqtt://me:u%40r/l@broker", **options):
+        return parse_broker(NotificationSettings(mqtt=url, **options), None).login[1].decode()
+
+    assert password(mqtt_password_file=tmp_path / "password", mqtt_password_env="OTHER") == "file%40"
+    assert (password(mqtt_password_env="OTHER"), password()) == ("other", "u@r/l")
+    assert password("mqtt://me@[::1]:1884/") == PASSWORD
+    assert "hunter2" not in str(NotificationSettings(mqtt="mqtt://me:hunter2@broker").as_table())
+
+
+@pytest.mark.parametrize(
+    ("url", "options", "advice"),
+    [
+        *((url, {}, "must be mqtt://") for url in ("hunter2", "http://a:hunter2@b", "mqtt://a:hunter2")),
+        *((url, {}, "must be mqtt://") for url in ("mqtt://a/hunter2", "mqtt://a:0", "mqtt://a:hunter2@")),
+        ("mqtt://a", {"mqtt_password_env": "hunter2"}, "no user"),
+        ("mqtt://me@a", {"mqtt_password_env": "hunter2"}, "--mqtt-password-env names"),
+        *(("mqtt://a", {"mqtt_prefix": prefix}, "MQTT topic") for prefix in ("a/#", "+", "/", "$SYS")),
+    ],
+)
+def test_a_bad_setting_is_refused_without_quoting_a_secret(url, options, advice):
+    with pytest.raises(SettingError, match=advice) as caught:
+        parse_broker(NotificationSettings(mqtt=url, **options), None)
+    assert "hunter2" not in str(caught.value)
+
+
+def test_the_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "paho.mqtt.client", None)
+    for module in (publisher, broker_module):
+        monkeypatch.delitem(sys.modules, module.__name__)
+    with pytest.raises(SettingError, match=r"stream-rpca\[mqtt\]"), publishing("mqtt://127.0.0.1"):
+        pass
