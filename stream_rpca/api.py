@@ -1,7 +1,9 @@
 """The functions that most programs need. ``docs/usage.md`` shows them at work."""
 
+import logging
 import os
 from collections.abc import Iterable, Iterator
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,10 @@ from stream_rpca.run.stream import ResultStream
 from stream_rpca.settings import EventSettings
 from stream_rpca.settings.config import load_settings
 from stream_rpca.sinks.summary import Summary
-from stream_rpca.sources import Source, is_camera
+from stream_rpca.sources import Source, is_camera, listed
+from stream_rpca.sources.span import Part, Span
+
+log = logging.getLogger(__name__)
 
 DEFAULT_FPS = 25
 """The rate of bare arrays, which carry no times."""
@@ -24,12 +29,17 @@ PathLike = str | os.PathLike[str]
 
 
 def process(
-    input: PathLike, output: PathLike | None = None, *, config: PathLike | None = None, **settings: Any
+    input: PathLike | Iterable[PathLike],
+    output: PathLike | None = None,
+    *,
+    config: PathLike | None = None,
+    **settings: Any,
 ) -> Summary:
     """Do what the command does: separate an input, and write the results into a folder.
 
     Args:
         input: A video, a folder of numbered images, ``-`` for standard input, or a camera's URL.
+            A list of videos, a folder of them or a pattern is one recording.
         output: The folder. ``<stem>-rpca`` in the current folder if None.
         config: A TOML file of settings.
         **settings: Any setting, such as ``background="empty.png"`` or ``write=["mask", "events"]``.
@@ -38,12 +48,12 @@ def process(
     Raises:
         StreamRPCAError: An input or setting can't be used, or a result can't be written.
     """
-    chosen = load_settings(config, settings)
-    if is_camera(input):
+    chosen, inputs = load_settings(config, settings), listed(input)
+    if len(inputs) == 1 and is_camera(inputs[0]):
         from stream_rpca.live import watch
 
-        return watch(str(input), output, chosen)
-    return run_file(input, output, chosen)
+        return watch(str(inputs[0]), output, chosen)
+    return run_file(inputs, output, chosen)
 
 
 def separate(
@@ -56,7 +66,7 @@ def separate(
     Args:
         frames: A source from ``open_source``, or any iterable of uint8 arrays, BGR or grey.
             Arrays are copied, and are timed at ``fps``, which is 25 if not set.
-        config: A TOML file of settings.
+        config: A TOML file of settings. Frames outside its ``start`` and ``end`` are passed over.
         **settings: Any setting of the background, solver, masks, regions or objects.
             ``background`` may also be an image as an array.
     """
@@ -67,11 +77,17 @@ def separate(
         photo = _as_bgr(settings["background"])
         settings["background"] = None
     source = frames if isinstance(frames, Source) else None
-    for name in ("start", "end", "fps") if source else ("start", "end"):
+    for name in ("start", "end", "clock", "fps") if source else ("start", "end", "clock"):
         if settings.get(name) is not None:
             raise SettingError(f"{name} does nothing in separate. Give it to open_source.")
     chosen = load_settings(config, settings)
+    if source and chosen.fps not in (None, source.rate):
+        log.warning(
+            "%s: fps does nothing in separate, since a source has times. Give it to open_source.", config
+        )
     timed = _timed(frames, float(chosen.fps or DEFAULT_FPS))
+    if (chosen.start, chosen.end) != (None, None):
+        timed = _within(timed, Span(chosen.start, chosen.end), chosen.clock, source)
     return ResultStream(timed, chosen, objects=True, source=source, photo=photo)
 
 
@@ -98,6 +114,24 @@ def _ended(results: Iterable[Result], detector: EventDetector) -> Iterator[Event
 def _as_bgr(image: np.ndarray) -> np.ndarray:
     picture = Picture.from_bgr(image)  # This checks the type and shape.
     return image.copy() if image.shape[2:] == (3,) else picture.bgr()
+
+
+def _within(
+    frames: Iterable[Frame], span: Span, clock: datetime | None, source: Source | None
+) -> Iterator[Frame]:
+    for frame in frames:
+        day = (
+            clock + timedelta(seconds=frame.time)
+            if clock
+            else source.time_of_day(frame.time)
+            if source
+            else None
+        )
+        left = span.within(Part(frame.index, frame.time, day))
+        if left.has_ended(0, 0):
+            return
+        if left.has_begun(0, 0):
+            yield frame
 
 
 def _timed(frames: Iterable[Frame | np.ndarray], fps: float) -> Iterator[Frame]:

@@ -3,7 +3,7 @@
 import contextlib
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from stream_rpca.results import Event, Result
@@ -17,17 +17,18 @@ LINE_SECONDS = 5.0
 """Time between progress lines in a log."""
 MAX_PRINTED_EVENTS = 200
 
+_CLOCKS = {"names": "the files' names", "container": "the video's header", "clock": "--clock"}
+
 
 class Progress(Observer):
     """A bar on a terminal, plain lines elsewhere, and nothing when quiet.
 
     Attributes:
-        summary: The run's summary, once it has started.
         interrupted: Set this to end the run at its next frame.
     """
 
     def __init__(self, quiet: bool) -> None:
-        self.summary: Summary | None = None
+        self._run: tuple[Source, Summary] | None = None
         self.interrupted = False
         self._quiet = quiet
         self._bar: Any = None
@@ -36,7 +37,7 @@ class Progress(Observer):
         self._compiling = not quiet and not kernels_cached()
 
     def started(self, source: Source, summary: Summary) -> None:
-        self.summary, self._total = summary, source.frame_count or 0
+        self._run, self._total = (source, summary), source.frame_count or 0
         self._began = self._printed = time.monotonic()
         if self._quiet:
             return
@@ -69,6 +70,14 @@ class Progress(Observer):
         if self._bar is not None:
             self._bar.close()
 
+    def conclude(self) -> None:
+        """Print the outcome, if the run got as far as starting."""
+        if self._run and not self._quiet:
+            source, summary = self._run
+            if summary.events is not None:
+                print(events_table(summary.events, source))
+            print(*_remarks(summary), last_line(summary), sep="\n")
+
 
 def _say(text: str) -> None:
     with contextlib.suppress(OSError):  # A log that is closed or full is no reason to lose the run.
@@ -84,19 +93,37 @@ def progress_line(done: int, total: int, seconds: float) -> str:
     return f"{done:,} of {total:,} frames ({done / total:.0%}), {rate:.1f} frames/s, {left} left"
 
 
-def events_table(events: Sequence[Event]) -> str:
+def events_table(events: Sequence[Event], source: Source) -> str:
     """Return the events as aligned text."""
     if not events:
         return "No events."
     lines = [f"{'event':>5}  {'start':<12}  {'end':<12}  {'duration':>9}  {'peak':<12}  {'peak area':>12}"]
+    lines[0] += f"  {'time of day':<19}" * bool(source.clock_source) + "  file" * (len(source.files) > 1)
     lines += [
         f"{event.number:>5}  {clock(event.start)}  {clock(event.end)}  {event.duration:>7.1f} s  "
-        f"{clock(event.peak_time)}  {event.peak_area:>9,} px"
+        f"{clock(event.peak_time)}  {event.peak_area:>9,} px{_place(event.start, source)}"
         for event in events[:MAX_PRINTED_EVENTS]
     ]
     if len(events) > MAX_PRINTED_EVENTS:
         lines.append(f"and {len(events) - MAX_PRINTED_EVENTS:,} more in events.csv")
-    return "\n".join(lines)
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _place(time: float, source: Source) -> str:
+    day, found = source.time_of_day(time), source.locate(time)
+    file = f"  {found.path.name} at {clock(found.time)[:-4]}" if found and len(source.files) > 1 else ""
+    return (f"  {day:%Y-%m-%d %H:%M:%S}" if day else "") + file
+
+
+def _remarks(summary: Summary) -> Iterator[str]:
+    if summary.files_skipped:
+        yield f"{summary.files_skipped:,} of the {summary.files:,} files could not be read."
+    if summary.clock:
+        yield f"The time of day is from {_CLOCKS[summary.clock]}."
+    elif summary.files > 1:
+        yield "The files tell no time of day. Give that of the first frame with --clock."
+    if (page := summary.folder / "review.html").exists():
+        yield f"To see the events, open {page}"
 
 
 def last_line(summary: Summary) -> str:

@@ -1,4 +1,4 @@
-"""``stream-rpca [run] INPUT``: separate a video, a folder of images or a camera."""
+"""``stream-rpca [run] INPUT...``: separate videos, a folder of images or a camera."""
 
 import argparse
 import contextlib
@@ -17,6 +17,7 @@ Separate foreground from background in video from a fixed camera, and list what 
 examples:
   stream-rpca hall.mp4                                  results go to hall-rpca/
   stream-rpca hall.mp4 --background empty_hall.png --window 60
+  stream-rpca recordings/ --write events --start 2026-01-31T22:00
   stream-rpca night.mkv --write clips --padding 2 --ignore 0,0,300,40
   stream-rpca frames/ --fps 10 --write cutout,overlay -o out
   stream-rpca rtsp://camera/stream --config camera.toml
@@ -37,11 +38,13 @@ class _Version(argparse.Action):
 
 
 def build_parser() -> Parser:
-    parser = Parser(prog="stream-rpca", usage="%(prog)s [run] INPUT [options]", description=_DESCRIPTION)
+    parser = Parser(prog="stream-rpca", usage="%(prog)s [run] INPUT... [options]", description=_DESCRIPTION)
     parser.add_argument(
-        "input",
+        "inputs",
+        nargs="+",
         metavar="INPUT",
-        help="A video, a folder of numbered images, - for a pipe, or a camera's URL.",
+        help="A video, a folder of numbered images, - for a pipe, or a camera's URL. "
+        "Several videos, a folder of them or a pattern are one recording.",
     )
     parser.add_argument("-o", "--output", metavar="DIR", help="The results' folder. Default: <stem>-rpca.")
     parser.add_argument("-q", "--quiet", action="store_true", help="Print only warnings and errors.")
@@ -51,24 +54,24 @@ def build_parser() -> Parser:
 
 
 def main(arguments: list[str]) -> int:
-    options = build_parser().parse_args(arguments)
+    options = build_parser().parse_intermixed_args(arguments)
     settings = settings_from(options)
-    if not options.input:
+    if not all(options.inputs):
         raise InputError("INPUT is empty. Name a video, a folder of images or a camera.")
     folder = Path(options.output) if options.output else None
 
     spare_library_threads(blas=settings.solver == "fast")
     from stream_rpca.sources import is_camera
 
-    if is_camera(options.input):
+    if len(options.inputs) == 1 and is_camera(options.inputs[0]):
         from stream_rpca.cli.cameras import run_one
 
-        return run_one(options.input, folder, settings, options.quiet)
-    return _run_file(options.input, folder, settings, options.quiet)
+        return run_one(options.inputs[0], folder, settings, options.quiet)
+    return _run_file(options.inputs, folder, settings, options.quiet)
 
 
-def _run_file(location: str, folder: Path | None, settings: Settings, quiet: bool) -> int:
-    from stream_rpca.cli.progress import Progress, events_table, last_line
+def _run_file(inputs: list[str], folder: Path | None, settings: Settings, quiet: bool) -> int:
+    from stream_rpca.cli.progress import Progress
     from stream_rpca.run.file import run_file
 
     progress, status = Progress(quiet), 0
@@ -80,11 +83,8 @@ def _run_file(location: str, folder: Path | None, settings: Settings, quiet: boo
 
     try:
         with contextlib.closing(progress), on_first_signal(interrupt, second_kills=True):
-            run_file(location, folder, settings, observer=progress)
+            run_file(inputs, folder, settings, observer=progress)
     except KeyboardInterrupt:
         status = INTERRUPTED
-    if progress.summary and not quiet:
-        if progress.summary.events is not None:
-            print(events_table(progress.summary.events))
-        print(last_line(progress.summary))
+    progress.conclude()
     return status

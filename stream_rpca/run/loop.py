@@ -1,9 +1,8 @@
 """The loop of every run: frames from a feed, through a ResultStream, to a Recorder.
 
-A file is a feed that has no gaps. ``file.py`` sets one up, and ``live/watcher.py`` a camera.
+A file is a feed that never goes away. ``file.py`` sets one up, and ``live/watcher.py`` a camera.
 """
 
-import contextlib
 import math
 from typing import Protocol
 
@@ -17,7 +16,7 @@ from stream_rpca.sources.base import Source, SourceState
 POLL_SECONDS = 0.1
 """How soon a source that has gone away is noticed, and on Windows, Ctrl-C. A frame is taken at once."""
 FIRST_MASKS_SECONDS = 1.0
-"""How much video is solved after a gap without waiting for a full window."""
+"""How much of a camera's video is solved after a gap without waiting for a full window."""
 
 
 class Feed(Protocol):
@@ -36,10 +35,6 @@ class Observer:
 
     def polled(self, frame: Frame | None) -> None:
         """The feed has given a frame, or none in time."""
-
-    def solving(self, last: bool) -> contextlib.AbstractContextManager[None]:
-        """Return what to hold while the solver works. ``last`` is for the frames before a gap or the end."""
-        return contextlib.nullcontext()
 
     def solved(self, results: list[Result]) -> None:
         """A burst of results is about to be recorded."""
@@ -68,9 +63,7 @@ def run_loop(feed: Feed, stream: ResultStream, recorder: Recorder, observer: Obs
         frame = feed.next_frame(POLL_SECONDS)
         ended = frame is None and feed.state == "closed"
         if unbroken and (frame.after_gap if frame else ended or feed.state == "away"):
-            with observer.solving(last=True):
-                results = stream.flush()
-            record(results, last=True)
+            record(stream.flush(), last=True)
             if not ended:
                 recorder.cut()
             observer.paused()
@@ -82,9 +75,8 @@ def run_loop(feed: Feed, stream: ResultStream, recorder: Recorder, observer: Obs
             continue
         unbroken = True
         recorder.taken += 1
-        with observer.solving(last=False):
-            results = stream.push(frame)
-        if frame.after_gap:
+        results = stream.push(frame)
+        if frame.after_gap and frame.wall_time is not None:
             flush_at = frame.time + FIRST_MASKS_SECONDS
         if not results and frame.time >= flush_at:
             results = stream.flush()

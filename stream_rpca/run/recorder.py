@@ -163,6 +163,8 @@ class Recorder(ABC):
         summary.height, summary.width = source.shape
         summary.frames, summary.frames_damaged = self.frames, source.frames_damaged
         summary.frames_dropped, summary.reconnects = source.frames_dropped, source.reconnects
+        summary.files, summary.files_skipped = len(source.files), len(source.files_skipped)
+        summary.clock = source.clock_source
         summary.seconds, summary.video_seconds = time.monotonic() - self._began, self._video_seconds
         summary.save(**self._complete_summary())
 

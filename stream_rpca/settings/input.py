@@ -1,8 +1,8 @@
 """Settings of which frames are read."""
 
-import datetime
 import re
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from fractions import Fraction
 from typing import Any
 
@@ -14,9 +14,16 @@ _CLOCK = re.compile(r"(?:(\d{1,6}):(?=[0-5]?\d:))?(\d{1,6}):([0-5]?\d(?:\.\d+)?)
 _SECONDS = re.compile(r"(\d{1,9}(?:\.\d*)?|\.\d+) ?s?")
 
 
-def _position(value: Any) -> int | float:
+def _date_time(value: Any) -> datetime:
+    try:
+        return datetime.fromisoformat(str(value).strip())
+    except ValueError:
+        raise ValueError("must be a date and time with its year first, as in 2026-01-31T23:59:10") from None
+
+
+def _position(value: Any) -> int | float | datetime:
     """Parse a place in a video: an int is a frame's number and a float is seconds."""
-    if isinstance(value, datetime.timedelta):
+    if isinstance(value, timedelta):
         value = value.total_seconds()
     if isinstance(value, float) and 0 <= value < 1e9:
         return float(value)
@@ -27,7 +34,11 @@ def _position(value: Any) -> int | float:
         return int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3])
     if seconds := _SECONDS.fullmatch(text):
         return float(seconds[1])
-    raise ValueError("must be a frame number (250), seconds (10s or 10.0) or a time (00:01:30)")
+    if re.match(r"\d+[-/.]\d+[-/.]\d", text):
+        return _date_time(text)
+    raise ValueError(
+        "must be a frame number (250), seconds (10s or 10.0), a time (00:01:30) or a date and time"
+    )
 
 
 def _rate(value: Any) -> Fraction:
@@ -43,16 +54,32 @@ def _rate(value: Any) -> Fraction:
 
 @dataclass(frozen=True, kw_only=True)
 class InputSettings(Group):
-    start: int | float | None = setting(
-        None, _position, "Begin here: a frame (250), seconds (10s) or a time (00:01:30).", _INPUT, "WHEN"
+    start: int | float | datetime | None = setting(
+        None,
+        _position,
+        "Begin here: a frame (250), seconds (10s), a time (00:01:30) or a date and time (2026-01-31T23:59).",
+        _INPUT,
+        "WHEN",
     )
-    end: int | float | None = setting(None, _position, "Stop before this frame or time.", _INPUT, "WHEN")
+    end: int | float | datetime | None = setting(
+        None, _position, "Stop before this frame or time.", _INPUT, "WHEN"
+    )
+    clock: datetime | None = setting(
+        None,
+        _date_time,
+        "The date and time of the first frame. If not set, the files' names or headers tell it.",
+        _INPUT,
+        "DATETIME",
+    )
     fps: Fraction | None = setting(
         None, _rate, "Frames a second of an input with no times, such as a folder of images.", _INPUT, "RATE"
     )
 
     def check(self) -> None:
-        if self.end is not None:
-            start = self.start if type(self.start) is type(self.end) else None
-            if self.end <= (start or 0):
-                raise SettingError(f"--end {self.end} leaves no frames. It must come after --start.")
+        start, end = self.start, self.end
+        if isinstance(end, datetime):
+            empty = isinstance(start, datetime) and start.tzinfo == end.tzinfo and end <= start
+        else:
+            empty = end is not None and end <= (start if isinstance(start, type(end)) else 0)
+        if empty:
+            raise SettingError(f"--end {end} leaves no frames. It must come after --start.")

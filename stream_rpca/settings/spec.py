@@ -5,6 +5,7 @@ import math
 import os
 import re
 from collections.abc import Callable
+from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, TypeVar
@@ -59,7 +60,7 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, Secret):
         return HIDDEN
-    return str(value) if isinstance(value, Path | Fraction) else value
+    return str(value) if isinstance(value, Path | Fraction | datetime) else value
 
 
 G = TypeVar("G", bound="Group")
@@ -83,6 +84,10 @@ class Group:
     def only(self, group: type[G]) -> G:
         """Return one of the groups that this one joins."""
         return group(**{field.name: getattr(self, field.name) for field in dataclasses.fields(group)})
+
+    def changed(self) -> list[str]:
+        """Return the names of the settings that differ from their defaults."""
+        return [each.name for each in dataclasses.fields(self) if getattr(self, each.name) != each.default]
 
     def as_table(self) -> dict[str, Any]:
         """Return the settings as JSON values, with secrets hidden."""

@@ -5,9 +5,12 @@ import json
 import os
 import re
 from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
 from stream_rpca.errors import OutputError
+from stream_rpca.results import Result
 from stream_rpca.settings import EventSettings, OutputSettings
 from stream_rpca.sinks.base import Sink, make_folder, writing
 from stream_rpca.sinks.events.table import EventSink
@@ -15,6 +18,7 @@ from stream_rpca.sinks.images import MaskImages
 from stream_rpca.sinks.kinds import FILE_NAMES, open_sink
 from stream_rpca.sinks.summary import SUMMARY_NAME
 from stream_rpca.sinks.tables import MotTable
+from stream_rpca.sinks.video.views import VideoSink
 from stream_rpca.sources.base import Source
 
 BACKGROUND_NAME = "background.png"
@@ -78,13 +82,33 @@ def open_sinks(
     folder: Path, source: Source, kinds: Collection[str], events: EventSettings, sound: Path | None
 ) -> Iterator[Sink]:
     """Yield a sink for each kind of output that is made frame by frame."""
-    yield from (open_sink(kind, folder / name, source) for kind, name in FILE_NAMES.items() if kind in kinds)
+    for kind, name in FILE_NAMES.items():
+        if kind in kinds:
+            sink = open_sink(kind, folder / name, source)
+            yield _Gapless(sink, source.rate) if isinstance(sink, VideoSink) else sink
     if "mask-png" in kinds:
         yield MaskImages(folder / _SUBFOLDERS["mask-png"])
     if "objects" in kinds:
         yield MotTable(folder / "objects-mot.txt", folder / "objects-cvat.zip")
     if "events" in kinds:
         yield EventSink(folder, source, kinds, events, sound)
+
+
+class _Gapless(Sink):
+    """Makes a video play straight on where the recording has a gap, which may be longer than MP4 can hold."""
+
+    def __init__(self, video: Sink, rate: Fraction) -> None:
+        self._video, self._period = video, float(1 / rate)
+        self._left_out = self._last = 0.0
+
+    def write(self, result: Result) -> None:
+        if result.frame.after_gap:
+            self._left_out += result.time - self._last - self._period
+        self._last = result.time
+        self._video.write(replace(result, frame=replace(result.frame, time=result.time - self._left_out)))
+
+    def close(self) -> None:
+        self._video.close()
 
 
 def _earlier_kinds(folder: Path) -> list[str]:

@@ -23,6 +23,9 @@ class Summary:
         status: It stays ``running`` in the file if the process was killed.
         error: Why the run failed.
         frames: Frames that got a result.
+        files: The video files that were given or found.
+        files_skipped: How many of them were passed over, because they can't be read.
+        clock: What told the time of day: ``names``, ``container`` or ``clock``. None if nothing did.
         first_frame, first_time: Where in the input the results begin.
         seconds: How long the run took.
         video_seconds: How much video that was.
@@ -40,6 +43,9 @@ class Summary:
     frames_damaged: int = 0
     frames_dropped: int = 0
     reconnects: int = 0
+    files: int = 0
+    files_skipped: int = 0
+    clock: str | None = None
     first_frame: int = 0
     first_time: float = 0.0
     seconds: float = 0.0

@@ -1,9 +1,8 @@
 """Where frames come from: video files, pipes, folders of images and cameras."""
 
 import os
-import re
 from collections.abc import Iterable
-from datetime import date, datetime
+from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from stream_rpca.sources.base import Source
 from stream_rpca.sources.camera.address import is_camera
 from stream_rpca.sources.span import Span
 
-__all__ = ["Source", "is_camera", "open_source"]
+__all__ = ["Location", "Source", "is_camera", "listed", "open_source"]
 
 Location = str | os.PathLike[str]
 
@@ -45,7 +44,7 @@ def open_source(
         InputError: The input is missing, too large, or gives no picture.
         SettingError: An argument can't be used, or the span holds no frame.
     """
-    locations = [path_or_url] if isinstance(path_or_url, str | os.PathLike) else list(path_or_url)
+    locations = listed(path_or_url)
     if not locations:
         raise InputError("The list of inputs is empty. Name a video file or a folder.")
     if any(is_camera(location) for location in locations):
@@ -63,14 +62,13 @@ def open_source(
         raise SettingError(
             f"{', '.join(camera_options)} can't be used with {locations[0]}, which is no camera."
         )
-    first, last, zero = (
-        _date_time(start, "--start"),
-        _date_time(end, "--end"),
-        _date_time(clock, "--clock", True),
-    )
-    settings = InputSettings(fps=fps, start=None if first else start, end=None if last else end)  # type: ignore[arg-type]
-    span = Span(first or settings.start, last or settings.end)
-    return _open_recording([_local_path(os.fspath(each)) for each in locations], settings.fps, zero, span)
+    chosen = InputSettings(fps=fps, start=start, end=end, clock=clock)  # type: ignore[arg-type]
+    paths = [_local_path(os.fspath(each)) for each in locations]
+    return _open_recording(paths, chosen.fps, chosen.clock, Span(chosen.start, chosen.end))
+
+
+def listed(inputs: Location | Iterable[Location]) -> list[Location]:
+    return [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
 
 
 def _open_recording(paths: list[Path], fps: Fraction | None, clock: datetime | None, span: Span) -> Source:
@@ -94,19 +92,6 @@ def _open_recording(paths: list[Path], fps: Fraction | None, clock: datetime | N
 def _is_special(path: Path) -> bool:
     """Return whether this is a pipe, a device or a folder. Path's own tests raise on some bad names."""
     return str(path) == "-" or (os.path.exists(path) and not os.path.isfile(path))  # noqa: PTH110, PTH113
-
-
-def _date_time(value: object, flag: str, required: bool = False) -> datetime | None:
-    """Return a value that is a date, with or without a time, as a datetime."""
-    text = value.isoformat() if isinstance(value, date) else str(value).strip()
-    if value is None or not (required or re.match(r"\d+[-/.]\d+[-/.]\d", text)):
-        return None
-    try:
-        return datetime.fromisoformat(text)
-    except ValueError:
-        raise SettingError(
-            f"{flag} must have its year first, as in 2026-01-31T23:59:10, not {text!r}."
-        ) from None
 
 
 def _local_path(text: str) -> Path:

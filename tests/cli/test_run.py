@@ -96,7 +96,9 @@ def test_the_presets_find_the_figure_in_the_sample(run, sample, tmp_path, preset
         ("clip.mp4 --serve", "--serve is only for cameras"),
         ("clip.mp4 -o text.mp4", "text.mp4 is a file"),
         ("clip.mp4 -o text.mp4/out", "text.mp4/out"),
-        ("clip.mp4 rtsp://user:secret@127.0.0.1/", "rtsp://(hidden)"),
+        ("clip.mp4 rtsp://user:secret@127.0.0.1/", "A camera can't be joined"),
+        ("clip.mp4 --url=rtsp://user:secret@127.0.0.1/", "--url"),
+        ("clip.mp4 --start 31/01/2026", "year first"),
         ("", "INPUT"),
     ],
 )
