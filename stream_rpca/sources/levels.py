@@ -19,15 +19,17 @@ SAMPLE_SIDE = 64
 HEADROOM = 0.5
 """What the window leaves free on each side for objects, as a share of the scene's own range."""
 MOST_NOISE = 2.5
-"""Grey levels of noise past which a flat scene isn't stretched."""
+"""Grey levels of noise, or for one count, past which a flat scene isn't stretched."""
 FAIR_SHARE = 1 / 3
 """A window that needs this much of the format's range takes all of it."""
 EDGE = 1 / 16
 """The share of the window, at each end, in which a pixel is about to be clipped."""
-PATIENCE = 20.0
+PATIENCE = 10.0
 """The window is fitted again once the shares of pixels at its edges add up to this, frame after frame."""
 FEW = 0.02
-"""A share of pixels at the edges that doesn't matter. With fewer, a fit only looks for fading contrast."""
+"""A share of pixels at the edges that doesn't matter."""
+REVIEW_FRAMES = 1000
+"""How often the window is checked for a scene whose contrast has faded."""
 LOST = 0.9
 """With this share at the edges there is nothing to keep steady, and the window moves at once."""
 GLIDE = 0.01
@@ -70,7 +72,7 @@ class Levels:
     def __init__(self) -> None:
         self._window: Window | None = None
         self._target = self._full = SIXTEEN_BITS
-        self._strain = 0.0
+        self._strain, self._frames = 0.0, 0
         self._first: tuple[Window, float, float] | None = None
 
     def frame(self, image: np.ndarray) -> np.ndarray:
@@ -98,21 +100,26 @@ class Levels:
             window = self._target = _fit(image, sample, self._full, step)
             self._first = self._first or (window, float(np.median(sample)), step)
         elif np.ptp(sample):
-            place = (sample - window.black) / window.width
-            # Darkness is no drift: below the format's black there is nothing to make room for.
-            at_edges = float(
-                np.mean((place > 1 - EDGE) | (place < EDGE) & (window.black != self._full.black))
-            )
-            self._strain += max(at_edges, FEW)
-            if self._strain >= PATIENCE or at_edges >= LOST:
-                fitted, self._strain = _fit(image, sample, self._full, step), 0
-                if at_edges >= LOST:
-                    window = self._target = fitted
-                elif (at_edges > FEW and not _alike(fitted, self._target)) or fitted.width < window.width / 2:
-                    self._target = fitted
-            window = _toward(window, self._target)
+            window = self._adapted(window, image, sample, step)
         self._window = window
         return window
+
+    def _adapted(self, window: Window, image: np.ndarray, sample: np.ndarray, step: float) -> Window:
+        place = (sample - window.black) / window.width
+        # Darkness is no drift: below the format's black there is nothing to make room for.
+        at_edges = np.mean((place > 1 - EDGE) | (place < EDGE) & (window.black != self._full.black))
+        self._strain = self._strain + float(at_edges) if at_edges > FEW else 0
+        self._frames += 1
+        if at_edges >= LOST or self._strain >= PATIENCE or self._frames % REVIEW_FRAMES == 0:
+            fitted, strained = _fit(image, sample, self._full, step), self._strain >= PATIENCE
+            if at_edges >= LOST:
+                window = self._target = fitted
+            elif (strained and not _alike(fitted, self._target)) or fitted.width < window.width / 2:
+                self._target = fitted
+            self._strain = 0
+        if _alike(window, self._target, 1 / 255):
+            return self._target
+        return Window(*(old + GLIDE * (new - old) for old, new in zip(window, self._target, strict=True)))
 
     def photo(self, image: np.ndarray) -> np.ndarray:
         """Return a photo of the scene as uint8, mapped as the first frame was if its values allow."""
@@ -162,9 +169,9 @@ def _noise(image: np.ndarray) -> float:
     """Return the noise's standard deviation, from the smoother quarter of the image's stretches."""
     rows = _grey(image[:: max(len(image) // SAMPLE_SIDE, 1)])
     bends = np.abs(np.diff(rows, 2, axis=1)).ravel()
-    stretches = bends[: len(bends) // 32 * 32].reshape(-1, 32).mean(axis=1)
-    # A second difference of unit noise has a mean size of √(12/π).
-    return float(np.percentile(stretches, 25)) / math.sqrt(12 / math.pi) if len(stretches) else 0.0
+    stretches = bends[: len(bends) // 32 * 32].reshape(-1, 32)
+    # A second difference of unit noise has a median size of 1.65.
+    return float(np.percentile(np.median(stretches, axis=1), 25)) / 1.65 if len(stretches) else 0.0
 
 
 def _fit(image: np.ndarray, sample: np.ndarray, full: Window, step: float) -> Window:
@@ -176,7 +183,7 @@ def _fit(image: np.ndarray, sample: np.ndarray, full: Window, step: float) -> Wi
     near_black = -EDGE * (high - low) <= low - full.black <= 2 * (high - low)
     black = full.black if near_black else low - HEADROOM * (high - low)
     white = high + HEADROOM * (high - low)
-    least = 255 * max(_noise(image) / MOST_NOISE, 0 if image.dtype.kind == "f" else step)
+    least = 255 * max(_noise(image), 0 if image.dtype.kind == "f" else step) / MOST_NOISE
     width = max(white - black, least) or full.width * EDGE
     if low >= full.black - EDGE * width:
         if width >= FAIR_SHARE * full.width and high <= full.white * (1 + EDGE):
@@ -189,9 +196,3 @@ def _fit(image: np.ndarray, sample: np.ndarray, full: Window, step: float) -> Wi
 
 def _alike(one: Window, other: Window, share: float = EDGE) -> bool:
     return max(abs(one.black - other.black), abs(one.white - other.white)) <= share * other.width
-
-
-def _toward(window: Window, target: Window) -> Window:
-    if _alike(window, target, 1 / 255):
-        return target
-    return Window(*(old + GLIDE * (new - old) for old, new in zip(window, target, strict=True)))

@@ -111,6 +111,7 @@ def test_a_flaw_in_every_frame_does_not_freeze_the_video(tmp_path, scene):
     frames, source = read(path)
     assert source.frames_damaged > 30
     assert sum(frame.damaged for frame in frames) == LONGEST_FREEZE
+    assert all(frame.intact for frame in frames[10:])
     assert not np.array_equal(frames[-1].picture.y, frames[0].picture.y)
 
 
@@ -177,3 +178,21 @@ def test_a_wild_stamp_next_to_damage_adds_no_frames(tmp_path, scene):
     frames, _ = read(overwrite(clean, offset + 1, b"\x70\x00\x00" + b"\xff" * 4))
     assert sum(not frame.damaged for frame in frames) == 39
     assert all(same(a, b) for a, b in zip(frames[30:], read(clean)[0][30:], strict=True))
+
+
+def test_frames_that_damage_may_smear_are_marked_up_to_the_next_key_frame(tmp_path, scene):
+    clean = write_video(tmp_path / "a.mp4", scene.frames, options=SHORT_GROUPS | {"bf": "0"})
+    frames, _ = read(overwrite(clean, packet_places(clean)[13][0], b"\xff" * 4))
+    assert [frame.index for frame in frames if frame.smeared] == list(range(14, 20))
+
+
+@pytest.mark.parametrize("inside", [False, True], ids=["lost", "concealed"])
+@pytest.mark.parametrize("packet", range(10, 20))
+def test_intact_frames_are_those_of_the_undamaged_file(tmp_path, scene, packet, inside):
+    clean = write_video(tmp_path / "a.mp4", scene.frames, **H264)
+    offset, size = packet_places(clean)[packet]
+    frames, source = read(overwrite(clean, offset + inside * size // 2, b"\xff" * (30 if inside else 4)))
+    wrong = [a.index for a, b in zip(frames, read(clean)[0], strict=True) if a.intact and not same(a, b)]
+    # A decoder doesn't notice every changed byte.
+    assert not wrong or not source.frames_damaged
+    assert all(frame.intact for frame in frames[:9] + frames[20:])

@@ -163,3 +163,13 @@ def test_start_and_end_take_frames_seconds_or_a_clock(clip, start, end):
 def test_bad_arguments_are_refused_on_opening(clip, span, message):
     with pytest.raises(SettingError, match=message):
         open_source(clip, **span)
+
+
+@pytest.mark.parametrize("suffix", ["mp4", "mkv", "avi"])
+@pytest.mark.parametrize("header_rate", [Fraction(1, 10), 25])
+def test_a_time_lapse_has_its_true_rate_and_length(tmp_path, scene, suffix, header_rate):
+    times = None if header_rate < 1 else [10 * n for n in range(12)]
+    path = write_video(tmp_path / f"a.{suffix}", scene.frames[:12], rate=header_rate, times=times)
+    with open_source(path) as source:
+        assert (source.rate, source.frame_count) == (Fraction(1, 10), pytest.approx(12, abs=1))
+    assert [frame.time for frame in read([path, path])[0]] == pytest.approx(range(0, 240, 10))

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -10,7 +11,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import av
-from av.video.frame import PictureType
 
 from stream_rpca.errors import InputError
 from stream_rpca.frames import Frame, Picture
@@ -21,16 +21,15 @@ from stream_rpca.sources.span import Span
 from stream_rpca.sources.video.container import UNTIMED_FORMATS, Container
 from stream_rpca.sources.video.decode import Decoder
 from stream_rpca.sources.video.frame_loss import Slot
-from stream_rpca.sources.video.scan import Length
+from stream_rpca.sources.video.scan import TIME_LAPSE, Length
 from stream_rpca.sources.video.seek import find_seek_point
+from stream_rpca.sources.video.smear import with_smear
 from stream_rpca.sources.video.timestamps import timed
 
 log = logging.getLogger(__name__)
 
 LONGEST_FREEZE = 5
 """Concealed frames in a row that get a stand-in. Some recorders flaw every frame, and those must be used."""
-LONGEST_SMEAR = 30.0
-"""Seconds. Some recorders send a key frame only every few minutes, which is too long to look away."""
 
 
 class _Opening(NamedTuple):
@@ -50,24 +49,18 @@ def _up_to_first_picture(decoder: Decoder) -> _Opening | None:
     return None
 
 
-class _Smear:
-    """Follows damage through the frames that are predicted from it, up to the next key frame."""
-
-    def __init__(self) -> None:
-        self._since: float | None = None
-        self._flawed_keys = 0
-
-    def reaches(self, decoded: av.VideoFrame | None, time: float) -> bool:
-        """Take the next frame, or None if it was lost, and return whether it may be smeared."""
-        if decoded is not None and decoded.key_frame:
-            self._since, self._flawed_keys = None, self._flawed_keys + 1 if decoded.is_corrupt else 0
-        # Next to nothing is predicted from a B-frame.
-        if self._since is None and (decoded is None or decoded.is_corrupt):
-            if decoded is not None and decoded.pict_type == PictureType.B:
-                return self._flawed_keys < 2
-            self._since = time
-        # Where even the key frames are flawed, one after another, no better picture will come.
-        return self._since is not None and time - self._since < LONGEST_SMEAR and self._flawed_keys < 2
+def _time_lapse_rate(opening: _Opening) -> tuple[Fraction | None, _Opening]:
+    """Return the rate if the first frames are all far apart, and the opening with those frames put back."""
+    seen, intervals = [opening.slots[-1]], []
+    for slot in itertools.islice(opening.rest, 3):
+        before, after = seen[-1].pts_time, slot.pts_time
+        seen.append(slot)
+        intervals.append(0 if before is None or after is None else after - before)
+        if intervals[-1] < TIME_LAPSE:
+            break
+    is_lapse = len(intervals) == 3 and min(intervals) >= TIME_LAPSE
+    rate = 1 / Fraction(sorted(intervals)[1]).limit_denominator(100) if is_lapse else None
+    return rate, opening._replace(rest=itertools.chain(iter(seen[1:]), opening.rest))
 
 
 class VideoFile:
@@ -116,7 +109,7 @@ class VideoFile:
         self.name, self.rate, self.created = container.name, container.rate_with(fps), container.created
         self.is_timed = container.format not in UNTIMED_FORMATS
         self._decoder = Decoder(container, self.rate)
-        self._opening = opening = _up_to_first_picture(self._decoder)
+        opening = _up_to_first_picture(self._decoder)
         if opening is None:
             raise container.unreadable()
         check_size(self.name, opening.picture.width, opening.picture.height)
@@ -129,7 +122,12 @@ class VideoFile:
         aspect = stream.sample_aspect_ratio or stream.codec_context.sample_aspect_ratio
         self.pixel_aspect = self.convert.upright_aspect(aspect)
         seconds = max(0, container.file.duration or 0) / av.time_base if self.is_timed else 0
-        self.expected = Length(stream.frames or round(seconds * self.rate), seconds, seconds)
+        frames = stream.frames or round(seconds * self.rate)
+        # A time-lapse's header may give the rate of the camera, and count the frames that were left out.
+        rate, self._opening = _time_lapse_rate(opening)
+        if rate and (self.rate > 2 * rate or 0 < 2 * seconds * rate < frames):
+            self.rate, frames = rate, math.ceil(seconds * rate - 1e-4)
+        self.expected = Length(frames, seconds, seconds)
 
     def _skip_ahead(self, origin: float, span: Span) -> tuple[int, _Opening] | None:
         """Move on to a key frame just before the span if that is safe, and return its index and slots."""
@@ -153,10 +151,10 @@ class VideoFile:
     def _frames(
         self, slots: Iterator[tuple[float, Slot]], span: Span, begin: int, good: av.VideoFrame
     ) -> Iterator[Frame]:
-        flawed, smear = 0, _Smear()
+        flawed = 0
         picture: Picture | None = None
         colours = good.colorspace, good.color_range
-        for index, (time, (_, decoded)) in enumerate(slots, begin):
+        for index, (time, decoded, smeared) in enumerate(with_smear(slots), begin):
             self.reached = index, time
             if span.has_ended(index, time) or self._closed.is_set():
                 break
@@ -165,7 +163,7 @@ class VideoFile:
                 # Where two files were joined, FFmpeg gives the first one's last frames the second's tags.
                 colours = (decoded.colorspace, decoded.color_range) if decoded.key_frame else colours
                 decoded.colorspace, decoded.color_range = colours
-            lost, smeared = decoded is None or 0 < flawed <= LONGEST_FREEZE, smear.reaches(decoded, time)
+            lost = decoded is None or 0 < flawed <= LONGEST_FREEZE
             if not span.has_begun(index, time):
                 good = good if lost or decoded is None else decoded
                 continue

@@ -15,6 +15,9 @@ from stream_rpca.sources.video.demux import Packets
 from stream_rpca.sources.video.frame_loss import LONGEST_REORDER
 from stream_rpca.sources.video.timestamps import LONGEST_PAUSE
 
+TIME_LAPSE = 1.5
+"""Seconds between frames from which their times are believed before the header's rate."""
+
 
 class Length(NamedTuple):
     """A file's frames, the time of its last one, and the time at which that one ends."""
@@ -25,7 +28,9 @@ class Length(NamedTuple):
 
     @classmethod
     def of(cls, frames: int, last: float, rate: Fraction) -> "Length":
-        return cls(frames, round(last, 6), round(last + float(1 / rate), 6) if frames else 0)
+        mean = last / max(frames - 1, 1)
+        period = mean if mean >= TIME_LAPSE else float(1 / rate)
+        return cls(frames, round(last, 6), round(last + period, 6) if frames else 0)
 
 
 def creation_time(path: Path) -> datetime | None:
