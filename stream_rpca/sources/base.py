@@ -101,7 +101,10 @@ class Source(ABC):
         raise self._read_only_once()
 
     def extent(self) -> tuple[float, float]:
-        """Return the times at which the frames begin and end. It measures each file, but decodes none."""
+        """Return the times at which the frames begin and end. It measures each file, but decodes none.
+
+        The bad files among them are warned of, and added to ``files_skipped``.
+        """
         raise self._read_only_once()
 
     def opener(self) -> Opener:

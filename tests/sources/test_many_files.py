@@ -153,6 +153,8 @@ def test_a_bad_file_is_named_counted_and_passed_over(tmp_path, scene, caplog, ba
     assert [frame.index for frame in frames] == list(range(20 if bad == 1 else 30))
     assert ((frames[0].time, frames[-1].time), sum(frame.after_gap for frame in frames)) == (times, gaps)
     assert (source.files_skipped, caplog.text.count(files[bad].name)) == ([files[bad]], 1)
+    with open_source(tmp_path) as unread:
+        assert (unread.extent()[1], unread.files_skipped) == (pytest.approx(times[1] + 0.1), [files[bad]])
     assert source.locate(0) == (files[1 if bad == 0 else 0], 0)
 
 

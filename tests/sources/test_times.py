@@ -1,6 +1,7 @@
 """Times come from timestamps, always rise, and select the span."""
 
 import itertools
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -173,3 +174,24 @@ def test_a_time_lapse_has_its_true_rate_and_length(tmp_path, scene, suffix, head
     with open_source(path) as source:
         assert (source.rate, source.frame_count) == (Fraction(1, 10), pytest.approx(12, abs=1))
     assert [frame.time for frame in read([path, path])[0]] == pytest.approx(range(0, 240, 10))
+
+
+@pytest.mark.parametrize("x264", ["open-gop=0", "open-gop=1:b-adapt=0", "intra-refresh=1"])
+def test_a_start_on_or_around_a_key_frame(tmp_path, scene, x264):
+    path = write_video(
+        tmp_path / "a.mp4", scene.frames, options={"x264-params": f"keyint=10:scenecut=0:{x264}"}
+    )
+    whole, _ = read(path)
+    for start in (18, 19, 20, 21, 29, 30, 1.9, 2.0, 2.95):
+        first = start if isinstance(start, int) else math.ceil(round(start * 10, 3))
+        assert all(same(a, b) for a, b in zip(read(path, start=start)[0], whole[first:], strict=True))
+
+
+def test_a_start_on_a_key_frame_decodes_nothing_of_the_group_before(tmp_path, scene, monkeypatch):
+    path = write_video(tmp_path / "a.mp4", scene.frames, options=SHORT_GROUPS)
+    decoded, enter = [], decode.Decoder._enter
+    monkeypatch.setattr(
+        decode.Decoder, "_enter", lambda self, frame: decoded.append(frame.pts) or enter(self, frame)
+    )
+    assert read(path, start=3.0)[0][0].index == 30
+    assert not any(10 <= packet < 30 for packet in decoded)

@@ -22,7 +22,7 @@ from stream_rpca.sources.video.container import UNTIMED_FORMATS, Container
 from stream_rpca.sources.video.decode import Decoder
 from stream_rpca.sources.video.frame_loss import Slot
 from stream_rpca.sources.video.scan import TIME_LAPSE, Length
-from stream_rpca.sources.video.seek import find_seek_point
+from stream_rpca.sources.video.seek import find_seek_points
 from stream_rpca.sources.video.smear import with_smear
 from stream_rpca.sources.video.timestamps import timed
 
@@ -131,22 +131,23 @@ class VideoFile:
 
     def _skip_ahead(self, origin: float, span: Span) -> tuple[int, _Opening] | None:
         """Move on to a key frame just before the span if that is safe, and return its index and slots."""
-        seek_point = find_seek_point(self._container, origin, span)
-        if seek_point is None:
-            return None
-        with ExitStack() as stack:
-            container = stack.enter_context(self._container.reopen())
-            decoder = Decoder(container, self.rate, skip=seek_point.packets)
-            opening = _up_to_first_picture(decoder)
-            # Some key frames only begin a refresh, and the picture may not be whole in time.
-            if opening is None or (pts_time := opening.slots[-1].pts_time) is None:
-                return None
-            if span.has_begun(seek_point.frames + len(opening.slots) - 1, pts_time - origin):
-                return None
-            stack.pop_all()
-        self._container.close()
-        self._container, self._decoder = container, decoder
-        return seek_point.frames, opening
+        for point in find_seek_points(self._container, origin, span):
+            with ExitStack() as stack:
+                container = stack.enter_context(self._container.reopen())
+                decoder = Decoder(container, self.rate, skip=point.packets)
+                opening = _up_to_first_picture(decoder)
+                if opening is None or (pts_time := opening.slots[-1].pts_time) is None:
+                    continue
+                # Frames shown before a key frame may depend on the group before it, and some key frames only
+                # begin a refresh. Either way the first pictures are missing, which must be before the span.
+                missing = len(opening.slots) - 1
+                if missing and span.has_begun(point.frames + missing, pts_time - origin):
+                    continue
+                stack.pop_all()
+            self._container.close()
+            self._container, self._decoder = container, decoder
+            return point.frames, opening
+        return None
 
     def _frames(
         self, slots: Iterator[tuple[float, Slot]], span: Span, begin: int, good: av.VideoFrame

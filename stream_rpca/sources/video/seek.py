@@ -1,6 +1,7 @@
 """Look through a video's packets, which costs far less than decoding them, to decode only what is needed."""
 
 import itertools
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -28,13 +29,12 @@ class SeekPoint(NamedTuple):
     frames: int
 
 
-def find_seek_point(opened: Container, origin: float, span: Span) -> SeekPoint | None:
-    """Return a key frame shortly before the span, up to which frames can be counted without decoding."""
-    if not (
-        opened.rereadable and has_pts(opened) and opened.stream.codec_context.name in _ONE_FRAME_A_PACKET
-    ):
-        return None
-    latest = before_latest = None
+def find_seek_points(opened: Container, origin: float, span: Span) -> list[SeekPoint]:
+    """Return the last two key frames up to the span's start, latest first, if their frames can be counted."""
+    codec = opened.stream.codec_context.name
+    if not (opened.rereadable and has_pts(opened) and codec in _ONE_FRAME_A_PACKET):
+        return []
+    points: deque[SeekPoint] = deque(maxlen=2)
     frames, high = 0, origin
     with opened.reopen() as container:
         reorder = float(LONGEST_REORDER / container.rate)
@@ -46,13 +46,14 @@ def find_seek_point(opened: Container, origin: float, span: Span) -> SeekPoint |
                 continue
             if not -reorder < coded.pts_time - high < LONGEST_PAUSE:
                 break
-            if coded.packet.is_keyframe:
-                if coded.pts_time < high or span.has_begun(frames, coded.pts_time - origin):
+            if frames and span.has_begun(frames - 1, high - origin):
+                break
+            if coded.packet.is_keyframe and frames:
+                if coded.pts_time < high:
                     break
-                before_latest, latest = latest, SeekPoint(coded.number, frames)
+                points.appendleft(SeekPoint(coded.number, frames))
             frames, high = frames + 1, max(high, coded.pts_time)
-    # Not the latest: the frames shown just before a key frame may depend on the group before it.
-    return before_latest if before_latest and before_latest.frames else None
+    return list(points)
 
 
 @dataclass

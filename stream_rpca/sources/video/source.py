@@ -97,6 +97,12 @@ class Video(Recording):
 
     def extent(self) -> tuple[float, float]:
         self._check_rereadable()
+        for number, _, _ in self._parts():
+            if not self._timeline.length(number).frames:
+                try:
+                    VideoFile(self.files[number], self._timeline.fps, self._closed).close()
+                except InputError as error:
+                    self._skip(number, error)
         ends = (self._timeline.part(number).time + last for number, _, last in self._periods(math.inf))
         return self._start_time, round(max(ends, default=self._start_time), 6)
 
@@ -128,7 +134,8 @@ class Video(Recording):
         raise InputError(f"None of the {len(errors)} files can be read. {errors[0]}")
 
     def _skip(self, number: int, reason: InputError) -> None:
-        log.warning("Passing over a file. %s", reason)
+        if number not in self._skipped:
+            log.warning("Passing over a file. %s", reason)
         self._skipped[number] = self._paths[number]
         self._timeline.set_length(number, Length(0, 0, 0))
 
