@@ -18,6 +18,7 @@ from stream_rpca.settings import EventSettings
 from stream_rpca.settings.config import load_settings
 from stream_rpca.sinks.summary import Summary
 from stream_rpca.sources import Source, is_camera, listed
+from stream_rpca.sources.levels import Levels, is_deep
 from stream_rpca.sources.span import Part, Span
 
 log = logging.getLogger(__name__)
@@ -64,7 +65,7 @@ def separate(
     Results come in bursts, up to a window after their frames, unless ``low_latency=True``.
 
     Args:
-        frames: A source from ``open_source``, or any iterable of uint8 arrays, BGR or grey.
+        frames: A source from ``open_source``, or any iterable of arrays: BGR or grey; uint8, uint16 or float.
             Arrays are copied, and are timed at ``fps``, which is 25 if not set.
         config: A TOML file of settings. Frames outside its ``start`` and ``end`` are passed over.
         **settings: Any setting of the background, solver, masks, regions or objects.
@@ -85,10 +86,11 @@ def separate(
         log.warning(
             "%s: fps does nothing in separate, since a source has times. Give it to open_source.", config
         )
-    timed = _timed(frames, float(chosen.fps or DEFAULT_FPS))
+    levels = Levels()
+    timed = _timed(frames, float(chosen.fps or DEFAULT_FPS), levels)
     if (chosen.start, chosen.end) != (None, None):
         timed = _within(timed, Span(chosen.start, chosen.end), chosen.clock, source)
-    return ResultStream(timed, chosen, objects=True, source=source, photo=photo)
+    return ResultStream(timed, chosen, objects=True, source=source, photo=photo, levels=levels)
 
 
 def find_events(
@@ -112,6 +114,8 @@ def _ended(results: Iterable[Result], detector: EventDetector) -> Iterator[Event
 
 
 def _as_bgr(image: np.ndarray) -> np.ndarray:
+    if is_deep(image):
+        return image.copy()
     picture = Picture.from_bgr(image)  # This checks the type and shape.
     return image.copy() if image.shape[2:] == (3,) else picture.bgr()
 
@@ -134,6 +138,10 @@ def _within(
             yield frame
 
 
-def _timed(frames: Iterable[Frame | np.ndarray], fps: float) -> Iterator[Frame]:
+def _timed(frames: Iterable[Frame | np.ndarray], fps: float, levels: Levels) -> Iterator[Frame]:
     for index, frame in enumerate(frames):
-        yield frame if isinstance(frame, Frame) else Frame(index, index / fps, Picture.from_bgr(frame))
+        yield (
+            frame
+            if isinstance(frame, Frame)
+            else Frame(index, index / fps, Picture.from_bgr(levels.frame(frame)))
+        )

@@ -34,12 +34,13 @@ class BackgroundSubtractor:
     def apply(
         self, image: np.ndarray, fgmask: np.ndarray | None = None, learningRate: float = -1
     ) -> np.ndarray:
-        """Return the uint8 mask, 0 or 255, of a uint8 frame that is BGR or grey.
+        """Return the uint8 mask, 0 or 255, of a BGR or grey frame: uint8, uint16 or float.
 
         As in OpenCV, a ``fgmask`` of the right shape receives the mask. ``learningRate`` is accepted so
         that existing calls work, and has no effect: see ``absorb_after`` and ``update_background``.
         """
-        frame = Frame(self._frames, self._frames / self._fps, Picture.from_bgr(image))
+        picture = Picture.from_bgr(self._separation.levels.frame(image))
+        frame = Frame(self._frames, self._frames / self._fps, picture)
         (result,) = self._separation.push(frame)
         self._frames += 1
         if fgmask is None or fgmask.shape != result.mask.shape or fgmask.dtype != np.uint8:

@@ -83,7 +83,7 @@ def test_the_events_of_the_sample_are_found_and_no_others(sample, tmp_path, phot
         (lambda: separate("hall.mp4"), InputError, "open_source"),
         (lambda: separate([], windw=3), SettingError, "Did you mean window"),
         (lambda: separate([], start=3), SettingError, "Give it to open_source"),
-        (lambda: list(separate([np.zeros((9, 9, 3))])), InputError, "float64"),
+        (lambda: list(separate([np.zeros((9, 9, 3), np.int64)])), InputError, "int64"),
         (lambda: find_events([], min_area=3), SettingError, "not min_area"),
     ],
 )

@@ -29,7 +29,7 @@ def test_misuse_is_explained():
     with BackgroundSubtractor() as subtractor:
         with pytest.raises(StreamRPCAError, match="Call apply"):
             subtractor.getBackgroundImage()
-        for frame in (None, np.zeros((8, 8), np.float32)):
+        for frame in (None, np.zeros((8, 8), np.int64)):
             with pytest.raises(StreamRPCAError, match="uint8"):
                 subtractor.apply(frame)
     with pytest.raises(StreamRPCAError, match="always low-latency"):

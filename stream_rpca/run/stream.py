@@ -16,7 +16,8 @@ from stream_rpca.results import Result
 from stream_rpca.settings import RegionSettings, Settings, SubtractionSettings
 from stream_rpca.settings.regions import Region
 from stream_rpca.sources.base import Source
-from stream_rpca.sources.images import read_photo
+from stream_rpca.sources.images import read_image, read_photo
+from stream_rpca.sources.levels import Levels
 from stream_rpca.subtraction.regions import Area, roi_mask
 from stream_rpca.subtraction.separator import Model, Separator, memory_needed
 
@@ -39,6 +40,7 @@ class ResultStream(Iterator[Result]):
         objects: Fill in ``Result.objects``, which events need too.
         source: Where the frames come from, if ``frames`` is not itself the source.
         photo: The empty scene as a BGR image, in the place of ``settings.background``.
+        levels: What maps deep frames that have no source, so that the photo is mapped alike.
     """
 
     def __init__(
@@ -50,12 +52,14 @@ class ResultStream(Iterator[Result]):
         objects: bool = False,
         source: Source | None = None,
         photo: np.ndarray | None = None,
+        levels: Levels | None = None,
     ) -> None:
         if source is None and isinstance(frames, Source):
             source = frames
         self._settings, self._model, self._source = settings, model, source
         self._photo_name = "The background" if photo is not None else str(settings.background)
-        self._photo = read_photo(settings.background) if photo is None and settings.background else photo
+        self.levels = (source.levels if source else levels) or Levels()
+        self._photo = read_image(settings.background) if photo is None and settings.background else photo
         self._tracker = Tracker(settings.min_area) if objects else None
         self._separator = None if source is None else self._start(source.shape)
         self._results = self._separate(frames)
@@ -122,7 +126,7 @@ class ResultStream(Iterator[Result]):
         photo, self._photo = self._photo, None
         return Separator(
             settings,
-            photo=photo,
+            photo=None if photo is None else self.levels.photo(photo),
             roi=roi_mask(shape, watch, ignore),
             preview=self._source.preview if self._source else None,
             model=self._model,

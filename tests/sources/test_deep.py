@@ -5,7 +5,7 @@ import cv2
 import numpy as np
 import pytest
 
-from stream_rpca import separate
+from stream_rpca import BackgroundSubtractor, separate
 from stream_rpca.frames import Picture
 from stream_rpca.sources import open_source
 from stream_rpca.sources.images import read_image
@@ -139,3 +139,22 @@ def test_a_jump_out_of_the_window_is_followed_at_once_and_a_blank_frame_is_not(s
     levels.frame(np.zeros_like(image))
     assert np.array_equal(levels.frame(image), first)
     assert difference(levels.frame(image + 3000), first) < 1
+
+
+@pytest.mark.parametrize("kind", [np.uint16, np.float32, np.float64])
+def test_deep_arrays_and_their_photo(scene, kind):
+    photo, *frames = (kind(COUNTS["thermal"](grey(image))) for image in (scene.background, *scene.frames))
+    fixed = {"background": photo, "update_background": False, "window": 20}
+    assert overlap([result.mask for result in separate(frames[15:], **fixed)], scene.masks[15:]) > 0.9
+    with BackgroundSubtractor(**fixed) as subtractor:
+        assert overlap([subtractor.apply(frame) for frame in frames[15:]], scene.masks[15:]) > 0.9
+
+
+def test_a_deep_background_file_matches_its_video(tmp_path, scene):
+    photo, *frames = (
+        np.uint16(COUNTS["thermal"](grey(image))) for image in (scene.background, *scene.frames)
+    )
+    cv2.imwrite(str(tmp_path / "empty.png"), photo)
+    with open_source(write_deep(tmp_path / "a.mkv", frames, "gray16le"), start=15) as source:
+        results = list(separate(source, background=tmp_path / "empty.png", update_background=False))
+    assert overlap([result.mask for result in results], scene.masks[15:]) > 0.9
