@@ -1,12 +1,15 @@
 """Pictures and frames: what sources produce and every later stage reads."""
 
-from dataclasses import dataclass
-from typing import Literal, Self
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal, Self
 
 import cv2
 import numpy as np
 
 from stream_rpca.errors import InputError
+
+if TYPE_CHECKING:
+    from stream_rpca.packets import Packet
 
 Matrix = Literal["bt601", "bt709"]
 
@@ -96,6 +99,7 @@ class Frame:
             it doesn't continue the last one.
         wall_time: When a camera's frame arrived, in seconds since the Unix epoch. None for files.
         smeared: The frame is predicted from a damaged one, so parts of ``picture`` may be wrong.
+        packets: What a camera has sent since the last frame, if its clips are copied.
     """
 
     index: int
@@ -105,6 +109,7 @@ class Frame:
     after_gap: bool = False
     wall_time: float | None = None
     smeared: bool = False
+    packets: "tuple[Packet, ...]" = field(default=(), repr=False)
 
     @property
     def intact(self) -> bool:

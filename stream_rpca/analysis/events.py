@@ -56,6 +56,11 @@ class EventDetector:
         self._peak: Snapshot | None = None
         self.current: Event | None = None
 
+    @property
+    def peak(self) -> Snapshot | None:
+        """That of the event in progress."""
+        return self._peak
+
     def push(self, result: Result) -> list[EventChange]:
         """Add the next result. No event reaches across a frame marked ``after_gap``."""
         changes = self.cut() if result.frame.after_gap else []

@@ -102,16 +102,14 @@ class _FileRecorder(Recorder):
         prepare_folder(
             self._folder, settings.only(OutputSettings), [each for each in read if isinstance(each, Path)]
         )
-        self._settings, self._sound = settings, source.files[0] if len(source.files) == 1 else None
+        self._settings = settings
         self._began, self._next_upkeep = began, began + SAVE_SECONDS
         self.summary.settings = settings.only(CommonSettings).as_table()
 
     def start(self) -> None:
         settings = self._settings
         self._save_summary()
-        sinks = open_sinks(
-            self._folder, self.source, settings.write, settings.only(EventSettings), self._sound
-        )
+        sinks = open_sinks(self._folder, self.source, settings.write, settings.only(EventSettings))
         self._start(sinks, SAVE_SECONDS, upkeep_seconds=0)
         self._writer = Writer(_depth(self.source, 2.5, settings.stride))
 

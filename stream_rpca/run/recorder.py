@@ -40,8 +40,7 @@ class Recorder(ABC):
     """
 
     def __init__(self, folder: Path, settings: Settings, source: Source) -> None:
-        if "clips" in settings.write:
-            check_clip_memory(source.shape, source.rate, settings.only(EventSettings))
+        check_clip_memory(source, settings.write, settings.only(EventSettings))
         self.source, self.summary = source, Summary(folder=folder, input=source.name)
         self.taken = self.frames = 0
         self.background: Picture | None = None

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from stream_rpca.settings.secrets import secret
-from stream_rpca.settings.spec import Group, number, path, setting, switch, whole
+from stream_rpca.settings.spec import Group, number, one_of, path, setting, switch, whole
 
 _EVENTS, _NOTIFICATIONS = "objects and events", "camera notifications"
 
@@ -34,6 +34,14 @@ class EventSettings(Group):
     )
     padding: float = setting(
         0.0, number(0, 600), "Seconds added before and after each event and its clip.", _EVENTS, "SECONDS"
+    )
+    clip_mode: str = setting(
+        "encode",
+        one_of("encode", "copy"),
+        "encode makes exact clips that any browser plays. copy keeps the input's own packets, "
+        "from the key frame before, which is quicker and loses nothing.",
+        _EVENTS,
+        "MODE",
     )
 
 

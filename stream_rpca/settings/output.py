@@ -13,7 +13,9 @@ OUTPUTS = (
     "background",
     "summary",
     "events",
+    "review",
     "clips",
+    "highlights",
     "objects",
     "overlay",
     "comparison",
@@ -33,7 +35,7 @@ def _outputs(value: Any) -> tuple[str, ...]:
     names = {name.strip().lower().replace("_", "-") for item in items for name in str(item).split(",")} - {""}
     if not names or not names <= {*OUTPUTS, "all"}:
         raise ValueError(f"must be all, or some of {', '.join(OUTPUTS)}")
-    if "clips" in names:
+    if names & {"review", "clips", "highlights"}:
         names.add("events")
     return tuple(name for name in OUTPUTS if name in names or "all" in names)
 

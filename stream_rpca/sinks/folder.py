@@ -30,7 +30,9 @@ _FILES = {
     "background": re.escape(BACKGROUND_NAME),
     "summary": re.escape(SUMMARY_NAME),
     "objects": r"objects(\.csv|-mot\.txt|-cvat\.zip)",
-    "events": r"events\.csv|events/event-\d{4,}\.jpg",
+    "events": r"events\.csv|events/event-\d{4,}\.jpg|review\.html",
+    "review": r"review\.html",
+    "highlights": r"highlights\.mp4",
     "clips": r"events/event-\d{4,}\.mp4",
     "mask-png": r"masks/bin\d{6,}\.png",
 }
@@ -78,9 +80,7 @@ def prepare_folder(folder: Path, settings: OutputSettings, inputs: Iterable[Path
     make_folder(folder)
 
 
-def open_sinks(
-    folder: Path, source: Source, kinds: Collection[str], events: EventSettings, sound: Path | None
-) -> Iterator[Sink]:
+def open_sinks(folder: Path, source: Source, kinds: Collection[str], events: EventSettings) -> Iterator[Sink]:
     """Yield a sink for each kind of output that is made frame by frame."""
     for kind, name in FILE_NAMES.items():
         if kind in kinds:
@@ -91,7 +91,7 @@ def open_sinks(
     if "objects" in kinds:
         yield MotTable(folder / "objects-mot.txt", folder / "objects-cvat.zip")
     if "events" in kinds:
-        yield EventSink(folder, source, kinds, events, sound)
+        yield EventSink(folder, source, kinds, events)
 
 
 class _Gapless(Sink):

@@ -27,12 +27,17 @@ def write_image(path: Path, image: np.ndarray, *, durable: bool = True) -> None:
     replace_file(path, content.tobytes(), durable=durable)
 
 
-def write_thumbnail(path: Path, result: Snapshot, pixel_aspect: Fraction = Fraction(1)) -> None:
-    """Write a small picture of a frame with its objects marked."""
-    height, width = result.mask.shape[0], result.mask.shape[1] * float(pixel_aspect)
-    scale = min(1, THUMBNAIL_WIDTH / width)
+def small_jpeg(image: np.ndarray, pixel_aspect: Fraction, widest: int) -> bytes:
+    """Return a BGR image as a JPEG with square pixels."""
+    height, width = image.shape[0], image.shape[1] * float(pixel_aspect)
+    scale = min(1, widest / width)
     size = max(1, round(width * scale)), max(1, round(height * scale))
-    write_image(path, cv2.resize(annotated(result), size, interpolation=cv2.INTER_AREA))
+    return cv2.imencode(".jpg", cv2.resize(image, size, interpolation=cv2.INTER_AREA))[1].tobytes()
+
+
+def thumbnail(result: Snapshot, pixel_aspect: Fraction) -> bytes:
+    """Return a small JPEG of a frame with its objects marked."""
+    return small_jpeg(annotated(result), pixel_aspect, THUMBNAIL_WIDTH)
 
 
 class MaskImages(Sink):

@@ -32,7 +32,7 @@ class CsvFile:
         """Append rows in one write, which a kill can't tear apart."""
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(rows)
-        content = text.getvalue().encode()
+        content = text.getvalue().encode(errors="backslashreplace")  # A file's name may not be Unicode.
         with writing(self.path):
             try:
                 written = 0

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import threading
-from fractions import Fraction
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
@@ -13,6 +12,7 @@ import numpy as np
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.results import Result, TrackedObject
 from tests.clips import moving_square
+from tests.sinks.helpers import StandIn
 from tools.cameras.mjpeg_camera import MjpegCamera
 from tools.cameras.rig import write_clip
 
@@ -21,7 +21,7 @@ QUICK = ("--window", 10, "--merge-gap", 0.2)
 """Flags that bring masks and the ends of events soon."""
 NOON = 1_767_268_800.0
 """2026-01-01T12:00:00Z."""
-CAMERA = SimpleNamespace(name="hall", rate=Fraction(10), pixel_aspect=Fraction(1))
+CAMERA = StandIn()
 
 
 def busy_clip(folder):

@@ -1,15 +1,29 @@
 """Results made by hand, so that sinks and events are tested apart from the solver."""
 
 import csv
+from fractions import Fraction
 
 import av
 import numpy as np
 
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.results import Result, TrackedObject
+from stream_rpca.sources.base import Source
 
 WALL = (120, 140, 160)
 RED = (30, 20, 190)
+
+
+class StandIn(Source):
+    """The source of results that are made by hand."""
+
+    name, shape, rate = "hall", (48, 64), Fraction(10)
+
+    def __iter__(self):
+        return iter(())
+
+    def close(self):
+        pass
 
 
 def result_with(index, time, box=None, *, shape=(48, 64), matrix="bt601", **frame_options):

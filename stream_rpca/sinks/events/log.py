@@ -3,20 +3,21 @@
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from stream_rpca.analysis.events import EventChange
 from stream_rpca.frames import Frame
 from stream_rpca.results import Event
 from stream_rpca.settings import EventSettings
 from stream_rpca.sinks.events.clips import ClipRecorder
+from stream_rpca.sinks.events.copies import CameraCopies
+from stream_rpca.sinks.events.finding import Change
 from stream_rpca.sinks.events.notify import Notification
-from stream_rpca.sinks.events.table import EventSink
+from stream_rpca.sinks.events.table import EventTable
 from stream_rpca.sinks.retention import CLIP_NAME, THUMBNAIL_NAME, free_stamp, iso_time, stamped
 from stream_rpca.sources.base import Source
 
 FORMAT_VERSION = 1
 
 
-class EventLog(EventSink):
+class EventLog(EventTable):
     """Names events by the clock, and notifies of each even if ``kinds`` asks for no files.
 
     Args:
@@ -38,24 +39,25 @@ class EventLog(EventSink):
         super().__init__(folder, camera, kinds, settings, first_number=first_number)
         self._clip_length, self._notify = clip_length, notify
 
-    def _record(self, change: EventChange) -> None:
+    def _record(self, change: Change) -> None:
         notification = self._values(change)
         try:
             super()._record(change)
             notification |= {key: str(path.absolute()) for key, path in self._files.items()}
-            if change.kind == "end":
+            if change[0] == "end":
                 self.in_use = ()
         finally:  # After the files, for a receiver that reads them, but also if the disk is full.
             self._notify(notification)
 
-    def _ended(self, event: Event) -> None:
-        """Keep nothing, because a camera's events have no end."""
+    def _clip_recorder(self, settings: EventSettings) -> type[ClipRecorder]:
+        return CameraCopies if settings.clip_mode == "copy" else ClipRecorder
 
-    def _values(self, change: EventChange) -> Notification:
-        event, ended, offset = change.event, change.kind == "end", change.event.clock_offset or 0
+    def _values(self, change: Change) -> Notification:
+        kind, event = change[0], change[1].event
+        ended, offset = kind == "end", event.clock_offset or 0
         return {
             "format_version": FORMAT_VERSION,
-            "type": change.kind,
+            "type": kind,
             "camera": self._source.name,
             "event": event.number,
             "start": iso_time(event.start + offset),
@@ -78,10 +80,10 @@ class EventLog(EventSink):
         return thumbnail, clip
 
     def _film(self, clips: ClipRecorder, frame: Frame, is_new: bool) -> None:
-        event = self._detector.current
+        event = self._finder.event
         # In parts, or an event that never ends would be a file that can never be deleted.
         is_long = frame.time - self._clip_start >= self._clip_length
         if event and is_long and not is_new and event.last_frame == frame.index:
-            clips.close()
+            clips.finish()
             self._clip, self._clip_start = self._free_paths(frame.wall_time or 0)[1], frame.time
         super()._film(clips, frame, is_new)

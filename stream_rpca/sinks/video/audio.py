@@ -1,105 +1,168 @@
 """The input's sound, cut to go with a clip."""
 
 import logging
+from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
-from pathlib import Path
+from typing import Any
 
 import av
 import numpy as np
+from av.bitstream import BitStreamFilterContext
 from av.container import OutputContainer
 
 from stream_rpca.errors import InputError
-from stream_rpca.sources.video.container import Container
+from stream_rpca.packets import Packet, Track
+from stream_rpca.sources.video.packets import CopyError, SoundReader
 
 log = logging.getLogger(__name__)
 
 SAMPLE_RATE = 48_000
-"""Everything becomes AAC at this rate, because browsers don't play a recorder's G.711 or PCM in MP4."""
-SEEK_MARGIN = 2.0
-"""Seconds read before a clip, because seeking in some containers lands late."""
-MAX_DRIFT = SAMPLE_RATE // 20
-"""Samples by which sound may leave its timestamps before it is cut, or filled with silence."""
+"""Of encoded clips, which have AAC because browsers don't play a recorder's G.711 or PCM in MP4."""
+COPIED_CODECS = ("aac", "mp3", "opus", "flac")
+"""What browsers play in MP4. A copied clip keeps any other sound as FLAC, which loses nothing."""
+LEAD_IN = 0.5
+"""Seconds read before a clip, since a packet may begin earlier, and a decoder needs the one before."""
+MAX_DRIFT = 0.05
+"""Seconds by which sound may leave its timestamps before it is cut, or filled with silence."""
 
 
-class SoundTrack:
-    """Adds a file's sound, from ``start`` seconds after its first frame, to a video that is being written."""
+class SoundTrack(ABC):
+    """Adds sound to a video that is being written, and whose time 0 is at ``origin`` of the input.
 
-    def __init__(self, video: Container, start: float, target: OutputContainer) -> None:
-        self._video, self._source, self._target = video, video.file, target
-        self._layout = "mono" if video.file.streams.audio[0].codec_context.channels == 1 else "stereo"
-        self._stream = target.add_stream("aac", SAMPLE_RATE, layout=self._layout)
-        first_frame = (video.stream.start_time or 0) * (video.stream.time_base or 0)
-        self._chunks = self._decode(start + float(first_frame))
-        self._waiting: np.ndarray | None = None
-        self._written = 0
+    Attributes:
+        packets: Those not yet written. A camera's are put here, and a file's are read as they are needed.
+    """
 
-    @classmethod
-    def open(cls, path: Path, start: float, target: OutputContainer) -> "SoundTrack | None":
-        """Return the track, or None if the file has no sound that can be decoded."""
-        try:
-            video = Container(path)
-        except InputError as error:
-            log.warning("A clip has no sound: %s", error)
-            return None
-        if tracks := video.file.streams.audio:
-            if tracks[0].codec_context is not None:
-                return cls(video, start, target)
-            log.warning("A clip has no sound, because that of %s can't be decoded.", path)
-        video.close()
+    def __init__(self, target: OutputContainer, origin: float, reader: SoundReader | None) -> None:
+        self.packets: deque[Packet] = deque()
+        self._target, self._origin, self._reader = target, origin, reader
+        self._read_to = origin - LEAD_IN
+
+    def write_until(self, seconds: float) -> None:
+        """Write the sound up to this time in the clip."""
+        while self._reader and (start := self._read_to) < self._origin + seconds:
+            self._read_to = round(start + 1, 3)
+            try:
+                self.packets += self._reader.between(start, self._read_to)
+            except InputError as error:
+                log.warning("A clip's sound ends early: %s", error)
+                self._reader = None
+        self._write(self._due(seconds), seconds)
+
+    def close(self) -> None:  # noqa: B027 - copied sound holds nothing back.
+        """Write the last samples. The target stays open."""
+
+    @abstractmethod
+    def _write(self, packets: Iterator[Packet], until: float) -> None: ...
+
+    def _due(self, seconds: float) -> Iterator[Packet]:
+        while self.packets and self.packets[0].time - self._origin < seconds:
+            yield self.packets.popleft()
+
+
+def track_at(reader: SoundReader, time: float) -> Track | None:
+    try:
+        return reader.track(time)
+    except InputError as error:
+        log.warning("A clip has no sound: %s", error)
         return None
 
-    def copy_until(self, seconds: float) -> None:
-        """Write the sound up to this time in the clip."""
-        while (wanted := round(seconds * SAMPLE_RATE) - self._written) > 0:
-            samples = next(self._chunks, None) if self._waiting is None else self._waiting
-            if samples is None:
-                return
-            self._waiting = samples[:, wanted:] if samples.shape[1] > wanted else None
-            frame = av.AudioFrame.from_ndarray(
-                np.ascontiguousarray(samples[:, :wanted]), "fltp", self._layout
-            )
-            frame.sample_rate, frame.time_base, frame.pts = (
-                SAMPLE_RATE,
-                Fraction(1, SAMPLE_RATE),
-                self._written,
-            )
+
+def lossless_sound(
+    target: OutputContainer, track: Track, origin: float, reader: SoundReader | None
+) -> SoundTrack:
+    if track.codec in COPIED_CODECS:
+        return CopiedSound(target, track, origin, reader)
+    return EncodedSound(target, track, origin, reader, lossless=True)
+
+
+class CopiedSound(SoundTrack):
+    def __init__(
+        self, target: OutputContainer, track: Track, origin: float, reader: SoundReader | None
+    ) -> None:
+        super().__init__(target, origin, reader)
+        self._track, self._stream, self._last = track, track.add_to(target), -1
+        self._stream.time_base = self._tick = Fraction(1, track.sample_rate)
+        # MPEG-TS has a header on each AAC packet. The muxer would take it off, but not in a fragmented file.
+        self._filter = BitStreamFilterContext(
+            "aac_adtstoasc" if track.codec == "aac" else "null", self._stream
+        )
+
+    def _write(self, packets: Iterator[Packet], until: float) -> None:
+        for packet in packets:
+            if not packet.track.continues(self._track):
+                raise CopyError("the sound changes its format")
+            if (tick := round((packet.time - self._origin) / self._tick)) >= 0:
+                stored, self._last = packet.for_ffmpeg(), max(tick, self._last + 1)
+                stored.stream, stored.time_base = self._stream, self._tick
+                stored.pts = stored.dts = self._last
+                with suppress(av.InvalidDataError):  # A damaged packet leaves a silence.
+                    for bare in self._filter.filter(stored):
+                        bare.stream = self._stream
+                        self._target.mux(bare)
+
+
+class EncodedSound(SoundTrack):
+    """AAC, or if ``lossless``, FLAC at the input's own rate."""
+
+    def __init__(
+        self,
+        target: OutputContainer,
+        track: Track,
+        origin: float,
+        reader: SoundReader | None,
+        lossless: bool = False,
+    ) -> None:
+        super().__init__(target, origin, reader)
+        self._layout = "mono" if track.channels == 1 else "stereo"
+        self._rate = track.sample_rate if lossless else SAMPLE_RATE
+        self._stream: Any = target.add_stream("flac" if lossless else "aac", self._rate, layout=self._layout)
+        if lossless and track.decoder().format.bits > 16:
+            self._stream.format = "s32"
+        self._track: Track | None = None
+        self._form: tuple[str, str, int] | None = None
+        self._resampler = av.AudioResampler()
+        self._chunks: deque[np.ndarray] = deque()  # Channels x samples, which follow each other with no gap.
+        self._decoded = self._written = 0
+
+    def close(self) -> None:
+        self._target.mux(self._stream.encode(None))
+
+    def _write(self, packets: Iterator[Packet], until: float) -> None:
+        for packet in packets:
+            if parts := list(self._decode(packet)):
+                self._place(packet.time - self._origin, np.hstack(parts))
+        while self._chunks and (wanted := round(until * self._rate) - self._written) > 0:
+            samples = self._chunks.popleft()
+            if samples.shape[1] > wanted:
+                self._chunks.appendleft(samples[:, wanted:])
+            samples = np.nan_to_num(samples[:, :wanted]).clip(-1, 1)
+            frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(samples), "fltp", self._layout)
+            frame.sample_rate, frame.time_base, frame.pts = self._rate, Fraction(1, self._rate), self._written
             self._written += frame.samples
             self._target.mux(self._stream.encode(frame))
 
-    def close(self) -> None:
-        """Write the last samples. The target stays open."""
-        self._video.close()
-        self._target.mux(self._stream.encode(None))
-
-    def _decode(self, start: float) -> Iterator[np.ndarray]:
-        """Yield channels x samples arrays that follow each other without a gap from ``start``."""
-        position = 0
-        for time, samples in self._resampled(start):
-            late = 0 if time is None else round((time - start) * SAMPLE_RATE) - position
-            if position and abs(late) <= MAX_DRIFT:
-                late = 0
-            for done in range(0, late, SAMPLE_RATE):
-                yield np.zeros((len(samples), min(SAMPLE_RATE, late - done)), np.float32)
-            samples = samples[:, max(0, -late) :]
-            position += max(0, late) + samples.shape[1]
-            if samples.size:
-                yield np.nan_to_num(samples).clip(-1, 1)
-
-    def _resampled(self, start: float) -> Iterator[tuple[float | None, np.ndarray]]:
-        form, resampler = None, av.AudioResampler()
+    def _decode(self, packet: Packet) -> Iterator[np.ndarray]:
+        if self._track is None or not packet.track.continues(self._track):
+            self._track, self._decoder = packet.track, packet.track.decoder()
         try:
-            if start - SEEK_MARGIN > (self._source.start_time or 0) / av.time_base:
-                self._source.seek(int((start - SEEK_MARGIN) * av.time_base))
-            for packet in self._source.demux(self._source.streams.audio[0]):
-                try:
-                    frames = packet.decode()
-                except av.FFmpegError:
-                    continue  # The next packet's timestamp turns the loss into silence.
-                for frame in frames:
-                    if form != (form := (frame.format.name, frame.layout.name, frame.sample_rate)):
-                        resampler = av.AudioResampler("fltp", self._layout, SAMPLE_RATE)
-                    if parts := [part.to_ndarray() for part in resampler.resample(frame)]:
-                        yield frame.time, np.hstack(parts)
-        except av.FFmpegError as error:
-            log.warning("A clip's sound ends early: %s.", error.strerror)
+            for frame in self._decoder.decode(packet.for_ffmpeg()):
+                if self._form != (form := (frame.format.name, frame.layout.name, frame.sample_rate)):
+                    self._form, self._resampler = form, av.AudioResampler("fltp", self._layout, self._rate)
+                yield from (part.to_ndarray() for part in self._resampler.resample(frame))
+        except av.FFmpegError:
+            return  # The next packet's time turns the loss into silence.
+
+    def _place(self, time: float, samples: np.ndarray) -> None:
+        late = round(time * self._rate) - self._decoded
+        if self._decoded and abs(late) <= MAX_DRIFT * self._rate:
+            late = 0
+        silence = np.zeros((len(samples), self._rate if late > 0 else 0), np.float32)
+        self._chunks += (silence[:, : late - done] for done in range(0, late, self._rate))
+        samples = samples[:, max(0, -late) :]
+        self._decoded += max(0, late) + samples.shape[1]
+        if samples.size:
+            self._chunks.append(samples)

@@ -14,6 +14,7 @@ from av.video.stream import VideoStream
 from stream_rpca.errors import OutputError
 from stream_rpca.frames import Picture
 from stream_rpca.sinks.base import writing
+from stream_rpca.sinks.video import matroska
 
 Image = Picture | np.ndarray
 """YUV planes for H.264, a grey array for masks, or an ARGB array for transparency."""
@@ -27,7 +28,7 @@ _FRAGMENTS = {"movflags": "hybrid_fragmented+empty_moov+default_base_moof", "fra
 _CONTAINERS = {
     ".mp4": ("mp4", _FRAGMENTS),
     ".mov": ("mov", _FRAGMENTS),
-    ".mkv": ("matroska", {"cluster_time_limit": "1000"}),
+    ".mkv": ("matroska", {"cluster_time_limit": "1000", "write_crc32": "0"}),
 }
 _COLOUR_TAGS = {"bt601": 6, "bt709": 1}
 """FFmpeg's numbers for these matrices."""
@@ -51,6 +52,14 @@ LOSSLESS_GREY = Encoding(".mkv", "ffv1", "gray", {"level": "1"})
 """FFmpeg's encoder only describes this stream, as the version that ``encode_mask`` writes."""
 # Video editors read QuickTime Animation only if every frame is a keyframe.
 TRANSPARENT = Encoding(".mov", "qtrle", "argb", {"g": "1"})
+
+
+def open_container(path: Path, suffix: str, copying: bool = False) -> OutputContainer:
+    name, options = _CONTAINERS[suffix]
+    if copying:  # Some of the header is then found only in the first packets.
+        options = options | {"movflags": options["movflags"].replace("empty_moov", "delay_moov")}
+    # An absolute path, because FFmpeg takes what comes before a colon in a relative one for a protocol.
+    return av.open(str(path.absolute()), "w", format=name, container_options=options | {"flush_packets": "1"})
 
 
 def _stored_shape(image: Image) -> tuple[int, int]:
@@ -83,6 +92,7 @@ class VideoWriter:
     ) -> None:
         self.path, self.frames = path, 0
         self._encoding, self._pixel_aspect = encoding, pixel_aspect
+        self._patches_header = encoding.suffix == ".mkv" and pixel_aspect != 1
         self._rate = Fraction(rate).limit_denominator(10_000)
         # A multiple of the rate, so that frames at 30000/1001 a second fall on whole ticks.
         self._ticks = min(self._rate.numerator * math.ceil(MIN_TICKS / self._rate.numerator), MAX_TICKS)
@@ -103,6 +113,8 @@ class VideoWriter:
             self._last_tick = max(round((time - self._origin) * self._ticks), earliest, 0)
             for packet in self._encode(image, self._last_tick):
                 self._store(packet)
+            if not self.frames:  # In case the run is killed.
+                self._keep_pixel_shape()
         self.frames += 1
 
     def close(self) -> None:
@@ -115,13 +127,14 @@ class VideoWriter:
             finally:
                 container, self._container = self._container, None
                 container.close()
+            self._keep_pixel_shape()
+
+    def _keep_pixel_shape(self) -> None:
+        if self._patches_header:
+            matroska.set_display_aspect(self.path, self._pixel_aspect * self._shape[1] / self._shape[0])
 
     def _open(self, image: Image) -> OutputContainer:
-        name, options = _CONTAINERS[self._encoding.suffix]
-        # An absolute path, because FFmpeg takes what comes before a colon in a relative one for a protocol.
-        container = av.open(
-            str(self.path.absolute()), "w", format=name, container_options={**options, "flush_packets": "1"}
-        )
+        container = open_container(self.path, self._encoding.suffix)
         keyframes = {"g": str(max(1, round(KEYFRAME_SECONDS * self._rate)))}
         stream = container.add_stream(
             self._encoding.codec, self._rate, options={**keyframes, **self._encoding.options}
@@ -132,6 +145,8 @@ class VideoWriter:
         codec.pix_fmt = self._encoding.pixel_format
         codec.time_base = stream.time_base = Fraction(1, self._ticks)
         codec.sample_aspect_ratio = self._pixel_aspect
+        if self._patches_header:
+            stream.metadata["title"] = matroska.PLACEHOLDER
         # Writing has a thread of its own already. More would only take time from the solver.
         codec.thread_count = 1
         codec.color_range = ColorRange.MPEG if isinstance(image, Picture) else ColorRange.JPEG

@@ -1,0 +1,88 @@
+"""Events with the little that is needed to show them later, found without writing anything."""
+
+import base64
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+from stream_rpca.analysis.events import EventChange, EventDetector
+from stream_rpca.results import Event, Result, Snapshot
+from stream_rpca.settings import EventSettings
+from stream_rpca.sinks.events.footprint import Footprint, united
+from stream_rpca.sinks.images import thumbnail
+from stream_rpca.sources.base import Source
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """An event, a JPEG of its peak, and its footprint as text. It can be pickled."""
+
+    event: Event
+    thumbnail: bytes
+    footprint: str
+
+    def joined(self, later: "Finding") -> "Finding":
+        """Return one finding for the two halves of an event that was cut."""
+        first, last = self.event, max(later.event, self.event, key=lambda event: event.end)
+        peak = max(self, later, key=lambda finding: finding.event.peak_area)
+        event = dataclasses.replace(
+            peak.event,
+            number=first.number,
+            start=first.start,
+            first_frame=first.first_frame,
+            end=last.end,
+            last_frame=last.last_frame,
+        )
+        return Finding(event, peak.thumbnail, united(self.footprint, later.footprint))
+
+    def as_json(self) -> dict[str, Any]:
+        return dataclasses.asdict(self) | {"thumbnail": base64.b64encode(self.thumbnail).decode()}
+
+    @classmethod
+    def from_json(cls, values: dict[str, Any]) -> Self:
+        return cls(Event(**values["event"]), base64.b64decode(values["thumbnail"]), values["footprint"])
+
+
+Change = tuple[Literal["start", "end"], Finding]
+
+
+class EventFinder:
+    """Turns results, with their objects, into findings."""
+
+    def __init__(self, settings: EventSettings, source: Source, first_number: int = 1) -> None:
+        self._detector, self._source = EventDetector(settings, first_number), source
+        self._footprint = Footprint()
+
+    @property
+    def event(self) -> Event | None:
+        """The one in progress, as known so far."""
+        return self._detector.current
+
+    def follow(self, result: Result) -> list[Change]:
+        """Add the next result, and return the starts and ends of events."""
+        changes = self._detector.push(result)
+        ends = [self._ended(change) for change in changes if change.kind == "end"]
+        event = self.event
+        self._footprint.add(result, counts=event is not None and event.last_frame == result.index)
+        starts = [self._finding(change.event, change.peak) for change in changes if change.kind == "start"]
+        return [*(("end", each) for each in ends), *(("start", each) for each in starts)]
+
+    def push(self, result: Result) -> list[Finding]:
+        """Add the next result, and return the events that have ended."""
+        return [finding for kind, finding in self.follow(result) if kind == "end"]
+
+    def cut(self) -> list[Finding]:
+        """End the event in progress."""
+        return [self._ended(change) for change in self._detector.cut()]
+
+    def current(self) -> Finding | None:
+        event, peak = self.event, self._detector.peak
+        return self._finding(event, peak) if event and peak else None
+
+    def _ended(self, change: EventChange) -> Finding:
+        finding = self._finding(change.event, change.peak)
+        self._footprint = Footprint()
+        return finding
+
+    def _finding(self, event: Event, peak: Snapshot) -> Finding:
+        return Finding(event, thumbnail(peak, self._source.pixel_aspect), self._footprint.text())
