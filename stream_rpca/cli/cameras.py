@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from stream_rpca.sinks.summary import Summary
 
 _DESCRIPTION = """\
-Watch the cameras of a TOML file, each with its own settings and folder. One that fails leaves the
-others alone. Flags hold for all cameras, and override the file.
+Watch the cameras of a TOML file on all cores, each with its own settings and folder. One that fails
+leaves the others alone. Flags hold for all cameras, and override the file.
 
   keep_for = "7d"
   serve = 8080
@@ -44,8 +44,16 @@ def main(arguments: list[str]) -> int:
         "-o", "--output", metavar="DIR", help="Holds each camera's folder. Default: <stem>-rpca."
     )
     parser.add_argument("-q", "--quiet", action="store_true", help="Print only events, warnings and errors.")
+    parser.add_argument(
+        "--workers",
+        metavar="N",
+        type=int,
+        help="Processes that share the cameras. Default: one for each core.",
+    )
     add_settings(parser, skip=_NOT_FOR_ALL)
     options = parser.parse_args(arguments)
+    if options.workers is not None and options.workers < 1:
+        parser.error("--workers must be 1 or more")
     if options.config is not None:
         raise SettingError("--config is not for this command. Put shared settings at the top of FILE.toml.")
     if without_secrets(options.file) != options.file:
@@ -54,18 +62,17 @@ def main(arguments: list[str]) -> int:
     spare_library_threads()
 
     def watch_all(stop: threading.Event, say: Say) -> int:
-        from stream_rpca.live import outcome
         from stream_rpca.live.config import read_cameras
         from stream_rpca.live.supervisor import supervise
 
         root = Path(options.output) if options.output else None
-        status = 0
-        for watcher in supervise(read_cameras(Path(options.file), root, given_settings(options)), stop, say):
+        configs, status = read_cameras(Path(options.file), root, given_settings(options)), 0
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        for camera in supervise(configs, stop, say, options.workers or cores):
             try:
-                say(_last_line(outcome(watcher, stop.is_set())))
-            except Exception as error:
-                problem = error if isinstance(error, StreamRPCAError) else watcher.status().problem
-                _print(f"error: {watcher.config.settings.name}: {problem}")
+                say(_last_line(camera.outcome(stop.is_set())))
+            except StreamRPCAError as error:
+                _print(f"error: {camera.name}: {error}")
                 status = 1
         return status
 

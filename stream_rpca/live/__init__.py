@@ -1,7 +1,7 @@
 """Watching cameras for as long as it takes.
 
-Each camera has a thread that reads it (``sources.camera``) and a ``Watcher`` that separates its frames
-and hands the results to a ``Recorder``. ``supervise`` runs the watchers and the page.
+``supervisor`` has the page and the notifiers, and shares the cameras among workers, which it reaches through
+``handles``. A ``worker`` runs a ``Watcher`` for each of its cameras.
 """
 
 import dataclasses
@@ -10,9 +10,8 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
-from stream_rpca.errors import InputError
+from stream_rpca.live.config import CameraConfig
 from stream_rpca.live.supervisor import supervise
-from stream_rpca.live.watcher import CameraConfig, Watcher
 from stream_rpca.settings import Settings
 from stream_rpca.sinks.summary import Summary
 from stream_rpca.sources.camera.address import parse_address
@@ -40,17 +39,5 @@ def watch(
         dataclasses.replace(settings, name=settings.name or address.name),
     )
     stop = stop or threading.Event()
-    (watcher,) = supervise([config], stop, say)
-    return outcome(watcher, stop.is_set())
-
-
-def outcome(watcher: Watcher, stopped: bool) -> Summary:
-    """Return the summary of a watcher that has ended, or raise what went wrong."""
-    if watcher.error:
-        raise watcher.error
-    if watcher.recorder:
-        return watcher.recorder.summary
-    status = watcher.status()
-    if stopped:
-        return Summary(folder=watcher.config.folder, input=status.name, status="interrupted")
-    raise InputError(f"No picture came before --duration was over. {status.problem or 'Allow more time.'}")
+    (camera,) = supervise([config], stop, say, processes=0)
+    return camera.outcome(stop.is_set())

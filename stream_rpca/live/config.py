@@ -1,13 +1,13 @@
-"""Several cameras from one TOML file."""
+"""What to watch: one camera, or several from a TOML file."""
 
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from stream_rpca.errors import SettingError
-from stream_rpca.live.watcher import CameraConfig
 from stream_rpca.settings import Settings
 from stream_rpca.settings.config import read_toml, values_from_table
 from stream_rpca.sources.camera.address import is_camera
@@ -15,6 +15,15 @@ from stream_rpca.sources.camera.address import is_camera
 MOST_CAMERAS = 256
 WHOLE_RUN = ("serve", "token_file", "duration")
 """Settings that can't differ between the cameras."""
+
+
+@dataclass(frozen=True)
+class CameraConfig:
+    """A camera to watch. ``settings.name`` is always set."""
+
+    url: str = field(repr=False)
+    folder: Path
+    settings: Settings
 
 
 def read_cameras(file: Path, root: Path | None, overrides: Mapping[str, Any]) -> list[CameraConfig]:

@@ -1,4 +1,4 @@
-"""A camera's recent past: its rate and delay, its last events, and the pictures for the page."""
+"""A camera's recent past: its rate and delay, and the pictures for the page."""
 
 import bisect
 import threading
@@ -9,29 +9,38 @@ import numpy as np
 
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.results import Result
-from stream_rpca.sinks.events.notify import Notification
+from stream_rpca.run.loop import Observer
 
 RATE_SECONDS = 5.0
 """The time over which the rate is taken."""
 DELAY_FRAMES = 3000
 """Frames over which delays are summed up: two minutes at 25 a second."""
-RECENT_EVENTS = 20
 
 
-class Monitor:
-    """One thread tells it what happens, and any other may ask. Its memory is bounded."""
+class Monitor(Observer):
+    """The loop tells it what happens, and any other thread may ask. Its memory is bounded.
+
+    Attributes:
+        heartbeat: When the loop last came round.
+    """
 
     def __init__(self, keep_pictures: bool) -> None:
+        self.heartbeat = self._last_arrival = time.monotonic()
         self._keep_pictures = keep_pictures
         self._lock = threading.Lock()
         self._taken: deque[float] = deque()
+        self._arrivals: deque[float] = deque()  # Of the frames that have no result yet.
         self._delays: deque[float] = deque(maxlen=DELAY_FRAMES)
-        self._events: deque[Notification] = deque(maxlen=RECENT_EVENTS)
         self._newest: Picture | None = None
         self._burst: list[tuple[float, Picture, np.ndarray]] = []
 
-    def took(self, frame: Frame) -> None:
-        now = time.monotonic()
+    def polled(self, frame: Frame | None) -> None:
+        now = self.heartbeat = time.monotonic()
+        if frame is None:
+            return
+        # Between the last arrival and now, even if the wall clock has been set since.
+        self._last_arrival = min(max(now - time.time() + (frame.wall_time or 0), self._last_arrival), now)
+        self._arrivals.append(self._last_arrival)
         with self._lock:
             self._newest = frame.picture
             self._taken.append(now)
@@ -42,21 +51,15 @@ class Monitor:
         with self._lock:
             self._taken.clear()
 
-    def recorded(self, result: Result) -> None:
+    def advanced(self, result: Result) -> None:
         with self._lock:
-            self._delays.append(time.time() - (result.frame.wall_time or 0))
+            self._delays.append(time.monotonic() - self._arrivals.popleft())
 
-    def show(self, results: list[Result]) -> None:
+    def solved(self, results: list[Result]) -> None:
         """Replay a burst of results at the camera's pace, or the page would jump a stride at a time."""
         if self._keep_pictures:
             offset = time.monotonic() - results[0].time
             self._burst = [(result.time + offset, result.frame.picture, result.mask) for result in results]
-
-    def notified(self, notification: Notification) -> None:
-        with self._lock:
-            if self._events and self._events[0]["event"] == notification["event"]:
-                self._events.popleft()
-            self._events.appendleft({key: notification[key] for key in ("event", "start", "end", "duration")})
 
     def rate(self) -> float:
         now = time.monotonic()
@@ -71,10 +74,6 @@ class Monitor:
             return {}
         figures = np.percentile(delays, [50, 99, 100]).round(4).tolist()
         return dict(zip(("median", "p99", "max"), figures, strict=True))
-
-    def events(self) -> list[Notification]:
-        with self._lock:
-            return list(self._events)
 
     def pictures(self) -> tuple[Picture | None, np.ndarray | None]:
         """Return the picture to show now and its mask, or before any mask, the newest picture alone."""

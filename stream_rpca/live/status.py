@@ -1,11 +1,14 @@
-"""What the page and the metrics are told about a camera."""
+"""What is told about a camera: by its worker to the supervisor, and by that to the page and the metrics."""
 
-from dataclasses import dataclass
-from typing import Literal, Protocol
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from stream_rpca.sinks.events.notify import Notification
+from stream_rpca.errors import StreamRPCAError
+from stream_rpca.settings import Settings
+from stream_rpca.sinks.summary import Summary
 
 Health = Literal["connecting", "live", "stalled", "dead", "failed", "stopped"]
 PageImage = Literal["picture", "mask", "background"]
@@ -13,31 +16,54 @@ PageImage = Literal["picture", "mask", "background"]
 
 @dataclass(frozen=True, kw_only=True)
 class Status:
-    """A camera at one moment. It holds no secret, and its counts run from the start of the process.
+    """A camera at one moment. It holds no secret, and its counts run from the start of the command.
 
     Attributes:
         problem: Why the camera is not live, or "".
         rate: Frames a second that were taken from the camera lately.
         delay: Seconds from a frame's arrival to its mask: "median", "p99" and "max" of recent frames.
         recent_events: The last notification of each recent event, newest first.
+        restarts: Times that it was started again, after it or its worker had failed.
+        worker: The ID of the process that watches it, or 0.
     """
 
     name: str
     state: Health
-    problem: str
-    rate: float
-    delay: dict[str, float]
-    frames: int
-    frames_dropped: int
-    frames_damaged: int
-    reconnects: int
-    events: int
-    notices_failed: int
-    recent_events: list[Notification]
+    problem: str = ""
+    rate: float = 0.0
+    delay: dict[str, float] = field(default_factory=dict)
+    frames: int = 0
+    frames_dropped: int = 0
+    frames_damaged: int = 0
+    reconnects: int = 0
+    events: int = 0
+    notices_failed: int = 0
+    recent_events: list[dict[str, Any]] = field(default_factory=list)
+    restarts: int = 0
+    worker: int = 0
+
+
+@dataclass(frozen=True)
+class Report:
+    """A watcher at one moment. Its counts run from its own start.
+
+    Attributes:
+        loading: It can't take frames until the code or the solver's kernels are loaded.
+        ended: This is its last report, which has the ``error``, or the ``summary`` if a picture came.
+    """
+
+    status: Status
+    loading: bool = False
+    ended: bool = False
+    error: StreamRPCAError | None = None
+    summary: Summary | None = None
 
 
 class PageCamera(Protocol):
     """A camera, as the page sees it. Both methods are called from the page's thread."""
+
+    folder: Path
+    settings: Settings
 
     def status(self) -> Status: ...
 

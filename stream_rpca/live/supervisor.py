@@ -1,14 +1,17 @@
-"""Runs the watchers and the page, starts failed watchers again, and ends everything in time."""
+"""Shares the cameras among workers, runs the page, starts again what fails, and ends everything in time."""
 
+import contextlib
 import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from stream_rpca.errors import SettingError
-from stream_rpca.live.watcher import CameraConfig, Watcher
+from stream_rpca.live.config import CameraConfig
+from stream_rpca.live.handles import CameraHandle, ProcessHandle, WorkerHandle
 from stream_rpca.settings import PageSettings
 
 if TYPE_CHECKING:
@@ -19,85 +22,133 @@ log = logging.getLogger(__name__)
 POLL_SECONDS = 0.05
 RESTART_SECONDS = 60.0
 """How long a failed camera rests while others run. Its disk may be emptied, or its password file mended."""
+HEALTHY_SECONDS = 600.0
+"""A worker that lasts this long clears its cameras of earlier failures."""
+NOTIFICATION_SECONDS, NOTIFICATION_SECONDS_AFTER_SIGNAL = 15.0, 1.0
 
-# Seconds from a signal by which each step of ending is over. All of it must take less than 3.
-BACKLOG_DEADLINE, SOLVER_DEADLINE, NOTIFICATION_DEADLINE = 0.7, 1.6, 2.1
-UNHURRIED = 8
-"""How many times as long the steps may take when it is not a signal that ends the run."""
+
+@dataclass
+class _Group:
+    """Cameras that share a worker. ``failures`` counts their workers that failed soon after one another."""
+
+    cameras: Sequence[CameraHandle]
+    start_at: float = 0.0
+    failures: int = 0
+    worker: WorkerHandle | None = None
 
 
 def supervise(
-    configs: Sequence[CameraConfig], stop: threading.Event, say: Callable[[str], None]
-) -> list[Watcher]:
+    configs: Sequence[CameraConfig], stop: threading.Event, say: Callable[[str], None], processes: int
+) -> list[CameraHandle]:
     """Watch cameras until ``stop`` is set, the duration is over or all have failed. Return how they ended.
 
     The page and the duration are those of the first config's settings. This thread only ever sleeps
     briefly, so signals reach it whatever the cameras and the solver do.
+
+    Args:
+        processes: How many workers to start at most. With 0, the cameras are watched in this process.
     """
     settings = configs[0].settings
-    withheld = frozenset(config.settings.password_env for config in configs if config.settings.password_env)
-    watchers: list[Watcher] = []
-    page = _open_page(settings.only(PageSettings), watchers) if settings.serve else None
-    try:
-        watchers.extend(Watcher(config, say, withheld) for config in configs)
-        if page:
+    named = ((config.settings.password_env, config.settings.mqtt_password_env) for config in configs)
+    withheld = frozenset(name for names in named for name in names if name)
+    cameras = [CameraHandle(config, withheld) for config in configs]
+    count = max(1, min(processes, len(cameras)))
+    groups = [_Group(cameras[place::count]) for place in range(count)]
+    time_left, retries = settings.duration or math.inf, dict[str, float]()
+    with contextlib.ExitStack() as ending:
+        if settings.serve:
+            page = ending.enter_context(contextlib.closing(_open_page(settings.only(PageSettings), cameras)))
             say(f"The page is at {page.url}")
-        end, restarts = time.monotonic() + (settings.duration or math.inf), dict[int, float]()
-        while not stop.is_set() and time.monotonic() < end and any(watcher.running for watcher in watchers):
-            for place, watcher in enumerate(watchers):
-                if watcher.running or len(watchers) == 1:
+        ending.callback(_wind_down, groups, cameras, stop)
+        ending.push(lambda failure, *_: stop.set() if failure else None)
+        for elapsed in _ticks():
+            if not any(camera.report.loading for camera in cameras):  # Or a short run might record nothing.
+                time_left -= elapsed
+            if (
+                stop.is_set()
+                or time_left <= 0
+                or all(each.report.ended and each.report.error for each in cameras)
+            ):
+                break
+            for group in list(groups):
+                if group.worker is None:
+                    if time.monotonic() >= group.start_at:
+                        group.start_at = time.monotonic()
+                        group.worker = (ProcessHandle if processes else WorkerHandle)(group.cameras, say)
                     continue
-                if place not in restarts:
-                    restarts[place] = time.monotonic() + RESTART_SECONDS
-                    log.warning("%s has failed: %s", watcher.config.settings.name, watcher.status().problem)
-                elif time.monotonic() >= restarts[place]:
-                    del restarts[place]
-                    watcher.close()
-                    watchers[place] = Watcher(watcher.config, say, withheld)
-            before = time.monotonic()
-            time.sleep(POLL_SECONDS)
-            if any(watcher.loading for watcher in watchers):  # Or a first, short run would record nothing.
-                end += time.monotonic() - before
-    except BaseException:
-        stop.set()
-        raise
-    finally:
-        _wind_down(watchers, stop)
-        if page:
-            page.close()
-    return watchers
+                group.worker.check(elapsed)
+                if group.worker.running:
+                    _retry_failed(group.cameras, group.worker, retries)
+                elif processes:
+                    groups.remove(group)
+                    groups.extend(_successors(group, group.worker))
+                else:
+                    return cameras
+    return cameras
 
 
-def _wind_down(watchers: Sequence[Watcher], stop: threading.Event) -> None:
+def _ticks() -> Iterator[float]:
+    """Yield the seconds since the last time, but few: that we were paused must not count against a worker."""
+    last = time.monotonic()
+    while True:
+        before, last = last, time.monotonic()
+        yield min(last - before, 1.0)
+        time.sleep(POLL_SECONDS)
+
+
+def _retry_failed(cameras: Sequence[CameraHandle], worker: WorkerHandle, retries: dict[str, float]) -> None:
+    for camera in cameras:
+        if not (camera.report.ended and camera.report.error):
+            retries.pop(camera.name, None)
+        elif camera.name not in retries:
+            retries[camera.name] = time.monotonic() + RESTART_SECONDS
+            log.warning("%s has failed: %s", camera.name, camera.report.error)
+        elif time.monotonic() >= retries[camera.name]:
+            retries[camera.name] = time.monotonic() + RESTART_SECONDS
+            camera.start(worker)
+
+
+def _successors(group: _Group, worker: WorkerHandle) -> list[_Group]:
+    """Replace a worker. If they keep failing, halve the group, until the camera at fault is alone."""
+    worker.close()
+    now, cameras = time.monotonic(), group.cameras
+    failures = group.failures + 1 if now - group.start_at < HEALTHY_SECONDS else 1
+    names = ", ".join(camera.name for camera in cameras)
+    log.warning("The worker for %s %s, and is being replaced.", names, worker.trouble)
+    if failures > 1 and worker.faulty and len(cameras) > 1:
+        return [_Group(cameras[place::2], now, 1) for place in range(2)]
+    return [_Group(cameras, now + min((failures - 1) ** 2, RESTART_SECONDS), failures)]
+
+
+def _wind_down(groups: Sequence[_Group], cameras: Sequence[CameraHandle], stop: threading.Event) -> None:
+    workers = [group.worker for group in groups if group.worker]
+    for worker in workers:
+        worker.stop()
+    for elapsed in _ticks():
+        for worker in workers:
+            worker.check(elapsed)
+        if not any(worker.running for worker in workers):
+            break
+    for worker in workers:
+        worker.close()
+
     began = time.monotonic()
-
-    def wait(busy: Callable[[Watcher], bool], deadline: float) -> None:
-        while any(map(busy, watchers)):
-            if time.monotonic() - began > deadline * (1 if stop.is_set() else UNHURRIED):
-                return
-            time.sleep(POLL_SECONDS)
-
-    for watcher in watchers:
-        watcher.stop()
-    wait(lambda watcher: watcher.running, BACKLOG_DEADLINE)
-    for watcher in watchers:
-        watcher.hurry()
-    wait(lambda watcher: watcher.running, SOLVER_DEADLINE)
-    for watcher in watchers:
-        watcher.finish()
-    wait(lambda watcher: watcher.running or watcher.notifying, NOTIFICATION_DEADLINE)
-    for watcher in watchers:
-        if watcher.notifying:
-            log.warning(
-                "The last notifications from %s were not delivered in time.", watcher.config.settings.name
-            )
-        watcher.close()
+    while late := [camera.name for camera in cameras if any(each.busy for each in camera.notifiers)]:
+        if time.monotonic() - began > (
+            NOTIFICATION_SECONDS_AFTER_SIGNAL if stop.is_set() else NOTIFICATION_SECONDS
+        ):
+            log.warning("The last notifications from %s were not delivered in time.", ", ".join(late))
+            break
+        time.sleep(POLL_SECONDS)
+    for camera in cameras:
+        for notifier in camera.notifiers:
+            notifier.close()
 
 
-def _open_page(settings: PageSettings, watchers: list[Watcher]) -> "Page":
+def _open_page(settings: PageSettings, cameras: Sequence[CameraHandle]) -> "Page":
     try:
         from stream_rpca.live.web import Page
         from stream_rpca.live.web.access import access_from
     except ModuleNotFoundError as error:
         raise SettingError(f"--serve needs {error.name}. Run: pip install 'stream-rpca[serve]'") from None
-    return Page(access_from(settings), watchers)
+    return Page(access_from(settings), cameras)

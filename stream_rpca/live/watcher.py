@@ -2,93 +2,64 @@
 
 import contextlib
 import logging
+import math
+import os
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from stream_rpca.errors import SettingError, StreamRPCAError
-from stream_rpca.frames import Frame
+from stream_rpca.frames import Picture
+from stream_rpca.live.config import CameraConfig
 from stream_rpca.live.monitor import Monitor
-from stream_rpca.live.status import Health, PageImage, Status
-from stream_rpca.live.turns import turn
-from stream_rpca.results import Result
+from stream_rpca.live.status import Health, PageImage, Report, Status
 from stream_rpca.run.camera import CameraRecorder
-from stream_rpca.run.loop import Observer, run_loop
+from stream_rpca.run.loop import run_loop
 from stream_rpca.run.stream import ResultStream
 from stream_rpca.run.warm_up import load_kernels
-from stream_rpca.settings import (
-    CameraSettings,
-    NotificationSettings,
-    Settings,
-    SolverSettings,
-    SubtractionSettings,
-)
-from stream_rpca.settings.secrets import PASSWORD_VARIABLE, TOKEN_VARIABLE, without_secrets
+from stream_rpca.settings import CameraSettings, Settings, SolverSettings, SubtractionSettings
+from stream_rpca.settings.secrets import without_secrets
 from stream_rpca.settings.spec import flag
 from stream_rpca.sinks.camera_folder import check_folder
-from stream_rpca.sinks.events.notify import (
-    Command,
-    Notification,
-    Notifier,
-    Receiver,
-    Webhook,
-    print_notification,
-)
+from stream_rpca.sinks.events.notify import Notification
 from stream_rpca.sources.camera.source import Camera
 from stream_rpca.sources.images import read_photo
 
 log = logging.getLogger(__name__)
 
 STALLED_SECONDS = 30.0
-"""How long the solver or the disk may hold everything up before the camera counts as unwatched."""
+"""How long the solver, the disk or FFmpeg may hold everything up before the camera counts as unwatched."""
+SLOW_STEP_SECONDS = 600.0
+"""The same, for compiling the kernels and for the exact solver."""
 
 
-@dataclass(frozen=True)
-class CameraConfig:
-    """A camera to watch. ``settings.name`` is always set."""
+class Watcher:
+    """Watches a camera until it is stopped or fails. It is used once."""
 
-    url: str = field(repr=False)
-    folder: Path
-    settings: Settings
-
-
-class Watcher(Observer):
-    """Watches a camera until it is stopped or fails. It is used once.
-
-    Args:
-        withheld: Environment variables with other cameras' passwords.
-
-    Attributes:
-        error: What ended it, if it failed.
-        loading: It is waiting for the solver's kernels.
-        recorder: None until the camera has given a picture.
-    """
-
-    def __init__(self, config: CameraConfig, say: Callable[[str], None], withheld: frozenset[str]) -> None:
-        self.config, self._say, self._withheld = config, say, withheld
-        self.error: Exception | None = None
-        self.recorder: CameraRecorder | None = None
+    def __init__(
+        self, config: CameraConfig, say: Callable[[str], None], notify: Callable[[Notification], None]
+    ) -> None:
+        self._config, self._say, self._notify = config, say, notify
+        self._error: StreamRPCAError | None = None
+        self._recorder: CameraRecorder | None = None
         self._camera: Camera | None = None
-        self._notifiers: list[Notifier] = []
         self._monitor = Monitor(keep_pictures=config.settings.serve is not None)
-        self.loading = self._stopping = False
-        self._heartbeat: float | None = None
-        self._solver = config.settings.only(SolverSettings)
-        self._thread = threading.Thread(target=self._run, name="watcher", daemon=True)
-        self._thread.start()
+        self._patience = STALLED_SECONDS
+        self._loading = self._watching = self._stopping = self._ended = False
+        threading.Thread(target=self._run, name="watcher", daemon=True).start()
 
     @property
-    def running(self) -> bool:
-        return self._thread.is_alive()
+    def stalled(self) -> bool:
+        """Its own thread, or the camera's, is stuck."""
+        late = time.monotonic() - self._monitor.heartbeat > self._patience
+        return late or bool(self._camera and self._camera.overdue > STALLED_SECONDS)
 
     @property
-    def notifying(self) -> bool:
-        """Whether notifications are still on their way."""
-        return any(notifier.busy for notifier in self._notifiers)
+    def working(self) -> bool:
+        """After ``stop``: it is worth waiting for."""
+        return not (self._ended or self._loading or self.stalled)
 
     def stop(self) -> None:
         """Take no more frames, but work off those that wait and then finish the files."""
@@ -96,139 +67,103 @@ class Watcher(Observer):
         if self._camera:
             self._camera.stop()
 
-    def hurry(self) -> None:
-        """Drop the frames that still wait."""
-        if self._camera:
-            self._camera.drop_waiting()
-
     def finish(self) -> None:
         """Finish the files now, whatever the solver is doing."""
+        if self._camera:
+            self._camera.stop()
+            self._camera.drop_waiting()
         try:
-            if self.recorder:
-                self.recorder.close(self._problem() if self.error else None)
-        except StreamRPCAError as error:
-            self.error = self.error or error
+            if self._recorder:
+                self._recorder.close(str(self._error) if self._error else None)
+        except Exception as error:
+            self._fail(error)
+        self._ended = True
 
-    def close(self) -> None:
-        for notifier in self._notifiers:
-            notifier.close()
-
-    def status(self) -> Status:
-        camera, recorder = self._camera, self.recorder
-        return Status(
-            name=str(self.config.settings.name),
+    def report(self) -> Report:
+        ended, camera, recorder = self._ended, self._camera, self._recorder
+        status = Status(
+            name=str(self._config.settings.name),
             state=self._state(),
-            problem=self._problem(),
+            problem=str(self._error or (camera.problem if camera else "")),
             rate=self._monitor.rate(),
             delay=self._monitor.delay(),
             frames=recorder.frames if recorder else 0,
-            frames_dropped=camera.frames_dropped if camera and self._heartbeat else 0,
+            frames_dropped=camera.frames_dropped if camera and self._watching else 0,
             frames_damaged=camera.frames_damaged if camera else 0,
             reconnects=camera.reconnects if camera else 0,
             events=recorder.events if recorder else 0,
-            notices_failed=sum(notifier.failures for notifier in self._notifiers),
-            recent_events=self._monitor.events(),
+            worker=os.getpid(),
         )
+        if ended:
+            return Report(
+                status, ended=True, error=self._error, summary=recorder.summary if recorder else None
+            )
+        return Report(status, loading=self._loading)
 
-    def image(self, view: PageImage) -> np.ndarray | None:
-        picture, mask = self._monitor.pictures()
+    def image(self, view: PageImage) -> Picture | np.ndarray | None:
         if view == "background":
-            picture = self.recorder.background if self.recorder else None
-        return mask if view == "mask" else None if picture is None else picture.bgr()
+            return self._recorder.background if self._recorder else None
+        picture, mask = self._monitor.pictures()
+        return mask if view == "mask" else picture
 
     def _state(self) -> Health:
-        if self.error or self._stopping:
-            return "failed" if self.error else "stopped"
+        if self._error and self._ended:
+            return "failed"
+        if self._stopping:
+            return "stopped"
+        if self.stalled:
+            return "stalled"
         if self._camera and self._camera.problem:
             return "dead"
-        if self._heartbeat is None:
-            return "connecting"
-        return "stalled" if time.monotonic() - self._heartbeat > STALLED_SECONDS else "live"
-
-    def _problem(self) -> str:
-        if isinstance(self.error, StreamRPCAError):
-            return str(self.error)
-        if self.error:
-            return without_secrets(f"{type(self.error).__name__}: {self.error}")
-        return self._camera.problem if self._camera else ""
+        return "live" if self._watching else "connecting"
 
     def _run(self) -> None:
         with contextlib.ExitStack() as resources:
             try:
                 self._watch(resources)
             except Exception as error:
-                self.error = error
-            if self._camera:
-                self._camera.stop()
-            self.hurry()
+                self._fail(error)
             self.finish()
 
     def _watch(self, resources: contextlib.ExitStack) -> None:
-        config, settings = self.config, self.config.settings
+        folder, settings = self._config.folder, self._config.settings
         # Mistakes come to light before connecting, which may take hours.
         _check(settings)
-        check_folder(config.folder)
+        check_folder(folder)
         photo = read_photo(settings.background) if settings.background else None
-        self._notifiers = [Notifier(receiver) for receiver in self._receivers()]
         camera = self._camera = resources.enter_context(
-            Camera(config.url, settings.only(CameraSettings), self._solver)
+            Camera(self._config.url, settings.only(CameraSettings), settings.only(SolverSettings))
         )
+        self._allow(math.inf)
         if self._stopping or not camera.connect(patient=True):
             return
-        self.loading = True
-        try:
-            load_kernels(settings.only(SubtractionSettings), self._say)
-        finally:
-            self.loading = False
+        self._allow(SLOW_STEP_SECONDS)
+        self._loading = True
+        load_kernels(settings.only(SubtractionSettings), self._say)
+        self._loading = False
         if self._stopping:
             return
-        recorder = self.recorder = CameraRecorder(config.folder, settings, camera, photo, self._notify)
-        carried_on = recorder.photo is not photo
-        stream = resources.enter_context(
-            ResultStream(
-                (), settings, objects=True, source=camera, photo=recorder.photo if carried_on else None
-            )
-        )
-        recorder.photo = None
-        how = ", from its saved background" if carried_on else ""
-        self._say(f"Watching {camera.name} ({camera.shape[1]}x{camera.shape[0]}) into {config.folder}{how}.")
+        self._allow(SLOW_STEP_SECONDS if settings.solver == "exact" else STALLED_SECONDS)
+        recorder = self._recorder = CameraRecorder(folder, settings, camera, photo, self._notify)
+        saved, recorder.saved_background = recorder.saved_background, None
+        stream = resources.enter_context(ResultStream((), settings, objects=True, source=camera, photo=saved))
+        how = "" if saved is None else ", from its saved background"
+        del photo, saved
+        self._say(f"Watching {camera.name} ({camera.shape[1]}x{camera.shape[0]}) into {folder}{how}.")
         camera.start_afresh()
-        self._heartbeat = time.monotonic()
-        run_loop(camera, stream, recorder, self)
+        self._watching = True
+        run_loop(camera, stream, recorder, self._monitor)
 
-    def polled(self, frame: Frame | None) -> None:
-        self._heartbeat = time.monotonic()
-        if frame:
-            self._monitor.took(frame)
+    def _allow(self, seconds: float) -> None:
+        """Say how long the steps from here on may take."""
+        self._monitor.polled(None)
+        self._patience = seconds
 
-    def solving(self, last: bool) -> contextlib.AbstractContextManager[None]:
-        # At the end, the frames that wait would be dropped behind other cameras' last windows.
-        if self._camera is None or (self._stopping and not last):
-            return contextlib.nullcontext()
-        return turn(self._camera.shape, self._solver)
-
-    def solved(self, results: list[Result]) -> None:
-        self._monitor.show(results)
-
-    def advanced(self, result: Result) -> None:
-        self._monitor.recorded(result)
-
-    def paused(self) -> None:
-        self._monitor.paused()
-
-    def _receivers(self) -> list[Receiver]:
-        settings = self.config.settings.only(NotificationSettings)
-        receivers: list[Receiver] = [print_notification] if settings.print_events else []
-        if settings.webhook:
-            receivers.append(Webhook(settings.webhook))
-        if settings.on_event:
-            receivers.append(Command(settings.on_event, {PASSWORD_VARIABLE, TOKEN_VARIABLE, *self._withheld}))
-        return receivers
-
-    def _notify(self, notification: Notification) -> None:
-        self._monitor.notified(notification)
-        for notifier in self._notifiers:
-            notifier.send(notification)
+    def _fail(self, error: Exception) -> None:
+        if not isinstance(error, StreamRPCAError):  # Its text may hold the URL, and it may not pickle.
+            cause, error = error, StreamRPCAError(without_secrets(f"{type(error).__name__}: {error}"))
+            error.__cause__ = cause
+        self._error = self._error or error
 
 
 def _check(settings: Settings) -> None:

@@ -26,7 +26,7 @@ class CameraRecorder(Recorder):
     """Its summary counts all runs in the folder. It writes in the caller's thread, so no mask waits.
 
     Attributes:
-        photo: What to start from: the saved background, unless the user's photo is new to the folder.
+        saved_background: What to start from. None if there is none, or the photo is new to the folder.
         events: How many this run has recorded.
     """
 
@@ -48,8 +48,8 @@ class CameraRecorder(Recorder):
             self._photo_digest = self._new_digest = self._earlier.get("photo_digest")
             if photo is not None:
                 self._new_digest = hashlib.sha256(photo.tobytes()).hexdigest()
-            saved = saved_background(folder, camera.shape) if self._new_digest == self._photo_digest else None
-            self.photo = photo if saved is None else saved
+            known = self._new_digest == self._photo_digest
+            self.saved_background = saved_background(folder, camera.shape) if known else None
             period = min(UPKEEP_SECONDS, settings.segment, settings.keep_for or UPKEEP_SECONDS)
             self._start(self._open_sinks(settings), min(SUMMARY_SECONDS, period), period)
             self._held = self._held.pop_all()

@@ -38,8 +38,6 @@ TOTALS = (
 """The summary's figures that add up over all runs in the folder."""
 SUMMARY_LIMIT = 10**7
 """Bytes."""
-LOCK_NAME = ".camera.lock"
-"""Not the mark itself, because a lock's file may be deleted when it is released."""
 
 
 def check_folder(folder: Path) -> None:
@@ -59,20 +57,13 @@ def claim(folder: Path) -> Iterator[None]:
     check_folder(folder)
     make_folder(folder)
     with writing(folder / CAMERA_MARK):
-        (folder / CAMERA_MARK).open("ab").close()
-    lock = filelock.FileLock(folder / LOCK_NAME, thread_local=False)
-    try:
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise OutputError(
-            f"Another run is writing to {folder}. Stop it, or choose another with -o."
-        ) from None
-    except (OSError, NotImplementedError):
-        pass  # Some network file systems have no locks.
-    try:
+        mark = (folder / CAMERA_MARK).open("ab")
+    with mark:
+        with contextlib.suppress(OSError):  # Some network file systems have no locks.
+            # Not a FileLock, which may delete its file.
+            if not filelock.lock_descriptor(mark.fileno(), blocking=False):
+                raise OutputError(f"Another run is writing to {folder}. Stop it, or choose another with -o.")
         yield
-    finally:
-        lock.release()
 
 
 def earlier_summary(folder: Path) -> dict[str, Any]:

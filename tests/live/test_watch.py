@@ -2,10 +2,10 @@
 
 import contextlib
 import errno
+import fcntl
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -13,14 +13,16 @@ import pytest
 
 import stream_rpca
 from stream_rpca.errors import InputError, OutputError, SettingError
-from stream_rpca.live import supervisor, watch
-from stream_rpca.live.watcher import CameraConfig
+from stream_rpca.live import supervisor, watch, worker
+from stream_rpca.live.config import CameraConfig
 from stream_rpca.run.camera import CameraRecorder
 from stream_rpca.run.stream import ResultStream
-from stream_rpca.settings import Settings
+from stream_rpca.settings import CameraSettings, Settings, SolverSettings
 from stream_rpca.sinks.base import writing
+from stream_rpca.sinks.camera_folder import claim
 from stream_rpca.sinks.video.views import VideoSink
-from tests.live.helpers import CAMERA, mjpeg_camera, still_clip, summary_of
+from stream_rpca.sources.camera.source import Camera
+from tests.live.helpers import mjpeg_camera, still_clip, summary_of
 from tools.cameras.rig import count_masks, wait_for
 
 
@@ -57,6 +59,7 @@ def test_a_duration_with_no_picture_is_an_error(tmp_path):
 
 
 def test_a_stuck_solver_drops_frames_and_does_not_hold_up_the_end(url, tmp_path, monkeypatch):
+    monkeypatch.setattr(worker, "STOP_SECONDS", 0.5)
     release, push = threading.Event(), ResultStream.push
     monkeypatch.setattr(
         ResultStream, "push", lambda self, frame: (frame.index < 12 or release.wait()) and push(self, frame)
@@ -103,7 +106,7 @@ def test_the_saved_background_is_used_unless_the_photo_is_new_or_it_is_damaged(u
             recorder = CameraRecorder(tmp_path, Settings(), camera, photo, print)
             recorder.background = next(iter(camera)).picture
             recorder.close()
-        return "photo" if recorder.photo is photo else "saved"
+        return "photo" if recorder.saved_background is None else "saved"
 
     old, new = np.zeros((96, 128, 3), np.uint8), np.ones((96, 128, 3), np.uint8)
     assert [starts_from(photo) for photo in (old, old, new, new, None)] == [
@@ -120,7 +123,8 @@ def test_the_saved_background_is_used_unless_the_photo_is_new_or_it_is_damaged(u
 
 
 def test_a_folder_takes_one_run_at_a_time_and_any_thread_may_free_it(tmp_path):
-    camera = SimpleNamespace(**vars(CAMERA), shape=(48, 64), frames_damaged=0, frames_dropped=0, reconnects=0)
+    camera = Camera("http://127.0.0.1/never-opened", CameraSettings(), SolverSettings())
+    camera.shape = (48, 64)
     first = CameraRecorder(tmp_path, Settings(), camera, None, print)
     with pytest.raises(OutputError, match="Another run"):
         CameraRecorder(tmp_path, Settings(), camera, None, print)
@@ -128,6 +132,15 @@ def test_a_folder_takes_one_run_at_a_time_and_any_thread_may_free_it(tmp_path):
         pool.submit(first.close).result()
     CameraRecorder(tmp_path, Settings(), camera, None, print).close()
     assert summary_of(tmp_path)["runs"] == 2 and (tmp_path / ".camera").exists()
+
+
+def test_it_shares_its_lock_with_version_0_1_0(tmp_path):
+    with (tmp_path / ".camera").open("ab") as mark:
+        with claim(tmp_path), pytest.raises(BlockingIOError):
+            fcntl.flock(mark, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(mark, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        with pytest.raises(OutputError, match="Another run"), claim(tmp_path):
+            pass
 
 
 def test_another_kind_of_result_is_not_overwritten(url, tmp_path):
@@ -150,9 +163,9 @@ def test_a_camera_that_fails_leaves_the_other_alone_and_is_tried_again(
         CameraConfig(url, tmp_path / "a", Settings(name="a", window=4, background=tmp_path / "late.png")),
         CameraConfig(url, tmp_path / "b", Settings(name="b", window=4)),
     ]
-    with in_background(supervisor.supervise, configs, say=print) as run:
+    with in_background(supervisor.supervise, configs, say=print, processes=0) as run:
         wait_for(lambda: "a has failed" in caplog.text and list(tmp_path.glob("b/mask-*")))
         cv2.imwrite(str(tmp_path / "late.png"), scene.background)
         wait_for(lambda: list(tmp_path.glob("a/mask-*")))
-    assert [watcher.error for watcher in run.result()] == [None, None]
+    assert [camera.report.error for camera in run.result()] == [None, None]
     assert summary_of(tmp_path / "b")["runs"] == 1

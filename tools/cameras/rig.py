@@ -142,9 +142,12 @@ class Run:
 
         return wait_for(announced)[1]
 
-    def get(self, path: str) -> str:
+    def get_bytes(self, path: str) -> bytes:
         with urllib.request.urlopen(self.page + path, timeout=PATIENCE) as answer:
-            return answer.read().decode()
+            return answer.read()
+
+    def get(self, path: str) -> str:
+        return self.get_bytes(path).decode()
 
     def status(self, camera: int = 0) -> dict[str, Any]:
         return json.loads(self.get("status.json"))[camera]

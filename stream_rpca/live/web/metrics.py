@@ -1,5 +1,6 @@
 """The cameras' figures, for Prometheus."""
 
+import os
 from collections.abc import Iterator, Sequence
 
 from prometheus_client import CollectorRegistry, ProcessCollector
@@ -15,16 +16,49 @@ _COUNTERS = {
     "reconnects": "Times that the camera came back.",
     "events": "Events that have started.",
     "notices_failed": "Notifications that a receiver did not get.",
+    "restarts": "Times that the camera was started again, after it or its worker had failed.",
 }
+_CPU = "process_cpu_seconds"
 _QUANTILES = {"median": "0.5", "p99": "0.99", "max": "1"}
 
 
 def registry_of(cameras: Sequence[PageCamera]) -> CollectorRegistry:
-    """Return the metrics of these cameras, and the process's memory, CPU time and open files."""
+    """Return the metrics of these cameras, and the memory, CPU time and open files of all processes."""
     registry = CollectorRegistry()
-    ProcessCollector(registry=registry)
+    registry.register(_Processes(cameras))
     registry.register(_Cameras(cameras))
     return registry
+
+
+class _Processes(Collector):
+    """The usual ``process_`` series, with the workers' shares added to the supervisor's."""
+
+    def __init__(self, cameras: Sequence[PageCamera]) -> None:
+        self._cameras = cameras
+        self._cpu: dict[int, float] = {}
+        self._ended_cpu = 0.0  # Kept, or the counter would fall when a worker is replaced.
+
+    def collect(self) -> Iterator[Metric]:
+        pids = {camera.status().worker for camera in self._cameras} - {0, os.getpid()}
+        pids |= self._cpu.keys()  # A worker lives on while its cameras are between watchers.
+        workers = {
+            pid: {
+                each.name: each.samples[0].value
+                for each in ProcessCollector(pid=pid.__str__, registry=None).collect()
+            }
+            for pid in pids
+        }
+        cpu = {pid: values[_CPU] for pid, values in workers.items() if _CPU in values}
+        self._ended_cpu += sum(seconds for pid, seconds in self._cpu.items() if pid not in cpu)
+        self._cpu = cpu
+        for metric in ProcessCollector(registry=None).collect():
+            if metric.name != "process_start_time_seconds":
+                (own,) = metric.samples
+                rest = sum(values.get(metric.name, 0) for values in workers.values())
+                metric.samples = [
+                    own._replace(value=own.value + rest + self._ended_cpu * (metric.name == _CPU))
+                ]
+            yield metric
 
 
 class _Cameras(Collector):
@@ -34,10 +68,8 @@ class _Cameras(Collector):
     def collect(self) -> Iterator[Metric]:
         up = GaugeMetricFamily("stream_rpca_camera_up", "1 while the camera is live.", labels=["camera"])
         rate = GaugeMetricFamily("stream_rpca_frame_rate", "Frames a second, lately.", labels=["camera"])
-        delay = GaugeMetricFamily(
-            "stream_rpca_delay_seconds",
-            "From a frame's arrival to its mask, over recent frames.",
-            labels=["camera", "quantile"],
+        delay = Metric(
+            "stream_rpca_delay_seconds", "From a frame's arrival to its mask, over recent frames.", "summary"
         )
         counters = {
             name: CounterMetricFamily(f"stream_rpca_{name}", meaning, labels=["camera"])
@@ -47,7 +79,7 @@ class _Cameras(Collector):
             up.add_metric([status.name], status.state == "live")
             rate.add_metric([status.name], status.rate)
             for name, seconds in status.delay.items():
-                delay.add_metric([status.name, _QUANTILES[name]], seconds)
+                delay.add_sample(delay.name, {"camera": status.name, "quantile": _QUANTILES[name]}, seconds)
             for name, counter in counters.items():
                 counter.add_metric([status.name], getattr(status, name))
         yield from (up, rate, delay, *counters.values())

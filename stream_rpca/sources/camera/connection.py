@@ -1,6 +1,7 @@
 """One connection to a camera: from the socket to pictures, with nothing buffered on the way."""
 
 import errno
+import math
 import time
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
@@ -65,6 +66,8 @@ class StreamFacts:
     pixel_aspect: Fraction = Fraction(1)
     damaged: int = 0
     skipped: int = 0
+    progress: float = math.inf
+    """When the last packet came or the attempt began. Infinite between attempts."""
 
 
 def read_camera(
@@ -177,7 +180,7 @@ def _timely(packets: Iterator[av.Packet], facts: StreamFacts) -> Iterator[av.Pac
     last_wait = asked = time.monotonic()
     skipping = False
     for packet in packets:
-        now = time.monotonic()
+        now = facts.progress = time.monotonic()
         if now - asked > REAL_WAIT:
             last_wait = now
         behind = now - last_wait > BEHIND_AFTER

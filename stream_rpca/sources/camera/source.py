@@ -2,8 +2,10 @@
 
 import gc
 import logging
+import math
 import os
 import threading
+import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import closing
@@ -111,6 +113,11 @@ class Camera(Source):
     def frames_damaged(self) -> int:  # type: ignore[override]
         return self._facts.damaged
 
+    @property
+    def overdue(self) -> float:
+        """Seconds by which the reader has outstayed its time-outs, as it does if FFmpeg hangs."""
+        return time.monotonic() - self._facts.progress - 2 * self._settings.camera_timeout
+
     def connect(self, *, patient: bool) -> bool:
         """Wait for the first picture, and return False if the camera was closed before it came.
 
@@ -172,7 +179,7 @@ class Camera(Source):
     def _read_for_ever(self) -> None:
         clock, pause = _Clock(), FIRST_RETRY
         while not self._closed.is_set():
-            takes = self._take
+            takes, self._facts.progress = self._take, time.monotonic()
             try:
                 self._read_once(clock)
             except CameraError as error:
@@ -197,6 +204,7 @@ class Camera(Source):
                 # The closed connection's decoder, and its pool of frames, hang in reference cycles.
                 # Left to itself, the collector may let a dozen of them pile up.
                 gc.collect()
+            self._facts.progress = math.inf
             self._closed.wait(pause)
 
     def _read_once(self, clock: "_Clock") -> None:

@@ -1,0 +1,281 @@
+"""The supervisor's side of a camera and of a worker. ``worker.py`` lists the messages between them."""
+
+import contextlib
+import logging
+import math
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from stream_rpca.errors import InputError, StreamRPCAError
+from stream_rpca.frames import Picture
+from stream_rpca.live.config import CameraConfig
+from stream_rpca.live.status import PageImage, Report, Status
+from stream_rpca.settings import CameraSettings, NotificationSettings
+from stream_rpca.sinks.events.notify import Notification
+from stream_rpca.sinks.events.receivers import Carrier, open_notifiers
+from stream_rpca.sinks.summary import Summary
+
+log = logging.getLogger(__name__)
+
+RECENT_EVENTS = 20
+STOP_SECONDS = 6.0
+"""How long a worker may take over the frames that wait when it is stopped."""
+FINISH_SECONDS = 2.0
+"""And then, over finishing the files. Both fit into the 10 s that Docker allows."""
+SILENT_SECONDS = 10.0
+"""How long a worker may go without a report."""
+IMPORT_SECONDS = 60.0
+"""How much later the first report may come."""
+CONFIRM_SECONDS = 2.0
+"""How long a camera must stay stalled. Each looks so for a moment after the machine was paused."""
+IMAGE_SECONDS = 1.0
+
+Message = tuple[Any, ...]
+_COUNTS = ("frames", "frames_dropped", "frames_damaged", "reconnects", "events")
+
+
+class CameraHandle:
+    """What lasts of a camera while watchers and workers come and go: its counts, events and notifiers.
+
+    Args:
+        withheld: Environment variables with the cameras' and the brokers' passwords.
+    """
+
+    def __init__(self, config: CameraConfig, withheld: frozenset[str]) -> None:
+        self.config, self.folder, self.settings = config, config.folder, config.settings
+        self.name, self._withheld = str(config.settings.name), withheld
+        self.report = Report(Status(name=self.name, state="connecting"), loading=True)
+        self.notifiers: list[Carrier] = []
+        self._worker: WorkerHandle | None = None
+        self._lock = threading.Lock()
+        self._earlier, self._restarts = dict.fromkeys(_COUNTS, 0), -1
+        self._events: deque[Notification] = deque(maxlen=RECENT_EVENTS)
+
+    def start(self, worker: "WorkerHandle") -> None:
+        """Have it watched, for the first time or again."""
+        with self._lock:
+            self._worker, self._restarts = worker, self._restarts + 1
+            self._earlier = self._counts()
+            self.report = Report(Status(name=self.name, state="connecting"), loading=not self._restarts)
+        try:
+            self.notifiers = self.notifiers or self._open_notifiers()
+            worker.send("watch", self.config)
+        except StreamRPCAError as error:
+            self.fail(error, ended=True)
+
+    def fail(self, error: StreamRPCAError, ended: bool = False) -> None:
+        """Note a failure that no watcher can report."""
+        status = replace(self.report.status, state="failed", problem=str(error), rate=0.0, worker=0)
+        self.update(Report(status, ended=ended, error=error))
+
+    def update(self, report: Report) -> None:
+        """Take a new report. If it is the last, end the event that its watcher could not."""
+        self.report = report
+        if (report.ended or report.error) and self._events and (event := self._events[0])["type"] == "start":
+            start = datetime.fromisoformat(event["start"])
+            end = max(start, datetime.now(UTC))
+            stamp = end.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+            self.notify(
+                event | {"type": "end", "end": stamp, "duration": round((end - start).total_seconds(), 3)}
+            )
+
+    def notify(self, notification: Notification) -> None:
+        with self._lock:
+            if self._events and self._events[0]["type"] == "start":
+                self._events.popleft()
+            self._events.appendleft(notification)
+        for notifier in self.notifiers:
+            notifier.send(notification)
+
+    def status(self) -> Status:
+        with self._lock:
+            return replace(
+                self.report.status,
+                **self._counts(),
+                restarts=max(self._restarts, 0),
+                notices_failed=sum(notifier.failures for notifier in self.notifiers),
+                recent_events=[
+                    {key: event[key] for key in ("event", "start", "end", "duration")}
+                    for event in self._events
+                ],
+            )
+
+    def image(self, view: PageImage) -> np.ndarray | None:
+        image = self._worker.image(self.name, view) if self._worker else None
+        return image.bgr() if isinstance(image, Picture) else image
+
+    def outcome(self, stopped: bool) -> Summary:
+        """Return the summary of a run that has ended, or raise what went wrong."""
+        if self.report.error:
+            raise self.report.error
+        if self.report.summary:
+            return self.report.summary
+        if stopped or self._restarts:
+            return Summary(folder=self.folder, input=self.name, status="interrupted")
+        problem = self.report.status.problem or "Allow more time."
+        raise InputError(f"No picture came before --duration was over. {problem}")
+
+    def _counts(self) -> dict[str, Any]:
+        return {name: self._earlier[name] + getattr(self.report.status, name) for name in _COUNTS}
+
+    def _open_notifiers(self) -> list[Carrier]:
+        return open_notifiers(
+            self.settings.only(NotificationSettings),
+            self.settings.only(CameraSettings),
+            self._withheld,
+            live=lambda: self.report.status.state == "live",
+            picture=lambda: self.image("picture"),
+        )
+
+
+class WorkerHandle:
+    """Starts a worker on a thread of this process, and passes on what it says. It is used once.
+
+    Attributes:
+        trouble: What became of the worker, as in "Its worker hung".
+        faulty: The trouble may come from one of its cameras, and not from outside.
+    """
+
+    def __init__(self, cameras: Sequence[CameraHandle], say: Callable[[str], None]) -> None:
+        self.trouble, self.faulty = "", False
+        self._cameras, self._say = {camera.name: camera for camera in cameras}, say
+        self._outbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self._asking, self._answer = threading.Lock(), queue.SimpleQueue[Any]()
+        self._unanswered = self._heard = False
+        self._silence, self._stall, self._time_left = -IMPORT_SECONDS, 0.0, math.inf
+        for camera in cameras:
+            camera.start(self)
+        self._thread = threading.Thread(target=self._launch(), name="worker", daemon=True)
+        self._thread.start()
+
+    @property
+    def running(self) -> bool:
+        return self._thread.is_alive() and self._time_left > 0
+
+    def send(self, *message: Any) -> None:
+        self._outbox.put(message)
+
+    def stop(self) -> None:
+        self._time_left = min(self._time_left, STOP_SECONDS + FINISH_SECONDS)
+        self.send("stop")
+        if not self._heard:  # It is still starting, so it has nothing to finish.
+            self._cameras, self._time_left = {}, 0
+
+    def check(self, elapsed: float) -> None:
+        """Count the time that has passed since the last call."""
+        self._time_left -= elapsed
+
+    def close(self) -> None:
+        """Give the worker up, and fail the cameras that it didn't finish."""
+        cameras, self._cameras = self._cameras, {}
+        for camera in cameras.values():
+            if not camera.report.ended:
+                camera.fail(
+                    StreamRPCAError(f"Its worker {self.trouble or 'hung'}. What was written is kept.")
+                )
+
+    def image(self, name: str, view: PageImage) -> Picture | np.ndarray | None:
+        """Ask for an image. A worker that hangs holds the page up only once."""
+        with self._asking, contextlib.suppress(queue.Empty):
+            if self._unanswered:
+                self._answer.get_nowait()
+            self._unanswered = True
+            self.send("image", name, view)
+            image = self._answer.get(timeout=IMAGE_SECONDS if self.running else 0)
+            self._unanswered = False
+            return image
+        return None
+
+    def _launch(self) -> Callable[[], None]:
+        """Return what our thread is to do."""
+        from stream_rpca.live.worker import work
+
+        return lambda: work(self._outbox, self._receive)
+
+    def _receive(self, *message: Any) -> None:
+        self._silence, self._heard, cameras = 0.0, True, self._cameras
+        match message:
+            case "reports", reports if cameras:
+                for report in reports:
+                    cameras[report.status.name].update(report)
+            case "notification", notification if cameras:
+                cameras[notification["camera"]].notify(notification)
+            case "image", image:
+                self._answer.put(image)
+            case "say", line:
+                self._say(line)
+            case "log", level, line:
+                log.log(level, "%s", line)
+
+
+class ProcessHandle(WorkerHandle):
+    """A worker in a process of its own, which is ended if it hangs, or if one of its cameras does.
+
+    Not ``multiprocessing``: that runs the caller's main module again, and adds a process of its own.
+    """
+
+    _process: "subprocess.Popen[bytes] | None" = None
+
+    def check(self, elapsed: float) -> None:
+        super().check(elapsed)
+        stalled = [name for name, camera in self._cameras.items() if camera.report.status.state == "stalled"]
+        self._silence += elapsed
+        self._stall = self._stall + elapsed if stalled else 0.0
+        if self._silence > SILENT_SECONDS:
+            self.trouble, self.faulty, self._time_left = "hung", True, 0
+        elif self._stall > CONFIRM_SECONDS and not self.trouble:
+            self.trouble, self.faulty = f"hung on {', '.join(stalled)}", True
+            self.stop()  # So that its other cameras lose nothing that has arrived.
+
+    def close(self) -> None:
+        if self._process and self._thread.is_alive():
+            self.trouble = self.trouble or "hung"
+            self._process.kill()
+            self._thread.join(0.5)  # No longer: one that waits for a dead disk can't be killed.
+        super().close()
+
+    def _launch(self) -> Callable[[], None]:
+        try:
+            process = self._process = subprocess.Popen(
+                [sys.executable, "-P", "-c", "from stream_rpca.live.worker import main; main()"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                # Ctrl-C is for the supervisor alone.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            )
+        except OSError as error:
+            self.trouble = f"could not start ({error.strerror})"
+            return lambda: None
+        threading.Thread(target=self._write, args=[process.stdin], name="sender", daemon=True).start()
+        return lambda: self._read(process)
+
+    def _write(self, pipe: Any) -> None:
+        with contextlib.suppress(OSError), pipe:
+            while message := self._outbox.get():
+                pipe.write(pickle.dumps(message))
+                pipe.flush()
+
+    def _read(self, process: Any) -> None:
+        with contextlib.suppress(EOFError, pickle.UnpicklingError), process.stdout:
+            while True:
+                self._receive(*pickle.load(process.stdout))
+        self.send()  # Ends the sender.
+        status = process.wait()
+        if not self.trouble:
+            how = signal.strsignal(-status) if status < 0 else f"status {status}"
+            self.trouble = f"ended ({how})"
+            self.faulty = status not in (0, -9, -signal.SIGTERM)  # SIGKILL may be for want of memory.
