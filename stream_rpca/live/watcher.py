@@ -135,6 +135,7 @@ class Watcher:
             Camera(self._config.url, settings.only(CameraSettings), settings.only(SolverSettings))
         )
         self._allow(math.inf)
+        camera.keeps_packets = settings.clip_mode == "copy" and "clips" in settings.write
         if self._stopping or not camera.connect(patient=True):
             return
         self._allow(SLOW_STEP_SECONDS)

@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import av
@@ -12,6 +13,10 @@ INTERLEAVE = 2.0
 """Seconds by which sound may be stored before or after the pictures that it goes with."""
 LONGEST_STEP = 5.0
 """Seconds between a camera's pictures. More is its clock being set."""
+FIRST_STEP = 0.5
+"""The same, up to the first timestamp."""
+USUAL_STEP = 0.04
+"""Seconds from one picture to the next, where their timestamps don't tell."""
 
 
 class _Unplaced(NamedTuple):
@@ -71,38 +76,35 @@ class Tap:
     """Collects the packets of one connection, on a clock that never jumps.
 
     Args:
-        stamped: The pictures' timestamps are the camera's own. If not, they are timed as they arrive.
-
-    Attributes:
-        streams: What to read from the container.
+        patience: Seconds of sound with no picture after which the stream counts as ended.
     """
 
-    def __init__(self, container: Any, video: Any, stamped: bool) -> None:
-        sound = sound_stream(container) if stamped else None
-        self.streams = [video, sound] if sound else [video]
-        self._video, self._stamped = video, stamped
-        self._sound = SoundClock(sound) if sound else None
+    def __init__(self, patience: float) -> None:
+        self._patience = patience
+        self._sound: SoundClock | None = None
         self._track: Track | None = None
         self._pictures: deque[tuple[bytes, float, bool]] = deque(maxlen=MOST_CARRIED)
-        self._offset, self._last, self._step = 0.0, 0.0, 0.04
+        self._offset, self._last, self._has_stamps = 0.0, -USUAL_STEP, False
 
-    def add(self, packet: av.Packet) -> None:
-        if not packet.size:
-            return
-        if packet.stream.index != self._video.index:
-            if self._sound:
+    def demux(self, container: Any, video: Any, stamped: bool) -> Iterator[av.Packet]:
+        """Yield the video's packets, and keep them and the sound's.
+
+        Args:
+            stamped: The pictures' timestamps are the camera's own. If not, they are timed as they arrive.
+        """
+        sound = sound_stream(container) if stamped else None
+        self._video, self._sound = video, SoundClock(sound) if sound else None
+        last_picture = time.monotonic()
+        for packet in container.demux([video, sound] if sound else [video]):
+            if packet.stream.index == video.index:
+                if packet.size:
+                    self._add(packet, seconds(packet, packet.pts) if stamped else time.monotonic())
+                yield packet
+                last_picture = time.monotonic()
+            elif time.monotonic() - last_picture > self._patience:
+                return
+            elif self._sound and packet.size:
                 self._sound.add(packet)
-            return
-        stamp = seconds(packet, packet.pts) if self._stamped else time.monotonic()
-        shown = self._last + self._step
-        if stamp is not None:
-            if -1 < stamp + self._offset - self._last < LONGEST_STEP:
-                shown = stamp + self._offset
-            self._offset = shown - stamp
-        self._last = max(self._last, shown)
-        self._pictures.append((bytes(packet), shown, packet.is_keyframe))
-        if self._sound:
-            self._sound.follow(shown, self._offset)
 
     def take(self) -> tuple[Packet, ...]:
         """Return the packets since the last call. Call it after decoding, which finds the picture's size."""
@@ -113,3 +115,16 @@ class Tap:
         pictures = [Packet(self._track, *each) for each in self._pictures]
         self._pictures.clear()
         return (*pictures, *(self._sound.take() if self._sound else ()))
+
+    def _add(self, packet: av.Packet, stamp: float | None) -> None:
+        shown = self._last + USUAL_STEP
+        if stamp is not None:
+            # Over RTSP the first picture has no timestamp, and the others usually count from it.
+            least, most = (-1, LONGEST_STEP) if self._has_stamps else (0, FIRST_STEP)
+            if least < stamp + self._offset - self._last < most:
+                shown = stamp + self._offset
+            self._offset, self._has_stamps = shown - stamp, True
+        self._last = max(self._last, shown)
+        self._pictures.append((bytes(packet), shown, packet.is_keyframe))
+        if self._sound:
+            self._sound.follow(shown, self._offset)

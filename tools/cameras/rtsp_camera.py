@@ -32,6 +32,9 @@ from gi.repository import GLib, Gst, GstRtsp, GstRtspServer  # noqa: E402
 
 LOOPBACK = "127.0.0.1"
 H264 = "video/x-h264,stream-format=byte-stream,alignment=au"
+SAMPLE_RATE = 8000
+PCM = f"audio/x-raw,format=S16LE,layout=interleaved,rate={SAMPLE_RATE},channels=1"
+SOUNDS = {"g711": "alawenc ! rtppcmapay", "aac": "audioconvert ! avenc_aac ! rtpmp4gpay pt=97"}
 TRANSPORTS = {
     "tcp": GstRtsp.RTSPLowerTrans.TCP,
     "udp": GstRtsp.RTSPLowerTrans.UDP,
@@ -92,6 +95,7 @@ class Camera:
         self.started = time.monotonic()
 
     def attach(self, _factory: Any, media: Any) -> None:
+        self.tone = media.get_element().get_by_name("tone")
         self.source = media.get_element().get_by_name("frames")
         self.first_sent = None
         media.connect("unprepared", self.detach, self.source)
@@ -118,6 +122,11 @@ class Camera:
         buffer = Gst.Buffer.new_wrapped(self.units[frame % len(self.units)])
         buffer.pts = buffer.dts = int((frame - self.first_sent) * Gst.SECOND / self.fps)
         buffer.duration = int(Gst.SECOND / self.fps)
+        if self.tone:
+            samples = range(int(frame * SAMPLE_RATE / self.fps), int((frame + 1) * SAMPLE_RATE / self.fps))
+            tone = Gst.Buffer.new_wrapped(b"".join(b"\0\x10" if n % 20 < 10 else b"\0\xf0" for n in samples))
+            tone.pts, tone.duration = buffer.pts, buffer.duration
+            self.tone.emit("push-buffer", tone)
         source.emit("push-buffer", buffer)
 
 
@@ -146,6 +155,7 @@ def main() -> None:
     parser.add_argument("--auth", choices=["basic", "digest"], default="digest")
     parser.add_argument("--transport", choices=TRANSPORTS, default="both")
     parser.add_argument("--gop", type=int, default=25, help="frames between keyframes")
+    parser.add_argument("--sound", choices=SOUNDS, help="send a steady tone too")
     parser.add_argument("--kbps", type=int, default=2000)
     parser.add_argument("--lifetime", type=int, default=0, help="exit after N seconds; 0 is never")
     args = parser.parse_args()
@@ -154,10 +164,12 @@ def main() -> None:
     fps = measure_fps(args.video)
     camera = Camera(encode_clip(args.video, fps, args.gop, args.kbps), fps)
 
+    sound = SOUNDS.get(args.sound)
+    tone = f'appsrc name=tone is-live=true format=time caps="{PCM}" ! {sound} name=pay1' if sound else ""
     factory = GstRtspServer.RTSPMediaFactory()
     factory.set_launch(
         f'( appsrc name=frames is-live=true format=time caps="{H264}"'
-        " ! h264parse ! rtph264pay name=pay0 pt=96 config-interval=-1 )"
+        f" ! h264parse ! rtph264pay name=pay0 pt=96 config-interval=-1 {tone} )"
     )
     factory.set_shared(True)
     factory.set_protocols(TRANSPORTS[args.transport])

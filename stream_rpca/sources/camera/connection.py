@@ -12,9 +12,11 @@ import av
 
 from stream_rpca.errors import InputError
 from stream_rpca.frames import Picture
+from stream_rpca.packets import Packet
 from stream_rpca.sources.camera.address import Address
 from stream_rpca.sources.convert import Converter
 from stream_rpca.sources.limits import MOST_PIXELS, check_size
+from stream_rpca.sources.tap import Tap
 from stream_rpca.sources.video.container import LENIENT_TAGS
 
 USUAL_RATE = Fraction(25)
@@ -56,6 +58,7 @@ class Arrival:
     stamp: float | None
     monotonic: float
     wall_time: float
+    packets: tuple[Packet, ...] = ()
 
 
 @dataclass(slots=True)
@@ -71,16 +74,16 @@ class StreamFacts:
 
 
 def read_camera(
-    address: Address, transport: str, timeout: float, facts: StreamFacts
+    address: Address, transport: str, timeout: float, facts: StreamFacts, keep_packets: bool = False
 ) -> Generator[Arrival, None, None]:
     """Connect and yield pictures, until the camera goes away and a CameraError says how."""
     heard = time.monotonic()
     try:
         # FFmpeg retries a read that timed out once, so each gets half of the time.
         with av.open(
-            address.target, timeout=(timeout, timeout / 2), **_options(address, transport)
+            address.target, timeout=(timeout, timeout / 2), **_options(address, transport, keep_packets)
         ) as camera:
-            for arrival in _pictures(camera, address, facts):
+            for arrival in _pictures(camera, address, facts, Tap(timeout) if keep_packets else None):
                 heard = arrival.monotonic
                 yield arrival
         failure = CameraError(f"{address.name} closed the connection.")
@@ -93,7 +96,7 @@ def read_camera(
     raise failure
 
 
-def _options(address: Address, transport: str) -> dict[str, Any]:
+def _options(address: Address, transport: str, sound: bool) -> dict[str, Any]:
     if address.kind not in ("rtsp", "http"):
         if not any(address.kind in names.split(",") for names in av.formats_available):
             raise CameraError(f"This build of PyAV can't read {address.name}.", mistake=True)
@@ -101,7 +104,7 @@ def _options(address: Address, transport: str) -> dict[str, Any]:
     # Left alone, FFmpeg studies seconds of video before it gives the first frame.
     options = {"analyzeduration": "1", "fpsprobesize": "0"}
     if address.kind == "rtsp":
-        options |= {"rtsp_transport": transport, "allowed_media_types": "video"}
+        options |= {"rtsp_transport": transport, "allowed_media_types": "video+audio" if sound else "video"}
     else:
         # No playlists: they would have us open other addresses.
         options |= {"format_whitelist": "mpjpeg,mjpeg,jpeg_pipe,mpegts,flv,h264,hevc"}
@@ -128,7 +131,7 @@ def _explain(error: av.FFmpegError, address: Address) -> CameraError:
     return CameraError(f"{name} can't be reached ({reason}). Check its address, power and network.")
 
 
-def _pictures(camera: Any, address: Address, facts: StreamFacts) -> Iterator[Arrival]:
+def _pictures(camera: Any, address: Address, facts: StreamFacts, tap: Tap | None = None) -> Iterator[Arrival]:
     if not camera.streams.video or camera.streams.video[0].codec_context is None:
         raise CameraError(f"{address.name} {_NOT_VIDEO}", mistake=True)
     if address.kind == "http" and camera.format.name != "mpjpeg" and (camera.size or 0) > 0:
@@ -145,7 +148,7 @@ def _pictures(camera: Any, address: Address, facts: StreamFacts) -> Iterator[Arr
     stamped = address.kind != "http" or stream.codec_context.name != "mjpeg"
     convert: Converter | None = None
     last_picture, smeared_until = time.monotonic(), 0.0
-    for packet in _timely(camera.demux(stream), facts):
+    for packet in _timely(tap.demux(camera, stream, stamped) if tap else camera.demux(stream), facts):
         now, wall_time = time.monotonic(), time.time()
         if now - last_picture > FIRST_PICTURE_WAIT:
             raise CameraError(f"{address.name} {_NOT_VIDEO}")
@@ -172,7 +175,9 @@ def _pictures(camera: Any, address: Address, facts: StreamFacts) -> Iterator[Arr
                 rate = stream.codec_context.framerate or stream.guessed_rate
                 facts.rate = rate if rate and 0 < rate <= FASTEST_RATE else USUAL_RATE
                 facts.pixel_aspect = convert.upright_aspect(stream.codec_context.sample_aspect_ratio)
-            yield Arrival(convert(frame), frame.time if stamped else None, now, wall_time)
+            yield Arrival(
+                convert(frame), frame.time if stamped else None, now, wall_time, tap.take() if tap else ()
+            )
 
 
 def _timely(packets: Iterator[av.Packet], facts: StreamFacts) -> Iterator[av.Packet]:

@@ -15,6 +15,7 @@ from typing import Literal
 
 from stream_rpca.errors import InputError
 from stream_rpca.frames import Frame
+from stream_rpca.packets import Packet, carried
 from stream_rpca.settings import CameraSettings, SolverSettings
 from stream_rpca.sources.base import Source, SourceState
 from stream_rpca.sources.camera.address import is_camera, parse_address
@@ -82,6 +83,7 @@ class Camera(Source):
     Attributes:
         state: "connecting" until the first picture, then "live" or "away".
         problem: Why the camera is not live, or "".
+        keeps_packets: Frames bring the packets, with sound, for copied clips. Set it before connecting.
     """
 
     def __init__(self, url: str | os.PathLike[str], settings: CameraSettings, solver: SolverSettings) -> None:
@@ -91,6 +93,8 @@ class Camera(Source):
         self.rate = Fraction(0)
         self.state: SourceState = "connecting"
         self.problem = ""
+        self.keeps_packets = False
+        self._unclaimed: tuple[Packet, ...] = ()  # Of dropped frames. They go with the next one.
         # Windows are solved in bursts, and a stride of frames arrives during each.
         self._backlog = (
             LOW_LATENCY_BACKLOG if solver.low_latency else max(2 * solver.stride, SMALLEST_BACKLOG)
@@ -141,11 +145,17 @@ class Camera(Source):
                     raise self._failure
                 return None
             arrival, seconds, take = self._waiting.popleft()
+            packets, self._unclaimed = carried(self._unclaimed, arrival.packets), ()
             after_gap = self._take_handed_out not in (None, take)
             self._take_handed_out = take
             self._index += 1
             return Frame(
-                self._index - 1, seconds, arrival.picture, after_gap=after_gap, wall_time=arrival.wall_time
+                self._index - 1,
+                seconds,
+                arrival.picture,
+                after_gap=after_gap,
+                wall_time=arrival.wall_time,
+                packets=packets,
             )
 
     def __iter__(self) -> Iterator[Frame]:
@@ -167,7 +177,8 @@ class Camera(Source):
     def start_afresh(self) -> None:
         """Forget the frames so far. They came while the reader was getting ready, so they aren't drops."""
         with self._changed:
-            self._waiting.clear()
+            while self._waiting:
+                self._drop_oldest()
             self._overflow = self._facts.skipped = 0
 
     def close(self) -> None:
@@ -210,7 +221,9 @@ class Camera(Source):
     def _read_once(self, clock: "_Clock") -> None:
         settings, shape = self._settings, None
         with closing(
-            read_camera(self._address, settings.transport, settings.camera_timeout, self._facts)
+            read_camera(
+                self._address, settings.transport, settings.camera_timeout, self._facts, self.keeps_packets
+            )
         ) as feed:
             for arrival in feed:
                 with self._changed:
@@ -222,18 +235,25 @@ class Camera(Source):
                         self._begin_take(shape)
                         clock.forget()
                     if len(self._waiting) >= self._backlog:
-                        self._waiting.popleft()
-                        self._overflow += 1
+                        self._drop_oldest()
                     self._waiting.append((arrival, clock.time_of(arrival), self._take))
                     self._changed.notify_all()
                 if back:
                     log.warning("%s is live, at %dx%d.", self.name, *self.shape[::-1])
+
+    def _drop_oldest(self) -> None:
+        arrival, _, take = self._waiting.popleft()
+        goes_on = take == (self._waiting[0][2] if self._waiting else self._take)
+        self._unclaimed = carried(self._unclaimed, arrival.packets) if goes_on else ()
+        self._overflow += 1
 
     def _begin_take(self, shape: tuple[int, int]) -> None:
         self.shape, self.rate, self.pixel_aspect = shape, self._facts.rate, self._facts.pixel_aspect
         self.reconnects += self.state == "away"
         self.state, self.problem = "live", ""
         self._take += 1
+        if not self._waiting:
+            self._unclaimed = ()
 
     def _went_away(self, problem: str) -> None:
         with self._changed:
