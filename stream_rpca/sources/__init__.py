@@ -38,7 +38,8 @@ def open_source(
             text is as for ``--start``. Frames keep the indices and times that they have in the whole input.
         end: Where to stop, in the same way. That frame is left out.
         clock: The date and time of the first frame, in the place of what names or headers say.
-        camera_options: ``transport``, ``password_file``, ``password_env`` and ``camera_timeout``.
+        camera_options: ``transport``, ``password_file``, ``password_env``, ``camera_timeout``,
+            ``tls_verify`` and ``tls_ca``.
 
     Raises:
         InputError: The input is missing, too large, or gives no picture.

@@ -10,9 +10,10 @@ import pytest
 from stream_rpca.errors import InputError
 from stream_rpca.settings import CameraSettings, SolverSettings
 from stream_rpca.sources import open_source
-from stream_rpca.sources.camera import connection
+from stream_rpca.sources.camera import connection, smear
 from stream_rpca.sources.camera.address import Address
-from stream_rpca.sources.camera.connection import Arrival, CameraError, StreamFacts, read_camera
+from stream_rpca.sources.camera.connection import Arrival, StreamFacts, read_camera
+from stream_rpca.sources.camera.failures import CameraError
 from stream_rpca.sources.camera.source import Camera, _Clock
 from tests.clips import moving_square, write_video
 from tests.live.helpers import mjpeg_camera, still_clip
@@ -102,6 +103,34 @@ def test_frames_smeared_by_a_loss_are_skipped_until_the_next_key_frame(tmp_path,
     with av.open(clip) as video:
         arrivals = list(connection._pictures(video, Address("", "camera", "rtsp", ""), facts))
     assert (len(arrivals), facts.damaged) == (32, 8)
+
+
+@pytest.mark.parametrize("loss", ["half a frame", "a whole frame"])
+def test_frames_are_marked_as_smeared_until_a_late_key_frame(tmp_path, scene, monkeypatch, loss):
+    clip = write_video(tmp_path / "a.ts", scene.frames, options={"g": "20", "bf": "0", "sc_threshold": "0"})
+    monkeypatch.setattr(smear, "KEY_FRAME_WAIT", 0)
+
+    def demux(*streams):
+        for number, packet in enumerate(video.demux(*streams)):
+            if number == 12 and loss == "half a frame":
+                packet.update(bytes(packet)[: packet.size // 2].ljust(packet.size, b"\0"))
+            if number != 12 or loss == "half a frame":
+                yield packet
+
+    with av.open(clip) as video:
+        camera, facts = SimpleNamespace(streams=video.streams, demux=demux), StreamFacts()
+        arrivals = list(connection._pictures(camera, Address("", "camera", "rtsp", ""), facts, lossy=True))
+    smeared = [round((each.stamp - arrivals[0].stamp) * 10) for each in arrivals if each.smeared]
+    assert smeared == list(range(12 if loss == "half a frame" else 13, 20))
+    assert facts.damaged == len(smeared)
+
+
+def test_steady_damage_holds_frames_back_only_at_first_and_a_smear_ends_with_no_key_frame():
+    followed = smear.Smear(lossy=False)
+    for second in range(10):
+        followed.damage(second)
+    assert followed.lasts(9) and not followed.is_fresh(9)
+    assert followed.lasts(38) and not followed.lasts(40)
 
 
 def test_a_decoder_that_falls_behind_skips_to_a_fresh_key_frame(monkeypatch):

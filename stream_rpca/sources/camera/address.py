@@ -42,12 +42,27 @@ class Address:
         name: The host and port, or the device. Never the path, since some cameras keep a token there.
         kind: "rtsp", "http", or the FFmpeg format that reads this system's webcams.
         stem: A name for the camera's folder, which differs between the streams of one host.
+        tls_verify: Certificates are checked, against those in ``tls_ca`` or the system's.
+        elsewhere: The host and port of another server, if the camera has redirected to one.
+        odd_parts: FFmpeg refuses the headers between its JPEGs, so those are found by their own markers.
     """
 
     target: str = field(repr=False)
     name: str
     kind: str
     stem: str
+    tls_verify: bool = False
+    tls_ca: Path | None = None
+    elsewhere: str = ""
+    odd_parts: bool = False
+
+    @property
+    def encrypted(self) -> bool:
+        return self.target.startswith(("https:", "rtsps:"))
+
+    @property
+    def has_login(self) -> bool:
+        return bool(re.match(r"\w+://[^/?#]*@", self.target))
 
 
 def parse_address(

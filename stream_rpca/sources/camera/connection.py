@@ -1,19 +1,31 @@
 """One connection to a camera: from the socket to pictures, with nothing buffered on the way."""
 
-import errno
 import math
 import time
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import islice
 from typing import Any
 
 import av
 
-from stream_rpca.errors import InputError
 from stream_rpca.frames import Picture
 from stream_rpca.packets import Packet
 from stream_rpca.sources.camera.address import Address
+from stream_rpca.sources.camera.failures import (
+    FILE,
+    NOT_VIDEO,
+    SILENT,
+    SNAPSHOT,
+    CameraError,
+    explain,
+    explain_reply,
+    refused_certificate,
+)
+from stream_rpca.sources.camera.inquiry import certificate_fault, inquire, redirected
+from stream_rpca.sources.camera.smear import Smear
+from stream_rpca.sources.camera.tls import checking_options
 from stream_rpca.sources.convert import Converter
 from stream_rpca.sources.limits import MOST_PIXELS, check_size
 from stream_rpca.sources.tap import Tap
@@ -22,32 +34,13 @@ from stream_rpca.sources.video.container import LENIENT_TAGS
 USUAL_RATE = Fraction(25)
 """Frames a second, for a camera that states no believable rate."""
 FASTEST_RATE = 240
-KEY_FRAME_WAIT = 4.0
-"""Seconds to pass over smeared frames after a loss. Some cameras heal bit by bit, with no key frame."""
+MOST_REDIRECTS = 5
 FIRST_PICTURE_WAIT = 30.0
 """Seconds that a camera may send packets which give no picture. Key frames can be 20 seconds apart."""
 BEHIND_AFTER = 3.0
 """Seconds of never having to wait for a packet, after which decoding counts as slower than the camera."""
 REAL_WAIT = 0.002
 """Seconds. A read that is quicker found its packet already there."""
-
-_LOGIN = "refused the user or password. Check both, or give the password with --password-file."
-_PATH = "has no stream at that path. Look up the stream's path in the camera's manual."
-_SILENT = "sent nothing in time. Check the camera and the network, or try the other --transport."
-_NOT_VIDEO = "answered, but not with live video that can be read. Check the port, the path and --transport."
-
-
-class CameraError(InputError):
-    """A camera can't be read.
-
-    Attributes:
-        mistake: The address or the login is wrong, so that at the start there is no point in waiting.
-        login: The login was refused. Cameras lock an account that tries too often.
-    """
-
-    def __init__(self, message: str, *, mistake: bool = False, login: bool = False) -> None:
-        super().__init__(message)
-        self.mistake, self.login = mistake or login, login
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +52,7 @@ class Arrival:
     monotonic: float
     wall_time: float
     packets: tuple[Packet, ...] = ()
+    smeared: bool = False
 
 
 @dataclass(slots=True)
@@ -77,23 +71,46 @@ def read_camera(
     address: Address, transport: str, timeout: float, facts: StreamFacts, keep_packets: bool = False
 ) -> Generator[Arrival, None, None]:
     """Connect and yield pictures, until the camera goes away and a CameraError says how."""
-    heard = time.monotonic()
+    for _ in range(MOST_REDIRECTS + 1):
+        facts.progress = time.monotonic()
+        if fault := certificate_fault(address, timeout):
+            raise refused_certificate(fault, address)
+        failure = yield from _read(address, transport, timeout, facts, keep_packets)
+        if not failure.unclear:
+            raise failure
+        facts.progress = time.monotonic()
+        reply = inquire(address, timeout)
+        if moved := redirected(address, reply):  # FFmpeg followed it, but without the login.
+            address = moved
+        elif reply.has_jpeg_parts and not address.odd_parts:
+            address = replace(address, odd_parts=True)
+        else:
+            raise explain_reply(reply, address) or failure
+    raise CameraError(f"{address.name} keeps redirecting. Give the address of the stream itself.", login=True)
+
+
+def _read(
+    address: Address, transport: str, timeout: float, facts: StreamFacts, keep_packets: bool
+) -> Generator[Arrival, None, CameraError]:
+    """Return the failure. Raised here, it would take FFmpeg's error along, and that holds the URL."""
+    heard = facts.progress = time.monotonic()
+    began, lossy = False, address.kind == "rtsp" and transport == "udp"
     try:
         # FFmpeg retries a read that timed out once, so each gets half of the time.
         with av.open(
             address.target, timeout=(timeout, timeout / 2), **_options(address, transport, keep_packets)
         ) as camera:
-            for arrival in _pictures(camera, address, facts, Tap(timeout) if keep_packets else None):
-                heard = arrival.monotonic
+            for arrival in _pictures(camera, address, facts, Tap(timeout) if keep_packets else None, lossy):
+                heard, began = arrival.monotonic, True
                 yield arrival
-        failure = CameraError(f"{address.name} closed the connection.")
     except av.FFmpegError as error:
-        failure = _explain(error, address)
+        failure = explain(error, address)
+        failure.unclear &= not began
         # A time-out takes many forms, "invalid data" among them.
         if time.monotonic() - heard >= timeout and not failure.login:
-            failure = CameraError(f"{address.name} {_SILENT}")
-    # Raised out here, because FFmpeg's error holds the URL and would travel along as the context.
-    raise failure
+            return CameraError(f"{address.name} {SILENT}")
+        return failure
+    return CameraError(f"{address.name} closed the connection.", unclear=address.kind == "http" and not began)
 
 
 def _options(address: Address, transport: str, sound: bool) -> dict[str, Any]:
@@ -108,37 +125,21 @@ def _options(address: Address, transport: str, sound: bool) -> dict[str, Any]:
     else:
         # No playlists: they would have us open other addresses.
         options |= {"format_whitelist": "mpjpeg,mjpeg,jpeg_pipe,mpegts,flv,h264,hevc"}
-    return {"container_options": options, **LENIENT_TAGS}
+    if address.tls_verify:  # For a plain address too, since it may redirect.
+        options |= checking_options(address.tls_ca)
+    return {"container_options": options, "format": "mjpeg" if address.odd_parts else None, **LENIENT_TAGS}
 
 
-def _explain(error: av.FFmpegError, address: Address) -> CameraError:
-    """Name the cause, using only the parts of FFmpeg's error that are free of the URL."""
-    name, reason = address.name, error.strerror or ""
-    if isinstance(error, av.error.HTTPUnauthorizedError | av.error.HTTPForbiddenError):
-        return CameraError(f"{name} {_LOGIN}", login=True)
-    if isinstance(error, av.error.HTTPNotFoundError | av.error.HTTPBadRequestError):
-        return CameraError(f"{name} {_PATH}", mistake=True)
-    if isinstance(error, av.error.ExitError) or error.errno == errno.ETIMEDOUT:
-        return CameraError(f"{name} {_SILENT}")
-    if address.kind not in ("rtsp", "http"):
-        return CameraError(f"{name} can't be opened ({reason}). Check that it is plugged in.", mistake=True)
-    if error.errno in (errno.EINVAL, errno.EPROTONOSUPPORT):
-        return CameraError(f"{name} {_NOT_VIDEO}", mistake=True)
-    if isinstance(error, av.error.InvalidDataError):
-        return CameraError(f"{name} {_NOT_VIDEO}")
-    if error.errno == errno.EIO:  # All that FFmpeg says of either.
-        reason = "an unknown host name, or a connection that broke"
-    return CameraError(f"{name} can't be reached ({reason}). Check its address, power and network.")
-
-
-def _pictures(camera: Any, address: Address, facts: StreamFacts, tap: Tap | None = None) -> Iterator[Arrival]:
+def _pictures(
+    camera: Any, address: Address, facts: StreamFacts, tap: Tap | None = None, lossy: bool = False
+) -> Iterator[Arrival]:
     if not camera.streams.video or camera.streams.video[0].codec_context is None:
-        raise CameraError(f"{address.name} {_NOT_VIDEO}", mistake=True)
-    if address.kind == "http" and camera.format.name != "mpjpeg" and (camera.size or 0) > 0:
-        raise CameraError(
-            f"{address.name} sent a file, not live video. Download it, or give the camera's MJPEG address.",
-            mistake=True,
-        )
+        raise CameraError(f"{address.name} {NOT_VIDEO}", mistake=True)
+    bare = address.kind == "http" and camera.format.name != "mpjpeg" and not address.odd_parts
+    # Bare JPEGs are live video only if a second one follows.
+    maybe_single = bare and camera.streams.video[0].codec_context.name == "mjpeg"
+    if bare and (camera.size or 0) > 0:
+        raise CameraError(f"{address.name} {SNAPSHOT if maybe_single else FILE}", mistake=True)
     stream = camera.streams.video[0]
     # Frame threads would hold back one frame each.
     stream.codec_context.thread_count = 1
@@ -147,11 +148,14 @@ def _pictures(camera: Any, address: Address, facts: StreamFacts, tap: Tap | None
     # MJPEG carries no times: FFmpeg numbers its frames at 25 a second, whatever their rate.
     stamped = address.kind != "http" or stream.codec_context.name != "mjpeg"
     convert: Converter | None = None
-    last_picture, smeared_until = time.monotonic(), 0.0
-    for packet in _timely(tap.demux(camera, stream, stamped) if tap else camera.demux(stream), facts):
+    last_picture, smear = time.monotonic(), Smear(lossy=lossy)
+    packets = tap.demux(camera, stream, stamped) if tap else camera.demux(stream)
+    if maybe_single and sum(packet.size > 0 for packet in islice(packets, 2)) < 2:
+        raise CameraError(f"{address.name} {SNAPSHOT}", mistake=True)
+    for packet in _timely(packets, facts):
         now, wall_time = time.monotonic(), time.time()
         if now - last_picture > FIRST_PICTURE_WAIT:
-            raise CameraError(f"{address.name} {_NOT_VIDEO}")
+            raise CameraError(f"{address.name} {NOT_VIDEO}")
         try:
             frames = packet.decode()
         except av.FFmpegError:
@@ -159,15 +163,12 @@ def _pictures(camera: Any, address: Address, facts: StreamFacts, tap: Tap | None
             frames = []
             if convert:
                 facts.damaged += 1
-                smeared_until = now + KEY_FRAME_WAIT
+                smear.damage(now)
         for frame in frames:
             last_picture = now
-            if frame.is_corrupt:
-                smeared_until = now + KEY_FRAME_WAIT
-            elif frame.key_frame:
-                smeared_until = 0.0
-            if now < smeared_until:  # Only the first is flagged, but each would raise a false event.
-                facts.damaged += 1
+            smear.follow(frame, now)
+            facts.damaged += smear.lasts(now)
+            if smear.is_fresh(now):
                 continue
             if convert is None or convert.size != (frame.width, frame.height):
                 check_size(address.name, frame.width, frame.height)
@@ -175,9 +176,8 @@ def _pictures(camera: Any, address: Address, facts: StreamFacts, tap: Tap | None
                 rate = stream.codec_context.framerate or stream.guessed_rate
                 facts.rate = rate if rate and 0 < rate <= FASTEST_RATE else USUAL_RATE
                 facts.pixel_aspect = convert.upright_aspect(stream.codec_context.sample_aspect_ratio)
-            yield Arrival(
-                convert(frame), frame.time if stamped else None, now, wall_time, tap.take() if tap else ()
-            )
+            stamp, kept = frame.time if stamped else None, tap.take() if tap else ()
+            yield Arrival(convert(frame), stamp, now, wall_time, kept, smear.lasts(now))
 
 
 def _timely(packets: Iterator[av.Packet], facts: StreamFacts) -> Iterator[av.Packet]:

@@ -9,6 +9,7 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Literal
@@ -18,8 +19,10 @@ from stream_rpca.frames import Frame
 from stream_rpca.packets import Packet, carried
 from stream_rpca.settings import CameraSettings, SolverSettings
 from stream_rpca.sources.base import Source, SourceState
-from stream_rpca.sources.camera.address import is_camera, parse_address
-from stream_rpca.sources.camera.connection import Arrival, CameraError, StreamFacts, read_camera
+from stream_rpca.sources.camera.address import Address, is_camera, parse_address
+from stream_rpca.sources.camera.connection import Arrival, StreamFacts, read_camera
+from stream_rpca.sources.camera.failures import CameraError
+from stream_rpca.sources.camera.tls import checking_context
 
 __all__ = ["Camera", "is_camera", "open_camera"]
 
@@ -52,6 +55,8 @@ def open_camera(
     password_file: str | os.PathLike[str] | None = None,
     password_env: str | None = None,
     camera_timeout: float = 5.0,
+    tls_verify: bool | None = None,
+    tls_ca: str | os.PathLike[str] | None = None,
 ) -> "Camera":
     """Connect to a camera, and return it once it has given a picture.
 
@@ -65,6 +70,8 @@ def open_camera(
         password_file=None if password_file is None else Path(password_file),
         password_env=password_env,
         camera_timeout=camera_timeout,
+        tls_verify=tls_verify,
+        tls_ca=None if tls_ca is None else Path(tls_ca),
     )
     camera = Camera(url, settings, SolverSettings())
     try:
@@ -73,6 +80,21 @@ def open_camera(
         camera.close()
         raise
     return camera
+
+
+def _address(url: str | os.PathLike[str], settings: CameraSettings) -> Address:
+    address = parse_address(url, settings.password_file, settings.password_env)
+    if settings.tls_verify or (settings.tls_ca and settings.tls_verify is None):
+        if settings.tls_ca:
+            checking_context(settings.tls_ca)  # A bad file is refused before connecting.
+        return replace(address, tls_verify=True, tls_ca=settings.tls_ca)
+    if address.encrypted and address.has_login:
+        log.warning(
+            "The certificate of %s is not checked, so its password goes to whoever answers. "
+            "Add --tls-verify, or --tls-ca FILE for a self-signed camera.",
+            settings.name or address.name,
+        )
+    return address
 
 
 class Camera(Source):
@@ -87,7 +109,7 @@ class Camera(Source):
     """
 
     def __init__(self, url: str | os.PathLike[str], settings: CameraSettings, solver: SolverSettings) -> None:
-        self._address = parse_address(url, settings.password_file, settings.password_env)
+        self._address = _address(url, settings)
         self._settings = settings
         self.name = settings.name or self._address.name
         self.rate = Fraction(0)
@@ -156,6 +178,7 @@ class Camera(Source):
                 after_gap=after_gap,
                 wall_time=arrival.wall_time,
                 packets=packets,
+                smeared=arrival.smeared,
             )
 
     def __iter__(self) -> Iterator[Frame]:

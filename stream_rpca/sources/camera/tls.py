@@ -24,3 +24,16 @@ def checking_context(ca: Path | None) -> ssl.SSLContext:
     except (ssl.SSLError, ValueError):
         raise SettingError(f"{ca} holds no certificate that can be read. Give --tls-ca a PEM file.") from None
     return context
+
+
+def unchecking_context() -> ssl.SSLContext:
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    return context
+
+
+def checking_options(ca: Path | None) -> dict[str, str]:
+    """Return the options that make FFmpeg check as ``checking_context`` does."""
+    # PyAV's wheels look for the system's certificates where the machine that built them had them.
+    trusted = ca or ssl.get_default_verify_paths().cafile
+    return {"tls_verify": "1"} | ({"ca_file": str(Path(trusted).absolute())} if trusted else {})

@@ -1,0 +1,87 @@
+"""Why a camera can't be read, in words that hold nothing of its URL."""
+
+import errno
+
+import av
+
+from stream_rpca.errors import InputError
+from stream_rpca.sources.camera.address import Address
+from stream_rpca.sources.camera.inquiry import JPEG_START, Reply
+
+SILENT = "sent nothing in time. Check the camera and the network, or try the other --transport."
+NOT_VIDEO = "answered, but not with live video that can be read. Check the port, the path and --transport."
+FILE = "sent a file, not live video. Download it, or give the camera's RTSP or MJPEG address."
+SNAPSHOT = "sent a single picture, not live video. Give the camera's RTSP or MJPEG address."
+_PLAYLIST = "sent an HLS or DASH playlist, which is not followed. Give the camera's RTSP or MJPEG address."
+_PAGE = "sent a web page, not live video. Look up the stream's path in the camera's manual."
+_LOGIN = "refused the user or password. Check both, or give the password with --password-file."
+_PATH = "has no stream at that path. Look up the stream's path in the camera's manual."
+_FILE_SIGNS = (b"ftyp", b"moov", b"mdat", b"\x1a\x45\xdf\xa3", b"AVI ", b"OggS")
+"""Within the first bytes of MP4, Matroska, AVI and Ogg."""
+
+
+class CameraError(InputError):
+    """A camera can't be read.
+
+    Attributes:
+        mistake: The address or the login is wrong, so that at the start there is no point in waiting.
+        login: The login was refused. Cameras lock an account that tries too often.
+        unclear: The server's own answer may tell more.
+    """
+
+    def __init__(
+        self, message: str, *, mistake: bool = False, login: bool = False, unclear: bool = False
+    ) -> None:
+        super().__init__(message)
+        self.mistake, self.login, self.unclear = mistake or login, login, unclear
+
+
+def explain(error: av.FFmpegError, address: Address) -> CameraError:
+    """Name the cause, using only the parts of FFmpeg's error that are free of the URL."""
+    name, reason = address.name, error.strerror or ""
+    if isinstance(error, av.error.HTTPUnauthorizedError | av.error.HTTPForbiddenError):
+        moved = (
+            f"redirects to {address.elsewhere}, which wants a login but is another server, "
+            "so the password was not sent. If you trust it, give its address instead."
+        )
+        return CameraError(f"{name} {moved if address.elsewhere else _LOGIN}", login=True, unclear=True)
+    if isinstance(error, av.error.HTTPNotFoundError | av.error.HTTPBadRequestError):
+        return CameraError(f"{name} {_PATH}", mistake=True)
+    if isinstance(error, av.error.ExitError) or error.errno == errno.ETIMEDOUT:
+        return CameraError(f"{name} {SILENT}")
+    if address.kind not in ("rtsp", "http"):
+        return CameraError(f"{name} can't be opened ({reason}). Check that it is plugged in.", mistake=True)
+    if error.errno in (errno.EINVAL, errno.EPROTONOSUPPORT):
+        return CameraError(f"{name} {NOT_VIDEO}", mistake=True, unclear=address.kind == "http")
+    if isinstance(error, av.error.InvalidDataError):
+        return CameraError(f"{name} {NOT_VIDEO}", unclear=address.kind == "http")
+    vague = error.errno == errno.EIO  # Also when a short reply with no stated length ends.
+    if vague:
+        reason = "an unknown host name, or a connection that broke"
+    return CameraError(
+        f"{name} can't be reached ({reason}). Check its address, power and network.",
+        unclear=vague and (address.kind == "http" or address.tls_verify),
+    )
+
+
+def explain_reply(reply: Reply, address: Address) -> CameraError | None:
+    """Name what was sent in the place of live video, if it is a known kind."""
+    kind = reply.headers.get_content_type()
+    if reply.status != 200:
+        return None
+    if b"#EXTM3U" in reply.body[:16] or b"<MPD" in reply.body or kind.endswith("mpegurl"):
+        return CameraError(f"{address.name} {_PLAYLIST}", mistake=True)
+    if any(sign in reply.body[:16] for sign in _FILE_SIGNS):
+        return CameraError(f"{address.name} {FILE}", mistake=True)
+    if kind.startswith("image/") or reply.body.startswith(JPEG_START):
+        return CameraError(f"{address.name} {SNAPSHOT}", mistake=True)
+    # No mistake, since a camera that is starting up may show a page at every address.
+    return CameraError(f"{address.name} {_PAGE}") if kind == "text/html" else None
+
+
+def refused_certificate(fault: str, address: Address) -> CameraError:
+    return CameraError(
+        f"{address.elsewhere or address.name} has a certificate that is refused ({fault}), so it was sent "
+        "nothing. Use the host name that it states and give it with --tls-ca, or add --no-tls-verify.",
+        mistake=True,
+    )
