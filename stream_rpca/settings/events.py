@@ -54,7 +54,7 @@ class NotificationSettings(Group):
     on_event: str | None = setting(
         None,
         secret,
-        "Run this, with no shell, and with the event in STREAM_RPCA_* environment variables.",
+        "Run this, with no shell, and with the event in STREAM_RPCA_* variables. A config may give a list.",
         _NOTIFICATIONS,
         "COMMAND",
     )

@@ -1,14 +1,17 @@
 """The command as an operator runs it, against real servers."""
 
+import json
 import re
 import signal
 import threading
 from pathlib import Path
 
 import cv2
+import numpy as np
 import pytest
 
 from stream_rpca.cli import main
+from tests.brokers import PASSWORD, Mosquitto
 from tests.clips import read_video
 from tests.live.helpers import QUICK, busy_clip, mjpeg_camera, still_clip, summary_of, webhook_receiver
 from tools.cameras.rig import RtspCamera, Run, count_masks, scaled, wait_for, write_clip
@@ -44,6 +47,39 @@ def test_it_outlives_a_camera_that_is_late_killed_frozen_and_resized(tmp_path):
     assert read_video(max(out.glob("mask-*")))[0].shape[:2] == (144, 192)
     assert cv2.imread(str(out / "background.png")).shape[:2] == (144, 192)
     assert run.notifications == []
+
+
+def test_a_broker_follows_the_camera_although_each_of_the_three_is_killed(tmp_path):
+    def wait_for_state(*state):
+        wait_for(lambda: (seen.latest("/availability"), seen.latest("/motion")) == state)
+
+    clip, photo = busy_clip(tmp_path)
+    (tmp_path / "password").write_text(PASSWORD, "utf-8")
+    with RtspCamera(clip, "--gop=5") as camera, Mosquitto(tmp_path) as broker:
+        flags = ("--name", "a/b", "--mqtt", broker.url, "--mqtt-password-file", "password", *QUICK)
+        with Run(tmp_path, camera.url, "-o", "out", "--background", photo, *flags) as run:
+            with broker.subscriber() as seen:
+                event = json.loads(wait_for(lambda: seen.latest("stream-rpca/a%2Fb/event")))
+                wait_for(lambda: event in run.notifications)
+                assert cv2.imdecode(np.frombuffer(seen.latest("/snapshot"), np.uint8), 1).shape == (
+                    96,
+                    128,
+                    3,
+                )
+            broker.kill()
+            wait_for(lambda: "MQTT broker" in run.messages)
+            run.wait_for_masks()
+            broker.start()
+            with broker.subscriber() as seen:
+                wait_for_state(b"online", b"ON")
+                assert len(seen.payloads("/config")) == 2
+                camera.kill()
+                wait_for_state(b"offline", b"OFF")
+                camera.start()
+                wait_for_state(b"online", b"ON")
+                run.process.kill()
+                wait_for_state(b"offline", b"OFF")
+    assert "hunter2" not in run.messages + (tmp_path / "out" / "summary.json").read_text()
 
 
 def test_events_are_told_past_a_stuck_webhook_and_no_secret_gets_out(tmp_path):
