@@ -82,6 +82,6 @@ def explain_reply(reply: Reply, address: Address) -> CameraError | None:
 def refused_certificate(fault: str, address: Address) -> CameraError:
     return CameraError(
         f"{address.elsewhere or address.name} has a certificate that is refused ({fault}), so it was sent "
-        "nothing. Use the host name that it states and give it with --tls-ca, or add --no-tls-verify.",
+        "nothing. Give the certificate with --tls-ca and use a host that it names, or add --no-tls-verify.",
         mistake=True,
     )
