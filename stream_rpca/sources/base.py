@@ -42,11 +42,13 @@ class Source(ABC):
         shape: (height, width) of the frames, upright. A file's frames all have this shape.
         rate: Nominal frames a second. Times come from each frame, not from this.
         frame_count: The expected number of frames, for progress only, or None if unknown.
+        first_index: That of the first frame.
         pixel_aspect: A pixel's width over its height.
         frames_damaged: Frames so far that were lost or corrupt.
         frames_dropped: Frames so far that were skipped to keep up with a camera.
         reconnects: Times so far that a camera came back.
         files: The video files that are read, in order. Pipes, cameras and folders of images have none.
+        rereadable: It can be opened again, as pipes and cameras can't.
         levels: How deep frames are mapped to 8 bits, for a photo that must match them.
     """
 
@@ -54,11 +56,13 @@ class Source(ABC):
     shape: tuple[int, int]
     rate: Fraction
     frame_count: int | None = None
+    first_index: int = 0
     pixel_aspect: Fraction = Fraction(1)
     frames_damaged: int = 0
     frames_dropped: int = 0
     reconnects: int = 0
     files: tuple[Path, ...] = ()
+    rereadable: bool = False
     levels: Levels | None = None
 
     @abstractmethod
@@ -103,9 +107,17 @@ class Source(ABC):
     def extent(self) -> tuple[float, float]:
         """Return the times at which the frames begin and end. It measures each file, but decodes none.
 
-        The bad files among them are warned of, and added to ``files_skipped``.
+        The bad files among them are warned of, and added to ``files_skipped``. From then on each file keeps
+        its place in time, whatever decoding finds.
         """
         raise self._read_only_once()
+
+    def measurements(self) -> dict[int, tuple[int, float, float]]:
+        """Return the lengths that are known so far, by the files' places in ``files``."""
+        return {}
+
+    def recall(self, measurements: dict[int, tuple[int, float, float]]) -> None:  # noqa: B027
+        """Take an earlier run's ``measurements`` of the same files, so as not to read them again."""
 
     def opener(self) -> Opener:
         """Return a function that opens this input from a start to an end, and can be pickled.

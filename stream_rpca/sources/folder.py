@@ -27,9 +27,10 @@ class ImageFolder(Recording):
     """One frame for each numbered image, at a steady rate."""
 
     levels: Levels
+    rereadable = True
 
     def __init__(self, folder: Path, timeline: Timeline, span: Span) -> None:
-        super().__init__(timeline, span, partial(ImageFolder, folder, timeline))
+        super().__init__(timeline, span, partial(ImageFolder, folder.absolute(), timeline))
         self.name, self.rate, self.levels = str(folder), timeline.fps or USUAL_RATE, Levels()
         span = span.within(timeline.part(0))
         self._files = numbered_images(folder)

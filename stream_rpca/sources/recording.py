@@ -14,6 +14,7 @@ from stream_rpca.frames import Frame
 from stream_rpca.sources.base import ClockSource, FileSpan, FileTime, Opener, Source
 from stream_rpca.sources.span import ROUNDING, Part, Position, Span, describe
 from stream_rpca.sources.timeline import Timeline
+from stream_rpca.sources.video.scan import Length
 
 log = logging.getLogger(__name__)
 
@@ -53,14 +54,13 @@ class Recording(Source):
         self.files = timeline.files
         self._closed = threading.Event()
         self._reading = threading.RLock()
-        self._warned_of_size = False
         self._next: Frame | None = None
 
     def _begin(self, frames: Iterator[Frame], total: int | None) -> None:
         """Read the first frame. ``frames`` yields those of the span, and ``total`` is the whole input's."""
         self._frames = frames
         self._next = first = next(frames)
-        self._start_time, self.shape = first.time, first.picture.shape
+        self.first_index, self._start_time, self.shape = first.index, first.time, first.picture.shape
         day = self.time_of_day(first.time) if isinstance(self._span.end, datetime) else None
         left = Span(None, self._span.end).within(Part(first.index, first.time, day)).end
         if isinstance(left, float):
@@ -92,6 +92,13 @@ class Recording(Source):
             for number, first, last in self._timeline.covering(start, end)
         ]
 
+    def measurements(self) -> dict[int, tuple[int, float, float]]:
+        return dict(self._timeline.lengths)
+
+    def recall(self, measurements: dict[int, tuple[int, float, float]]) -> None:
+        for number, length in measurements.items():
+            self._timeline.set_length(number, Length(*length))
+
     def opener(self) -> Opener:
         return partial(_open_span, self._reopen)
 
@@ -116,8 +123,7 @@ class Recording(Source):
         """Free what is open. It may be called twice."""
 
     def _note_new_size(self, index: int, new: tuple[int, ...], first: tuple[int, int]) -> None:
-        if not self._warned_of_size:
-            self._warned_of_size = True
+        if self._timeline.is_news("size"):
             message = "%s changes size to %dx%d at frame %d. Frames are scaled to the first size, %dx%d."
             log.warning(message, self.name, new[1], new[0], index, first[1], first[0])
 

@@ -10,6 +10,7 @@ from stream_rpca.sources.base import ClockSource
 from stream_rpca.sources.span import Part
 from stream_rpca.sources.time_of_day import NamedTime, times_in_names
 from stream_rpca.sources.video.scan import Length, creation_time, measure
+from stream_rpca.sources.video.seek import SeekPoint
 
 SLACK = 1.0
 """Seconds, beyond the precision of their names, by which two files may part and still be joined."""
@@ -26,15 +27,33 @@ class Timeline:
     Args:
         files: None of them for an input that is no video file.
         clock: The time of day of the first frame, in the place of what the files say.
+
+    Attributes:
+        lengths: Those that are known, by the files' numbers.
+        settled: No length changes any more, so that all who read a part agree on where the files lie.
+        skipped: The files that can't be read, by their numbers.
     """
 
     def __init__(self, files: Sequence[Path], fps: Fraction | None, clock: datetime | None) -> None:
         self.files, self.fps, self._clock = tuple(files), fps, clock
         self._named = times_in_names(self.files, quiet=clock is not None)
-        self._lengths: dict[int, Length] = {}
+        self.lengths: dict[int, Length] = {}
+        self.settled, self.skipped = False, dict[int, Path]()
+        self._seek_points: tuple[int, list[SeekPoint]] = 0, []
+        self._told: set[str] = set()
         self._parts: dict[int, Part] = {}
         self._created: dict[int, datetime | None] = {}
         self.clock_source: ClockSource | None = "clock" if clock else "names" if any(self._named) else None
+
+    def __getstate__(self) -> dict[str, object]:
+        """A worker may run in another folder."""
+        return vars(self) | {"files": tuple(path.absolute() for path in self.files)}
+
+    def is_news(self, matter: str) -> bool:
+        """Return True just once for each matter, however often the input is opened again."""
+        known = matter in self._told
+        self._told.add(matter)
+        return not known
 
     def begin(self, number: int, created: datetime | None) -> None:
         """Take note of the first readable file's creation time. If it has none, no other file's is used."""
@@ -44,13 +63,21 @@ class Timeline:
 
     def length(self, number: int) -> Length:
         """Return a file's length, which is no frames if it is bad."""
-        if number not in self._lengths:
-            self._lengths[number] = measure(self.files[number], self.fps)
-        return self._lengths[number]
+        if number not in self.lengths:
+            self.lengths[number] = measure(self.files[number], self.fps)
+        return self.lengths[number]
+
+    def seek_points(self, number: int) -> list[SeekPoint]:
+        """Return the list of a file's known key frames. Only the latest file's is kept."""
+        kept = self._seek_points
+        self._seek_points = kept = kept if kept[0] == number else (number, [])
+        return kept[1]
 
     def set_length(self, number: int, length: Length) -> None:
         """Take note of what decoding found, which after damage may not be what the packets promised."""
-        known, self._lengths[number] = self._lengths.get(number, length), length
+        if self.settled and number in self.lengths:
+            return
+        known, self.lengths[number] = self.lengths.get(number, length), length
         if known != length:
             self._parts = {each: self._parts[each] for each in range(min(number + 1, len(self._parts)))}
 
@@ -66,7 +93,7 @@ class Timeline:
         number = bisect.bisect_right(known, time, key=lambda each: self.part(each).time)
         while number + 1 < len(self.files) and self.part(number + 1).time <= time + 1e-6:
             number += 1
-        while number and number in self._lengths and not self._lengths[number].frames:
+        while number and number in self.lengths and not self.lengths[number].frames:
             number -= 1
         return number
 

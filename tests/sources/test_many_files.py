@@ -15,6 +15,7 @@ from stream_rpca.errors import InputError, SettingError
 from stream_rpca.sources import open_source
 from stream_rpca.sources.listing import videos_in
 from stream_rpca.sources.video import decode
+from stream_rpca.sources.video.demux import Packets
 from tests.clips import write_video
 from tests.sources.helpers import H265, SHORT_GROUPS, difference, read, same
 
@@ -123,6 +124,19 @@ def test_skipped_files_are_not_decoded_and_an_opener_measures_nothing_again(
     with opener(63.5, None) as piece:
         assert places(piece)[0] == (35, 63.5, False)
     assert not any(files[1].name in name for name in opened)
+
+
+@pytest.mark.parametrize(("suffix", "form"), [(".mp4", {}), (".mp4", H265), (".mkv", {}), (".ts", {})])
+def test_opening_a_file_again_seeks_and_gives_the_same_frames(tmp_path, scene, monkeypatch, suffix, form):
+    path = write_video(tmp_path / f"a{suffix}", scene.frames * 10, **{"options": SHORT_GROUPS} | form)
+    whole, source = read(path)
+    demuxed, demux = [], Packets._demux
+    monkeypatch.setattr(Packets, "_demux", lambda self: (demuxed.append(1) or each for each in demux(self)))
+    for start in (300, 335, 122, 5, 390):
+        demuxed.clear()
+        with source.opener()(start / 10, start + 10) as part:
+            assert all(same(a, b) for a, b in zip(part, whole[start : start + 10], strict=True))
+        assert len(demuxed) > 600 if start == 300 else len(demuxed) < 300
 
 
 def test_a_span_outside_the_recording_says_when_that_is(tmp_path, scene):

@@ -5,7 +5,6 @@ differently on each run, and a bad packet near the end takes the frames that the
 the first sign of it, one thread takes over from the last key frame.
 """
 
-import itertools
 import math
 import os
 from collections import deque
@@ -15,7 +14,7 @@ from fractions import Fraction
 import av
 
 from stream_rpca.sources.video.container import UNTIMED_FORMATS, Container
-from stream_rpca.sources.video.demux import Packets
+from stream_rpca.sources.video.demux import Bookmark, Coded, Packets
 from stream_rpca.sources.video.frame_loss import LONGEST_REORDER, FrameInterval, LossByOrder, LossByPts, Slot
 
 THREADS = min(os.cpu_count() or 1, 4)
@@ -33,14 +32,17 @@ class Decoder:
 
     Args:
         skip: Packets to pass over without decoding. The next must be a key frame.
+        bookmark: One of those packets, if a seek is known to find it.
 
     Attributes:
         missing: After the last slot, how many more frames the header promised.
         ends_badly: After the last slot, whether the file was seen to stop before its end.
     """
 
-    def __init__(self, container: Container, rate: Fraction, skip: int = 0) -> None:
-        self._container, self._rate = container, rate
+    def __init__(
+        self, container: Container, rate: Fraction, skip: int = 0, bookmark: Bookmark | None = None
+    ) -> None:
+        self._container, self._rate, self._bookmark = container, rate, bookmark
         self._interval = FrameInterval(float(1 / rate))
         codec, whole = container.stream.codec_context.name, container.format in ("mov", "matroska", "avi")
         self._losses: LossByPts | LossByOrder
@@ -67,10 +69,10 @@ class Decoder:
 
     def _threaded(self, container: Container, losses: LossByPts) -> Generator[Slot, None, bool]:
         """Yield slots until anything is amiss, and return whether the end was reached."""
-        codec, packets = container.stream.codec_context, Packets(container)
+        codec, packets = container.stream.codec_context, Packets(container, self._bookmark)
         codec.thread_type, codec.thread_count = "FRAME", THREADS
         held: deque[av.VideoFrame] = deque()
-        for coded in itertools.chain(itertools.islice(packets, self._unsent, None), [None]):
+        for coded in _from(packets, self._unsent):
             if coded is not None:
                 if coded.packet is None or coded.near_loss:
                     return False
@@ -92,9 +94,13 @@ class Decoder:
 
     def _single_threaded(self, container: Container, owed: set[int]) -> Iterator[Slot]:
         """Yield the remaining slots. Of the packets sent before, only those ``owed`` still count."""
-        codec, packets, fresh = container.stream.codec_context, Packets(container), self._unsent
+        codec, packets, fresh = (
+            container.stream.codec_context,
+            Packets(container, self._bookmark),
+            self._unsent,
+        )
         codec.thread_count = 1
-        for coded in itertools.chain(itertools.islice(packets, self._last_key, None), [None]):
+        for coded in _from(packets, self._last_key):
             if coded is not None and coded.number >= fresh:
                 self._losses.send(coded)
             try:
@@ -121,6 +127,12 @@ class Decoder:
         self.missing = packets.shortfall(self._slots + len(last), self._rate, steady=self._interval.steady)
         self.ends_badly = self.missing > 0 or packets.stopped_short()
         return last
+
+
+def _from(packets: Packets, number: int) -> Iterator[Coded | None]:
+    """Yield the packets from this one on, and then None."""
+    yield from (coded for coded in packets if coded.number >= number)
+    yield None
 
 
 def _is_sound(held: deque[av.VideoFrame], losses: LossByPts) -> bool:

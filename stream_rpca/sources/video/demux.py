@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import NamedTuple
 
 import av
 
@@ -17,6 +18,9 @@ MATROSKA_OVERHEAD = 64
 """Bytes of cluster and block headers that may lie between two packets."""
 TRAILER_BYTES, TRAILER_SHARE = 2048, 0.05
 """What may follow the last packet of a whole file: so many bytes, or this share of the file."""
+SEEKABLE_FORMATS = ("mov", "matroska", "mpegts")
+SEEK_LEAD = 1.0
+"""Seconds by which a seek aims early, since some formats go by the time of decoding."""
 _AVI_CHUNK_HEADER = 8
 _TS_PACKET_LENGTHS = (188, 192, 204)
 
@@ -39,13 +43,25 @@ class Coded:
     near_loss: bool = False
 
 
-class Packets:
-    """The video packets of a container, in stored order. Iterate once."""
+class Bookmark(NamedTuple):
+    """A packet that was read before: its number, its presentation time and its byte in the file."""
 
-    def __init__(self, container: Container) -> None:
+    number: int
+    pts_time: float
+    position: int | None
+
+
+class Packets:
+    """The video packets of a container, in stored order. Iterate once.
+
+    Args:
+        start: Seek to this packet. There are none if that fails.
+    """
+
+    def __init__(self, container: Container, start: Bookmark | None = None) -> None:
         self._container, self._stream, self._format = container, container.stream, container.format
         self._tick = float(self._stream.time_base or 0)
-        self._count = 0
+        self._start, self._count = start, start.number if start else 0
         self._last_dts, self._avi_read_to = -1, 0
         self._read_to: int | None = None
         self._last_position: int | None = None
@@ -65,7 +81,7 @@ class Packets:
 
     def _read(self) -> Iterator[Coded]:
         near_loss = False
-        for packet in self._demux():
+        for packet in self._from(self._start) if self._start else self._demux():
             if packet is None:
                 near_loss = True
                 continue
@@ -111,6 +127,22 @@ class Packets:
         # These have no index, so FFmpeg takes a broken header midway for the end.
         unindexed = self._format == "flv" or (self._format == "mov" and not self._stream.frames)
         return unindexed and size - self._read_to > max(TRAILER_BYTES, TRAILER_SHARE * size)
+
+    def _from(self, start: Bookmark) -> Iterator[av.Packet | None]:
+        if self._format not in SEEKABLE_FORMATS or start.position is None:
+            return
+        try:
+            self._container.file.seek(round((start.pts_time - SEEK_LEAD) / self._tick), stream=self._stream)
+        except av.FFmpegError:
+            return
+        packets = self._demux()
+        for packet in packets:
+            if packet is not None and packet.stream.index == self._stream.index and packet.pts is not None:
+                if (packet.pos, packet.pts * self._tick) == (start.position, start.pts_time):
+                    yield packet
+                    yield from packets
+                if (packet.pos or 0) > start.position:
+                    return
 
     def _demux(self) -> Iterator[av.Packet | None]:
         """Yield every stream's packets, and None for each failure to read one."""

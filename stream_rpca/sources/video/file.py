@@ -22,7 +22,7 @@ from stream_rpca.sources.video.container import UNTIMED_FORMATS, Container
 from stream_rpca.sources.video.decode import Decoder
 from stream_rpca.sources.video.frame_loss import Slot
 from stream_rpca.sources.video.scan import TIME_LAPSE, Length
-from stream_rpca.sources.video.seek import find_seek_points
+from stream_rpca.sources.video.seek import SeekPoint, find_seek_points
 from stream_rpca.sources.video.smear import with_smear
 from stream_rpca.sources.video.timestamps import timed
 
@@ -94,13 +94,13 @@ class VideoFile:
         self._opening = None
         self._container.close()
 
-    def read(self, span: Span) -> Iterator[Frame]:
-        """Return the frames of a span. Call it once."""
+    def read(self, span: Span, known: list[SeekPoint]) -> Iterator[Frame]:
+        """Return the frames of a span. Call it once. ``known`` keeps the file's key frames for next time."""
         opening, self._opening = self._opening, None
         assert opening is not None
         origin, index = opening.slots[0].pts_time, 0
         if span.start and origin is not None and not opening.picture.interlaced_frame:
-            index, opening = self._skip_ahead(origin, span) or (index, opening)
+            index, opening = self._skip_ahead(origin, span, known) or (index, opening)
         slots = timed(itertools.chain(opening.slots, opening.rest), float(1 / self.rate), origin)
         return self._frames(slots, span, index, opening.picture)
 
@@ -129,12 +129,13 @@ class VideoFile:
             self.rate, frames = rate, math.ceil(seconds * rate - 1e-4)
         self.expected = Length(frames, seconds, seconds)
 
-    def _skip_ahead(self, origin: float, span: Span) -> tuple[int, _Opening] | None:
+    def _skip_ahead(self, origin: float, span: Span, known: list[SeekPoint]) -> tuple[int, _Opening] | None:
         """Move on to a key frame just before the span if that is safe, and return its index and slots."""
-        for point in find_seek_points(self._container, origin, span):
+        points, bookmark = find_seek_points(self._container, origin, span, known)
+        for point in points:
             with ExitStack() as stack:
                 container = stack.enter_context(self._container.reopen())
-                decoder = Decoder(container, self.rate, skip=point.packets)
+                decoder = Decoder(container, self.rate, point.packet.number, bookmark)
                 opening = _up_to_first_picture(decoder)
                 if opening is None or (pts_time := opening.slots[-1].pts_time) is None:
                     continue

@@ -1,7 +1,7 @@
 """Look through a video's packets, which costs far less than decoding them, to decode only what is needed."""
 
+import bisect
 import itertools
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -14,7 +14,7 @@ import numpy as np
 from stream_rpca.sources.span import Span
 from stream_rpca.sources.video.container import Container
 from stream_rpca.sources.video.decode import has_pts
-from stream_rpca.sources.video.demux import Packets
+from stream_rpca.sources.video.demux import Bookmark, Packets
 from stream_rpca.sources.video.frame_loss import LONGEST_REORDER
 from stream_rpca.sources.video.scan import clocked, try_decode
 from stream_rpca.sources.video.timestamps import LONGEST_PAUSE
@@ -23,22 +23,40 @@ _ONE_FRAME_A_PACKET = ("h264", "hevc", "mjpeg", "vp9", "av1", "libdav1d", "prore
 
 
 class SeekPoint(NamedTuple):
-    """A key frame's place: how many packets, and how many frames, come before it."""
+    """A key frame, how many frames come before it, and the presentation time of the last of them."""
 
-    packets: int
+    packet: Bookmark
     frames: int
+    high: float
 
 
-def find_seek_points(opened: Container, origin: float, span: Span) -> list[SeekPoint]:
-    """Return the last two key frames up to the span's start, latest first, if their frames can be counted."""
+def find_seek_points(
+    opened: Container, origin: float, span: Span, known: list[SeekPoint]
+) -> tuple[list[SeekPoint], Bookmark | None]:
+    """Return the last two key frames up to the span's start, latest first, if their frames can be counted.
+
+    A packet before them that a seek finds is returned too, if there is one.
+
+    Args:
+        known: This file's key frames from earlier calls, which is added to. Counting goes on from them.
+    """
     codec = opened.stream.codec_context.name
     if not (opened.rereadable and has_pts(opened) and codec in _ONE_FRAME_A_PACKET):
-        return []
-    points: deque[SeekPoint] = deque(maxlen=2)
-    frames, high = 0, origin
+        return [], None
+    before = bisect.bisect(known, False, key=lambda each: span.has_begun(each.frames - 1, each.high - origin))
+    if before > 2 and (points := _count(opened, origin, span, known[before - 2])):
+        bookmark = known[before - 2].packet
+    else:
+        points, bookmark = _count(opened, origin, span, None), None
+    known += [point for point in points if not known or point.frames > known[-1].frames]
+    return points[:-3:-1], bookmark
+
+
+def _count(opened: Container, origin: float, span: Span, start: SeekPoint | None) -> list[SeekPoint]:
+    points, (frames, high) = [], start[1:] if start else (0, origin)
     with opened.reopen() as container:
         reorder = float(LONGEST_REORDER / container.rate)
-        for coded in Packets(container):
+        for coded in Packets(container, start.packet if start else None):
             # Past damage or a jump of the clock, only decoding gives the right numbers and times.
             if coded.packet is None or coded.pts_time is None or coded.near_loss:
                 break
@@ -51,9 +69,11 @@ def find_seek_points(opened: Container, origin: float, span: Span) -> list[SeekP
             if coded.packet.is_keyframe and frames:
                 if coded.pts_time < high:
                     break
-                points.appendleft(SeekPoint(coded.number, frames))
+                points.append(
+                    SeekPoint(Bookmark(coded.number, coded.pts_time, coded.packet.pos), frames, high)
+                )
             frames, high = frames + 1, max(high, coded.pts_time)
-    return list(points)
+    return points
 
 
 @dataclass

@@ -3,6 +3,7 @@
 import dataclasses
 import logging
 import math
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -29,12 +30,13 @@ class Video(Recording):
     """Reads one file at a time, and gives all frames the size and colours of the first file's.
 
     Args:
-        paths: The timeline's files, or a pipe, which is on no timeline.
+        paths: A pipe, which is on no timeline. The timeline's files are read if it has any.
     """
 
     def __init__(self, name: str, paths: Sequence[Path], timeline: Timeline, span: Span) -> None:
-        super().__init__(timeline, span, partial(Video, name, paths, timeline))
-        self._paths, self._skipped = paths, dict[int, Path]()
+        super().__init__(timeline, span, partial(Video, name, (), timeline))
+        self._paths = paths = timeline.files or paths
+        self._skipped, self.rereadable = timeline.skipped, bool(timeline.files)
         self._number, self._file = self._first_readable()
         try:
             file = self._file
@@ -46,7 +48,7 @@ class Video(Recording):
             total = timeline.part(self._first).first_index + (len(paths) - self._first) * file.expected.frames
             self._begin(self._read(), file.expected.frames and total)
             self._first_seconds = self._file.expected.seconds if self._number == self._first else 0
-            if timeline.fps and file.is_timed:
+            if timeline.fps and file.is_timed and timeline.is_news("fps"):
                 log.warning("--fps is ignored, because %s has times of its own.", file.name)
         except BaseException:
             self.close()
@@ -84,7 +86,7 @@ class Video(Recording):
         like, due, after_gap = self._convert.copy(), None, False
         for number, part, span in self._parts():
             after_gap |= part.after_gap and due is not None
-            convert = None
+            convert, wanted = None, False
             with suppress(av.FFmpegError, InputError), Container(self.files[number]) as container:
                 for index, time, packet in key_packets(container, container.rate_with(self._timeline.fps)):
                     if span.has_ended(index, time):
@@ -94,15 +96,15 @@ class Video(Recording):
                         convert = convert or Converter(decoded, like)
                         yield _placed(Frame(index, time, convert(decoded)), part, after_gap)
                         due, after_gap = part.time + time + spacing - 1e-6, False
+            if wanted and convert is None:
+                self._skip_if_bad(number)
 
     def extent(self) -> tuple[float, float]:
         self._check_rereadable()
         for number, _, _ in self._parts():
             if not self._timeline.length(number).frames:
-                try:
-                    VideoFile(self.files[number], self._timeline.fps, self._closed).close()
-                except InputError as error:
-                    self._skip(number, error)
+                self._skip_if_bad(number)
+        self._timeline.settled = True
         ends = (self._timeline.part(number).time + last for number, _, last in self._periods(math.inf))
         return self._start_time, round(max(ends, default=self._start_time), 6)
 
@@ -115,7 +117,7 @@ class Video(Recording):
         self._file.close()
 
     def _check_rereadable(self) -> None:
-        if not self.files:
+        if not self.rereadable:
             raise self._read_only_once()
 
     def _first_readable(self) -> tuple[int, VideoFile]:
@@ -132,6 +134,12 @@ class Video(Recording):
                 self._skip(earlier, reason)
             return number, file
         raise InputError(f"None of the {len(errors)} files can be read. {errors[0]}")
+
+    def _skip_if_bad(self, number: int) -> None:
+        try:
+            VideoFile(self.files[number], self._timeline.fps, threading.Event()).close()
+        except InputError as error:
+            self._skip(number, error)
 
     def _skip(self, number: int, reason: InputError) -> None:
         if number not in self._skipped:
@@ -187,7 +195,7 @@ class Video(Recording):
                     continue
                 self._number = number
             file, damaged = self._file, self.frames_damaged
-            for frame in file.read(span):
+            for frame in file.read(span, self._timeline.seek_points(number)):
                 self.frames_damaged = damaged + file.damage.count
                 if file.stored_shape != frame.picture.shape:
                     self._note_new_size(
@@ -202,7 +210,7 @@ class Video(Recording):
             self._timeline.set_length(number, file.length)
         if not begun:
             raise self._empty_span(*reached)
-        if len(self._skipped) > 1:
+        if len(self._skipped) > 1 and self._timeline.is_news("skipped"):
             log.warning("%d of the %d files were passed over.", len(self._skipped), len(self._paths))
 
 
