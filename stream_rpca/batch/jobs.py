@@ -7,19 +7,14 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import cv2
-from threadpoolctl import threadpool_limits
-
 from stream_rpca.batch.discover import BATCH_MARK
-from stream_rpca.errors import OutputError, StreamRPCAError
 from stream_rpca.evaluation.annotations import files_read
 from stream_rpca.evaluation.evaluate import Evaluation
 from stream_rpca.evaluation.task import Task
-from stream_rpca.evaluation.warning_log import collected_warnings
+from stream_rpca.run import executors
 from stream_rpca.run.file import run_file
 from stream_rpca.settings import CommonSettings
 from stream_rpca.sinks.base import replace_file, writing
@@ -30,10 +25,6 @@ RECORD_NAME = "finished.json"
 _WITHOUT_EFFECT = ("threads", "overwrite", "method", "min_score")
 
 
-def _version() -> str:
-    return metadata.version("stream-rpca")
-
-
 @dataclass(frozen=True)
 class Job:
     """Scoring by ``method``, or a plain run if that is None. ``output`` is the whole batch's folder."""
@@ -42,7 +33,7 @@ class Job:
     method: str | None
     output: Path
     fingerprint: str
-    version: str = field(default_factory=_version)
+    version: str = field(default_factory=executors.version)
 
     @property
     def folder(self) -> Path:
@@ -72,7 +63,7 @@ def jobs_of(task: Task, output: Path) -> list[Job]:
     values = settings.only(CommonSettings).as_table() | dataclasses.asdict(task.options)
     values = {name: value for name, value in values.items() if name not in _WITHOUT_EFFECT}
     stamps = [stamp for path in paths for stamp in _stamps(path)]
-    fingerprint = _digest([_version(), task.category, values, stamps])
+    fingerprint = _digest([executors.version(), task.category, values, stamps])
     return [
         Job(task, method, output, fingerprint)
         for method in (task.options.method if task.annotations else [None])
@@ -100,16 +91,11 @@ def run_job(job: Job, threads: int) -> dict[str, Any]:
     Args:
         threads: This job's share of the cores, unless its settings say otherwise.
     """
-    if job.version != _version():
-        raise StreamRPCAError(f"A worker has stream-rpca {_version()}. Install {job.version} on it.")
-    if not (job.output / BATCH_MARK).exists():
-        raise OutputError(f"A worker can't see {job.output}. Share it, under the same path on every machine.")
     threads = job.task.settings.threads or threads
     task = dataclasses.replace(job.task, settings=dataclasses.replace(job.task.settings, threads=threads))
-    with writing(job.folder):
-        (job.folder / RECORD_NAME).unlink(missing_ok=True)
-    cv2.setNumThreads(threads)
-    with threadpool_limits(threads), collected_warnings() as warnings:
+    with executors.as_worker(job.version, job.output / BATCH_MARK, threads) as warnings:
+        with writing(job.folder):
+            (job.folder / RECORD_NAME).unlink(missing_ok=True)
         if job.method:
             entry = Evaluation(task).score(job.method, job.folder).entry
         else:

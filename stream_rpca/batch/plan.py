@@ -13,7 +13,7 @@ from stream_rpca.errors import InputError, SettingError
 from stream_rpca.evaluation.options import ScoringOptions
 from stream_rpca.evaluation.task import Task
 from stream_rpca.settings import Settings
-from stream_rpca.settings.config import read_toml, values_from_table
+from stream_rpca.settings.config import read_toml, values_from_table, with_absolute_paths
 from stream_rpca.settings.spec import parse_value
 
 Values = dict[str, Any]
@@ -62,16 +62,13 @@ def _task(found: Found, name: str, values: Values) -> Task:
     settings = Settings(
         **{key: value for key, value in values.items() if key not in (*_OPTIONS, *_TEXT_KEYS)}
     )
-    # Workers on other machines start in other folders.
-    absolute = values_from_table(
-        {key: getattr(settings, key) for key in ("background", "watch", "ignore")}, Path.cwd(), name
-    )
+    settings.refuse_search("the inputs of a batch")
     return Task(
         input=found.input,
         name=name,
         category=values.get("category", found.category),
         annotations=found.annotations,
-        settings=dataclasses.replace(settings, **absolute),
+        settings=with_absolute_paths(settings),
         options=options,
     )
 

@@ -7,13 +7,13 @@ from concurrent.futures import CancelledError, as_completed
 from pathlib import Path
 
 from stream_rpca.batch.discover import BATCH_MARK
-from stream_rpca.batch.executors import on_cluster, on_this_machine
 from stream_rpca.batch.jobs import Job, jobs_of, run_job
 from stream_rpca.errors import StreamRPCAError
 from stream_rpca.evaluation.evaluate import Score
 from stream_rpca.evaluation.outcome import Entry, Outcome, printable
 from stream_rpca.evaluation.tables import check_folder, write_results
 from stream_rpca.evaluation.task import Task
+from stream_rpca.run.executors import cores, on_cluster, on_this_machine
 from stream_rpca.sinks.base import make_folder, replace_file
 
 
@@ -76,11 +76,10 @@ def run_batch(
 
 def _run(jobs: list[Job], processes: int | None, scheduler: str | None) -> Iterator[tuple[Job, Entry]]:
     """Yield each job's entry as it ends. That of a failed job holds only its ``error``."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     asked = max(job.task.settings.threads or 1 for job in jobs)
-    processes = min(processes or max(1, cores // asked), len(jobs))
-    threads = 1 if scheduler else max(1, cores // processes)
-    with on_cluster(scheduler) if scheduler else on_this_machine(processes) as executor:
+    processes = min(processes or max(1, cores() // asked), len(jobs))
+    threads = 1 if scheduler else max(1, cores() // processes)
+    with on_cluster(scheduler) if scheduler else on_this_machine(processes) as (executor, _):
         futures = {executor.submit(run_job, job, threads): job for job in jobs}
         for future in as_completed(futures):
             try:

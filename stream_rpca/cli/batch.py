@@ -7,6 +7,7 @@ from stream_rpca.cli import INTERRUPTED
 from stream_rpca.cli.options import Parser, given_settings
 from stream_rpca.cli.scoring import add_flags, announce_compiling, command_line, conclude, given_options
 from stream_rpca.settings.config import read_toml, values_from_table
+from stream_rpca.settings.search import MAX_JOBS
 
 _DESCRIPTION = """\
 Score every input that has annotations, process the others, and write one report.
@@ -16,8 +17,6 @@ examples:
   stream-rpca batch footage/ --method pcps,mog2 -o scores
   stream-rpca batch 'night/**/*.mp4' --background-name empty.png --write events
   stream-rpca batch pipelines/batch.toml --scheduler tcp://127.0.0.1:8786"""
-
-MAX_JOBS = 1024
 
 
 def build_parser() -> Parser:

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from stream_rpca.errors import SettingError
 from stream_rpca.settings import Settings
 from stream_rpca.settings.config import load_settings
+from stream_rpca.settings.search import SEARCH
 from stream_rpca.settings.secrets import without_secrets
 from stream_rpca.settings.spec import flag, switch
 
@@ -49,19 +50,19 @@ def shown_default(field: dataclasses.Field) -> str:
 
 
 def add_settings(
-    parser: argparse.ArgumentParser, *, groups: Collection[str] | None = None, skip: Collection[str] = ()
+    parser: argparse.ArgumentParser, *, skip: Collection[str] = (), search: bool = False
 ) -> None:
     """Add ``--config`` and a flag for each setting.
 
     Args:
-        groups: The groups of settings to add. All if None.
         skip: Names of settings to leave out.
+        search: Add those of a long search too.
     """
     parser.add_argument("--config", metavar="FILE.toml", help="Read settings from a file. Flags override it.")
     sections: dict[str, Any] = {}
     for field in dataclasses.fields(Settings):
         spec = field.metadata["spec"]
-        if field.name in skip or (groups is not None and spec.group not in groups):
+        if field.name in skip or (spec.group == SEARCH and not search):
             continue
         if spec.group not in sections:
             sections[spec.group] = parser.add_argument_group(spec.group)

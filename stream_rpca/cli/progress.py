@@ -1,6 +1,7 @@
 """What the user sees of a run: its progress on standard error, and its outcome on standard output."""
 
 import contextlib
+import math
 import sys
 import time
 from collections.abc import Iterator, Sequence
@@ -8,6 +9,7 @@ from typing import Any
 
 from stream_rpca.results import Event, Result
 from stream_rpca.run.loop import Observer
+from stream_rpca.sinks.folder import JOURNAL_NAME
 from stream_rpca.sinks.summary import Summary
 from stream_rpca.sinks.tables import clock
 from stream_rpca.sources import Source
@@ -15,6 +17,7 @@ from stream_rpca.subtraction.separator import kernels_cached
 
 LINE_SECONDS = 5.0
 """Time between progress lines in a log."""
+BAR_SECONDS = 0.2
 MAX_PRINTED_EVENTS = 200
 
 _CLOCKS = {"names": "the files' names", "container": "the video's header", "clock": "--clock"}
@@ -23,11 +26,15 @@ _CLOCKS = {"names": "the files' names", "container": "the video's header", "cloc
 class Progress(Observer):
     """A bar on a terminal, plain lines elsewhere, and nothing when quiet.
 
+    Args:
+        in_pieces: It is a search that tells of seconds of video, not of frames.
+
     Attributes:
         interrupted: Set this to end the run at its next frame.
     """
 
-    def __init__(self, quiet: bool) -> None:
+    def __init__(self, quiet: bool, in_pieces: bool = False) -> None:
+        self._in_pieces = in_pieces
         self._run: tuple[Source, Summary] | None = None
         self.interrupted = False
         self._quiet = quiet
@@ -35,6 +42,7 @@ class Progress(Observer):
         self._done, self._total = 0, 0
         self._began = self._printed = time.monotonic()
         self._compiling = not quiet and not kernels_cached()
+        self._searched_before: float | None = None
 
     def started(self, source: Source, summary: Summary) -> None:
         self._run, self._total = (source, summary), source.frame_count or 0
@@ -45,11 +53,8 @@ class Progress(Observer):
         _say(f"{source.name}: {summary.width}x{summary.height} at {float(source.rate):.4g} frames/s{length}")
         if self._compiling:
             _say("Compiling the kernels for this machine. Only the first run waits for this.")
-        if sys.stderr.isatty():
-            from tqdm import tqdm
-
-            # Results come in bursts, so only the mean rate gives a steady time left.
-            self._bar = tqdm(total=self._total or None, unit=" frames", smoothing=0, miniters=1, leave=False)
+        if sys.stderr.isatty() and not self._in_pieces:
+            self._bar = _bar(total=self._total or None, unit=" frames", miniters=1)
 
     def advanced(self, result: Result) -> None:
         if self.interrupted:
@@ -66,6 +71,35 @@ class Progress(Observer):
             self._printed = now
             _say(progress_line(self._done, self._total, now - self._began))
 
+    def searched(self, seconds: float, total: float) -> None:
+        if self.interrupted:
+            raise KeyboardInterrupt
+        now = time.monotonic()
+        if self._searched_before is None:
+            self._searched_before, self._began = seconds, now
+            if sys.stderr.isatty() and not self._quiet:
+                shape = "{percentage:3.0f}%|{bar}| {desc}"
+                self._bar = _bar(total=total, initial=min(seconds, total), bar_format=shape)
+        if self._compiling:  # That wait says nothing of the time left.
+            self._compiling, self._began, self._printed = seconds <= self._searched_before, now, now
+        due = self._printed + (LINE_SECONDS if self._bar is None else BAR_SECONDS)
+        if now >= due and not self._quiet:
+            self._printed = now
+            line = search_line(
+                seconds, total, (seconds - self._searched_before) / max(now - self._began, 1e-3)
+            )
+            if self._bar is not None:
+                self._bar.n = min(seconds, total)
+                self._bar.set_description_str(line)
+            elif seconds < total - 1:
+                _say(line)
+
+    def told(self, news: str) -> None:
+        if self._bar is not None:
+            self._bar.write(news, file=sys.stderr)
+        elif not self._quiet:
+            _say(news)
+
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
@@ -76,7 +110,14 @@ class Progress(Observer):
             source, summary = self._run
             if summary.events is not None:
                 print(events_table(summary.events, source))
-            print(*_remarks(summary), last_line(summary), sep="\n")
+            print(*_remarks(summary), last_line(summary, self._in_pieces), sep="\n")
+
+
+def _bar(**options: Any) -> Any:
+    from tqdm import tqdm
+
+    # Results come in bursts, so only the mean rate gives a steady time left.
+    return tqdm(smoothing=0, leave=False, **options)
 
 
 def _say(text: str) -> None:
@@ -91,6 +132,16 @@ def progress_line(done: int, total: int, seconds: float) -> str:
         return f"{done:,} frames, {rate:.1f} frames/s"
     left = clock((total - done) / rate)[:-4]
     return f"{done:,} of {total:,} frames ({done / total:.0%}), {rate:.1f} frames/s, {left} left"
+
+
+def search_line(done: float, total: float, speed: float) -> str:
+    """Return a line for a search that has got through some seconds of video, at so many a second."""
+    line = f"{clock(done)[:-4]} of {clock(total)[:-4]}"
+    return (
+        f"{line}, {speed:.1f}x real time, {clock(max(total - done, 0) / speed)[:-4]} left"
+        if speed > 0
+        else line
+    )
 
 
 def events_table(events: Sequence[Event], source: Source) -> str:
@@ -122,14 +173,23 @@ def _remarks(summary: Summary) -> Iterator[str]:
         yield f"The time of day is from {_CLOCKS[summary.clock]}."
     elif summary.files > 1:
         yield "The files tell no time of day. Give that of the first frame with --clock."
+    if summary.longest_unseen:
+        seconds = math.ceil(summary.longest_unseen * 10) / 10
+        yield f"--quick may have missed a visit shorter than {seconds:g} s, between two key frames."
+    if (summary.folder / JOURNAL_NAME).exists():
+        yield "To carry on, give the same command with --resume."
     if (page := summary.folder / "review.html").exists():
         yield f"To see the events, open {page}"
 
 
-def last_line(summary: Summary) -> str:
+def last_line(summary: Summary, in_pieces: bool = False) -> str:
     """Return how the run ended, and where its results are."""
     frames = f"{summary.frames:,} frame{'' if summary.frames == 1 else 's'}"
+    video = f"{clock(summary.video_seconds + 0.5)[:-4]} of video"
     if summary.status != "finished":
-        return f"Stopped after {frames}. The results so far are in {summary.folder}"
+        return f"Stopped after {video if in_pieces else frames}. The results so far are in {summary.folder}"
+    if in_pieces:
+        took = f"This run took {summary.seconds:.1f} s"
+        return f"{video} searched, {frames} examined. {took}. The results are in {summary.folder}"
     rate = summary.frames / summary.seconds
     return f"{frames} in {summary.seconds:.1f} s ({rate:.1f} frames/s). The results are in {summary.folder}"

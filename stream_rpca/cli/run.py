@@ -18,6 +18,7 @@ examples:
   stream-rpca hall.mp4                                  results go to hall-rpca/
   stream-rpca hall.mp4 --background empty_hall.png --window 60
   stream-rpca recordings/ --write events --start 2026-01-31T22:00
+  stream-rpca recordings/ --write review,clips --clip-mode copy --quick
   stream-rpca night.mkv --write clips --padding 2 --ignore 0,0,300,40
   stream-rpca frames/ --fps 10 --write cutout,overlay -o out
   stream-rpca rtsp://camera/stream --config camera.toml
@@ -49,7 +50,7 @@ def build_parser() -> Parser:
     parser.add_argument("-o", "--output", metavar="DIR", help="The results' folder. Default: <stem>-rpca.")
     parser.add_argument("-q", "--quiet", action="store_true", help="Print only warnings and errors.")
     parser.add_argument("--version", action=_Version, nargs=0, help="Print the version.")
-    add_settings(parser)
+    add_settings(parser, search=True)
     return parser
 
 
@@ -74,7 +75,7 @@ def _run_file(inputs: list[str], folder: Path | None, settings: Settings, quiet:
     from stream_rpca.cli.progress import Progress
     from stream_rpca.run.file import run_file
 
-    progress, status = Progress(quiet), 0
+    progress, status = Progress(quiet, in_pieces=bool(settings.asked())), 0
 
     def interrupt() -> None:
         # The flag as well, because an exception is lost if it is raised inside a C library's callback.

@@ -45,6 +45,12 @@ class Observer:
     def paused(self) -> None:
         """All frames before a gap or the end have their results."""
 
+    def searched(self, seconds: float, total: float) -> None:
+        """A search in pieces, which tells of no single results, has got through this much video."""
+
+    def told(self, news: str) -> None:
+        """A search in pieces has a line for the user."""
+
 
 def run_loop(feed: Feed, stream: ResultStream, recorder: Recorder, observer: Observer) -> None:
     """Record a result for each frame, until the feed is closed. The caller closes the recorder."""

@@ -3,7 +3,7 @@
 import contextlib
 import queue
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Self
 
 from stream_rpca.frames import Frame
@@ -11,19 +11,29 @@ from stream_rpca.sources.base import Source, SourceState
 
 POLL_SECONDS = 0.2
 """No wait is longer, because on Windows only a wait that ends lets Ctrl-C through."""
+QUEUE_BYTES = 24 * 10**6
+"""What each of the two queues may hold. It is a stride of small frames, and never under two large ones."""
+
+
+def depth(source: Source, bytes_a_pixel: float, stride: int) -> int:
+    """Return a queue's length. Results come a stride at a time, so more than that would gain nothing."""
+    return max(2, min(stride, int(QUEUE_BYTES / (bytes_a_pixel * source.shape[0] * source.shape[1]))))
 
 
 class Reader:
-    """Decodes up to ``depth`` frames ahead. It owns the source, and closes it.
+    """Decodes up to a stride ahead. It owns the source, and closes it.
 
     A failure of the source is kept in ``error``, and closes the feed after the frames before it.
+
+    Args:
+        frames: Those of the source's frames that are wanted, if not all.
     """
 
-    def __init__(self, source: Source, depth: int) -> None:
+    def __init__(self, source: Source, stride: int, frames: Iterable[Frame] | None = None) -> None:
         self.error: BaseException | None = None
         self.state: SourceState = "live"
-        self._source = source
-        self._queue: queue.Queue[Frame | None] = queue.Queue(depth)
+        self._source, self._frames = source, frames or source
+        self._queue: queue.Queue[Frame | None] = queue.Queue(depth(source, 1.5, stride))
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._read, name="stream-rpca-reader", daemon=True)
 
@@ -39,6 +49,15 @@ class Reader:
             self.state = "closed"
         return frame
 
+    def __iter__(self) -> Iterator[Frame]:
+        """Start, yield the frames, and raise the source's failure after them."""
+        self.start()
+        while self.state != "closed":
+            if frame := self.next_frame(POLL_SECONDS):
+                yield frame
+        if self.error:
+            raise self.error
+
     def __enter__(self) -> Self:
         return self
 
@@ -53,7 +72,7 @@ class Reader:
 
     def _read(self) -> None:
         try:
-            for frame in self._source:
+            for frame in self._frames:
                 self._queue.put(frame)
                 if self._stopped.is_set():
                     return

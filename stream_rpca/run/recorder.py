@@ -158,12 +158,9 @@ class Recorder(ABC):
                 self._save_summary()
 
     def _save_summary(self) -> None:
-        summary, source = self.summary, self.source
-        summary.height, summary.width = source.shape
-        summary.frames, summary.frames_damaged = self.frames, source.frames_damaged
-        summary.frames_dropped, summary.reconnects = source.frames_dropped, source.reconnects
-        summary.files, summary.files_skipped = len(source.files), len(source.files_skipped)
-        summary.clock = source.clock_source
+        summary = self.summary
+        describe_source(summary, self.source)
+        summary.frames = self.frames
         summary.seconds, summary.video_seconds = time.monotonic() - self._began, self._video_seconds
         summary.save(**self._complete_summary())
 
@@ -173,6 +170,13 @@ class Recorder(ABC):
             yield
         except BaseException as error:
             self._failure = self._failure or error
+
+
+def describe_source(summary: Summary, source: Source) -> None:
+    summary.height, summary.width = source.shape
+    summary.frames_damaged, summary.clock = source.frames_damaged, source.clock_source
+    summary.frames_dropped, summary.reconnects = source.frames_dropped, source.reconnects
+    summary.files, summary.files_skipped = len(source.files), len(source.files_skipped)
 
 
 def describe(error: BaseException) -> str:

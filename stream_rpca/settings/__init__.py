@@ -13,6 +13,7 @@ from stream_rpca.settings.mask import MaskSettings
 from stream_rpca.settings.output import OutputSettings, RecordingSettings
 from stream_rpca.settings.page import PageSettings
 from stream_rpca.settings.regions import RegionSettings
+from stream_rpca.settings.search import SearchSettings
 from stream_rpca.settings.solver import SolverSettings
 
 # A dataclass lists the fields of its last base first. Help and docs follow that order.
@@ -34,5 +35,5 @@ class LiveSettings(PageSettings, NotificationSettings, RecordingSettings, Camera
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(LiveSettings, CommonSettings):
+class Settings(LiveSettings, SearchSettings, CommonSettings):
     """All settings, by the names that flags, config keys and keywords have."""

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from stream_rpca.errors import SettingError
-from stream_rpca.settings import Settings
+from stream_rpca.settings import SearchSettings, Settings
 from stream_rpca.settings.spec import parse_value
 from stream_rpca.text import read_bytes, read_text
 
@@ -73,7 +73,18 @@ def load_settings(config: str | os.PathLike[str] | None, overrides: Mapping[str,
         if name not in _FIELDS:
             raise SettingError(_unknown(name, value))
     values = {} if config is None else values_from_table(read_toml(config), Path(config).parent, str(config))
-    return Settings(**{**values, **overrides})
+    values |= overrides
+    if any(values.get(field.name) for field in dataclasses.fields(SearchSettings)):
+        values.setdefault("write", ("events",))
+    return Settings(**values)
+
+
+def with_absolute_paths(settings: Settings) -> Settings:
+    """Return settings that mean the same to a worker that runs in another folder."""
+    paths = {
+        name: _anchored(getattr(settings, name), Path.cwd()) for name in ("background", "watch", "ignore")
+    }
+    return dataclasses.replace(settings, **paths)
 
 
 def _unknown(key: str, value: Any) -> str:

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import re
+import shutil
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -13,7 +14,7 @@ from stream_rpca.errors import OutputError
 from stream_rpca.results import Result
 from stream_rpca.settings import EventSettings, OutputSettings
 from stream_rpca.sinks.base import Sink, make_folder, writing
-from stream_rpca.sinks.events.table import EventSink
+from stream_rpca.sinks.events.table import TABLE_NAME, EventSink
 from stream_rpca.sinks.images import MaskImages
 from stream_rpca.sinks.kinds import FILE_NAMES, open_sink
 from stream_rpca.sinks.summary import SUMMARY_NAME
@@ -22,6 +23,8 @@ from stream_rpca.sinks.video.views import VideoSink
 from stream_rpca.sources.base import Source
 
 BACKGROUND_NAME = "background.png"
+JOURNAL_NAME = ".search"
+"""The folder in which a search for events keeps what it has done, until it is finished."""
 CAMERA_MARK = ".camera"
 """The file that marks a camera's folder, whose events can't be made again."""
 
@@ -63,21 +66,49 @@ def prepare_folder(folder: Path, settings: OutputSettings, inputs: Iterable[Path
         if (folder / CAMERA_MARK).exists():
             raise OutputError(f"{folder} holds a camera's recordings. Choose another folder with -o.")
         if folder.is_dir() and any(entry.name not in _DESKTOP_LITTER for entry in folder.iterdir()):
-            stale = set(_files_of(folder, {"summary", *settings.write, *_earlier_kinds(folder)}))
-            subfolders = [folder / name for kind, name in _SUBFOLDERS.items() if kind in settings.write]
-            _refuse_inputs([*stale, folder, *subfolders, *{path.parent for path in stale}], inputs)
+            kinds = {"summary", *settings.write, *_earlier_kinds(folder)}
+            check_inputs(folder, kinds, inputs)
+            stopped = (folder / JOURNAL_NAME).is_dir()
+            if stopped and not settings.overwrite:
+                raise OutputError(
+                    f"{folder} holds an unfinished search. Add --resume to carry it on, or --overwrite to "
+                    "replace it, or choose another folder with -o."
+                )
             if not settings.overwrite:
                 raise OutputError(
                     f"{folder} is not empty. Add --overwrite to replace the results in it, "
                     "or choose another folder with -o."
                 )
-            # The summary goes first: it must never vouch for files that are gone.
-            for path in sorted(stale, key=lambda path: path.name != SUMMARY_NAME):
-                path.unlink()
-            for parent in {path.parent for path in stale} - {folder}:
-                with contextlib.suppress(OSError):  # It holds something of the user's.
-                    parent.rmdir()
+            if stopped:
+                remove_journal(folder)
+            remove_results(folder, kinds)
     make_folder(folder)
+
+
+def check_inputs(folder: Path, kinds: Collection[str], inputs: Iterable[Path]) -> None:
+    """Refuse to replace these kinds of results if that would touch an input."""
+    with writing(folder):
+        stale = set(_files_of(folder, kinds))
+        subfolders = [folder / name for kind, name in _SUBFOLDERS.items() if kind in kinds]
+        _refuse_inputs([*stale, folder, *subfolders, *{path.parent for path in stale}], inputs)
+
+
+def remove_results(folder: Path, kinds: Collection[str], spare: Iterable[Path] = ()) -> None:
+    with writing(folder):
+        stale = set(_files_of(folder, kinds)).difference(spare)
+        # The summary and the table go first: they must never vouch for files that are gone.
+        for path in sorted(stale, key=lambda path: (path.name != SUMMARY_NAME, path.name != TABLE_NAME)):
+            path.unlink()
+    for parent in {path.parent for path in stale} - {folder}:
+        with contextlib.suppress(OSError):  # It holds something of the user's.
+            parent.rmdir()
+
+
+def remove_journal(folder: Path) -> None:
+    with writing(folder):
+        # This goes first, so that what a kill leaves of the rest is never taken for all of it.
+        (folder / JOURNAL_NAME / "search.json").unlink(missing_ok=True)
+    shutil.rmtree(folder / JOURNAL_NAME, ignore_errors=True)
 
 
 def open_sinks(folder: Path, source: Source, kinds: Collection[str], events: EventSettings) -> Iterator[Sink]:

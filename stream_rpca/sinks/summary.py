@@ -30,6 +30,7 @@ class Summary:
         seconds: How long the run took.
         video_seconds: How much video that was.
         mean_iterations: ADMM iterations a window.
+        longest_unseen: With ``quick``, the longest time in seconds between two frames that were examined.
         events: The events, if they were among the outputs.
     """
 
@@ -53,6 +54,7 @@ class Summary:
     mean_iterations: float = 0.0
     events: list[Event] | None = None
     settings: dict[str, Any] = field(default_factory=dict)
+    longest_unseen: float | None = None
 
     def save(self, **extra: object) -> None:
         """Replace ``summary.json`` in the folder. ``extra`` adds to its keys, or overrides them."""

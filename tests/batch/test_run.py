@@ -1,20 +1,17 @@
 import json
 import os
 import signal
-import subprocess
-import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-from distributed import Client
 
-from stream_rpca.batch import executors
 from stream_rpca.cli import main
 from stream_rpca.errors import StreamRPCAError
+from stream_rpca.run import executors
 from tests.clips import moving_square, write_video
+from tests.clusters import address_of, dask_cluster
 from tests.evaluation import exports
 
 
@@ -77,7 +74,7 @@ def test_the_example_manifest(tmp_path):
 
 
 def test_a_process_that_dies_fails_only_its_own_job():
-    with executors.on_this_machine(1) as executor:
+    with executors.on_this_machine(1) as (executor, _):
         killed, after = executor.submit(os._exit, 9), executor.submit(abs, -2)
         with pytest.raises(StreamRPCAError, match="killed"):
             killed.result()
@@ -85,7 +82,7 @@ def test_a_process_that_dies_fails_only_its_own_job():
 
 
 def test_ctrl_c_ends_the_running_jobs():
-    with pytest.raises(KeyboardInterrupt), executors.on_this_machine(1) as executor:
+    with pytest.raises(KeyboardInterrupt), executors.on_this_machine(1) as (executor, _):
         worker = executor.submit(os.getpid).result()
         executor.submit(time.sleep, 1000)
         raise KeyboardInterrupt
@@ -99,21 +96,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_scores_of_a_local_run(tmp_path)
     flags = [tmp_path / "data", "--method", "pcps,knn", "--window", 10]
     local = batch(tmp_path / "local", *flags)
 
-    with ExitStack() as stack:
-
-        def dask(*arguments):
-            command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
-            command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json"]
-            process = stack.enter_context(subprocess.Popen(command, cwd=tmp_path))
-            stack.callback(process.kill)
-            return process
-
-        pool = stack.enter_context(ThreadPoolExecutor(1))
-        dask("scheduler", "--port", "0")
-        workers = [dask("worker", "--nthreads", "1", "--no-nanny", "--name", name) for name in "ab"]
-        client = stack.enter_context(Client(scheduler_file=str(tmp_path / "scheduler.json"), timeout=120))
-        client.wait_for_workers(2, timeout=120)
-        victim = next(key for key, info in client.scheduler_info()["workers"].items() if info["name"] == "a")
+    with ThreadPoolExecutor(1) as pool, dask_cluster(tmp_path) as (client, workers):
+        victim = address_of(client, "a")
         running = pool.submit(batch, tmp_path / "cluster", *flags, "--scheduler", client.scheduler.address)
         wait_for(lambda: client.processing().get(victim))
         workers[0].send_signal(signal.SIGKILL)

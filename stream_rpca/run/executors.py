@@ -9,10 +9,16 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
+from importlib import metadata
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
-from stream_rpca.errors import SettingError, StreamRPCAError
+import cv2
+from threadpoolctl import threadpool_limits
+
+from stream_rpca.errors import OutputError, SettingError, StreamRPCAError
+from stream_rpca.warning_log import collected_warnings
 
 CONNECT_SECONDS = 10
 
@@ -59,7 +65,7 @@ class LocalProcesses(Executor):
 
 
 def _follow(lifeline: Connection) -> None:
-    """Make this process end when the batch lets go of the line, as it does even when it is killed."""
+    """Make this process end when its parent lets go of the line, as it does even when it is killed."""
 
     def wait() -> None:
         with suppress(EOFError, OSError):
@@ -71,18 +77,21 @@ def _follow(lifeline: Connection) -> None:
 
 
 @contextmanager
-def on_this_machine(count: int) -> Iterator[Executor]:
+def on_this_machine(count: int) -> Iterator[tuple[Executor, int]]:
     with LocalProcesses(count) as executor:
         try:
-            yield executor
+            yield executor, count
         except BaseException:
             executor.shutdown(cancel_futures=True)
             raise
 
 
 @contextmanager
-def on_cluster(address: str) -> Iterator[Executor]:
-    """Connect to a Dask scheduler, which hands the jobs of a worker that dies to the others."""
+def on_cluster(address: str) -> Iterator[tuple[Executor, int]]:
+    """Connect to a Dask scheduler, which hands the jobs of a worker that dies to the others.
+
+    It gives an executor, and how many jobs the workers can run at a time.
+    """
     try:
         from distributed import Client
     except ImportError:
@@ -97,7 +106,34 @@ def on_cluster(address: str) -> Iterator[Executor]:
             "that it prints."
         ) from None
     with client:
-        if not client.nthreads():
+        if not (slots := sum(client.nthreads().values())):
             logging.getLogger(__name__).warning("Waiting for workers. Start some: dask worker %s", address)
         # Jobs write files, so Dask must not take an earlier result for this one.
-        yield client.get_executor(pure=False)
+        yield client.get_executor(pure=False), slots
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def version() -> str:
+    return metadata.version("stream-rpca")
+
+
+@contextmanager
+def as_worker(wanted: str, mark: Path, threads: int) -> Iterator[list[str]]:
+    """Check that this process can do a job, keep it to its share of the cores, and give the job's warnings.
+
+    Args:
+        wanted: The version that handed out the job.
+        mark: Something in the output folder.
+    """
+    if wanted != version():
+        raise StreamRPCAError(f"A worker has stream-rpca {version()}. Install {wanted} on it.")
+    if not mark.exists():
+        raise OutputError(
+            f"A worker can't see {mark.parent}. Share it, under the same path on every machine."
+        )
+    cv2.setNumThreads(threads)
+    with threadpool_limits(threads), collected_warnings() as warnings:
+        yield warnings
