@@ -8,7 +8,7 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from stream_rpca.errors import InputError
+from stream_rpca.errors import InputError, OutputError
 from stream_rpca.frames import Frame
 from stream_rpca.packets import Packet
 from stream_rpca.results import Event
@@ -42,12 +42,15 @@ class FileCopies(ClipRecorder):
     def record(self, event: Event) -> None:
         try:
             self._copy(event)
-        except (CopyError, InputError) as error:
+        except (CopyError, InputError, OutputError) as error:
             self._pictures.close()
+            super().record(event)  # If the disk is at fault, this fails too.
+            reason = (
+                "MP4 can't hold its packets" if isinstance(error, OutputError) else str(error).rstrip(".")
+            )
             if not self._warned:
-                log.warning("Clip %d is encoded, not copied: %s. So is any like it.", event.number, error)
+                log.warning("Clip %d is encoded, not copied: %s. So is any like it.", event.number, reason)
             self._warned, self.codec = True, ClipRecorder.codec
-            super().record(event)
 
     def close(self) -> None:
         with closing(self._pictures):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import cv2
 
-from stream_rpca.frames import BLACK, NEUTRAL, Frame, Picture
+from stream_rpca.frames import BLACK, NEUTRAL, Frame, Matrix, Picture
 from stream_rpca.results import Event
 from stream_rpca.settings import EventSettings
 from stream_rpca.sinks.events.clips import ClipRecorder
@@ -30,6 +30,7 @@ class Highlights(ClipRecorder):
         self._path, self._part = folder / HIGHLIGHTS_NAME, folder / f".{HIGHLIGHTS_NAME}.partial"
         super().__init__(lambda _: self._part, settings, source)
         self._video: PacketWriter | None = None
+        self._matrix: Matrix | None = None
 
     def finish(self) -> None:
         if self._writer is None:
@@ -51,7 +52,10 @@ class Highlights(ClipRecorder):
     def _picture(self, frame: Frame, event: Event) -> Picture:
         day = self._source.time_of_day(frame.time)
         when = f"{day:%Y-%m-%d %H:%M:%S %Z}".strip() if day else clock(frame.time)[:-4]
-        return captioned(frame.picture, f"#{event.number}  {when}")
+        picture, self._matrix = frame.picture, self._matrix or frame.picture.matrix
+        if picture.matrix != self._matrix:  # Files may differ in it, but one video has only one.
+            picture = Picture.from_bgr(picture.bgr(), self._matrix)
+        return captioned(picture, f"#{event.number}  {when}")
 
     def _append(self) -> None:
         offset = self._video.seconds if self._video else 0
