@@ -15,8 +15,9 @@ log = logging.getLogger(__name__)
 
 EVENTS_FOLDER = "events"
 THUMBNAIL_NAME, CLIP_NAME = "event.jpg", "event.mp4"
+STAMP_PATTERN = r"\d{8}T\d{6}\.\d{3}Z"
 
-_STAMPED = re.compile(r"([a-z]+)-(\d{8}T\d{6}\.\d{3}Z)(\.\w+)", re.ASCII)
+_STAMPED = re.compile(rf"([a-z]+)-({STAMP_PATTERN})(\.\w+)", re.ASCII)
 
 
 def iso_time(wall_time: float) -> str:
@@ -29,10 +30,15 @@ def stamped(name: str, stamp: str) -> str:
     return name.replace(".", f"-{stamp}.")
 
 
+def stamp_of(wall_time: float) -> str:
+    """Return a time as it stands in file names."""
+    return iso_time(wall_time).replace("-", "").replace(":", "")
+
+
 def free_stamp(folder: Path, names: Collection[str], wall_time: float) -> str:
-    """Return a time as it stands in file names: later by a millisecond if a clock set back has used it."""
+    """Return a time's stamp: later by a millisecond if a clock set back has used it."""
     while True:
-        stamp = iso_time(wall_time).replace("-", "").replace(":", "")
+        stamp = stamp_of(wall_time)
         if not any(os.path.lexists(folder / stamped(name, stamp)) for name in names):
             return stamp
         wall_time += 0.001

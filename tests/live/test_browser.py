@@ -1,15 +1,15 @@
 """The page in headless Chromium."""
 
 import json
-import shutil
 
 import pytest
-from selenium import webdriver
 
 from tests.live.helpers import QUICK, busy_clip, mjpeg_camera
+from tools.browser import drag, open_browser, set_viewport
 from tools.cameras.rig import RtspCamera, Run, wait_for
 
 NAME = '<b>door</b> & "yard"'
+CLIPS = ("--write", "clips", "--clip-mode", "copy")
 PIXELS = """
     const image = document.querySelector(`img[data-view=${arguments[0]}]`);
     if (!image?.naturalWidth) return null;
@@ -25,25 +25,14 @@ PIXELS = """
 """
 
 
-def open_browser():
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium") or ""
-    quiet = ("--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-    for flag in ("--headless", "--no-sandbox", "--disable-dev-shm-usage", "--disable-gpu", *quiet):
-        options.add_argument(flag)
-    # With a path given, Selenium doesn't try to download a driver.
-    return webdriver.Chrome(
-        options, webdriver.ChromeService(shutil.which("chromedriver") or "/usr/bin/chromedriver")
-    )
-
-
 @pytest.fixture
 def browser():
     with open_browser() as browser:
+        set_viewport(browser, 1280, 900)
         yield browser
 
 
-def test_the_picture_moves_a_dead_camera_shows_and_a_name_stays_text(tmp_path, browser):
+def test_pictures_move_events_play_a_dead_camera_shows_and_a_name_stays_text(tmp_path, browser):
     def texts(selector):
         script = "return [...document.querySelectorAll(arguments[0])].map(found => found.innerText)"
         return browser.execute_script(script, selector)
@@ -62,13 +51,26 @@ def test_the_picture_moves_a_dead_camera_shows_and_a_name_stays_text(tmp_path, b
         cameras = {"hall": first.url, NAME: second.url}
         tables = (f'[[camera]]\nname = {json.dumps(name)}\nurl = "{url}"\n' for name, url in cameras.items())
         (tmp_path / "site.toml").write_text(f'background = "{photo.name}"\n' + "".join(tables))
-        with Run(tmp_path, "cameras", "site.toml", *QUICK, STREAM_RPCA_TOKEN="hunter2") as run:
+        with Run(tmp_path, "cameras", "site.toml", *QUICK, *CLIPS, STREAM_RPCA_TOKEN="hunter2") as run:
             browser.get(run.page.replace("//", "//me:hunter2@"))
             wait_for(lambda: texts(".state") == ["live", "live"])
             assert texts("h2") == ["hall", NAME] and texts("h2 *") == []
             assert moves("picture") and moves("mask")
             assert wait_for(lambda: browser.execute_script(PIXELS, "background")) == {"left": None}
-            wait_for(lambda: texts(".events li"))
+            wait_for(lambda: texts("section + section .play"))
+            browser.find_element("tag name", "h1").click()  # Video plays only after a real click.
+            browser.execute_script("document.querySelector('section + section .play').click()")
+            wait_for(lambda: browser.execute_script("return document.querySelector('video').currentTime > 0"))
+            assert texts("h1") == [NAME]
+            browser.find_element("css selector", "[data-part=close]").click()
+            wait_for(
+                lambda: browser.execute_script("return document.querySelector('.scene img').naturalWidth")
+            )
+            drag(browser, ".scene canvas", (0.1, 0.02), (0.9, 0.1))  # The square passes below.
+            assert texts("[data-part=count]")[0].startswith("0 of") and texts("pre")[0].startswith(
+                "watch = ["
+            )
+            browser.back()
             second.kill()
             wait_for(lambda: texts(".state") == ["live", "dead"])
             assert moves("picture")

@@ -1,6 +1,8 @@
 import base64
 import contextlib
 import http.client
+import json
+from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
@@ -13,13 +15,35 @@ from stream_rpca.errors import SettingError
 from stream_rpca.live.status import Status
 from stream_rpca.live.web import Page
 from stream_rpca.live.web.access import access_from
-from stream_rpca.settings import Settings
+from stream_rpca.settings import EventSettings, Settings
+from stream_rpca.sinks.events.footprint import cells
+from stream_rpca.sinks.events.log import EventLog
+from tests.live.helpers import CAMERA, NOON, result_at
 
 NAME = 'the "back" \\ door'
-ROUTES = ("/", "/page.js", "/status.json", "/cameras/0/picture.jpg", "/healthz", "/metrics")
+STEM = "events/event-20260101T120000.500Z"
+ROUTES = (
+    *("/", "/page.js", "/review.js", "/review.css", "/status.json", "/healthz", "/metrics"),
+    *(
+        f"/cameras/0/{name}"
+        for name in ("picture.jpg", "events.json", "latest.json", f"{STEM}.jpg", f"{STEM}.mp4")
+    ),
+)
 
 
-def camera(state="live", name=NAME):
+@pytest.fixture
+def folder(tmp_path):
+    """A camera's folder with an event of 1.9 s, whose clip is in two parts, and then a short event."""
+    folder = tmp_path / "camera"
+    folder.mkdir()
+    (folder / "summary.json").write_text('{"width": 64, "height": 48}')
+    with EventLog(folder, CAMERA, ("events", "clips"), EventSettings(), 1, 1, lambda _: None) as events:
+        for index in range(45):
+            events.write(result_at(index, moving=5 <= index < 25 or index >= 40))
+    return folder
+
+
+def camera(state="live", name=NAME, folder=None):
     counts = {"frames": 9, "frames_dropped": 4, "frames_damaged": 0, "reconnects": 2, "events": 1}
     status = Status(
         name=name,
@@ -32,7 +56,9 @@ def camera(state="live", name=NAME):
         **counts,
     )
     picture = np.zeros((1080, 1920, 3), np.uint8)
-    return SimpleNamespace(status=lambda: status, image=lambda view: picture if view == "picture" else None)
+    return SimpleNamespace(
+        folder=folder, status=lambda: status, image=lambda view: picture if view == "picture" else None
+    )
 
 
 def serve(*cameras, **settings):
@@ -46,8 +72,8 @@ def get(page, path, **headers):
         return SimpleNamespace(status=answer.status, body=answer.read())
 
 
-def test_it_listens_on_loopback_and_checks_the_host():
-    with serve(camera()) as page:
+def test_it_listens_on_loopback_and_checks_the_host(folder):
+    with serve(camera(folder=folder)) as page:
         assert page.url.startswith("http://127.0.0.1:")
         for route in ROUTES:
             assert [get(page, route, Host=host).status for host in ("localhost:1", "[::1]:80")] == [200, 200]
@@ -67,7 +93,7 @@ def test_any_other_address_needs_a_token(address, monkeypatch):
     assert "hunter2" not in repr(access)
 
 
-def test_a_token_guards_every_route(tmp_path):
+def test_a_token_guards_every_route(tmp_path, folder):
     (tmp_path / "token").write_text("hunter2\n")
     basic = "Basic " + base64.b64encode(b"anyone:hunter2").decode()
     expected = {
@@ -78,7 +104,7 @@ def test_a_token_guards_every_route(tmp_path):
         "Bearer hunter2": 200,
         basic: 200,
     }
-    with serve(camera(), token_file=tmp_path / "token") as page:
+    with serve(camera(folder=folder), token_file=tmp_path / "token") as page:
         for route in ROUTES:
             assert {login: get(page, route, Authorization=login).status for login in expected} == expected
 
@@ -116,3 +142,64 @@ def test_pictures_are_scaled_down_and_missing_ones_are_not_found():
 def test_a_port_in_use_is_named():
     with serve(camera()) as page, pytest.raises(SettingError, match="another port"):
         serve(camera(), serve=urlsplit(page.url).port)
+
+
+def recorded(page, which="events"):
+    return json.loads(get(page, f"/cameras/0/{which}.json").body)["events"]
+
+
+def test_recorded_events_come_with_their_footprints_and_clips_until_those_are_deleted(folder):
+    with serve(camera(folder=folder)) as page:
+        first, second = recorded(page)
+        assert (first["time"], first["length"], first["clip"]) == (NOON + 0.5, 1.9, f"{STEM}.mp4")
+        assert (first["laterParts"], second["laterParts"]) == (["events/event-20260101T120001.500Z.mp4"], [])
+        rows, columns = cells(first["footprint"]).nonzero()
+        assert (rows.min(), rows.max(), columns.min(), columns.max()) == (10, 31, 8, 23)
+        part = get(page, f"/cameras/0/{STEM}.mp4", Range="bytes=4-7")
+        assert (part.status, part.body) == (206, b"ftyp")
+        for path in sorted((folder / "events").iterdir())[:3]:
+            path.unlink()
+        assert recorded(page) == [second]
+
+
+def test_only_the_latest_whole_rows_of_a_long_or_damaged_table_are_read(folder):
+    header, first, second = (folder / "events.csv").read_bytes().splitlines(keepends=True)
+    (folder / "events.csv").write_bytes(
+        header + first * 6000 + b'\xff,"\0\n,,,,,,,\n\n' + second + first[:-9]
+    )
+    with serve(camera(folder=folder)) as page:
+        assert len(recorded(page)) == 4997
+        assert [event["number"] for event in recorded(page, "latest")] == [1, 1, 2]
+
+
+def test_the_first_releases_folder_and_one_not_yet_made_are_shown(tmp_path):
+    released = Path(__file__).parents[1] / "release" / "0.1.0" / "camera"
+    with serve(camera(folder=released)) as page:
+        assert {(event["footprint"], event["clip"][-4:]) for event in recorded(page)} == {(None, ".mp4")}
+    with serve(camera(folder=tmp_path / "later")) as page:
+        assert recorded(page) == []
+
+
+@pytest.mark.parametrize("linked", [f"{STEM}.*", "events", "events.csv", "summary.json"])
+def test_no_route_follows_a_link_out_of_the_folder(tmp_path, folder, linked):
+    for path in list(folder.glob(linked)):
+        path.symlink_to(path.rename(tmp_path / path.name))
+    with serve(camera(folder=folder)) as page:
+        assert not [event for event in recorded(page) if event["number"] == 1 and event["thumbnail"]]
+        found = [get(page, f"/cameras/0/{STEM}.{suffix}").status for suffix in ("jpg", "mp4")]
+    assert found == [200 if linked.endswith((".csv", ".json")) else 404] * 2
+
+
+def test_no_route_takes_a_path(tmp_path, folder):
+    outside = (tmp_path / "event-20260101T120000.000Z.jpg").name
+    (tmp_path / outside).write_text("private")
+    with serve(camera(folder=folder)) as page:
+        for name in (
+            f"../../{outside}",
+            f"..%2F..%2F{outside}",
+            f"{tmp_path}/{outside}",
+            "../summary.json",
+            "",
+        ):
+            assert get(page, f"/cameras/0/events/{name}").status == 404
+        assert get(page, "/cameras/1/events.json").status == 404

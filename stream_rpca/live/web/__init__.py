@@ -18,17 +18,25 @@ from stream_rpca.errors import SettingError
 from stream_rpca.live.status import PageCamera, PageImage
 from stream_rpca.live.web.access import Access
 from stream_rpca.live.web.metrics import registry_of
+from stream_rpca.live.web.recorded import MOST_EVENTS, file_within, recording
+from stream_rpca.sinks import review
+from stream_rpca.sinks.retention import EVENTS_FOLDER, STAMP_PATTERN
 
 WIDEST_IMAGE = 960
 """Pixels. Encoding more would take time from the cameras."""
 JPEG_QUALITY = 80
 CLOSE_WAIT = 0.2
 """Seconds."""
+LATEST_EVENTS = 6
+"""Under each camera's pictures."""
 
+_CAMERA = r"/cameras/{number:\d{1,4}}"
 _FILES = {
-    "/": ("index.html", "text/html"),
-    "/page.js": ("page.js", "text/javascript"),
-    "/page.css": ("page.css", "text/css"),
+    "/": (files(__name__).joinpath("index.html").read_bytes, "text/html"),
+    "/page.js": (files(__name__).joinpath("page.js").read_bytes, "text/javascript"),
+    "/page.css": (files(__name__).joinpath("page.css").read_bytes, "text/css"),
+    "/review.js": (lambda: review.script().encode(), "text/javascript"),
+    "/review.css": (lambda: review.style().encode(), "text/css"),
 }
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -78,7 +86,12 @@ class Page:
             [
                 *(web.get(route, self._file) for route in _FILES),
                 web.get("/status.json", self._status),
-                web.get(r"/cameras/{number:\d{1,4}}/{view:picture|mask|background}.jpg", self._image),
+                web.get(_CAMERA + "/{view:picture|mask|background}.jpg", self._image),
+                web.get(_CAMERA + "/{which:events|latest}.json", self._events),
+                web.get(
+                    rf"{_CAMERA}/{EVENTS_FOLDER}/{{name:event-{STAMP_PATTERN}\.(?:jpg|mp4)}}",
+                    self._event_file,
+                ),
                 web.get("/healthz", self._health),
                 web.get("/metrics", self._metrics),
             ]
@@ -105,15 +118,30 @@ class Page:
         return response
 
     async def _file(self, request: web.Request) -> web.Response:
-        name, kind = _FILES[request.path]
-        return web.Response(text=files(__name__).joinpath(name).read_text("utf-8"), content_type=kind)
+        read, kind = _FILES[request.path]
+        return web.Response(body=read(), content_type=kind, charset="utf-8")
 
     async def _status(self, _: web.Request) -> web.Response:
         return web.json_response([dataclasses.asdict(camera.status()) for camera in self._cameras])
 
+    def _camera(self, request: web.Request) -> PageCamera:
+        if (number := int(request.match_info["number"])) >= len(self._cameras):
+            raise web.HTTPNotFound(text="There is no such camera.")
+        return self._cameras[number]
+
+    async def _events(self, request: web.Request) -> web.Response:
+        count = MOST_EVENTS if request.match_info["which"] == "events" else LATEST_EVENTS
+        return web.json_response(await asyncio.to_thread(recording, self._camera(request).folder, count))
+
+    async def _event_file(self, request: web.Request) -> web.FileResponse:
+        name = request.match_info["name"]
+        if (path := file_within(self._camera(request).folder, EVENTS_FOLDER, name)) is None:
+            raise web.HTTPNotFound(text="There is no such file. It may have been deleted as old.")
+        kind = "image/jpeg" if name.endswith(".jpg") else "video/mp4"
+        return web.FileResponse(path, headers={"Content-Type": kind})
+
     async def _image(self, request: web.Request) -> web.Response:
-        number, view = int(request.match_info["number"]), cast(PageImage, request.match_info["view"])
-        image = self._cameras[number].image(view) if number < len(self._cameras) else None
+        image = self._camera(request).image(cast(PageImage, request.match_info["view"]))
         if image is None:
             raise web.HTTPNotFound(text="There is no such picture yet.")
         if image.shape[1] > WIDEST_IMAGE:

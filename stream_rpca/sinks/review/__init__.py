@@ -90,6 +90,7 @@ class ReviewPage:
             "name": source.name,
             "width": source.shape[1],
             "height": source.shape[0],
+            "shape": float(source.pixel_aspect) * source.shape[1] / source.shape[0],
             "scene": f"data:image/jpeg;base64,{base64.b64encode(scene).decode()}" if scene else None,
             "extent": [self._shown_time(time) for time in extent],
             "clock": source.clock_source if day else None,

@@ -20,6 +20,7 @@ class Player {
           <button data-part="next" aria-label="Next event">→</button>
         </div>
         <div class="row">
+          <label title="Go on to the next event when this one ends"><input type="checkbox" data-part="playAll"> Play all</label>
           <select data-part="speed" aria-label="Speed">
             <option value="1">1×</option><option value="2">2×</option><option value="4">4×</option><option value="8">8×</option>
           </select>
@@ -27,7 +28,7 @@ class Player {
           <button class="mark" data-part="mark">Mark</button>
         </div>
       </div>`);
-    const { video, close, previous, next, mark, speed } = this.parts;
+    const { video, close, previous, next, mark, speed, playAll } = this.parts;
     close.onclick = () => dialog.close();
     previous.onclick = () => onStep(-1);
     next.onclick = () => onStep(1);
@@ -35,6 +36,14 @@ class Player {
     speed.onchange = () => {
       video.defaultPlaybackRate = video.playbackRate = Number(speed.value);
       dialog.focus();
+    };
+    playAll.onchange = () => dialog.focus();
+    video.onended = () => (this.laterParts.length ? this.load(this.laterParts.shift()) : playAll.checked && onStep(1));
+    video.ontimeupdate = () => {
+      if (video.paused || video.currentTime < this.stopAt) return;
+      video.pause();
+      this.stopAt = Infinity; // So that the file can be played on.
+      video.onended();
     };
     dialog.tabIndex = -1;
     dialog.onpointerdown = ({ clientX, clientY, target }) => {
@@ -59,14 +68,18 @@ class Player {
     parts.position.textContent = position;
     parts.still.src = parts.video.poster = event.thumbnail ?? "data:,";
     parts.link.hidden = !event.clip;
-    parts.link.href = event.clip ?? "";
     if (!this.isOpen) {
       this.dialog.showModal();
       this.dialog.focus();
     }
-    const period = `#t=${event.place},${(event.place + event.length).toFixed(3)}`;
-    this.load(event.clip ?? (event.original && event.original + period));
+    this.laterParts = [...(event.laterParts ?? [])]; // A camera's long event has several clips.
+    this.stopAt = event.clip ? Infinity : event.place + event.length;
+    this.load(event.clip ?? (event.original && `${event.original}#t=${event.place}`));
     if (!event.clip && !event.original) this.say("This event has no clip. Clips are made with --write clips.");
+  }
+
+  close() {
+    this.dialog.close();
   }
 
   toggle() {
@@ -78,7 +91,7 @@ class Player {
   load(address) {
     const { video } = this.parts;
     this.say("");
-    if (address) video.src = address;
+    if (address) video.src = this.parts.link.href = address;
     else video.removeAttribute("src");
     video.load();
     if (address) this.toggle();

@@ -18,8 +18,24 @@ const CLOCK_NOTES = {
 };
 const FILTERS = ["from", "to", "leastLength", "mostLength", "leastSize", "mostSize"];
 
+/** Return a list item with an event's thumbnail on a button. */
+function eventCard(event, dated) {
+  const card = document.createElement("li");
+  const { image, length, clock, day } = build(card, `
+    <button class="play">
+      <img data-part="image" loading="lazy" alt=""><span class="length" data-part="length"></span>
+      <b data-part="clock"></b><span class="hint" data-part="day"></span>
+    </button>`);
+  if (event.thumbnail) image.src = event.thumbnail;
+  length.textContent = lengthText(event.length);
+  clock.textContent = clockText(event.time, dated);
+  day.textContent = `${dated ? `${dayText(event.time)} · ` : ""}#${event.number}`;
+  return card;
+}
+
 class Review {
   constructor(root, order = "earliest") {
+    this.root = root;
     root.classList.add("review");
     const range = (name, label) => `
       <div class="range" role="group" aria-label="${label}"><span>${label}</span>
@@ -27,7 +43,10 @@ class Review {
         <input data-part="most${name}" type="number" min="0" step="any" aria-label="At most">
       </div>`;
     const parts = (this.parts = build(root, `
-      <p class="hint" data-part="about"></p>
+      <div class="row about">
+        <p class="hint" data-part="about"></p>
+        <p class="hint">Drag the timeline to zoom, or click it to play.</p>
+      </div>
       <canvas class="timeline" data-part="timeline" role="img" aria-label="Activity over time"></canvas>
       <div class="columns">
         <aside>
@@ -36,7 +55,6 @@ class Review {
             <label class="range"><span>From</span><input data-part="from" step="1"></label>
             <label class="range"><span>To</span><input data-part="to" step="1"></label>
             ${range("Length", "Seconds")}${range("Size", "% of frame")}
-            <p class="hint">Drag across the timeline to zoom in on a period.</p>
           </details>
           <p class="hint keys"><kbd>←</kbd> <kbd>→</kbd> step · <kbd>Space</kbd> play · <kbd>M</kbd> mark · <kbd>S</kbd> save</p>
         </aside>
@@ -51,28 +69,30 @@ class Review {
               <button data-part="save"></button>
             </div>
           </div>
+          <button class="before" data-part="before"></button>
           <ul class="cards" data-part="cards"></ul>
           <p class="hint more" data-part="more"></p>
         </div>
       </div>
-      <dialog data-part="player" aria-label="Event"></dialog>
-      <template data-part="card">
-        <li><button class="play"><img loading="lazy" alt=""><span class="length"></span><b></b><span class="hint"></span></button>
-        <button class="mark" aria-label="Mark"></button></li>
-      </template>`));
+      <dialog data-part="player" aria-label="Event"></dialog>`));
     parts.order.value = order;
     parts.where.open = parts.when.open = matchMedia("(min-width: 50rem)").matches;
     this.events = [];
     this.shown = [];
+    this.unset = {}; // What the fields for time hold when they filter nothing.
     this.regions = new Regions(parts.regions, () => this.filter());
     this.player = new Player(parts.player, { onStep: (by) => this.step(by), onMark: () => this.mark(this.selected) });
     this.timeline = new Timeline(parts.timeline, {
       onPeriod: (from, to) => this.setPeriod(from, to),
       onPick: (time) => this.pick(time),
     });
-    for (const name of [...FILTERS, "order", "onlyMarked"]) parts[name].oninput = () => this.filter();
-    parts.order.onchange = () => parts.order.blur();
+    for (const name of [...FILTERS, "onlyMarked"]) parts[name].oninput = () => this.filter();
+    parts.order.onchange = () => {
+      parts.order.blur(); // So that the arrow keys step through events again.
+      this.filter();
+    };
     parts.reset.onclick = () => this.reset();
+    parts.before.onclick = () => this.startCards(this.skipped - CARDS_AT_ONCE, parts.cards.children.length + CARDS_AT_ONCE);
     parts.save.onclick = () => this.save();
     parts.player.addEventListener("close", () => parts.player.open || this.select(this.selected));
     parts.cards.onpointerleave = () => this.regions.showPaths(this.shown);
@@ -100,11 +120,17 @@ class Review {
       ([start, end], event) => [Math.min(start, event.time), Math.max(end, event.time + event.length)],
       recording.extent,
     );
+    parts.cards.style.setProperty("--shape", clamp(recording.shape ?? recording.width / recording.height, 1, 2.4));
     const period = this.extent.map((time) => timeText(time, this.dated)).join(" to ");
     const clock = CLOCK_NOTES[recording.clock] ?? "time since the first frame";
     parts.about.textContent = `${period}${recording.zone ? ` ${recording.zone}` : ""} · ${clock}`;
-    parts.from.type = parts.to.type = this.dated ? "datetime-local" : "text";
-    [parts.from.placeholder, parts.to.placeholder] = this.extent.map(elapsedText);
+    for (const [name, time] of [["from", Math.floor(this.extent[0])], ["to", Math.ceil(this.extent[1])]]) {
+      const chosen = this.isSet(name) && parts[name].value;
+      parts[name].type = this.dated ? "datetime-local" : "text";
+      parts[name].value = this.fieldText(time); // Changing a date is less work than typing one.
+      this.unset[name] = parts[name].value;
+      if (chosen) parts[name].value = chosen;
+    }
     for (const [name, of] of [["Length", (event) => event.length], ["Size", (event) => 100 * event.size]]) {
       const values = this.events.map(of).sort((a, b) => a - b);
       parts[`least${name}`].placeholder = values.length ? `min ${Number(values[0].toPrecision(2))}` : "min";
@@ -115,7 +141,9 @@ class Review {
       this.marks = new Set(this.stored());
       this.reset();
     } else {
-      this.filter(parts.cards.children.length);
+      const hadFocus = parts.cards.contains(document.activeElement);
+      this.filter(this.skipped, parts.cards.children.length);
+      if (hadFocus) this.cardOf(this.selected)?.querySelector(".play").focus({ preventScroll: true });
     }
   }
 
@@ -135,27 +163,34 @@ class Review {
   }
 
   reset() {
-    for (const name of FILTERS) this.parts[name].value = "";
+    for (const name of FILTERS) this.parts[name].value = this.unset[name] ?? "";
     this.parts.onlyMarked.checked = false;
     this.regions.clear();
   }
 
   setPeriod(from, to) {
-    const text = (time) => (this.dated ? isoText(time).slice(0, 19) : elapsedText(time));
-    this.parts.from.value = text(Math.floor(from));
-    this.parts.to.value = text(Math.ceil(to));
+    this.parts.from.value = this.fieldText(Math.floor(Math.max(from, this.extent[0])));
+    this.parts.to.value = this.fieldText(Math.ceil(Math.min(to, this.extent[1])));
     this.filter();
   }
 
-  /** Return a filter's number, or `otherwise` if it is empty or can't be read. */
+  fieldText(time) {
+    return this.dated ? isoText(time).slice(0, 19) : elapsedText(time);
+  }
+
+  isSet(name) {
+    return !["", this.unset[name]].includes(this.parts[name].value.trim());
+  }
+
+  /** Return a filter's number, or `otherwise` if it isn't set or can't be read. */
   limit(name, otherwise) {
     const { value, type, valueAsNumber } = this.parts[name];
     const elapsed = value.split(":").reduce((sum, part) => 60 * sum + Number(part), 0);
     const number = type === "datetime-local" ? valueAsNumber / 1000 : elapsed;
-    return value.trim() && Number.isFinite(number) ? number : otherwise;
+    return this.isSet(name) && Number.isFinite(number) ? number : otherwise;
   }
 
-  filter(cards = 0) {
+  filter(skipped = 0, cards = 0) {
     const { parts } = this;
     const [from, to, leastLength, mostLength, leastSize, mostSize] = FILTERS.map((name, place) =>
       this.limit(name, place % 2 ? Infinity : -Infinity),
@@ -168,12 +203,11 @@ class Review {
       .sort(ORDERS[parts.order.value]);
     if (!this.shown.includes(this.selected)) this.selected = undefined;
     const total = countText(this.events.length, "event");
-    const filtered = parts.onlyMarked.checked || this.regions.cells || FILTERS.some((name) => parts[name].value);
+    const filtered = parts.onlyMarked.checked || this.regions.cells || FILTERS.some((name) => this.isSet(name));
     parts.count.textContent = filtered ? `${this.shown.length.toLocaleString("en")} of ${total}` : total;
     parts.reset.hidden = !filtered;
     parts.more.textContent = this.shown.length ? "" : this.events.length ? "No event matches." : "No events were found.";
-    parts.cards.replaceChildren();
-    this.addCards(Math.max(cards, CARDS_AT_ONCE));
+    this.startCards(skipped, cards);
     this.regions.showPaths(this.shown);
     const [start, end] = [Math.max(from, this.extent[0]), Math.min(to, this.extent[1])];
     const period = start < end ? [start, end] : [this.extent[0], Math.max(this.extent[1], this.extent[0] + 1)];
@@ -181,20 +215,27 @@ class Review {
     this.showMarks();
   }
 
+  /** Build the cards afresh, leaving out the first events, so that a jump to the last builds only a few. */
+  startCards(skipped, count = 0) {
+    const { before, cards } = this.parts;
+    this.skipped = clamp(skipped, 0, Math.max(0, this.shown.length - 1));
+    before.hidden = !this.skipped;
+    before.textContent = `Show more of the ${countText(this.skipped, "event")} before these`;
+    cards.replaceChildren();
+    this.addCards(Math.max(count, CARDS_AT_ONCE));
+  }
+
   addCards(count) {
     const { cards, more } = this.parts;
-    cards.append(...this.shown.slice(cards.children.length, count).map((event) => this.card(event)));
+    const events = this.shown.slice(this.skipped + cards.children.length, this.skipped + count);
+    cards.append(...events.map((event) => this.card(event)));
     this.nearEnd.disconnect(); // Observing afresh reports again, in case the end is still near.
-    if (cards.children.length < this.shown.length) this.nearEnd.observe(more);
+    if (this.skipped + cards.children.length < this.shown.length) this.nearEnd.observe(more);
   }
 
   card(event) {
-    const card = this.parts.card.content.firstElementChild.cloneNode(true);
-    const day = this.dated ? `${dayText(event.time)} · ` : "";
-    if (event.thumbnail) card.querySelector("img").src = event.thumbnail;
-    card.querySelector("b").textContent = clockText(event.time, this.dated);
-    card.querySelector(".length").textContent = lengthText(event.length);
-    card.querySelector(".hint").textContent = `${day}#${event.number}`;
+    const card = eventCard(event, this.dated);
+    card.insertAdjacentHTML("beforeend", '<button class="mark" aria-label="Mark"></button>');
     card.title = this.facts(event);
     card.ariaCurrent = event === this.selected;
     card.querySelector(".mark").ariaPressed = this.marks.has(event.id);
@@ -206,7 +247,7 @@ class Review {
   }
 
   cardOf(event) {
-    return this.parts.cards.children[this.shown.indexOf(event)];
+    return this.parts.cards.children[this.shown.indexOf(event) - this.skipped];
   }
 
   facts(event) {
@@ -224,7 +265,9 @@ class Review {
   select(event, play = this.player.isOpen) {
     if (!event) return;
     const place = this.shown.indexOf(event);
-    this.addCards(place + 1);
+    const built = this.skipped + this.parts.cards.children.length;
+    if (place < this.skipped || place > built + CARDS_AT_ONCE) this.startCards(place - CARDS_AT_ONCE / 2);
+    this.addCards(place - this.skipped + 1);
     this.cardOf(event).querySelector(".play").focus({ preventScroll: true });
     this.cardOf(event).scrollIntoView({ block: "nearest" });
     this.highlight(event);
@@ -249,7 +292,7 @@ class Review {
     if (!event) return;
     if (!this.marks.delete(event.id)) this.marks.add(event.id);
     this.stored([...this.marks]);
-    this.cardOf(event).querySelector(".mark").ariaPressed = this.marks.has(event.id);
+    this.cardOf(event)?.querySelector(".mark").setAttribute("aria-pressed", this.marks.has(event.id));
     this.showMarks();
   }
 
@@ -279,7 +322,7 @@ class Review {
   press(key) {
     const { target } = key;
     const typing = target.matches("select, input:not([type=checkbox], [type=radio])");
-    if (!this.recording || typing || key.ctrlKey || key.metaKey || key.altKey) return;
+    if (!this.recording || this.root.hidden || typing || key.ctrlKey || key.metaKey || key.altKey) return;
     const row = getComputedStyle(this.parts.cards).gridTemplateColumns.split(" ").length;
     // Other controls keep their own Space and Enter, and the page scrolls until a card has the focus.
     const free = !target.matches("button:not(.play), a, input, summary, video");

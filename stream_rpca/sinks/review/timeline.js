@@ -5,10 +5,12 @@ const TICK_SPACING = 84;
 const BAR_WIDTH = 4;
 const AXIS_HEIGHT = 20;
 const CLICK_REACH = 5;
+const MARGIN = 12; // So that the first and last bar stand clear of the edges.
 
 class Timeline {
   constructor(canvas, { onPeriod, onPick }) {
     this.canvas = canvas;
+    this.state = { marked: [] };
     const at = (pointer) => clamp(pointer.clientX - canvas.getBoundingClientRect().left, 0, canvas.clientWidth);
     canvas.onpointerdown = (pointer) => {
       canvas.setPointerCapture(pointer.pointerId);
@@ -31,17 +33,17 @@ class Timeline {
 
   timeAt(x) {
     const [start, end] = this.state.period;
-    return start + (x / this.canvas.clientWidth) * (end - start);
+    return start + clamp((x - MARGIN) / (this.width - 2 * MARGIN), 0, 1) * (end - start);
   }
 
   xOf(time) {
     const [start, end] = this.state.period;
-    return ((time - start) / (end - start)) * this.canvas.clientWidth;
+    return MARGIN + ((time - start) / (end - start)) * (this.width - 2 * MARGIN);
   }
 
   /** Return for each bar the seconds of events in it. */
   bars(events) {
-    const bars = new Float64Array(Math.ceil(this.canvas.clientWidth / BAR_WIDTH));
+    const bars = new Float64Array(Math.ceil(this.width / BAR_WIDTH));
     for (const event of events) {
       const from = this.xOf(event.time) / BAR_WIDTH;
       const to = Math.max(this.xOf(event.time + event.length) / BAR_WIDTH, from + 1e-6);
@@ -56,6 +58,7 @@ class Timeline {
   draw(changes = {}) {
     const state = (this.state = { ...this.state, ...changes });
     if (!state.period) return;
+    this.width = this.canvas.clientWidth;
     const context = freshContext(this.canvas);
     const style = getComputedStyle(this.canvas);
     const paint = (name) => (context.fillStyle = style.getPropertyValue(name));
@@ -80,7 +83,7 @@ class Timeline {
 
   drawAxis(context, floor, paint) {
     const { period, dated } = this.state;
-    const least = ((period[1] - period[0]) * TICK_SPACING) / Math.max(1, this.canvas.clientWidth);
+    const least = ((period[1] - period[0]) * TICK_SPACING) / Math.max(1, this.width);
     const step = TICK_SECONDS.find((seconds) => seconds >= least) ?? Math.ceil(least / DAY) * DAY;
     for (let time = Math.ceil(period[0] / step) * step; time < period[1]; time += step) {
       const clock = clockText(time, dated);
@@ -89,17 +92,17 @@ class Timeline {
       paint("--line");
       context.fillRect(x, 0, 1, floor + AXIS_HEIGHT);
       paint("--quiet");
-      if (x + 5 + context.measureText(label).width < this.canvas.clientWidth) context.fillText(label, x + 5, floor + 14);
+      if (x + 5 + context.measureText(label).width < this.width) context.fillText(label, x + 5, floor + 14);
     }
     paint("--line");
-    context.fillRect(0, floor, this.canvas.clientWidth, 1);
+    context.fillRect(0, floor, this.width, 1);
   }
 
   drawPointer(context, floor, paint) {
     const { pointer, dated } = this.state;
     const label = timeText(this.timeAt(pointer), dated);
     const width = context.measureText(label).width + 12;
-    const left = clamp(pointer - width / 2, 0, this.canvas.clientWidth - width);
+    const left = clamp(pointer - width / 2, 0, this.width - width);
     context.globalAlpha = 0.25;
     context.fillRect(pointer, 0, (this.dragFrom ?? pointer) - pointer || 1, floor);
     context.globalAlpha = 1;
