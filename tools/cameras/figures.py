@@ -2,7 +2,7 @@
 
 python -m tools.cameras.figures recovery   masks again after a kill, a freeze and a new size; signals
 python -m tools.cameras.figures delay      from a frame's arrival to its mask, at 720x576 in both modes
-python -m tools.cameras.figures cameras    drops and CPU time with cameras of 640x360 at 15 frames/s
+python -m tools.cameras.figures loss       frames and false events while a relay loses UDP packets
 python -m tools.cameras.figures slow       delay, memory and drops at half the camera's rate
 """
 
@@ -13,7 +13,6 @@ import signal
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
 from pathlib import Path
 from unittest import mock
 
@@ -25,6 +24,7 @@ from stream_rpca.results import Result
 from stream_rpca.run.recorder import Recorder
 from stream_rpca.settings import Settings
 from stream_rpca.sinks.summary import Summary
+from tools.cameras.relay import LossyRelay
 from tools.cameras.rig import SAMPLE, RtspCamera, Run, count_masks, scaled, write_clip
 
 RATE = 25
@@ -149,41 +149,34 @@ def slow(directory: Path, options: argparse.Namespace) -> None:
                 )
 
 
-def cameras(directory: Path, options: argparse.Namespace) -> None:
-    count = options.count or 6
-    clip = write_clip(directory / "clip.mp4", scaled(options.video, (640, 360), 300), 15)
-    with ExitStack() as stack:
-        servers = [stack.enter_context(RtspCamera(clip, "--gop=15", "--kbps=1000")) for _ in range(count)]
-        tables = (
-            f'[[camera]]\nname = "{number}"\nurl = "{server.url}"\n' for number, server in enumerate(servers)
-        )
-        (directory / "all.toml").write_text("".join(tables))
-        run = stack.enter_context(Run(directory, "cameras", "all.toml", "-o", "out"))
-        for number in range(count):
-            run.wait_for_masks(number)
-        process = psutil.Process(run.process.pid)
-        cores = process.cpu_percent(options.seconds) / 100
-        memory, worst = (
-            process.memory_info().rss / 1e6,
-            max(run.status(n)["delay"]["p99"] for n in range(count)),
-        )
-        print(f"dropped before the signal: {[run.status(n)['frames_dropped'] for n in range(count)]}")
-        ending = run.stop()
-    summaries = [json.loads((directory / "out" / str(n) / "summary.json").read_text()) for n in range(count)]
-    print(f"{count} cameras: {cores:.2f} cores, {memory:.0f} MB, p99 {worst:.1f} s, exit in {ending:.1f} s")
-    for key in ("frames", "frames_dropped", "reconnects"):
-        print(f"  {key}: {[summary[key] for summary in summaries]}")
+def loss(directory: Path, options: argparse.Namespace) -> None:
+    """Show a scene in which nothing moves but noise, so that any event is a false one."""
+    (still,), random = scaled(options.video, (640, 360), 1), np.random.default_rng(0)
+    noisy = (np.clip(still + random.normal(0, 3, still.shape), 0, 255).astype(np.uint8) for _ in range(100))
+    with (
+        RtspCamera(write_clip(directory / "clip.mp4", noisy, RATE), "--kbps=1000") as camera,
+        LossyRelay(camera.url) as relay,
+        Run(directory, relay.url, "-o", "out", "--transport", "udp", "--window", 20) as run,
+    ):
+        run.wait_for_masks()
+        for share in (0.001, 0.01, 0.05, 0.2, 1, 0):
+            relay.loss, relay.packets, relay.lost, before = share, 0, 0, run.status()
+            time.sleep(options.seconds)
+            after, keys = run.status(), ("frames", "frames_damaged", "frames_dropped", "reconnects", "events")
+            counts = ", ".join(f"{after[key] - before[key]} {key}" for key in keys)
+            print(f"{relay.lost} of {relay.packets} packets lost: {counts}; {after['state']}", flush=True)
+        run.stop()
 
 
 def main() -> None:
-    figures = {figure.__name__: figure for figure in (recovery, delay, cameras, slow)}
+    figures = {figure.__name__: figure for figure in (recovery, delay, loss, slow)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("figure", choices=figures)
     parser.add_argument("--video", type=Path, default=SAMPLE, help="what the cameras show")
     parser.add_argument("--seconds", type=float, default=60, help="of each run")
-    parser.add_argument("--count", type=int, help="of cameras (6), or of each trouble (5)")
+    parser.add_argument("--count", type=int, help="of each trouble (5)")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as directory:
         figures[options.figure](Path(directory), options)

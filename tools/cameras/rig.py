@@ -85,6 +85,7 @@ class RtspCamera:
         script = Path(__file__).with_name("rtsp_camera.py")
         command = [SYSTEM_PYTHON, str(script), str(self._clip), f"--port={self.port}", *self._flags]
         self._process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+        self.pid = self._process.pid
         assert self._process.stdout
         with self._process.stdout as output:
             ready = output.readline().split()
