@@ -1,6 +1,5 @@
 """A camera's recent past: its rate and delay, and the pictures for the page."""
 
-import bisect
 import threading
 import time
 from collections import deque
@@ -32,7 +31,7 @@ class Monitor(Observer):
         self._arrivals: deque[float] = deque()  # Of the frames that have no result yet.
         self._delays: deque[float] = deque(maxlen=DELAY_FRAMES)
         self._newest: Picture | None = None
-        self._burst: list[tuple[float, Picture, np.ndarray]] = []
+        self._burst: deque[tuple[float, Picture, np.ndarray]] = deque()
 
     def polled(self, frame: Frame | None) -> None:
         now = self.heartbeat = time.monotonic()
@@ -46,6 +45,7 @@ class Monitor(Observer):
             self._taken.append(now)
             while now - self._taken[0] > RATE_SECONDS:
                 self._taken.popleft()
+            self._forget_shown()  # At once, so that the decoder can use their memory again.
 
     def paused(self) -> None:
         with self._lock:
@@ -59,7 +59,8 @@ class Monitor(Observer):
         """Replay a burst of results at the camera's pace, or the page would jump a stride at a time."""
         if self._keep_pictures:
             offset = time.monotonic() - results[0].time
-            self._burst = [(result.time + offset, result.frame.picture, result.mask) for result in results]
+            with self._lock:
+                self._burst = deque((each.time + offset, each.frame.picture, each.mask) for each in results)
 
     def rate(self) -> float:
         now = time.monotonic()
@@ -77,6 +78,10 @@ class Monitor(Observer):
 
     def pictures(self) -> tuple[Picture | None, np.ndarray | None]:
         """Return the picture to show now and its mask, or before any mask, the newest picture alone."""
-        if not (burst := self._burst):
-            return self._newest, None
-        return burst[bisect.bisect(burst, time.monotonic(), lo=1, key=lambda item: item[0]) - 1][1:]
+        with self._lock:
+            self._forget_shown()
+            return self._burst[0][1:] if self._burst else (self._newest, None)
+
+    def _forget_shown(self) -> None:
+        while len(self._burst) > 1 and self._burst[1][0] <= time.monotonic():
+            self._burst.popleft()

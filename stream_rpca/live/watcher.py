@@ -85,7 +85,7 @@ class Watcher:
             name=str(self._config.settings.name),
             state=self._state(),
             problem=str(self._error or (camera.problem if camera else "")),
-            rate=self._monitor.rate(),
+            rate=0.0 if ended else self._monitor.rate(),
             delay=self._monitor.delay(),
             frames=recorder.frames if recorder else 0,
             frames_dropped=camera.frames_dropped if camera and self._watching else 0,

@@ -38,6 +38,8 @@ TOTALS = (
 """The summary's figures that add up over all runs in the folder."""
 SUMMARY_LIMIT = 10**7
 """Bytes."""
+UNCOUNTED_SECONDS = 60
+"""How long after the summary's last saving a killed run may still have written masks."""
 
 
 def check_folder(folder: Path) -> None:
@@ -102,7 +104,14 @@ def saved_background(folder: Path, shape: tuple[int, int]) -> np.ndarray | None:
 
 def _uncounted_masks(folder: Path, start: str, frames: int) -> int:
     """Return how many more masks a killed run left on the disk than it had counted. It may be fewer."""
-    files = {stamp: path for stamp, path in recordings(folder, [FILE_NAMES["mask"]]) if stamp >= start}
+    # Segments from before the clock was set back have later names too.
+    latest = (folder / SUMMARY_NAME).stat().st_mtime + UNCOUNTED_SECONDS
+    found = recordings(folder, [FILE_NAMES["mask"]])
+    files = {
+        stamp: path
+        for stamp, path in found
+        if stamp == start or (stamp > start and path.stat().st_mtime < latest)
+    }
     masks = 0
     for path in files.values():
         with contextlib.suppress(av.FFmpegError), av.open(str(path.absolute()), format="matroska") as video:

@@ -3,9 +3,14 @@
 import contextlib
 import errno
 import fcntl
+import json
+import os
+import shutil
 import socket
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -19,7 +24,7 @@ from stream_rpca.run.camera import CameraRecorder
 from stream_rpca.run.stream import ResultStream
 from stream_rpca.settings import CameraSettings, Settings, SolverSettings
 from stream_rpca.sinks.base import writing
-from stream_rpca.sinks.camera_folder import claim
+from stream_rpca.sinks.camera_folder import claim, earlier_summary
 from stream_rpca.sinks.video.views import VideoSink
 from stream_rpca.sources.camera.source import Camera
 from tests.live.helpers import mjpeg_camera, still_clip, summary_of
@@ -132,6 +137,16 @@ def test_a_folder_takes_one_run_at_a_time_and_any_thread_may_free_it(tmp_path):
         pool.submit(first.close).result()
     CameraRecorder(tmp_path, Settings(), camera, None, print).close()
     assert summary_of(tmp_path)["runs"] == 2 and (tmp_path / ".camera").exists()
+
+
+def test_a_killed_runs_count_leaves_out_segments_from_before_the_clock_was_set_back(url, tmp_path):
+    watch(url, tmp_path, Settings(window=4, duration=1))
+    summary, (segment,) = summary_of(tmp_path), tmp_path.glob("mask-*")
+    earlier = Path(shutil.copy(segment, tmp_path / "mask-29990101T000000.000Z.mkv"))
+    os.utime(earlier, (time.time() + 3600,) * 2)
+    summary |= {"status": "running", "frames": 0, "last_segment": summary["last_segment"] | {"frames": 0}}
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    assert earlier_summary(tmp_path)["frames"] == count_masks(tmp_path) // 2 > 0
 
 
 def test_it_shares_its_lock_with_version_0_1_0(tmp_path):
