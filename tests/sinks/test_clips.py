@@ -14,7 +14,7 @@ from stream_rpca.settings import EventSettings
 from stream_rpca.sinks.events.finding import EventFinder, Finding
 from stream_rpca.sinks.events.table import EventSink
 from tests.clips import read_video, write_video
-from tests.sinks.helpers import read_rows
+from tests.sinks.helpers import RED, StandIn, read_rows, result_with
 
 MODES = pytest.mark.parametrize("mode", ["encode", "copy"])
 
@@ -36,7 +36,9 @@ def wave(index, sample_rate):
     return np.sin(np.arange(sample_rate // 10) * 2000 / sample_rate) * 0.5 * (index % 60 in (40, 41))
 
 
-def recording(path, indices=range(60), sound=("aac", 44_100), offset=0, size=(96, 128), codec="libx264"):
+def recording(
+    path, indices=range(60), sound=("aac", 44_100), offset=0, size=(96, 128), codec="libx264", mute=()
+):
     """Write 10 frames a second, with B-frames and a key frame each second."""
     with av.open(str(path), "w") as file:
         options = {"g": "10", "sc_threshold": "0", "threads": "1"} if codec == "libx264" else {}
@@ -46,7 +48,7 @@ def recording(path, indices=range(60), sound=("aac", 44_100), offset=0, size=(96
             picture = av.VideoFrame.from_ndarray(numbered(index, size), "bgr24")
             picture.pts = count + offset * 10
             file.mux(video.encode(picture))
-            if audio:
+            if audio and index not in mute:
                 tone = av.AudioFrame.from_ndarray(np.float32([wave(index, sound[1])]), "flt", "mono")
                 tone.sample_rate, tone.pts = sound[1], picture.pts * sound[1] // 10
                 file.mux(audio.encode(tone))
@@ -131,6 +133,13 @@ def test_sound_goes_on_after_the_clock_restarts_in_joined_mpeg_ts(tmp_path, mode
     assert numbers(clips[1])[0] == (90 if mode == "copy" else 95)
     for clip in clips:
         check_sound(clip, mode)
+
+
+def test_a_copy_shows_its_last_frame_wherever_it_ends_and_after_the_sound_has(tmp_path):
+    video = recording(tmp_path / "a.mkv", mute=range(10, 60))
+    for last in range(30, 40):
+        (clip,) = cut(tmp_path / str(last), video, range(25, last + 1), mode="copy")
+        assert numbers(clip)[: last - 19] == [*range(20, last + 1)]
 
 
 def write_dav(path):
@@ -227,6 +236,16 @@ def test_copies_show_the_very_frames_of_other_kinds_of_file(tmp_path, caplog, na
     video = write_video(tmp_path / name, [numbered(index) for index in range(40)], **options)
     (clip,) = cut(tmp_path / "out", video, range(23, 35), mode="copy")
     assert b"".join(frames(video)[23:35]) in b"".join(frames(clip)) and not caplog.text
+
+
+def test_highlights_join_files_of_different_colour_matrices(tmp_path):
+    with EventSink(tmp_path, StandIn(), ("events", "highlights"), EventSettings()) as sink:
+        for index in range(40):
+            box = (8, 8, 16, 16) if index % 20 < 5 else None
+            sink.write(result_with(index, index / 10, box, matrix="bt601" if index < 20 else "bt709"))
+    assert np.allclose(
+        [image[16, 16] for image in read_video(tmp_path / "highlights.mp4")], [RED] * 10, atol=9
+    )
 
 
 @pytest.mark.parametrize("later", [False, True])

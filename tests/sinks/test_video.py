@@ -5,7 +5,7 @@ import cv2
 import numpy as np
 import pytest
 
-from stream_rpca import OutputError
+from stream_rpca import OutputError, open_source
 from stream_rpca.sinks.video.views import BOX_COLOUR, VIEWS, VideoSink, annotated, comparison
 from tests.clips import read_video
 from tests.sinks.helpers import RED, WALL, frame_times, result_with, timeline
@@ -87,6 +87,12 @@ def test_ntsc_rate_and_pixel_shape_stay_exact(tmp_path):
         stream = file.streams.video[0]
         assert (stream.average_rate, stream.frames) == (rate, 40)
         assert stream.sample_aspect_ratio == Fraction(16, 11)
+
+
+@pytest.mark.parametrize("kind", VIEWS)
+def test_every_video_keeps_the_pixel_shape(tmp_path, kind):
+    with open_source(written(tmp_path, kind, timeline("111"), pixel_aspect=Fraction(16, 11))) as source:
+        assert (source.pixel_aspect, len(list(source))) == (Fraction(16, 11), 3)
 
 
 def test_an_awkward_mean_rate_leaves_room_for_a_pause_of_hours(tmp_path):

@@ -7,11 +7,13 @@ from pathlib import Path
 from stream_rpca.packets import Packet
 from stream_rpca.sinks.base import writing
 from stream_rpca.sinks.video.audio import lossless_sound
-from stream_rpca.sinks.video.writer import open_container
+from stream_rpca.sinks.video.writer import FRAGMENTS, open_container
 from stream_rpca.sources.video.packets import CopyError, SoundReader
 
 MP4_CODECS = ("h264", "hevc", "av1", "vp9", "mpeg4", "mjpeg", "mpeg2video", "mpeg1video")
 TICK = Fraction(1, 90_000)
+# Some of the header is found only in the first packets.
+_GROWING = FRAGMENTS | {"movflags": FRAGMENTS["movflags"].replace("empty_moov", "delay_moov")}
 
 
 class PacketWriter:
@@ -34,7 +36,8 @@ class PacketWriter:
         self._last = -self._period * (self.track.reorder + 1)
         self._latest = 0
         with writing(path):
-            self._container = open_container(path, ".mp4", copying=True)
+            # A file's clip is cut at once and needs no fragments, whose last may hide a reordered frame.
+            self._container = open_container(path, "mp4", {} if reader else _GROWING)
             self._stream = self.track.add_to(self._container)
             self._stream.time_base, self._stream.codec_context.framerate = TICK, rate
             if self.track.codec == "hevc":

@@ -24,10 +24,10 @@ MIN_TICKS, MAX_TICKS = 48_000, 96_000
 """Timestamps a second: fine enough for any variable rate, while a pause of six hours fits MP4's 31 bits."""
 
 # Data reaches the disk each second. A finished MP4 or MOV is turned into an ordinary one, which seeks better.
-_FRAGMENTS = {"movflags": "hybrid_fragmented+empty_moov+default_base_moof", "frag_duration": "1000000"}
+FRAGMENTS = {"movflags": "hybrid_fragmented+empty_moov+default_base_moof", "frag_duration": "1000000"}
 _CONTAINERS = {
-    ".mp4": ("mp4", _FRAGMENTS),
-    ".mov": ("mov", _FRAGMENTS),
+    ".mp4": ("mp4", FRAGMENTS),
+    ".mov": ("mov", FRAGMENTS),
     ".mkv": ("matroska", {"cluster_time_limit": "1000", "write_crc32": "0"}),
 }
 _COLOUR_TAGS = {"bt601": 6, "bt709": 1}
@@ -54,10 +54,7 @@ LOSSLESS_GREY = Encoding(".mkv", "ffv1", "gray", {"level": "1"})
 TRANSPARENT = Encoding(".mov", "qtrle", "argb", {"g": "1"})
 
 
-def open_container(path: Path, suffix: str, copying: bool = False) -> OutputContainer:
-    name, options = _CONTAINERS[suffix]
-    if copying:  # Some of the header is then found only in the first packets.
-        options = options | {"movflags": options["movflags"].replace("empty_moov", "delay_moov")}
+def open_container(path: Path, name: str, options: dict[str, str]) -> OutputContainer:
     # An absolute path, because FFmpeg takes what comes before a colon in a relative one for a protocol.
     return av.open(str(path.absolute()), "w", format=name, container_options=options | {"flush_packets": "1"})
 
@@ -134,7 +131,7 @@ class VideoWriter:
             matroska.set_display_aspect(self.path, self._pixel_aspect * self._shape[1] / self._shape[0])
 
     def _open(self, image: Image) -> OutputContainer:
-        container = open_container(self.path, self._encoding.suffix)
+        container = open_container(self.path, *_CONTAINERS[self._encoding.suffix])
         keyframes = {"g": str(max(1, round(KEYFRAME_SECONDS * self._rate)))}
         stream = container.add_stream(
             self._encoding.codec, self._rate, options={**keyframes, **self._encoding.options}
