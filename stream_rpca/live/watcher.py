@@ -175,3 +175,6 @@ def _check(settings: Settings) -> None:
             )
     if "mask-png" in settings.write:
         log.warning("mask-png is not written for a camera, which would make millions of files a day.")
+    for kind in ("review", "highlights"):
+        if kind in settings.write:
+            log.warning("%s is not written for a camera. --serve shows its events and their clips.", kind)

@@ -39,10 +39,7 @@ class Page:
         ActionChains(self.browser).send_keys(*keys).perform()
 
     def shown(self):
-        days = self.run(
-            "return [...document.querySelectorAll('[data-part=day]')].map(day => day.textContent)"
-        )
-        return [int(day.rpartition("#")[2]) for day in days]
+        return self.run("return [...document.querySelectorAll('.number')].map(e => +e.textContent.slice(1))")
 
     def video(self, fact):
         return self.run(f"return document.querySelector('video').{fact}")

@@ -24,7 +24,8 @@ class Footprint:
     """Gathers the masks of objects. It works only within their boxes, so a quiet frame costs nothing."""
 
     def __init__(self) -> None:
-        self._seen = self._unsure = np.zeros((0, 0), np.uint8)
+        self._seen: np.ndarray = np.zeros((0, 0), np.uint8)
+        self._unsure: np.ndarray = self._seen
         self._unsure_box: tuple[int, int, int, int] | None = None
 
     def add(self, result: Result, counts: bool) -> None:

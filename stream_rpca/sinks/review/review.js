@@ -21,15 +21,17 @@ const FILTERS = ["from", "to", "leastLength", "mostLength", "leastSize", "mostSi
 /** Return a list item with an event's thumbnail on a button. */
 function eventCard(event, dated) {
   const card = document.createElement("li");
-  const { image, length, clock, day } = build(card, `
+  const { image, number, length, clock, day } = build(card, `
     <button class="play">
-      <img data-part="image" loading="lazy" alt=""><span class="length" data-part="length"></span>
+      <img data-part="image" loading="lazy" alt="">
+      <span class="number" data-part="number"></span><span class="length" data-part="length"></span>
       <b data-part="clock"></b><span class="hint" data-part="day"></span>
     </button>`);
   if (event.thumbnail) image.src = event.thumbnail;
   length.textContent = lengthText(event.length);
   clock.textContent = clockText(event.time, dated);
-  day.textContent = `${dated ? `${dayText(event.time)} · ` : ""}#${event.number}`;
+  day.textContent = dated ? dayText(event.time) : "";
+  number.textContent = `#${event.number}`;
   return card;
 }
 
@@ -65,7 +67,7 @@ class Review {
               <select data-part="order" aria-label="Order">
                 ${Object.keys(ORDERS).map((name) => `<option value="${name}">${name[0].toUpperCase()}${name.slice(1)} first</option>`).join("")}
               </select>
-              <label><input type="checkbox" data-part="onlyMarked"> Marked only</label>
+              <label><input type="checkbox" data-part="onlyMarked"> Marked</label>
               <button data-part="save"></button>
             </div>
           </div>

@@ -29,6 +29,7 @@ class Timeline {
       else onPeriod(this.timeAt(Math.min(from, to)), this.timeAt(Math.max(from, to)));
     };
     new ResizeObserver(() => this.draw()).observe(canvas);
+    matchMedia("(prefers-color-scheme: dark)").onchange = () => this.draw();
   }
 
   timeAt(x) {
