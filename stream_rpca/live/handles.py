@@ -252,7 +252,8 @@ class ProcessHandle(WorkerHandle):
                 [sys.executable, "-P", "-c", "from stream_rpca.live.worker import main; main()"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                # With one glibc heap for all threads, what one camera frees serves the next.
+                env={"MALLOC_ARENA_MAX": "1"} | os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
                 # Ctrl-C is for the supervisor alone.
                 start_new_session=True,
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),

@@ -9,6 +9,7 @@ A message is a tuple of a kind and its values. Between processes it is pickled, 
 
 import contextlib
 import ctypes
+import gc
 import logging
 import os
 import pickle
@@ -85,6 +86,7 @@ def main() -> None:
             send("log", record.levelno, record.getMessage())
 
     logging.getLogger("stream_rpca").addHandler(Forward())
+    gc.freeze()  # Each reconnect collects garbage, and all cameras would wait while it went through numba.
     threading.Thread(target=listen, name="listener", daemon=True).start()
     work(inbox, send)
     with sending:

@@ -5,6 +5,9 @@
 One RTSP server sends the same packets, encoded beforehand, to every camera's connection. So all have their
 events at once. A shorter run with one camera comes first, for the memory that the others add to. It exits
 with 1 if a frame was dropped or went missing, or if an added camera took more than 80 MB.
+
+Memory is the peak of all processes together, as RSS and as PSS. The limit is on PSS, because RSS counts the
+libraries that the processes share once for each. It needs Linux.
 """
 
 import argparse
@@ -14,6 +17,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from tools.cameras.rig import SAMPLE, RtspCamera, Run, count_masks, scaled, write_clip
@@ -31,8 +35,8 @@ def cpu_seconds(processes: list[psutil.Process]) -> float:
 
 def watch(
     folder: Path, server: RtspCamera, count: int, seconds: float, flags: list[str]
-) -> tuple[float, bool]:
-    """Print a run's figures. Return the most MB that its processes held, and whether it lost nothing."""
+) -> tuple[np.ndarray, bool]:
+    """Print a run's figures. Return its peak RSS and PSS in MB, and whether it lost nothing."""
     folder.mkdir()
     tables = (f'[[camera]]\nname = "{number}"\nurl = "{server.url}"\n' for number in range(count))
     (folder / "site.toml").write_text("".join(tables))
@@ -41,10 +45,16 @@ def watch(
             run.wait_for_state("live", number)
         parent = psutil.Process(run.process.pid)
         groups = [[parent, *parent.children()], [psutil.Process(server.pid)]]
-        began, before, memory, delay = time.monotonic(), [cpu_seconds(group) for group in groups], 0.0, 0.0
+        began, before, memory, delay = (
+            time.monotonic(),
+            [cpu_seconds(group) for group in groups],
+            np.zeros(2),
+            0.0,
+        )
         while (elapsed := time.monotonic() - began) < seconds:
             time.sleep(1)
-            memory = max(memory, sum(process.memory_info().rss for process in groups[0]) / 1e6)
+            sizes = (process.memory_full_info() for process in groups[0])
+            memory = np.maximum(memory, np.sum([(size.rss, size.pss) for size in sizes], axis=0) / 1e6)
             statuses = json.loads(run.get("status.json"))
             delay = max(delay, *(status["delay"].get("max", 0) for status in statuses))
         ours, theirs = (
@@ -64,7 +74,7 @@ def watch(
         f"  {ours:.2f} cores, {1000 * ours / count / RATE:.1f} ms a frame; pretend cameras {theirs:.2f} cores"
     )
     print(
-        f"  at most {memory:.0f} MB and {delay:.1f} s of delay; exit {ending:.1f} s after the signal",
+        f"  RSS {memory[0]:.0f} MB, PSS {memory[1]:.0f} MB, delay to {delay:.1f} s, exit in {ending:.1f} s",
         flush=True,
     )
     whole = min(frames) >= (elapsed - LATE_SECONDS) * RATE and count_masks(folders[-1]) == frames[-1]
@@ -83,9 +93,10 @@ def main() -> int:
         with RtspCamera(clip, f"--gop={RATE}", "--kbps=1000") as server:
             one, _ = watch(directory / "one", server, 1, min(options.seconds, BASELINE_SECONDS), flags)
             memory, whole = watch(directory / "all", server, options.cameras, options.seconds, flags)
-    added = (memory - one) / (options.cameras - 1)
-    passed = whole and added <= MOST_MB
-    print(f"{added:.0f} MB for each added camera, with the added workers\n{'passed' if passed else 'FAILED'}")
+    rss, pss = (memory - one) / (options.cameras - 1)
+    passed = whole and pss <= MOST_MB
+    print(f"Each added camera, with its share of added workers: RSS {rss:.0f} MB, PSS {pss:.0f} MB")
+    print("passed" if passed else "FAILED")
     return int(not passed)
 
 

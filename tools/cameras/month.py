@@ -164,7 +164,7 @@ def simulate(directory: Path, connections: int, width: int) -> bool:
             stack.enter_context(patch)
         write = ("mask", "events", "clips")
         settings = Settings(
-            window=20, segment=8, keep_for=2 * DAY, write=write, serve=0, webhook=url, print_events=False
+            window=20, segment=8, keep_for=2 * DAY, write=write, serve="0", webhook=url, print_events=False
         )
         print("day", *(f"{name:>11}" for name in LEEWAY))
         summary = watch(url, month.folder, settings, stop=month.stop, say=month.say)
