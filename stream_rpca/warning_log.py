@@ -1,9 +1,9 @@
-"""Keep the warnings of one piece of work for its report."""
+"""Keep the warnings of one piece of work for its report, and keep them from repeating."""
 
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 MAX_WARNINGS = 20
 
@@ -33,3 +33,20 @@ def collected_warnings() -> Iterator[list[str]]:
     finally:
         logger.removeHandler(collector)
         collector.threads.discard(collector.thread)
+
+
+@contextmanager
+def each_once(*names: str) -> Iterator[None]:
+    """Drop what these loggers say if any of them has said it already."""
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        count = len(said)
+        said.add(record.getMessage())
+        return len(said) > count
+
+    with ExitStack() as filters:
+        for logger in map(logging.getLogger, names):
+            logger.addFilter(is_new)
+            filters.callback(logger.removeFilter, is_new)
+        yield

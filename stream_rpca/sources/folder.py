@@ -93,7 +93,7 @@ class ImageFolder(Recording):
                 yield Frame(index, self._time(index), picture, damaged=True)
                 continue
             if image.shape[:2] != self.shape:
-                self._note_new_size(index, image.shape, self.shape)
+                self._note_new_size(f"at frame {index}", image.shape, self.shape)
             picture = self._picture(image, self.levels)
             yield Frame(index, self._time(index), picture)
         damage.sum_up()

@@ -122,10 +122,10 @@ class Recording(Source):
     def _release(self) -> None:
         """Free what is open. It may be called twice."""
 
-    def _note_new_size(self, index: int, new: tuple[int, ...], first: tuple[int, int]) -> None:
+    def _note_new_size(self, where: str, new: tuple[int, ...], first: tuple[int, int]) -> None:
         if self._timeline.is_news("size"):
-            message = "%s changes size to %dx%d at frame %d. Frames are scaled to the first size, %dx%d."
-            log.warning(message, self.name, new[1], new[0], index, first[1], first[0])
+            message = "%s changes size to %dx%d %s. Frames are scaled to the first size, %dx%d."
+            log.warning(message, self.name, new[1], new[0], where, first[1], first[0])
 
     def _empty_span(self, index: int, time: float) -> SettingError:
         """Return the error for a span with no frame in it, given the last frame that was looked at."""

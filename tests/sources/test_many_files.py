@@ -156,7 +156,7 @@ def test_a_change_of_size_and_rate(tmp_path, scene, caplog):
     frames, _ = read([*files, files[0]])
     assert [frames[n].time for n in (10, 11, 20, 21)] == pytest.approx([1, 1.2, 3, 3.1])
     assert difference(frames[15].image, scene.frames[15]) < 6
-    assert "changes size to 64x48 at frame 10" in caplog.text
+    assert f"changes size to 64x48 in {files[1]}" in caplog.text
 
 
 @pytest.mark.parametrize(("bad", "times", "gaps"), [(0, (0, 2.9), 0), (1, (0, 3.9), 1), (2, (0, 2.9), 0)])

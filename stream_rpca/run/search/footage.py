@@ -9,6 +9,8 @@ SHORTEST_PIECE = 30.0
 """Seconds of video. A shorter piece would spend most of its time warming up."""
 PIECES_EACH, LONG_PIECE = 4, 600.0
 """A worker gets up to this many pieces of at least these seconds, so that a busy hour holds nobody up."""
+LONGEST_SHARE = 3600.0
+"""Seconds in a piece that is handed out. A cluster begins a lost worker's piece again."""
 
 Span = tuple[float, float]
 
@@ -41,6 +43,7 @@ class Footage:
         total = sum(map(self.length, spans))
         each = 1 if workers == 1 else max(1, min(PIECES_EACH, int(total / workers / LONG_PIECE)))
         wanted = max(total / (workers * each), SHORTEST_PIECE)
+        wanted = wanted if workers == 1 else min(wanted, LONGEST_SHARE)
         pieces: list[Span] = []
         for start, end in spans:
             done, length = self._recorded_by(start), self.length((start, end))

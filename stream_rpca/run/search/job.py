@@ -2,12 +2,11 @@
 
 import contextlib
 import dataclasses
-import logging
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
-from stream_rpca.errors import StreamRPCAError
 from stream_rpca.frames import Picture
 from stream_rpca.results import Event
 from stream_rpca.run.loop import Observer
@@ -31,12 +30,12 @@ from stream_rpca.sinks.summary import Status, Summary
 from stream_rpca.sinks.tables import clock
 from stream_rpca.sources.base import Source
 from stream_rpca.sources.images import read_photo
+from stream_rpca.warning_log import each_once
 
-log = logging.getLogger(__name__)
-
-POLL_SECONDS = 0.5
-MANY_FILES = 50
-"""Measuring more than these takes long enough to be mentioned."""
+MANY = 50
+"""Measuring so many files, or cutting so many clips, takes long enough to be mentioned."""
+_REPEATING = ("sources.recording", "sources.video.file", "run.search.sharing")
+"""The loggers that warn of the same thing whenever a part of the input is read again."""
 
 
 def run_search(
@@ -60,8 +59,9 @@ def run_search(
     )
     search = _Search(source, summary, Journal.begin(folder, subject), settings, observer)
     try:
-        search.examine()
-        search.write(complete=True)
+        with each_once(*(f"stream_rpca.{name}" for name in _REPEATING)):
+            search.examine()
+            search.write(complete=True)
     except BaseException as error:
         summary.error = describe(error) if isinstance(error, Exception) else None
         with contextlib.suppress(Exception):  # The first failure is the one to report.
@@ -84,7 +84,7 @@ class _Search:
     def examine(self) -> None:
         self._save_summary()
         self._observer.started(self._source, self._summary)
-        if (unmeasured := len(self._source.files) - len(self._source.measurements())) > MANY_FILES:
+        if (unmeasured := len(self._source.files) - len(self._source.measurements())) > MANY:
             self._observer.told(f"Measuring up to {unmeasured:,} files.")
         self._summary.first_time, end = self._source.extent()
         self._journal.save_measurements(self._source)
@@ -96,7 +96,11 @@ class _Search:
         settings = self._settings
         jobs = settings.jobs or 1
         if left and (settings.scheduler or min(jobs, len(self._footage.cut(left, jobs))) > 1):
-            self._share(left)
+            from stream_rpca.run.search.sharing import share
+
+            self._background = share(
+                partial(self._pieces, left), settings, lambda: self._advanced(*self._journal.tallies())
+            )
         else:
             for piece in self._pieces(left, 1):
                 self._background = examine(piece, self._advanced) or self._background
@@ -114,14 +118,14 @@ class _Search:
         events = [finding.event for finding in self._journal.findings()]
         kept = {event.number: clips[_outline(event)] for event in events if _outline(event) in clips}
         remove_results(folder, {*settings.write} - {"summary"}, spare=kept.values())
-        if events and {"clips", "highlights"} & set(kinds):
-            self._observer.told(f"Cutting {len(events):,} event{'s' * (len(events) > 1)} from the recording.")
         background = self._background or self._saved_background()
         if background and "background" in kinds:
             write_image(folder / BACKGROUND_NAME, background.bgr())
         with EventSink(folder, self._source, kinds, settings.only(EventSettings)) as sink:
             sink.background, summary.events = background, sink.events
-            for finding in self._journal.findings():
+            for done, finding in enumerate(self._journal.findings()):
+                if done % MANY == 0 and {"clips", "highlights"} & set(kinds):
+                    self._observer.told(f"Cutting event {done + 1:,} of {len(events):,} from the recording.")
                 sink.add(finding, keep_clip=finding.event.number in kept)
                 if complete:
                     self._advanced()
@@ -160,36 +164,6 @@ class _Search:
             pieces.append(Piece(self._journal, opener, own, earliest, start, end, period))
         return pieces
 
-    def _share(self, left: list[Span]) -> None:
-        from concurrent.futures import FIRST_EXCEPTION, wait
-
-        from stream_rpca.run import executors
-
-        settings, warned = self._settings, set()
-        scheduler, jobs = settings.scheduler, settings.jobs or 1
-        with (
-            executors.on_cluster(scheduler) if scheduler else executors.on_this_machine(jobs) as (pool, slots)
-        ):
-            pieces = self._pieces(left, max(slots, 2) if scheduler else slots)
-            share = 1 if scheduler else max(1, executors.cores() // min(jobs, len(pieces)))
-            job = executors.version(), settings.threads or share
-            futures = [pool.submit(_examine_as_worker, piece, *job, piece is pieces[-1]) for piece in pieces]
-            pending = set(futures)
-            while pending:
-                done, pending = wait(pending, POLL_SECONDS, FIRST_EXCEPTION)
-                for future in done:
-                    try:
-                        background, warnings = future.result()
-                    except Exception as error:
-                        kind = type(error) if isinstance(error, StreamRPCAError) else StreamRPCAError
-                        reason = describe(error).rstrip(".")
-                        raise kind(f"A worker failed: {reason}. --resume carries on from here.") from error
-                    self._background = background or self._background
-                    for warning in (each for each in warnings if each not in warned):
-                        warned.add(warning)
-                        log.warning("%s", warning)
-                self._advanced(*self._journal.tallies())
-
     def _advanced(self, *tallies: Tally) -> None:
         assert self._footage
         self._tallies |= {tally.start: tally for tally in tallies}
@@ -198,12 +172,8 @@ class _Search:
             self._save_summary()
 
     def _searched(self) -> float:
-        footage = self._footage
-        return (
-            sum(footage.length((each.start, each.reached)) for each in self._tallies.values())
-            if footage
-            else 0
-        )
+        spans = ((tally.start, tally.reached) for tally in self._tallies.values())
+        return sum(map(self._footage.length, spans)) if self._footage else 0
 
     def _saved_background(self) -> Picture | None:
         photos = [photo for tally in self._tallies.values() if (photo := self._journal.photo(tally))]
@@ -226,16 +196,3 @@ class _Search:
 def _outline(event: Event) -> tuple[object, ...]:
     """Return what makes an event's clip the same, as exactly as the table holds it."""
     return event.number, f"{event.start:.3f}", f"{event.end:.3f}"
-
-
-def _examine_as_worker(
-    piece: Piece, version: str, threads: int, last: bool
-) -> tuple[Picture | None, list[str]]:
-    """Return the background if this is the last piece, and the warnings."""
-    from stream_rpca.run.executors import as_worker
-
-    with as_worker(version, piece.journal.path, threads) as warnings:
-        background = examine(
-            dataclasses.replace(piece, settings=dataclasses.replace(piece.settings, threads=threads))
-        )
-    return background if last else None, warnings

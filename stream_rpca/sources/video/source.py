@@ -198,9 +198,8 @@ class Video(Recording):
             for frame in file.read(span, self._timeline.seek_points(number)):
                 self.frames_damaged = damaged + file.damage.count
                 if file.stored_shape != frame.picture.shape:
-                    self._note_new_size(
-                        part.first_index + frame.index, file.stored_shape, frame.picture.shape
-                    )
+                    where = f"in {file.name}" if len(self._paths) > 1 else f"at frame {frame.index}"
+                    self._note_new_size(where, file.stored_shape, frame.picture.shape)
                 yield _placed(frame, part, after_gap)
                 begun, after_gap = True, False
             self.frames_damaged = damaged + file.damage.count
