@@ -90,7 +90,7 @@ def separate(
     timed = _timed(frames, float(chosen.fps or DEFAULT_FPS), levels)
     if (chosen.start, chosen.end) != (None, None):
         timed = _within(timed, Span(chosen.start, chosen.end), chosen.clock, source)
-    return ResultStream(timed, chosen, objects=True, source=source, photo=photo, levels=levels)
+    return ResultStream(timed, chosen, own_masks=True, source=source, photo=photo, levels=levels)
 
 
 def find_events(

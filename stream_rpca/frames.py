@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 
 Matrix = Literal["bt601", "bt709"]
 
-BLACK = 16
-"""Luma of black in limited range."""
+BLACK, WHITE = 16, 235
+"""Luma of black and of white in limited range."""
 NEUTRAL = 128
 """Chroma of grey."""
 

@@ -64,6 +64,7 @@ class Result:
         frame: The input frame.
         mask: height x width uint8, 255 on the foreground and 0 elsewhere.
         objects: The patches of the mask that are large enough to count.
+        blank: The mask is known to be empty, so there is no need to look at it.
     """
 
     frame: Frame
@@ -71,6 +72,7 @@ class Result:
     # A function, because most runs never look at each frame's background and building it costs time.
     _low_rank: Callable[[], Picture] = field(repr=False)
     objects: tuple[TrackedObject, ...] = ()
+    blank: bool = False
 
     @property
     def index(self) -> int:

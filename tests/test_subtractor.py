@@ -61,8 +61,8 @@ def test_kernels_run_where_no_cache_can_be_written():
     }
     program = (
         "import numpy; from stream_rpca.kernels import kernels_cached;"
-        "from stream_rpca.subtraction.mask.components import Blobs;"
-        "print(Blobs(numpy.full((2, 3), 255, 'uint8')).area, kernels_cached())"
+        "from stream_rpca.subtraction.mask.components import Components;"
+        "print(Components.of(numpy.full((2, 3), 255, 'uint8')).area, kernels_cached())"
     )
     done = subprocess.run(
         [sys.executable, "-c", program], env=os.environ | nowhere, capture_output=True, text=True

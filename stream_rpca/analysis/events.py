@@ -28,11 +28,16 @@ def _area(snapshot: Snapshot) -> int:
 
 @dataclass(slots=True)
 class _Run:
-    """Frames in a row that all have objects."""
+    """Frames in a row that all have objects.
+
+    Attributes:
+        since: For each id in the latest frame, the time from which it has been in view.
+    """
 
     start: float
     first_frame: int
     peak: Snapshot
+    since: dict[int, float]
 
 
 class EventDetector:
@@ -64,20 +69,26 @@ class EventDetector:
     def push(self, result: Result) -> list[EventChange]:
         """Add the next result. No event reaches across a frame marked ``after_gap``."""
         changes = self.cut() if result.frame.after_gap else []
+        first = self._earliest is None
         if self._earliest is None:
             self._earliest = result.time
-        self._latest = result.time
+        interval, self._latest = (0 if first else result.time - self._latest), result.time
         if self._run is None and result.time - self._last_seen > self._gap + _ROUNDING:
             changes += self._end()
         if not result.objects:
             self._run = None
             return changes
         snapshot = Snapshot(result.frame, result.mask, result.objects)
-        run = self._run = self._run or _Run(result.time, result.index, snapshot)
+        run = self._run = self._run or _Run(result.time, result.index, snapshot, {})
         if _area(snapshot) > _area(run.peak):
             run.peak = snapshot
         needed = min(self._min_event, BLIP_SECONDS) if self.current else self._min_event
-        if result.time - run.start >= needed - _ROUNDING:
+        run.since = {found.id: run.since.get(found.id, result.time) for found in result.objects}
+        # In a time-lapse, one picture stands for longer than that.
+        if (
+            max(result.time - min(run.since.values()), interval if interval >= self._min_event else 0)
+            >= needed - _ROUNDING
+        ):
             changes += self._extend(run, result.frame, self._earliest)
         return changes
 

@@ -1,163 +1,311 @@
-"""Boxes round the components of a mask, with ids that last from frame to frame."""
+"""Following the foreground's components from frame to frame, to learn which of them are objects.
 
+Rain, noise and leaves make components too, but they don't hold together, or get nowhere. A track is
+confirmed once it has kept its shape for some frames, and has either travelled or stands far out of its place.
+"""
+
+import copy
+import math
+from collections import deque
 from dataclasses import dataclass
+from typing import NamedTuple
 
-import cv2
 import numpy as np
 
-from stream_rpca.results import TrackedObject
-
-DEFAULT_MIN_SHARE = 0.0005
-"""The smallest object as a share of the frame, unless the user sets one."""
 REMEMBER_SECONDS = 2.0
-"""How long an id waits for an object that is hidden, or joined to another as they cross."""
+"""How long a confirmed track waits for an object that is hidden, or joined to another as they cross."""
 VELOCITY_SECONDS = 0.5
 """The time over which a velocity is averaged."""
 MAX_STEP = 1.0
 """The farthest that an object may be from where it was expected, in its own diagonals."""
 SIZE_JUMP = 1.3
 """A box's area changing by more than this factor means a join or split, which is not movement."""
-COST_SCALE = 0.25
-"""A match counts for e times less with each such cost, so that two poor ones don't displace a good one."""
 MAX_OBJECTS = 256
 """Only the largest are kept in a frame, so that a snowstorm can't stall the run."""
+OVERLAP = 0.3
+"""The overlap, as intersection over union, between the expected and the found box in a steady step."""
+CONTRAST_JUMP = 2.5
+"""The factor within which the contrast stays in such a step."""
+STEADY_STEPS = (2, 6)
+"""Steady steps that confirm a track: as a rule, and amid clutter of its size."""
+CLUTTER = 12
+"""There is clutter if this many like components have come and gone in the last 30 frames."""
+SALIENT = 7.0
+"""Spreads by which a component must lie outside the background's range nearby, to count without moving."""
+OUTLINED = 0.5
+"""What the outline of one that travels must count for. A gust travels too, but only shifts what is there."""
+TRAVEL = 1.0
+"""The distance that counts as travel, in the component's own lengths."""
+LEAST_TRAVEL = 4
+"""The same for small components, in jitters of an outline."""
+LAPSE = 0.6
+"""The share of SALIENT under which a track that never travelled is doubted again."""
+MISSES = 2
+"""Frames for which a track that is not confirmed may be missed, and one more for each two steady steps."""
+SPARSE_SECONDS = 0.9
+"""Frames this far apart can't show an object's steps, so each is judged alone."""
 
-Component = tuple[int, int, int, int, int]
-"""Left, top, width, height and area, in pixels."""
 
+class Blob(NamedTuple):
+    """One component of a frame's foreground.
 
-def find_components(mask: np.ndarray, min_area: int) -> list[Component]:
-    """Return the connected components of at least ``min_area`` pixels, largest first.
-
-    A component inside another's hole counts as part of it.
+    Attributes:
+        left, top, right, bottom: Its box. The last two are just outside it.
+        area: Pixels.
+        contrast: Grey levels.
+        significance, novelty: Spreads from the background, and from the background's range nearby.
+        outline: How far its outline is new in the frame, up to 1.
+        ghost, light: It looks like something that has gone, or like a spot of light or shade.
     """
-    left, top, width, height = cv2.boundingRect(mask)
-    if width * height < min_area:
-        return []
-    # Following outlines costs far less than labelling every pixel.
-    outlines, _ = cv2.findContours(
-        mask[top : top + height, left : left + width],
-        cv2.RETR_EXTERNAL,
-        cv2.CHAIN_APPROX_SIMPLE,
-        offset=(left, top),
-    )
-    components = []
-    for outline in outlines:
-        left, top, width, height = cv2.boundingRect(outline)
-        if width * height >= min_area:
-            inside = np.zeros((height, width), np.uint8)
-            cv2.drawContours(inside, [outline], 0, (255,), cv2.FILLED, offset=(-left, -top))
-            area = int(np.count_nonzero(inside & mask[top : top + height, left : left + width]))
-            if area >= min_area:
-                components.append((left, top, width, height, area))
-    return sorted(components, key=lambda component: -component[4])[:MAX_OBJECTS]
+
+    left: int
+    top: int
+    right: int
+    bottom: int
+    area: int
+    contrast: float = 255
+    significance: float = math.inf
+    novelty: float = math.inf
+    outline: float = 1
+    ghost: bool = False
+    light: bool = False
+
+    @property
+    def solid(self) -> bool:
+        return not self.ghost and not self.light
+
+    @property
+    def centre(self) -> complex:
+        return complex(self.left + self.right, self.top + self.bottom) / 2
+
+    @property
+    def size(self) -> complex:
+        return complex(self.right - self.left, self.bottom - self.top)
 
 
-def _centre(component: Component) -> complex:
-    return complex(component[0] + component[2] / 2, component[1] + component[3] / 2)
+@dataclass(slots=True, eq=False)
+class Track:
+    """Something being followed. Points, sizes and velocities are complex numbers, x + iy.
 
+    Attributes:
+        born, seen: The times of its first and latest frames.
+        steady: About how many steps in a row it has kept its shape.
+        solid: A running mean of whether it looked like an object, and not like a ghost or light.
+        path: How far both of its ends have moved in steady steps.
+        arrived: It has travelled, or grown step by step, as light that is switched on does not.
+        id: 0 until it is first given out as an object.
+    """
 
-@dataclass(slots=True)
-class _Track:
-    """An object being followed. Points and velocities are complex numbers, x + iy."""
-
-    id: int
-    component: Component
+    blob: Blob
     born: float
     seen: float
+    solid: float
+    novelty: float
+    outline: float
+    smallest: int
     velocity: complex = 0
+    steady: int = 0
+    frames: int = 1
+    missed: int = 0
+    path: complex = 0
+    confirmed: bool = False
+    arrived: bool = False
+    id: int = 0
 
     def expected(self, time: float) -> complex:
-        return _centre(self.component) + self.velocity * (time - self.seen)
+        return self.blob.centre + self.velocity * (time - self.seen)
 
-    def move(self, component: Component, time: float) -> None:
-        elapsed = time - self.seen
-        growth = component[2] * component[3] / (self.component[2] * self.component[3])
-        if elapsed > 0 and 1 / SIZE_JUMP < growth < SIZE_JUMP:
-            weight = min(1.0, elapsed / min(VELOCITY_SECONDS, time - self.born))
-            self.velocity += weight * (
-                (_centre(component) - _centre(self.component)) / elapsed - self.velocity
+    def move(self, blob: Blob, time: float, slack: float) -> None:
+        old, elapsed = self.blob, time - self.seen
+        alike = 1 / CONTRAST_JUMP < blob.contrast / old.contrast < CONTRAST_JUMP
+        if alike and _overlap(self.expected(time) - blob.centre, old.size, blob.size, slack) > OVERLAP:
+            self.steady += 1
+            self.path += complex(
+                _common(blob.left - old.left, blob.right - old.right),
+                _common(blob.top - old.top, blob.bottom - old.bottom),
             )
-        self.component, self.seen = component, time
+            self.smallest = min(self.smallest, blob.area)
+        else:
+            self.steady, self.path, self.smallest = self.steady // 2, self.path / 2, blob.area
+        growth = blob.size.real * blob.size.imag / (old.size.real * old.size.imag)
+        if elapsed > 0 and (self.frames < 3 or 1 / SIZE_JUMP < growth < SIZE_JUMP):
+            weight = min(1.0, elapsed / min(VELOCITY_SECONDS, time - self.born))
+            self.velocity += weight * ((blob.centre - old.centre) / elapsed - self.velocity)
+        self.blob, self.seen, self.frames, self.missed = blob, time, self.frames + 1, 0
+        weight = max(1 / self.frames, 0.25)
+        self.solid += weight * (blob.solid - self.solid)
+        self.novelty += weight * (blob.novelty - self.novelty)
+        self.outline += weight * (blob.outline - self.outline)
+
+    def travelled(self, slack: float) -> bool:
+        size, least = self.blob.size, LEAST_TRAVEL * slack
+        return abs(self.path.real) > max(TRAVEL * size.real, least) or abs(self.path.imag) > max(
+            TRAVEL * size.imag, least
+        )
+
+
+def _common(first: int, second: int) -> float:
+    """Return how far two ends have moved together."""
+    return min(first, second, key=abs) if first * second > 0 else 0
+
+
+def _overlap(apart: complex, first: complex, second: complex, slack: float) -> float:
+    """Return the intersection over union of two boxes, each widened by ``slack``."""
+    w1, h1, w2, h2 = first.real + slack, first.imag + slack, second.real + slack, second.imag + slack
+    shared = max(min(w1, w2, (w1 + w2) / 2 - abs(apart.real)), 0) * max(
+        min(h1, h2, (h1 + h2) / 2 - abs(apart.imag)), 0
+    )
+    return shared / (w1 * h1 + w2 * h2 - shared)
+
+
+class Sighting(NamedTuple):
+    """A blob's track, and whether the blob is foreground as far as is known at its own frame."""
+
+    track: Track
+    believed: bool
+    solid: bool
 
 
 class Tracker:
-    """Gives each component the id of the object that was expected nearest to it."""
+    """Gives each blob the track that was expected nearest to it.
 
-    def __init__(self, min_area: int | None = None) -> None:
-        self._min_area = min_area
-        self._tracks: list[_Track] = []
-        self._last_id = 0
+    Args:
+        slack: Pixels by which an outline may jitter.
+    """
+
+    def __init__(self, slack: float = 2) -> None:
+        self._slack = slack
+        self._tracks: list[Track] = []
+        self._transients: deque[list[int]] = deque(maxlen=30)
         self._last_time = 0.0
 
     def forget(self) -> None:
-        """Drop every object, as after a break in the video."""
+        """Drop every track, as after a break in the video."""
         self._tracks = []
+        self._transients.clear()
 
-    def update(self, mask: np.ndarray, time: float) -> tuple[TrackedObject, ...]:
-        """Return the objects in the next mask, by id."""
-        components = find_components(mask, self._min_area or max(1, round(DEFAULT_MIN_SHARE * mask.size)))
+    def saved(self) -> list[tuple[Track, Track]]:
+        """Return the present tracks, each with a copy of its state, for ``restore``."""
+        return [(track, copy.copy(track)) for track in self._tracks]
+
+    def restore(self, saved: list[tuple[Track, Track]]) -> None:
+        """Go back, so that frames can be tracked again. Earlier sightings keep their tracks."""
+        self._tracks = [track for track, _ in saved]
+        for track, state in saved:
+            state.id = track.id
+            for name in Track.__slots__:
+                setattr(track, name, getattr(state, name))
+
+    def update(self, blobs: list[Blob], time: float, smeared: bool = False) -> list[Sighting]:
+        """Return a sighting for each blob of the next frame. If it is smeared, only travel counts."""
+        sparse = time - self._last_time > SPARSE_SECONDS and bool(self._transients)
+        salient = math.inf if smeared else SALIENT * LAPSE if sparse else SALIENT
+        self._drop_lost(time)
+        if not blobs:
+            return []
+        transients = sorted(area for frame in self._transients for area in frame)
+        clutter = 3 * transients[-CLUTTER] if len(transients) >= CLUTTER else 0
+        matches, sightings = self._match(blobs, time, clutter), []
+        confirmed = [track for track in self._tracks if track.confirmed and track.solid > 0.5]
+        boxes = [(track.expected(time), track.blob.size) for track in confirmed if track.missed < 3]
+        for place, blob in enumerate(blobs):
+            if track := matches.get(place):
+                if self._is_shared(blob, track, matches, confirmed, time):
+                    track.missed = 0
+                else:
+                    track.move(blob, time, self._slack)
+            else:
+                track = Track(blob, time, time, blob.solid, blob.novelty, blob.outline, blob.area)
+                self._tracks.append(track)
+            cluttered = blob.area < clutter
+            if track.steady >= STEADY_STEPS[cluttered] and track.solid > 0.5:
+                travelled = track.outline > OUTLINED and track.travelled(self._slack)
+                track.arrived |= travelled or (track.confirmed and blob.area > 4 * track.smallest)
+                track.confirmed |= travelled or track.novelty > salient
+            track.arrived &= track.solid > 0.1
+            track.confirmed &= track.arrived or track.novelty > SALIENT * LAPSE
+            solid = track.solid > 0.5 if track.confirmed else blob.solid
+            believed = (
+                track.confirmed
+                or (blob.novelty > salient and not cluttered)
+                or any(_inside(blob.centre - centre, size) for centre, size in boxes)
+            )
+            sightings.append(Sighting(track, solid and believed, solid))
+        return sightings
+
+    def _drop_lost(self, time: float) -> None:
         # In a time-lapse even the last frame is older than REMEMBER_SECONDS.
         oldest = min(time - REMEMBER_SECONDS, self._last_time)
-        self._tracks = [track for track in self._tracks if track.seen >= oldest][: 2 * MAX_OBJECTS]
-        self._last_time = time
-        matches = self._match(components, time)
-        objects = []
-        for place, component in enumerate(components):
-            if track := matches.get(place):
-                if not self._is_shared(component, track, matches, time):
-                    track.move(component, time)
-            else:
-                self._last_id += 1
-                track = _Track(self._last_id, component, time, time)
-                self._tracks.append(track)
-            objects.append(TrackedObject(track.id, *component))
-        return tuple(sorted(objects, key=lambda found: found.id))
+        # What was new a frame ago, and has not been seen again where it was expected, came and went.
+        self._transients.append(
+            [
+                t.blob.area
+                for t in self._tracks
+                if not t.confirmed
+                and not t.steady
+                and (t.missed == 1 if t.frames == 1 else t.missed == 0 and t.frames > 2)
+            ]
+        )
+        for track in self._tracks:
+            track.missed += 1
+        kept = [
+            track
+            for track in self._tracks
+            if track.seen >= oldest and (track.confirmed or track.missed <= MISSES + 1 + track.steady // 2)
+        ]
+        self._tracks, self._last_time = kept[: 2 * MAX_OBJECTS], time
 
     def _is_shared(
-        self, component: Component, owner: _Track, matches: dict[int, _Track], time: float
+        self, blob: Blob, owner: Track, matches: dict[int, Track], confirmed: list[Track], time: float
     ) -> bool:
-        """Tell whether the component is two objects that cross. Both then coast until they part."""
-        if len(matches) == len(self._tracks) or time - owner.seen > REMEMBER_SECONDS / 2:
+        """Tell whether the blob is two objects that cross. Both then coast until they part."""
+        if not owner.confirmed or time - owner.seen > REMEMBER_SECONDS / 2:
             return False
-        matched = {track.id for track in matches.values()}
-        left, top, width, height, _ = component
-        for track in self._tracks:
-            # A scrap that broke off for a moment is no second object.
-            if track.id not in matched and track.seen - track.born >= VELOCITY_SECONDS:
-                point = track.expected(time)
-                if left <= point.real < left + width and top <= point.imag < top + height:
-                    return True
-        return False
+        # A scrap that broke off for a moment is no second object.
+        return any(
+            track.seen - track.born >= VELOCITY_SECONDS
+            and track not in matches.values()
+            and _inside(track.expected(time) - blob.centre, blob.size)
+            for track in confirmed
+        )
 
-    def _match(self, components: list[Component], time: float) -> dict[int, _Track]:
-        """Pair components, by their place in the list, with tracks."""
-        if not components or not self._tracks:
+    def _match(self, blobs: list[Blob], time: float, clutter: float) -> dict[int, Track]:
+        """Pair blobs, by their place in the list, with tracks, at the least cost in all."""
+        if not self._tracks:
             return {}
-        expected = np.array([track.expected(time) for track in self._tracks])[:, None]
-        old = np.array([complex(*track.component[2:4]) for track in self._tracks])[:, None]
-        new = np.array([complex(*component[2:4]) for component in components])
+        expected, old, waited, sure, frames, had = np.array(
+            [
+                (t.expected(time), t.blob.size, time - t.seen, t.confirmed, t.frames, t.blob.area)
+                for t in self._tracks
+            ]
+        ).T[..., None]
+        centres, new, area = np.array([(blob.centre, blob.size, blob.area) for blob in blobs]).T
         diagonal = np.maximum(abs(old), abs(new))
-        step = abs(expected - np.array([_centre(component) for component in components])) / diagonal
-        waited = np.array([time - track.seen for track in self._tracks])[:, None] / REMEMBER_SECONDS
-        cost = step + abs(old - new) / diagonal + np.minimum(waited, 1) / 2
-        scores = np.where(step <= MAX_STEP, np.exp(-cost / COST_SCALE), 0)
-        return {column: self._tracks[row] for row, column in assign(scores)}
+        step = abs(expected - centres) / diagonal
+        change = abs(old - new) / diagonal
+        # Amid clutter, something is always near. And what was seen once may be fast.
+        reach = np.where(
+            area.real < clutter,
+            np.where(frames.real > 1, 0.45, 1),
+            np.where((frames.real > 1) | (change > 0.25), 1.4, 2.5),
+        )
+        gain = np.where(
+            (step + change < reach) & (area.real < 10 * had.real),
+            4 - step - change - np.minimum(waited.real / REMEMBER_SECONDS, 1) / 2 + 0.2 * sure.real,
+            0,
+        ).clip(0)
+        columns = np.flatnonzero(gain.any(axis=0))
+        rows = gain.argmax(axis=0)[columns]
+        if len(set(rows.tolist())) < len(rows):
+            from scipy.optimize import linear_sum_assignment  # Late, because it is slow to import.
+
+            rows, columns = linear_sum_assignment(gain, maximize=True)
+        return {
+            int(column): self._tracks[row]
+            for row, column in zip(rows, columns, strict=True)
+            if gain[row, column]
+        }
 
 
-def assign(scores: np.ndarray) -> list[tuple[int, int]]:
-    """Return the one-to-one (row, column) pairs with the greatest total score. A score of 0 is no pair."""
-    scores = scores.copy()
-    pairs: list[tuple[int, int]] = []
-    while scores.any():
-        row, column = divmod(int(scores.argmax()), scores.shape[1])
-        # The best pair is certain unless the two that it rules out are worth more together.
-        rivals = sum(np.sort(line)[-2:-1].sum() for line in (scores[row], scores[:, column]))
-        if rivals > scores[row, column]:
-            from scipy.optimize import linear_sum_assignment  # Slow to import, and seldom needed.
-
-            best = zip(*linear_sum_assignment(scores, maximize=True), strict=True)
-            return pairs + [(int(row), int(column)) for row, column in best if scores[row, column]]
-        pairs.append((row, column))
-        scores[row] = scores[:, column] = 0
-    return pairs
+def _inside(offset: complex, size: complex) -> bool:
+    return abs(offset.real) <= size.real / 2 and abs(offset.imag) <= size.imag / 2

@@ -147,7 +147,7 @@ class Watcher:
         self._allow(SLOW_STEP_SECONDS if settings.solver == "exact" else STALLED_SECONDS)
         recorder = self._recorder = CameraRecorder(folder, settings, camera, photo, self._notify)
         saved, recorder.saved_background = recorder.saved_background, None
-        stream = resources.enter_context(ResultStream((), settings, objects=True, source=camera, photo=saved))
+        stream = resources.enter_context(ResultStream((), settings, source=camera, photo=saved))
         how = "" if saved is None else ", from its saved background"
         del photo, saved
         self._say(f"Watching {camera.name} ({camera.shape[1]}x{camera.shape[0]}) into {folder}{how}.")

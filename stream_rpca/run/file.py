@@ -23,8 +23,6 @@ from stream_rpca.subtraction.separator import Model
 SAVE_SECONDS = 10.0
 """How often the summary and the background are saved during a run."""
 
-_NEED_OBJECTS = {"objects", "events", "overlay"}
-
 
 def run_file(
     inputs: Location | Iterable[Location],
@@ -47,10 +45,9 @@ def run_file(
     _refuse_camera_settings(settings)
     _refuse_outputs(settings)
     source = open_input(locations, settings)
-    objects = bool(_NEED_OBJECTS & set(settings.write))
     with (
         Reader(source, settings.stride) as reader,
-        ResultStream((), settings, model=model, objects=objects, source=source) as stream,
+        ResultStream((), settings, model=model, source=source) as stream,
     ):
         paths = [Path("/dev/stdin" if each == "-" else each) for each in locations]
         named = locations[0] if not source.files or paths[0].is_dir() else source.files[0]

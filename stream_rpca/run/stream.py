@@ -1,4 +1,4 @@
-"""From frames to results: loads the photo and the regions, drives the Separator, and adds objects."""
+"""From frames to results: loads the photo and the regions, and drives the Separator."""
 
 import dataclasses
 from collections.abc import Iterable, Iterator
@@ -8,7 +8,6 @@ from typing import Self
 
 import numpy as np
 
-from stream_rpca.analysis.tracking import Tracker
 from stream_rpca.errors import InputError
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.memory import check_memory
@@ -20,6 +19,7 @@ from stream_rpca.sources.images import read_image, read_photo
 from stream_rpca.sources.levels import Levels
 from stream_rpca.subtraction.regions import Area, roi_mask
 from stream_rpca.subtraction.separator import Model, Separator, memory_needed
+from stream_rpca.subtraction.visibility import Visibility
 
 ASPECT_TOLERANCE = 0.02
 """How far an image's proportions may be from the video's. 1920x1088 passes for 1920x1080."""
@@ -37,7 +37,7 @@ class ResultStream(Iterator[Result]):
     With a source, bad settings and images are refused at once, and without one at the first frame.
 
     Args:
-        objects: Fill in ``Result.objects``, which events need too.
+        own_masks: Give even blank results a mask of their own, which the caller may write to.
         source: Where the frames come from, if ``frames`` is not itself the source.
         photo: The empty scene as a BGR image, in the place of ``settings.background``.
         levels: What maps deep frames that have no source, so that the photo is mapped alike.
@@ -49,7 +49,7 @@ class ResultStream(Iterator[Result]):
         settings: Settings,
         *,
         model: Model = "pcps",
-        objects: bool = False,
+        own_masks: bool = False,
         source: Source | None = None,
         photo: np.ndarray | None = None,
         levels: Levels | None = None,
@@ -60,7 +60,7 @@ class ResultStream(Iterator[Result]):
         self._photo_name = "The background" if photo is not None else str(settings.background)
         self.levels = (source.levels if source else levels) or Levels()
         self._photo = read_image(settings.background) if photo is None and settings.background else photo
-        self._tracker = Tracker(settings.min_area) if objects else None
+        self._own_masks = own_masks
         self._separator = None if source is None else self._start(source.shape)
         self._results = self._separate(frames)
 
@@ -71,11 +71,11 @@ class ResultStream(Iterator[Result]):
         """Add a frame, and return the results that are now ready."""
         if self._separator is None:
             self._separator = self._start(frame.picture.shape)
-        return [self._with_objects(result) for result in self._separator.push(frame)]
+        return self._owned(self._separator.push(frame))
 
     def flush(self) -> list[Result]:
         """Return the results of all frames still waiting. More frames may follow."""
-        return [self._with_objects(result) for result in self._separator.flush()] if self._separator else []
+        return self._owned(self._separator.flush()) if self._separator else []
 
     def background(self) -> Picture | None:
         """Return the maintained background, or None before the first result."""
@@ -85,6 +85,10 @@ class ResultStream(Iterator[Result]):
     def mean_iterations(self) -> float:
         """ADMM iterations a window, so far."""
         return self._separator.mean_iterations if self._separator else 0.0
+
+    @property
+    def visibility(self) -> Visibility:
+        return self._separator.visibility if self._separator else Visibility()
 
     def close(self) -> None:
         """Stop the solver's threads."""
@@ -103,12 +107,13 @@ class ResultStream(Iterator[Result]):
                 yield from handed_over(self.push(frame))
             yield from handed_over(self.flush())
 
-    def _with_objects(self, result: Result) -> Result:
-        if self._tracker is None:
-            return result
-        if result.frame.after_gap:
-            self._tracker.forget()
-        return dataclasses.replace(result, objects=self._tracker.update(result.mask, result.time))
+    def _owned(self, results: list[Result]) -> list[Result]:
+        if not self._own_masks:
+            return results
+        return [
+            dataclasses.replace(each, mask=np.zeros(each.mask.shape, np.uint8)) if each.blank else each
+            for each in results
+        ]
 
     def _start(self, shape: tuple[int, int]) -> Separator:
         settings, regions = self._settings.only(SubtractionSettings), self._settings.only(RegionSettings)

@@ -1,13 +1,13 @@
-"""Settings of how masks become objects and events, and of who is notified."""
+"""Settings of how objects become events, and of who is notified."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from stream_rpca.settings.secrets import secret
-from stream_rpca.settings.spec import Group, number, one_of, path, setting, switch, whole
+from stream_rpca.settings.spec import Group, number, one_of, path, setting, switch
 
-_EVENTS, _NOTIFICATIONS = "objects and events", "camera notifications"
+_EVENTS, _NOTIFICATIONS = "events", "camera notifications"
 
 
 def _topic(value: Any) -> str:
@@ -19,13 +19,6 @@ def _topic(value: Any) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class EventSettings(Group):
-    min_area: int | None = setting(
-        None,
-        whole(1, 10**9),
-        "Pixels in the smallest object. 0.05% of the frame if not set.",
-        _EVENTS,
-        "PIXELS",
-    )
     min_event: float = setting(
         0.3, number(0, 3600), "Seconds that objects must be in view to start an event.", _EVENTS, "SECONDS"
     )

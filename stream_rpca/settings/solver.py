@@ -31,7 +31,7 @@ class SolverSettings(Group):
     )
     warm_start: bool = setting(True, switch, "Start each window from the last one's solution.", _SOLVER)
     low_latency: bool = setting(
-        False, switch, "Give each mask at once, by fitting its frame to the last window's solution.", _SOLVER
+        False, switch, "Give each mask at once, without waiting for its window.", _SOLVER
     )
     threads: int | None = setting(
         None,

@@ -31,6 +31,8 @@ class Summary:
         video_seconds: How much video that was.
         mean_iterations: ADMM iterations a window.
         longest_unseen: With ``quick``, the longest time in seconds between two frames that were examined.
+        noise_level: The standard deviation of a typical pixel, in grey levels of 255.
+        faintest_contrast: The grey levels by which a moving object must have differed to be seen there.
         events: The events, if they were among the outputs.
     """
 
@@ -52,6 +54,8 @@ class Summary:
     seconds: float = 0.0
     video_seconds: float = 0.0
     mean_iterations: float = 0.0
+    noise_level: float | None = None
+    faintest_contrast: float | None = None
     events: list[Event] | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     longest_unseen: float | None = None

@@ -21,8 +21,8 @@ TILE = 512
 """Pixels solved together, so that their window stays in the first-level cache."""
 LADDER = np.array([128, 96, 64, 48, 32, 24, 16, 12, 8, 5, 3, 1.5], np.float32)
 """δ of each pass, in grey levels. A tile skips the passes that are wider than its pixels can move."""
-FIXED_POINT = 32
-"""Images and coefficients are stored as int16 in 32nds of a grey level."""
+FIXED_POINT = 64
+"""Images and coefficients are stored as int16 in 64ths of a grey level."""
 NEGLIGIBLE = 0.1
 """Grey levels. With less reach than this, the solution is L = W, as it mostly is in steady light."""
 
@@ -63,41 +63,22 @@ def find_basis(sample: SampleSolution, kappa: float) -> Basis:
     return Basis(vectors, curvature, pull)
 
 
-def lift(
-    rows: np.ndarray,
-    slots: np.ndarray,
-    span: slice,
-    image: np.ndarray,
-    light: np.ndarray,
-    basis: Basis,
-    coefficients: np.ndarray,
-) -> None:
-    """Solve the pixels in ``span``.
+def lift(rows: np.ndarray, image: np.ndarray, light: np.ndarray, basis: Basis) -> np.ndarray:
+    """Solve some pixels, and return c / √frames for each: int16 fixed point, RANK x pixels.
 
     Args:
-        rows: uint8, slots x pixels. The window's frame t is ``rows[slots[t]]``.
+        rows: uint8, frames x pixels.
         image: int16 fixed point, one for each pixel.
         light: frames x 2. W's frame t is ``light[t, 0] * image + light[t, 1]``.
-        coefficients: int16, RANK x pixels, which receives c / √frames in fixed point.
     """
-    frames = len(slots)
+    frames, coefficients = len(rows), np.empty((RANK, len(image)), np.int16)
     # The kernel takes frames in pairs; an odd one out is paired with a copy that has no weight.
     terms = np.zeros((frames + frames % 2, RANK + 2), np.float32)
     terms[:frames] = np.column_stack([basis.vectors, light])
     inverses = np.linalg.inv(basis.curvature + np.eye(RANK) / LADDER[:, None, None]).astype(np.float32)
-    _lift(
-        rows,
-        np.resize(slots, len(terms)),
-        span.start,
-        span.stop,
-        image,
-        terms,
-        inverses,
-        (basis.pull @ light).astype(np.float32),
-        np.float32(basis.reach),
-        np.float32(FIXED_POINT / np.sqrt(frames)),
-        coefficients,
-    )
+    pull, scale = (basis.pull @ light).astype(np.float32), np.float32(FIXED_POINT / np.sqrt(frames))
+    _lift(rows, image, terms, inverses, pull, np.float32(basis.reach), scale, coefficients)
+    return coefficients
 
 
 @kernel
@@ -109,9 +90,6 @@ def _load(row: np.ndarray, target: np.ndarray, low: np.ndarray, high: np.ndarray
 @kernel
 def _lift(
     rows: np.ndarray,
-    slots: np.ndarray,
-    start: int,
-    stop: int,
     image: np.ndarray,
     terms: np.ndarray,
     inverses: np.ndarray,
@@ -120,18 +98,18 @@ def _lift(
     scale: np.float32,
     coefficients: np.ndarray,
 ) -> None:
-    data = np.zeros((len(slots), TILE), np.uint8)
+    data = np.zeros((len(terms), TILE), np.uint8)
     w = np.zeros(TILE, np.float32)
     c, g = np.empty((RANK, TILE), np.float32), np.empty((RANK, TILE), np.float32)
     low, high = np.empty(TILE, np.uint8), np.empty(TILE, np.uint8)
-    for at in range(start, stop, TILE):
-        width = min(TILE, stop - at)
+    for at in range(0, len(image), TILE):
+        width = min(TILE, len(image) - at)
         source = image[at : at + width]
         for p in range(width):
             w[p] = np.float32(source[p]) * np.float32(1 / FIXED_POINT)
         low[:], high[:] = 255, 0
-        for t in range(len(slots)):
-            _load(rows[slots[t]][at : at + width], data[t], low, high)
+        for t in range(len(terms)):
+            _load(rows[t % len(rows)][at : at + width], data[t], low, high)
         furthest = np.int32(0)
         for p in range(width):
             level = np.int32(terms[0, RANK] * w[p] + terms[0, RANK + 1])
@@ -144,7 +122,7 @@ def _lift(
             for j in range(RANK):
                 for p in range(TILE):
                     g[j, p] = c[j, p] - delta * (pull[j, 0] * w[p] + pull[j, 1])
-            for t in range(0, len(slots), 2):
+            for t in range(0, len(terms), 2):
                 a0, a1, a2, a3, a_gain, a_offset = terms[t]
                 b0, b1, b2, b3, b_gain, b_offset = terms[t + 1]
                 for p in range(TILE):  # Pixels innermost, so that this vectorises.
@@ -168,25 +146,16 @@ def _lift(
 
 
 def render(
-    image: np.ndarray, coefficients: np.ndarray | None, span: slice, terms: np.ndarray, out: np.ndarray
+    image: np.ndarray, coefficients: np.ndarray, span: slice, terms: np.ndarray, out: np.ndarray
 ) -> None:
     """Write a span of one frame of L, in whole levels. ``terms`` is its row of V·√frames, gain and offset."""
     scaled = (terms * _UNITS).astype(np.float32)
-    if coefficients is None:
-        _render_side(image[span], scaled[RANK], scaled[RANK + 1], out[span])
-    else:
-        _render(image[span], *coefficients[:, span], scaled, out[span])
+    _render(image[span], *coefficients[:, span], scaled, out[span])
 
 
 @kernel
 def _byte(level: np.float32) -> np.uint8:
     return np.uint8(np.int32(min(max(level + np.float32(0.5), np.float32(0)), np.float32(255))))
-
-
-@kernel
-def _render_side(w: np.ndarray, gain: np.float32, offset: np.float32, out: np.ndarray) -> None:
-    for p in range(len(out)):
-        out[p] = _byte(gain * np.float32(w[p]) + offset)
 
 
 @kernel

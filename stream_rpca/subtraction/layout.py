@@ -1,16 +1,22 @@
-"""How a picture's planes lie end to end in one column of M."""
+"""The working size, its grid of cells, and how a picture's planes lie end to end in one column of M."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
+import cv2
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from stream_rpca.frames import NEUTRAL, Matrix, Picture, chroma_shape
+from stream_rpca.kernels import kernel
+from stream_rpca.subtraction.mask.components import Components
 
 REFERENCE_AREA = 320 * 240
 """Pixels. Distances in this package are given for a picture of this size."""
 SCALING = 0.25
 """Distances grow as the area to this power: larger frames show more scene, as well as more detail."""
+DEFAULT_MIN_SHARE = 0.0002
+"""The smallest object as a share of the frame, unless the user sets one."""
 
 
 def working_shape(shape: tuple[int, int], max_height: int | None) -> tuple[int, int]:
@@ -22,15 +28,36 @@ def working_shape(shape: tuple[int, int], max_height: int | None) -> tuple[int, 
 
 @dataclass(frozen=True)
 class Layout:
-    """The working size, and whether colour takes part."""
+    """The working size, and whether colour takes part.
+
+    Attributes:
+        min_area: Pixels of the working size in the smallest object, or None for the default.
+    """
 
     shape: tuple[int, int]
     grey: bool = False
     matrix: Matrix = "bt601"
+    min_area: float | None = None
+
+    @cached_property
+    def smallest(self) -> float:
+        """Pixels in the smallest component that a mask keeps. A larger ``min_area`` only limits objects."""
+        default = DEFAULT_MIN_SHARE * self.shape[0] * self.shape[1]
+        return default if self.min_area is None else min(self.min_area, default)
+
+    @cached_property
+    def cell(self) -> int:
+        """Pixels in the side of a cell. The smallest object fills about four."""
+        return 16 if self.smallest >= 1024 else 8 if self.smallest >= 256 else 4
+
+    @cached_property
+    def grid(self) -> tuple[int, int]:
+        """The rows and columns of cells."""
+        return -(-self.shape[0] // self.cell), -(-self.shape[1] // self.cell)
 
     @cached_property
     def shapes(self) -> list[tuple[int, int]]:
-        return [self.shape] if self.grey else [self.shape, chroma_shape(self.shape), chroma_shape(self.shape)]
+        return [self.shape, chroma_shape(self.shape), chroma_shape(self.shape)]
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -42,7 +69,7 @@ class Layout:
     def size(self) -> int:
         return self.spans[-1].stop
 
-    @property
+    @cached_property
     def scale(self) -> float:
         """How much larger distances are than in the reference picture."""
         return float(max(self.shape[0] * self.shape[1] / REFERENCE_AREA, 1) ** SCALING)
@@ -55,30 +82,98 @@ class Layout:
         """Return a square structuring element, scaled to this size."""
         return np.ones((self.odd(width),) * 2, np.uint8)
 
+    def fitted(self, picture: Picture) -> Picture:
+        """Return a picture of any size at the working size. It is not copied unless it must be."""
+        picture = picture.resized(self.shape)
+        return Picture(picture.y, self._neutral, self._neutral, self.matrix) if self.grey else picture
+
     def planes(self, column: np.ndarray) -> list[np.ndarray]:
         """Return views of a column's planes."""
         return [column[span].reshape(shape) for span, shape in zip(self.spans, self.shapes, strict=True)]
 
     def picture(self, column: np.ndarray) -> Picture:
         """Return a picture that shares a uint8 column's memory."""
-        y, u, v = [*self.planes(column), self._neutral, self._neutral][:3]
+        y, u, v = self.planes(column)
         return Picture(y, u, v, self.matrix)
 
-    def column(self, picture: Picture, out: np.ndarray | None = None) -> np.ndarray:
+    def column(self, picture: Picture) -> np.ndarray:
         """Copy a picture of any size into a uint8 column."""
-        out = np.empty(self.size, np.uint8) if out is None else out
-        picture = picture.resized(self.shape)
-        for target, plane in zip(self.planes(out), (picture.y, picture.u, picture.v), strict=False):
-            target[:] = plane
-        return out
+        return np.concatenate(planes_of(self.fitted(picture)), axis=None)
 
     def select(self, mask: np.ndarray) -> np.ndarray:
         """Return a boolean column that is true wherever a height x width mask is not zero."""
         full = mask != 0
-        return np.concatenate(
-            [plane.ravel() for plane in (full, full[::2, ::2], full[::2, ::2])[: len(self.spans)]]
-        )
+        return np.concatenate([full, full[::2, ::2], full[::2, ::2]], axis=None)
+
+    def cells(self, picture: Picture) -> np.ndarray:
+        """Return the mean level of each cell: float32, planes x rows x columns."""
+        means = np.empty((3, *self.grid), np.float32)
+        for plane, side, out in zip(planes_of(picture), self.sides, means, strict=True):
+            cell_means(plane, side, out)
+        return means
+
+    def cover(self, parts: Components, chosen: np.ndarray) -> np.ndarray:
+        """Return a map of the cells that is 255 where the chosen components touch them."""
+        return parts.paint(chosen, np.zeros(self.grid, np.uint8), self.cell.bit_length() - 1)
+
+    def to_pixels(self, cells: np.ndarray) -> np.ndarray:
+        """Return a map of the cells at the working size."""
+        size = self.grid[1] * self.cell, self.grid[0] * self.cell
+        return cv2.resize(cells, size, interpolation=cv2.INTER_NEAREST)[: self.shape[0], : self.shape[1]]
+
+    @property
+    def sides(self) -> tuple[int, int, int]:
+        """A cell's side in each plane."""
+        return self.cell, self.cell // 2, self.cell // 2
 
     @cached_property
     def _neutral(self) -> np.ndarray:
         return np.full(chroma_shape(self.shape), NEUTRAL, np.uint8)
+
+
+def planes_of(picture: Picture) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return picture.y, picture.u, picture.v
+
+
+def padded(plane: np.ndarray) -> np.ndarray:
+    """Return a plane with its rows' padding, which must not be read.
+
+    Kernels are vectorised only for contiguous arrays, and compiled again for each kind of array.
+    """
+    if not plane.flags.c_contiguous:
+        if plane.strides[1] != 1 or plane.strides[0] < plane.shape[1]:
+            return padded(np.ascontiguousarray(plane))
+        return as_strided(plane, (len(plane), plane.strides[0]), writeable=False)
+    view = plane.view()
+    view.flags.writeable = False
+    return view
+
+
+def cell_means(plane: np.ndarray, side: int, out: np.ndarray) -> None:
+    """Write the mean of each square of a uint8 plane. ``side`` is a power of two, from 2 to 16."""
+    sums = np.empty((2, out.shape[1] * side), np.uint16)
+    _cell_means(padded(plane), plane.shape[1], side, sums, out)
+
+
+@kernel
+def _cell_means(plane: np.ndarray, width: int, side: int, sums: np.ndarray, out: np.ndarray) -> None:
+    last, scale = len(plane) - 1, np.float32(1 / (side * side))
+    for row in range(len(out)):
+        wide, narrow = sums[0], sums[1]
+        for x in range(width):
+            wide[x] = 0
+        for y in range(row * side, (row + 1) * side, 2):
+            first, second = plane[min(y, last)], plane[min(y + 1, last)]
+            for x in range(width):
+                wide[x] += np.uint16(first[x]) + np.uint16(second[x])
+        count = len(wide)
+        for x in range(width, count):
+            wide[x] = wide[width - 1]
+        while count > out.shape[1]:  # Neighbours are added in pairs, which vectorises.
+            count //= 2
+            for x in range(count):
+                narrow[x] = wide[2 * x] + wide[2 * x + 1]
+            wide, narrow = narrow, wide
+        means = out[row]
+        for x in range(count):
+            means[x] = np.float32(wide[x]) * scale

@@ -1,29 +1,23 @@
-"""What is known of one camera's view at one size, and the steps that both modes of separation share."""
+"""One view at one size: each frame's way from its pixels to its tracks, and what is learnt from it."""
 
+import copy
 import logging
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-import cv2
 import numpy as np
 
+from stream_rpca.analysis.tracking import Sighting, Tracker
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.kernels import Workers, start_numba
-from stream_rpca.results import Result
-from stream_rpca.settings import SolverSettings, SubtractionSettings
+from stream_rpca.settings import SubtractionSettings
 from stream_rpca.subtraction.background.bootstrap import Bootstrap
-from stream_rpca.subtraction.background.illumination import Sample
-from stream_rpca.subtraction.background.local_illumination import shade
-from stream_rpca.subtraction.background.model import Background, BackgroundUpdate
-from stream_rpca.subtraction.background.registration import Aligner, Warp, restore_mask, warp_column
-from stream_rpca.subtraction.background.scene_change import another_scene, same_scene
-from stream_rpca.subtraction.layout import Layout, working_shape
-from stream_rpca.subtraction.lowrank.fitting import Fitter, Model
-from stream_rpca.subtraction.mask.masker import Masker
-from stream_rpca.subtraction.mask.thresholds import Noise
-from stream_rpca.subtraction.stages import Stages
+from stream_rpca.subtraction.background.model import Background, Expectation
+from stream_rpca.subtraction.background.registration import Aligner, Warp, warp_column
+from stream_rpca.subtraction.background.update import UpdateRule
+from stream_rpca.subtraction.mask.masker import Detection, Masker
 
 Preview = Callable[[int, float], Iterator[Picture]]
 
@@ -35,105 +29,170 @@ UPDATE_SECONDS = 0.2
 """The background learns from one frame in this time: the frames between add cost and little else."""
 LONGEST_UPDATE = 10.0
 """Seconds. One frame never stands for more, whatever the timestamps say."""
-SETTLED = 4.0
-"""A camera has been knocked, and isn't just shaking, if a stride's shift is this many times its spread."""
-LONGEST_BLOCK = 30.0
-"""Seconds after which a view that shows nothing of the background is learnt, however restless it is."""
-FEWEST_SETTLED = 5
-"""Fewer frames than this can't show a spread."""
+ALIGNER_SECONDS = 5.0
+"""How long the background's edges are used before they are found anew."""
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Reference:
-    """A snapshot of the background, which any thread may read while the background itself learns."""
-
-    column: np.ndarray
-    noise: Noise
-    aligner: Aligner | None
-
-
-@dataclass(frozen=True)
-class AlignedFrame:
-    """A frame, copied into ``column`` at the working size and in the background's place.
+@dataclass(slots=True)
+class Examined:
+    """A frame with what was found in it.
 
     Attributes:
-        seconds: The time that the frame stands for in a background update, or 0 if it gives none.
+        picture: The frame at the working size and in the background's place.
+        image: The background that it was compared with.
+        sample: Its cells that the light is fitted on.
     """
 
     frame: Frame
-    column: np.ndarray
+    picture: Picture
     warp: Warp | None
-    seconds: float
+    image: np.ndarray
+    sample: np.ndarray
+    found: Detection
+    sightings: list[Sighting] = field(default_factory=list)
 
-
-@dataclass(frozen=True)
-class Setup:
-    """What a Separator was asked for. See its arguments."""
-
-    settings: SubtractionSettings
-    roi: np.ndarray | None
-    model: Model
-    stages: Stages
+    def arrived(self) -> np.ndarray:
+        """Return which components are objects that were seen to come."""
+        return np.array([each.believed and each.track.arrived for each in self.sightings], bool)
 
 
 class Scene:
-    """The background, the solver and the masker of one view.
+    """The background, the masker and the tracker of one view.
 
     Args:
-        first: A picture of the video, for its size and colour matrix.
-        photo: The empty scene, BGR, at any size.
+        photo: The empty scene as a column.
+
+    Attributes:
+        scanned: The first background came from a look ahead.
+        learning: Whether frames teach the background at all.
     """
 
     def __init__(
-        self, setup: Setup, first: Picture, photo: np.ndarray | None, preview: Preview | None
+        self,
+        masker: Masker,
+        settings: SubtractionSettings,
+        workers: Workers,
+        photo: np.ndarray | None,
+        preview: Preview | None,
     ) -> None:
-        self.settings, self._stages = setup.settings, setup.stages
-        self.shape = first.shape
-        self.layout = layout = Layout(
-            working_shape(first.shape, self.settings.max_height), self.settings.grey, first.matrix
-        )
-        self.workers = Workers(self.settings.threads, layout.shape[0] * layout.shape[1])
-        self._roi = self._full_roi = None
-        if setup.roi is not None:
-            self._roi, self._full_roi = (_binary(setup.roi, shape) for shape in (layout.shape, self.shape))
-        sample = Sample(layout, self._roi)
-        self._masker = Masker(layout, self._roi, setup.stages)
-        self._bootstrap = Bootstrap(self._masker, sample)
-        solver = self.settings.only(SolverSettings)
-        self.fitter = Fitter(layout, sample, solver, setup.model, setup.stages, self.workers)
-        self._photo = None if photo is None else layout.column(Picture.from_bgr(photo, first.matrix))
-        self._preview = preview if photo is None and self.settings.scan_ahead else None
-        self._last_update, self._last_seen = -math.inf, math.inf
-        self.scanned = False
+        self.layout, self.masker, self._workers = masker.layout, masker, workers
+        self.photo, self._preview = photo, preview if photo is None and settings.scan_ahead else None
+        self._fixed = not settings.update_background
+        self._absorb_after = math.inf if settings.absorb_after == "never" else settings.absorb_after
+        self.tracker = Tracker(2 * self.layout.scale)
+        self._rule = UpdateRule(self.layout, self._absorb_after)
+        self._covered = np.zeros(self.layout.grid, np.uint8)
+        self._last_update = self._last_intact = -math.inf
+        self._aligner_age = math.inf
+        self._aligner: Aligner | None = None
+        self._last: Examined | None = None
+        self.scanned, self.learning = False, True
         self.background: Background
 
     def start(self, first: list[Picture]) -> None:
         """Make the background anew from the first pictures, and the photo or a scan ahead."""
-        settings, anchor = self.settings, first[len(first) // 2]
+        anchor, bootstrap = first[len(first) // 2], Bootstrap(self.masker)
         columns, self._preview = self._scan(), None
         self.scanned = len(columns) >= FIRST_PICTURES / 2
         if not self.scanned:
             some = first[:: math.ceil(len(first) / FIRST_PICTURES)]
             columns += [self.layout.column(picture) for picture in some if picture is not anchor]
-        image, noise = self._bootstrap.learn(self.layout.column(anchor), columns)
-        if self._photo is not None:
-            adopted = (
-                self._bootstrap.adopt(self._photo, image, noise)
-                if settings.update_background
-                else self._photo
+        self.background = bootstrap.learn(self.layout.column(anchor), columns)
+        if self.photo is not None and self._fixed:
+            self.background.replace(self.photo)
+        elif self.photo is not None and not bootstrap.adopt(self.photo, self.background):
+            log.warning(
+                "The background photo shows another scene than the video, so the background is learnt "
+                "from the video. Use a picture taken by this camera."
             )
-            if adopted is None:
-                log.warning(
-                    "The background photo shows another scene than the video, so the background is learnt "
-                    "from the video. Use a picture taken by this camera."
-                )
-                self._photo = None
-            else:
-                image = adopted
-        absorb_after = math.inf if settings.absorb_after == "never" else settings.absorb_after
-        self.background = Background(self.layout, image, noise, absorb_after, not settings.update_background)
+            self.photo = None
+        self.realign()
+
+    def realign(self) -> None:
+        """Take note that the background has changed much."""
+        self._aligner_age = math.inf
+
+    def forget(self) -> None:
+        """Drop the tracks, as after a break in the video."""
+        self.tracker.forget()
+        self._covered, self._last = np.zeros_like(self._covered), None
+
+    def ends_batch(self, frame: Frame) -> bool:
+        """Tell whether the background learns from this frame. Those before it all meet one background."""
+        return not 0 <= frame.time - self._last_update < UPDATE_SECONDS - 1e-3
+
+    def examine(self, frames: list[Frame]) -> list[Examined]:
+        """Examine frames side by side, track what they show, and learn from the last if it is due."""
+        if self._aligner_age >= ALIGNER_SECONDS and self.masker.stages.registration:
+            self._known = self.background.column()
+            self._aligner, self._aligner_age = Aligner(self.layout.picture(self._known).y, self.masker.roi), 0
+        looks = self._workers.map(self._look, frames)
+        for examined, _, _ in looks:
+            self.track(examined)
+        if self.ends_batch(frames[-1]):
+            self._learn(*looks[-1])
+        return [examined for examined, _, _ in looks]
+
+    def track(self, examined: Examined) -> None:
+        frame = examined.frame
+        if frame.damaged:  # What was last seen stands, since damage may look like anything.
+            last = self._last
+            examined.found = last.found if last else Detection(examined.found.light)
+            examined.sightings = last.sightings if last else []
+        else:
+            examined.sightings, self._last = (
+                self.tracker.update(examined.found.blobs, frame.time, frame.smeared),
+                examined,
+            )
+
+    def compare(self, examined: Examined, column: np.ndarray) -> None:
+        """Look at a frame again, with this uint8 column for its background."""
+        background = copy.copy(self.background)
+        background.replace(column)
+        examined.image = background.image
+        examined.found, _ = self.masker.detect(
+            examined.picture, self.layout.cells(examined.picture), background, self._covered
+        )
+
+    def _look(self, frame: Frame) -> tuple[Examined, np.ndarray, Expectation]:
+        layout, background = self.layout, self.background
+        picture = layout.fitted(frame.picture)
+        warp = self._aligner.find(picture.y) if self._aligner else None
+        if warp is not None:
+            picture = layout.picture(warp_column(layout, layout.column(picture), warp, onto=self._known))
+        cells = layout.cells(picture)
+        found, expected = self.masker.detect(picture, cells, background, self._covered)
+        return (
+            Examined(frame, picture, warp, background.image, self.masker.sampled(cells), found),
+            cells,
+            expected,
+        )
+
+    def _learn(self, examined: Examined, cells: np.ndarray, expected: Expectation) -> None:
+        frame, found, background = examined.frame, examined.found, self.background
+        seconds = min(frame.time - self._last_update, LONGEST_UPDATE)
+        resumed = frame.after_gap or not -math.inf < self._last_update < frame.time
+        self._last_update = frame.time
+        self._covered = self.layout.cover(found.parts, examined.arrived())
+        self._last_intact = frame.time if frame.intact else self._last_intact
+        harmed = frame.damaged or (frame.smeared and frame.time - self._last_intact < LONGEST_UPDATE)
+        if resumed or harmed or not self.learning:
+            return
+        self._aligner_age += seconds
+        for_spread, for_image, taken = self._rule.shares(
+            found.parts, examined.sightings, cells[0], background.span, seconds
+        )
+        background.learn(
+            examined.picture,
+            cells,
+            found.light,
+            expected,
+            seconds,
+            (for_spread, for_image, None if self._fixed else taken),
+            self._fixed,
+        )
 
     def _scan(self) -> list[np.ndarray]:
         def decode() -> list[np.ndarray]:
@@ -145,92 +204,3 @@ class Scene:
             columns = thread.submit(decode)
             start_numba()
             return columns.result()
-
-    def reference(self) -> Reference:
-        column = self.background.column()
-        aligner = Aligner(self.layout.picture(column).y, self._roi) if self._stages.alignment else None
-        return Reference(column, self.background.noise.copy(), aligner)
-
-    def update_seconds(self, frame: Frame) -> float:
-        """Return the time that this frame updates the background by, or 0. Ask once a frame, in order."""
-        if frame.after_gap or not -math.inf < self._last_update <= frame.time:
-            self._last_update = frame.time
-        waited = frame.time - self._last_update
-        if frame.damaged or waited < UPDATE_SECONDS - 1e-3:
-            return 0.0
-        self._last_update = frame.time
-        return min(waited, LONGEST_UPDATE)
-
-    def align(self, frame: Frame, row: np.ndarray, seconds: float, reference: Reference) -> AlignedFrame:
-        self.layout.column(frame.picture, row)
-        warp = reference.aligner.find(self.layout.picture(row).y) if reference.aligner else None
-        if warp is not None:
-            row[:] = warp_column(self.layout, row, warp, onto=reference.column)
-        return AlignedFrame(frame, row, warp, seconds)
-
-    def finish(
-        self, aligned: AlignedFrame, low_rank: Callable[[], np.ndarray], light: np.ndarray, noise: Noise
-    ) -> tuple[Result, BackgroundUpdate | None]:
-        """Make the frame's mask from its column of L."""
-        layout, column, warp, shape = self.layout, low_rank(), aligned.warp, self.shape
-        if self._stages.shading and (shaded := shade(layout, aligned.column, column)) is not None:
-            column = shaded
-        detection = self._masker.detect(layout.picture(aligned.column), layout.picture(column), noise)
-        mask = restore_mask(detection.mask, warp, shape)
-        if self._full_roi is not None and mask is not detection.mask:
-            mask &= self._full_roi
-        if aligned.seconds and mask is detection.mask:
-            mask = mask.copy()  # The caller may draw on theirs.
-
-        def background() -> Picture:
-            moved = (
-                low_rank()
-                if warp is None
-                else warp_column(layout, low_rank(), cv2.invertAffineTransform(warp))
-            )
-            return layout.picture(moved).resized(shape)
-
-        update = (
-            BackgroundUpdate(aligned.column, column, detection, light, aligned.seconds)
-            if aligned.seconds
-            else None
-        )
-        return Result(aligned.frame, mask, background), update
-
-    def update(self, recent: list[AlignedFrame], updates: list[BackgroundUpdate]) -> bool:
-        """Bring the background up to date with the latest frames. Return whether they show a new view."""
-        self._last_seen = min(self._last_seen, recent[0].frame.time)
-        may_change = len(recent) >= FEWEST_SETTLED and self.settings.update_background
-        known = self.layout.planes(self.background.image)[0]
-        first, last = (self.layout.picture(recent[end].column).y for end in (0, -1))
-        if self._roi is not None:
-            first, last = (np.where(self._roi, luma, known) for luma in (first, last))
-        if not may_change or not another_scene(known, last):
-            self._last_seen = recent[-1].frame.time
-            self.background.learn(updates)
-            return may_change and self._follow_knock(recent)
-        if not same_scene(first, last) and recent[-1].frame.time - self._last_seen < LONGEST_BLOCK:
-            return False  # The view is blocked, or still changing: there is nothing to learn from.
-        # The camera has been turned, or light has come after pitch dark.
-        self._photo, self._last_seen = None, recent[-1].frame.time
-        self.start([aligned.frame.picture for aligned in recent])
-        return True
-
-    def _follow_knock(self, recent: list[AlignedFrame]) -> bool:
-        warps = [aligned.warp for aligned in recent if aligned.warp is not None]
-        if len(warps) < len(recent):
-            return False
-        height, width = self.layout.shape
-        corners = np.array([[0, width], [0, height], [1, 1]])
-        shifts = np.array([warp @ corners - corners[:2] for warp in warps])
-        if np.linalg.norm(shifts.mean(axis=0)) < SETTLED * np.linalg.norm(shifts.std(axis=0)):
-            return False
-        self.background.move(np.median(warps, axis=0), self.layout.column(recent[-1].frame.picture))
-        return True
-
-    def picture(self, reference: Reference) -> Picture:
-        return self.layout.picture(reference.column).resized(self.shape)
-
-
-def _binary(mask: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    return cv2.resize((mask != 0).astype(np.uint8) * 255, shape[::-1], interpolation=cv2.INTER_NEAREST)

@@ -5,17 +5,15 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Stages:
-    alignment: bool = True
-    light: bool = True
-    shading: bool = True
-    noise: bool = True
+    registration: bool = True
+    illumination: bool = True
+    local_illumination: bool = True
     texture: bool = True
     shadows: bool = True
     hard_shadows: bool = True
-    specks: bool = True
-    dynamic_background: bool = True
-    ghosts: bool = True
-    light_patches: bool = True
     gaps: bool = True
     holes: bool = True
     rounding: bool = True
+    ghosts: bool = True
+    light_spots: bool = True
+    tracking: bool = True

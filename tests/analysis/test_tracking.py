@@ -1,93 +1,78 @@
-from collections import Counter
-
-import cv2
 import numpy as np
-import pytest
-from scipy.optimize import linear_sum_assignment
-from skimage.measure import label, regionprops
 
-from stream_rpca.analysis.tracking import MAX_OBJECTS, Tracker, assign, find_components
-from tests.clips import read_video
+from stream_rpca.analysis.tracking import Blob, Tracker
 
 
-def mask_with(*boxes):
-    mask = np.zeros((100, 300), np.uint8)
-    for left, top, width, height in boxes:
-        mask[top : top + height, left : left + width] = 255
-    return mask
+def blob(left, top=10, width=20, height=50, **looks):
+    return Blob(left, top, left + width, top + height, width * height, **looks)
 
 
-def test_components_agree_with_scikit_image():
-    noise = cv2.GaussianBlur(np.random.default_rng(0).random((90, 120)), (0, 0), 2)
-    mask = (noise > 0.52).astype(np.uint8) * 255
-    regions = [region for region in regionprops(label(mask, connectivity=2)) if region.area >= 10]
-    expected = [(r.bbox[1], r.bbox[0], *r.image.shape[::-1], r.area) for r in regions]
-    assert len(expected) > 10
-    assert sorted(find_components(mask, 10)) == sorted(expected)
+def tracks(tracker, blobs, time):
+    return [sighting.track for sighting in tracker.update(blobs, time)]
 
 
-def test_holes_are_not_area_and_small_components_are_dropped():
-    mask = mask_with((0, 0, 10, 10), (50, 50, 9, 9))
-    mask[2:5, 2:5] = 0
-    assert find_components(mask, 91) == [(0, 0, 10, 10, 91)]
-    assert find_components(mask, 92) == find_components(mask_with(), 1) == []
-
-
-def test_a_storm_of_specks_is_bounded():
-    mask = mask_with()
-    mask[::2, ::2] = 255
-    assert len(Tracker(1).update(mask, 0)) == MAX_OBJECTS
-
-
-def test_two_objects_keep_their_ids_as_they_cross():
+def believed(frames, rate=25, **options):
     tracker = Tracker()
-    seen = [
-        tracker.update(mask_with((10 + 3 * i, 20, 20, 50), (270 - 3 * i, 30, 20, 50)), i / 25)
-        for i in range(80)
+    return [
+        [each.believed for each in tracker.update(blobs, i / rate, **options)]
+        for i, blobs in enumerate(frames)
     ]
-    assert min(map(len, seen)) == 1
-    assert {box.top: box.id for box in seen[0]} == {box.top: box.id for box in seen[-1]}
 
 
-def test_an_id_outlasts_a_short_absence_but_not_a_long_one_or_a_gap():
-    tracker, ids = Tracker(), []
-    for time in (0, 1, 5, 5.1):
-        if time == 5.1:
-            tracker.forget()
-        assert tracker.update(mask_with(), time - 0.04) == ()
-        ids += [box.id for box in tracker.update(mask_with((10, 10, 20, 20)), time)]
-    assert ids == [1, 1, 2, 3]
+def test_something_faint_counts_once_it_has_travelled():
+    assert not np.any(believed([[blob(10 + i % 2 * 3, novelty=3)] for i in range(50)]))
+    walking = np.ravel(believed([[blob(10 + 2 * i, novelty=3)] for i in range(50)]))
+    assert not walking[:10].any()
+    assert walking[20:].all()
 
 
-def test_ids_last_in_a_time_lapse():
-    tracker = Tracker()
-    assert {tracker.update(mask_with((5 * i, 10, 20, 20)), 60 * i)[0].id for i in range(9)} == {1}
+def test_something_bold_counts_at_once_unless_the_frame_is_smeared():
+    assert np.all(believed([[blob(10)]] * 9))
+    assert not np.any(believed([[blob(10)]] * 9, smeared=True))
+    assert np.all(believed([[blob(10 + 4 * i)] for i in range(20)], smeared=True)[10:])
 
 
-def test_each_figure_in_the_true_masks_of_the_sample_has_one_id(sample):
-    tracker = Tracker()
-    masks = read_video(sample.masks, "gray")
-    lives = Counter(box.id for index, mask in enumerate(masks) for box in tracker.update(mask, index / 25))
-    # A head and a hand that come in at the edge are separate components for a few frames.
-    assert sum(frames > 5 for frames in lives.values()) == len(
-        set(np.loadtxt(sample.boxes, delimiter=",")[:, 1])
-    )
+def test_ghosts_and_light_never_count():
+    assert not np.any(believed([[blob(10, ghost=True), blob(100 + 4 * i, light=True)] for i in range(30)]))
 
 
-def test_the_assignment_is_the_best_one_to_one():
+def test_amid_drops_only_what_holds_together_counts():
     random = np.random.default_rng(0)
-    for _ in range(200):
-        shape = random.integers(1, 7, 2)
-        scores = random.random(shape) ** 3 * (random.random(shape) < 0.6)
-        pairs = assign(scores)
-        assert len({row for row, _ in pairs}) == len({column for _, column in pairs}) == len(pairs)
-        assert all(scores[pair] for pair in pairs)
-        best = scores[linear_sum_assignment(scores, maximize=True)].sum()
-        assert sum(scores[pair] for pair in pairs) == pytest.approx(best)
+    drops = [[blob(*random.integers(0, 600, 2).tolist(), 4, 30) for _ in range(8)] for _ in range(60)]
+    seen = np.array(believed([[blob(700 + 2 * i, 10, 8, 20), *each] for i, each in enumerate(drops)]))
+    assert seen[15:, 0].all()
+    assert not seen[8:, 1:].any()
 
 
-def test_walkers_in_file_keep_their_ids_though_one_steps_nearer_to_the_others_place():
+def test_two_objects_keep_their_tracks_as_they_cross():
+    tracker, seen = Tracker(), []
+    for i in range(80):
+        left, right = 10 + 3 * i, 270 - 3 * i
+        joined = [blob(min(left, right), 20, abs(left - right) + 20, 60)]
+        seen.append(
+            tracks(tracker, joined if abs(left - right) <= 20 else [blob(left, 20), blob(right, 30)], i / 25)
+        )
+    assert min(map(len, seen)) == 1
+    assert seen[0] == seen[-1]
+
+
+def test_a_track_outlasts_a_short_absence_but_not_a_long_one_or_a_gap():
+    tracker, seen = Tracker(), []
+    for time in (0, 1, 5, 5.5):
+        if time == 5.5:
+            tracker.forget()
+        assert tracks(tracker, [], time - 0.04) == []
+        seen.append([tracks(tracker, [blob(10)], time + step / 25) for step in range(4)][-1][0])
+    assert seen[0] is seen[1]
+    assert len(set(seen)) == 3
+
+
+def test_tracks_last_in_a_time_lapse():
     tracker = Tracker()
-    before = tracker.update(mask_with((10, 10, 10, 60), (30, 10, 10, 60)), 0)
-    after = tracker.update(mask_with((21, 10, 10, 60), (41, 10, 10, 60)), 0.2)
-    assert [new.left - old.left for old, new in zip(before, after, strict=True)] == [11, 11]
+    assert len({tracks(tracker, [blob(5 * i, 10, 20, 20)], 60 * i)[0] for i in range(9)}) == 1
+
+
+def test_walkers_in_file_keep_their_tracks_though_one_steps_nearer_to_the_others_place():
+    tracker = Tracker()
+    before = tracks(tracker, [blob(10, 10, 10, 60), blob(30, 10, 10, 60)], 0)
+    assert tracks(tracker, [blob(21, 10, 10, 60), blob(41, 10, 10, 60)], 0.2) == before

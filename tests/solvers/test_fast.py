@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stream_rpca.solvers import pcps
-from stream_rpca.solvers.fast_lift import FIXED_POINT, LADDER, RANK, find_basis, lift, render
+from stream_rpca.solvers.fast_lift import FIXED_POINT, LADDER, find_basis, lift, render
 from stream_rpca.solvers.fast_sample import solve_sample
 
 PIXELS, SAMPLE = 5000, np.s_[::3]
@@ -24,9 +24,8 @@ def window(frames, change):
 def solve(data, image, kappa):
     sampled = data[:, SAMPLE].astype(np.float32)
     basis = find_basis(solve_sample(sampled, np.tile(image[SAMPLE], (len(data), 1)), kappa), kappa)
-    coefficients, light = np.zeros((RANK, PIXELS), np.int16), np.tile([1.0, 0], (len(data), 1))
     fixed = (image * FIXED_POINT).astype(np.int16)
-    lift(data, np.arange(len(data)), slice(0, PIXELS), fixed, light, basis, coefficients)
+    coefficients = lift(data, fixed, np.tile([1.0, 0], (len(data), 1)), basis)
     return fixed, coefficients, basis.vectors * np.sqrt(len(data))
 
 

@@ -37,7 +37,7 @@ def test_someone_in_the_first_frames_leaves_no_ghost():
     results, separator = run(frames)
     assert not np.any([result.mask for result in results[66:]])
     assert np.abs(separator.background().bgr() - room())[leaves(0)].mean() < 4
-    assert stray(masks(frames, without=["ghosts"])[66:], truths[66:]) > 500
+    assert stray(masks(frames, without=["ghosts", "tracking"])[66:], truths[66:]) > 500
 
 
 def test_a_scan_finds_what_is_behind_someone_who_stands_for_most_of_the_clip():

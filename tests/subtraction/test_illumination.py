@@ -33,18 +33,28 @@ def test_only_the_walker_is_found(change, low_latency):
 
 def test_a_flash_floods_the_plain_difference():
     frames, truths = film(40, camera=CHANGES["flash"])
-    assert stray(masks(frames, model="difference", without=["light_patches"]), truths) > 5000
+    assert (
+        stray(
+            masks(
+                frames,
+                model="difference",
+                without=["illumination", "local_illumination", "light_spots", "tracking"],
+            ),
+            truths,
+        )
+        > 5000
+    )
 
 
 def test_pcps_takes_in_a_switch_with_no_help():
     frames, truths = film(60, camera=CHANGES["switch"])
-    assert stray(masks(frames, without=["light", "shading", "light_patches"]), truths) < 400
+    assert stray(masks(frames, without=["illumination", "local_illumination", "light_spots"]), truths) < 400
 
 
-def test_shading_is_what_removes_drifting_sun():
+def test_local_illumination_is_what_removes_drifting_sun():
     frames, truths = film(80, camera=CHANGES["sun"])
-    assert stray(masks(frames), truths) < 20
-    assert stray(masks(frames, without=["shading"]), truths) > 100
+    assert stray(masks(frames, without=["light_spots", "tracking"]), truths) < 100
+    assert stray(masks(frames, without=["local_illumination", "light_spots", "tracking"]), truths) > 500
 
 
 def test_a_sharp_patch_of_sun_is_known_by_its_texture():
@@ -54,4 +64,4 @@ def test_a_sharp_patch_of_sun_is_known_by_its_texture():
 
     frames, truths = film(50, lambda index: None, scenery=sunlit)
     assert stray(masks(frames), truths) == 0
-    assert stray(masks(frames, without=["light_patches"]), truths) > 1000
+    assert stray(masks(frames, without=["light_spots"]), truths) > 1000

@@ -7,10 +7,13 @@ from hypothesis import strategies as st
 from skimage import measure, morphology
 
 from stream_rpca.frames import Picture
+from stream_rpca.subtraction.background.model import Background
 from stream_rpca.subtraction.layout import Layout
-from stream_rpca.subtraction.mask.components import Blobs
-from stream_rpca.subtraction.mask.masker import GAP, Masker
-from stream_rpca.subtraction.mask.thresholds import Noise
+from stream_rpca.subtraction.mask.cleaning import GAP, clean
+from stream_rpca.subtraction.mask.components import Components
+from stream_rpca.subtraction.mask.masker import Masker
+from stream_rpca.subtraction.mask.packing import Packing
+from stream_rpca.subtraction.mask.thresholds import UNIT
 from stream_rpca.subtraction.stages import Stages
 from tests.clips import overlap
 from tests.subtraction.stage import HEIGHT, RED, WIDTH, film, masks, pacing, place, room, shoot, stray
@@ -19,9 +22,16 @@ BODY = place(60, 30, 40, 60)
 
 
 def mask_of(image, *without):
-    noise = Noise(np.ones((HEIGHT, WIDTH), np.float32), np.ones((HEIGHT // 2, WIDTH // 2), np.float32))
-    masker = Masker(Layout((HEIGHT, WIDTH)), None, Stages(**dict.fromkeys(without, False)))
-    return masker.detect(Picture.from_bgr(shoot(image)), Picture.from_bgr(shoot(room(), 1)), noise).mask > 0
+    layout, picture = Layout((HEIGHT, WIDTH)), Picture.from_bgr(shoot(image))
+    background = Background(
+        layout,
+        layout.column(Picture.from_bgr(room().astype(np.uint8))),
+        np.ones((4, *layout.grid), np.float32),
+    )
+    masker = Masker(layout, None, Stages(**dict.fromkeys(without, False)))
+    found, _ = masker.detect(picture, layout.cells(picture), background, np.zeros(layout.grid, np.uint8))
+    solid = np.array([blob.solid for blob in found.blobs], bool)
+    return found.parts.paint(solid, np.zeros(layout.shape, np.uint8)) > 0
 
 
 def with_body(faint=np.s_[:0, :0]):
@@ -35,7 +45,7 @@ def with_body(faint=np.s_[:0, :0]):
 def test_colour_finds_what_is_as_bright_as_the_background():
     image = room()
     image[BODY] += (40, -28, 40)
-    assert mask_of(image, "light_patches")[BODY].mean() > 0.95
+    assert mask_of(image, "light_spots")[BODY].mean() > 0.95
 
 
 def test_texture_finds_what_has_the_backgrounds_colour():
@@ -61,24 +71,19 @@ def test_a_soft_shadow_counts_for_little():
     image = room()
     shade = cv2.GaussianBlur(np.pad(np.full((40, 60), 0.22), ((40, 40), (50, 50))), (0, 0), 3)
     image *= 1 - shade[..., None]
-    assert not mask_of(image, "hard_shadows", "light_patches").any()
-    assert mask_of(image, "shadows", "light_patches").sum() > 1000
+    assert not mask_of(image, "hard_shadows", "light_spots").any()
+    assert mask_of(image, "shadows", "light_spots").sum() > 1000
 
 
-def test_packing_the_active_part_changes_nothing(monkeypatch):
+def test_packing_the_candidates_changes_nothing(monkeypatch):
     image = with_body(place(68, 45, 24, 30))
     image[place(0, 0, 12, 14)] = image[place(140, 105, 20, 15)] = RED
-    monkeypatch.setattr("stream_rpca.subtraction.mask.activity.WORTHWHILE", 0)
-    whole = mask_of(image)
-    monkeypatch.setattr("stream_rpca.subtraction.mask.activity.WORTHWHILE", 1)
-    assert np.array_equal(mask_of(image), whole)
-
-
-def test_a_speck_is_dropped():
-    image = room()
-    image[place(50, 50, 3, 3)] = 255
-    assert not mask_of(image).any()
-    assert mask_of(image, "specks").any()
+    packed = mask_of(image)
+    monkeypatch.setattr(
+        "stream_rpca.subtraction.mask.masker.Packing", lambda layout, active: Packing(layout, active | 1)
+    )
+    assert packed.sum() > 2000
+    assert np.array_equal(mask_of(image), packed)
 
 
 def test_a_faint_gap_is_bridged():
@@ -110,7 +115,6 @@ def test_the_threshold_follows_rippling_water():
 
     frames, truths = film(60, scenery=ripples)
     assert overlap(masks(frames), truths) > 0.9
-    assert overlap(masks(frames, without=["noise"]), truths) < 0.7
 
 
 def test_a_gust_in_the_leaves_is_not_foreground():
@@ -125,29 +129,47 @@ def test_a_gust_in_the_leaves_is_not_foreground():
 
     frames, truths = film(60, scenery=windy)
     assert overlap(masks(frames)[40:], truths[40:]) > 0.8
-    assert overlap(masks(frames, without=["dynamic_background"])[40:], truths[40:]) < 0.4
+    assert overlap(masks(frames, without=["tracking"])[40:], truths[40:]) < 0.6
 
 
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)
 @given(height=st.integers(1, 30), width=st.integers(1, 40), density=st.floats(0, 1), seed=st.integers(0, 99))
-def test_blobs_agree_with_scikit_image(height, width, density, seed):
+def test_components_agree_with_scikit_image(height, width, density, seed):
     mask = (np.random.default_rng(seed).random((height, width)) < density).astype(np.uint8) * 255
     labels, count = measure.label(mask, connectivity=1, return_num=True)
-    blobs = Blobs(mask)
-    assert len(blobs.area) == count
-    for blob in range(count):
-        assert np.array_equal(blobs.paint(np.arange(count) == blob) > 0, labels == blob + 1)
-    assert np.array_equal(blobs.count_above(mask, 0), blobs.area)
+    parts = Components.of(mask)
+    assert len(parts.area) == count
+    for part, region in enumerate(measure.regionprops(labels)):
+        assert np.array_equal(
+            parts.paint(np.arange(count) == part, np.zeros_like(mask)) > 0, labels == part + 1
+        )
+        left, top, right, bottom = (edges[part] for edges in parts.boxes())
+        assert (top, left, bottom, right, parts.area[part]) == (*region.bbox, region.area)
 
 
-def test_morphology_agrees_with_scikit_image():
+def test_morphology_agrees_with_scikit_image(monkeypatch):
+    monkeypatch.setattr("stream_rpca.subtraction.mask.cleaning.SMOOTHING", 1)
     field = cv2.GaussianBlur(np.random.default_rng(0).normal(size=(HEIGHT, WIDTH)), (0, 0), 1.5)
     shapes = np.pad(field[12:-12, 12:-12] > -0.05, 12)
-    mask, strong = shapes.astype(np.uint8) * 255, np.full(shapes.shape, 255, np.uint8)
-    masker = Masker(Layout((HEIGHT, WIDTH)), None, Stages())
-    assert np.array_equal(
-        masker.bridge_gaps(mask, strong) > 0, morphology.closing(shapes, np.ones(GAP, bool))
+    evidence, everywhere = (
+        np.where(shapes, UNIT + 1, UNIT).astype(np.uint8),
+        np.full(shapes.shape, 255, np.uint8),
     )
+
+    def cleaned(**stages):
+        return (
+            clean(
+                Layout(shapes.shape),
+                Stages(shadows=False, rounding=False, **stages),
+                evidence,
+                everywhere,
+                None,
+                None,
+            )
+            > 0
+        )
+
+    assert np.array_equal(cleaned(holes=False), morphology.closing(shapes, np.ones(GAP, bool)))
     outside = morphology.flood(shapes, (0, 0), connectivity=1)
     assert (~outside & ~shapes).any()
-    assert np.array_equal(masker.fill_holes(mask, strong) > 0, ~outside)
+    assert np.array_equal(cleaned(gaps=False), ~outside)

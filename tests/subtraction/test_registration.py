@@ -38,7 +38,7 @@ def test_shaking_is_undone(low_latency):
     )
     truths = [shifted(truth, *shift) for truth, shift in zip(truths, shifts, strict=True)]
     assert overlap(masks(frames, low_latency=low_latency), truths) > 0.85
-    assert overlap(masks(frames, low_latency=low_latency, without=["alignment"]), truths) < 0.8
+    assert overlap(masks(frames, low_latency=low_latency, without=["registration"]), truths) < 0.8
 
 
 @pytest.mark.parametrize("low_latency", [False, True])

@@ -69,11 +69,13 @@ TABLES = {
         "PCP": Variant(model="pcp", photo=True),
         "difference": Variant(model="difference", photo=True),
         "PCPS held to the lit background (κ = 1000)": Variant({"kappa": 1000}, photo=True),
-        "PCPS, no light or shading": Variant(without=("light", "shading"), photo=True),
-        "difference, no shading": Variant(model="difference", without=("shading",), photo=True),
+        "PCPS, no illumination": Variant(without=("illumination", "local_illumination"), photo=True),
+        "difference, no illumination": Variant(
+            model="difference", without=("illumination", "local_illumination"), photo=True
+        ),
         **{
             f"PCPS, no {name}": Variant(without=(name,), photo=True)
-            for name in ("shading", "light_patches", "dynamic_background")
+            for name in ("local_illumination", "light_spots", "tracking")
         },
     },
 }

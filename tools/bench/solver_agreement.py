@@ -15,34 +15,39 @@ from stream_rpca.settings import Settings
 from stream_rpca.solvers import pcps
 from stream_rpca.solvers.fast_lift import FIXED_POINT
 from stream_rpca.sources.images import read_photo
-from stream_rpca.subtraction.background.illumination import Sample
+from stream_rpca.subtraction.background.model import span_of
 from stream_rpca.subtraction.layout import Layout, working_shape
-from stream_rpca.subtraction.lowrank.fitting import Fitter, default_kappa
-from stream_rpca.subtraction.lowrank.window import Ring
+from stream_rpca.subtraction.lowrank.fitting import Fitter, LowRank, Window, default_kappa
+from stream_rpca.subtraction.mask.masker import Masker
 from stream_rpca.subtraction.stages import Stages
 
 
 def objective_excess(frames: list[Frame], photo: np.ndarray, settings: Settings) -> float:
-    """Return by what share the fast solver's objective exceeds the exact one's, in the last, warm window."""
+    """Return by what share the fast solver's objective exceeds the exact one's, in the last window."""
     layout = Layout(working_shape(frames[0].picture.shape, settings.max_height))
-    background = layout.column(Picture.from_bgr(photo, frames[0].picture.matrix)).astype(np.float32)
-    fitter = Fitter(layout, Sample(layout), settings, "pcps", Stages(), Workers(1, layout.size))
-    ring = Ring(layout.size, settings.window)
-    for count, frame in enumerate(frames, 1):
-        layout.column(frame.picture, ring.next_row())
-        if count == len(frames) or (count >= settings.window and count % settings.stride == 0):
-            window = ring.take()
-            fast = fitter.fit(window, background)
-    data = window.rows[window.slots].T.astype(float)
-    light = np.repeat(fast.light, [span.stop - span.start for span in layout.spans], axis=0)
+    pictured = layout.picture(layout.column(Picture.from_bgr(photo, frames[0].picture.matrix)))
+    masker, known = Masker(layout, None, Stages()), layout.cells(pictured)
+    pictures = [layout.fitted(frame.picture) for frame in frames[-settings.window :]]
+    light = np.stack(
+        [
+            masker.light(masker.sampled(layout.cells(each)), masker.sampled(known), span_of(known))
+            for each in pictures
+        ],
+        axis=1,
+    )
+    background = layout.column(pictured).astype(np.int16)
+    fitter = Fitter(layout, None, settings, "pcps", Workers(1, layout.size))
+    fast = fitter.fit(Window(pictures, background * FIXED_POINT, light, 0))
+    data = np.column_stack([layout.column(each) for each in pictures]).astype(float)
+    light = np.repeat(light, [span.stop - span.start for span in layout.spans], axis=0)
     side = light[..., 0] * background[:, None] + light[..., 1]
-    kappa = default_kappa(len(window.slots)) if settings.kappa is None else settings.kappa
+    kappa = default_kappa(len(pictures)) if settings.kappa is None else settings.kappa
 
     def objective(low_rank: np.ndarray) -> float:
         norms = np.linalg.norm(low_rank, "nuc") + kappa * np.linalg.norm(low_rank - side, "nuc")
         return float(norms + np.abs(data - low_rank).sum() / np.sqrt(len(data)))
 
-    change = 0 if fast.coefficients is None else (fast.weights @ fast.coefficients).T / FIXED_POINT
+    change = (fast.weights @ fast.coefficients).T / FIXED_POINT if isinstance(fast, LowRank) else 0
     return objective(side + change) / objective(pcps(data, side, kappa=kappa).low_rank) - 1
 
 

@@ -60,7 +60,7 @@ def examine(piece: Piece, advanced: Callable[[Tally], None] = lambda _: None) ->
     except SettingError:  # The recording pauses for all of it.
         piece.journal.save_tally(Tally(piece.start, piece.end), None)
         return None
-    with source, ResultStream((), piece.settings, objects=True, source=source) as stream:
+    with source, ResultStream((), piece.settings, source=source) as stream:
         log = PieceLog(
             piece.journal, source, piece.settings.only(EventSettings), stream.background, piece.start
         )

@@ -1,142 +1,192 @@
 """The first background: learnt from the first pictures, or a photo that is checked against them."""
 
+import copy
 import dataclasses
 
 import cv2
 import numpy as np
 
-from stream_rpca.subtraction.background.illumination import Sample, relight
+from stream_rpca.analysis.tracking import SALIENT
+from stream_rpca.subtraction.background.illumination import relight
+from stream_rpca.subtraction.background.model import (
+    LEAST_SPREAD,
+    PIXEL,
+    Background,
+    Expectation,
+    deviations,
+    span_of,
+)
 from stream_rpca.subtraction.background.registration import Aligner, warp_column
 from stream_rpca.subtraction.background.scene_change import another_scene
 from stream_rpca.subtraction.background.temporal_mode import temporal_mode
-from stream_rpca.subtraction.mask.components import Blobs, above
-from stream_rpca.subtraction.mask.ghosts import Verdicts, judge
-from stream_rpca.subtraction.mask.masker import Masker
-from stream_rpca.subtraction.mask.thresholds import UNIT, Noise, exposure_of
+from stream_rpca.subtraction.layout import cell_means
+from stream_rpca.subtraction.mask.components import Components, widened
+from stream_rpca.subtraction.mask.masker import Detection, Masker
 
 OTHER_LIGHT = 2.5
 """A picture whose gain in any plane is off by more than this factor shows another state of the scene."""
-SENSITIVITY = 0.8
-"""Thresholds. Blobs are cut generously here, so that no rim of an object is left behind."""
+UNKNOWN = (0.01, 0.1)
+"""The spread that one picture is given, as shares of the scene's range and of the range nearby."""
 JOINING = 5
-"""Pixels in the reference picture: blobs this close are judged as one."""
+"""Pixels in the reference picture: the margin that is copied with a component."""
 TWIN_AREA = 1.6
 """A ghost and an object of the same colour are one moved thing if their areas match within this factor."""
-SAME_LEVELS = 12
-"""Grey levels within which two sightings are of the same thing."""
+SAME = 0.06
+"""The share of the scene's range within which two sightings are of the same thing."""
+CLIP = 6.0
+"""First guesses. No residual counts for more in the first spread."""
+BOLD = 3.0
+"""Spreads of novelty from which a component is kept out of the first spread."""
 
 
 class Bootstrap:
     """Makes first backgrounds. All pictures are uint8 columns of the masker's layout."""
 
-    def __init__(self, masker: Masker, sample: Sample) -> None:
-        # A shadow that is in the background is as wrong as its owner.
-        self._masker = dataclasses.replace(masker, stages=dataclasses.replace(masker.stages, shadows=False))
-        self._layout, self._sample = masker.layout, sample
+    def __init__(self, masker: Masker) -> None:
+        # A shadow that is in the background is as wrong as its owner, and so is an object's rim.
+        stages = dataclasses.replace(masker.stages, shadows=False, rounding=False)
+        self._layout, self._masker = masker.layout, Masker(masker.layout, masker.roi, stages)
 
-    def learn(self, anchor: np.ndarray, others: list[np.ndarray]) -> tuple[np.ndarray, Noise]:
-        """Return the empty scene, placed and lit like ``anchor``, and its noise. Overwrites ``others``."""
-        aligner = self._aligner(anchor)
-        matched = [
+    def learn(self, anchor: np.ndarray, others: list[np.ndarray]) -> Background:
+        """Return the empty scene, placed and lit like ``anchor``. Overwrites ``others``."""
+        layout, aligner, known = self._layout, self._aligner(anchor), self._cells(anchor)
+        columns = [
             anchor,
-            *(column for column in others if self._match(column, anchor, aligner) < OTHER_LIGHT),
+            *(each for each in others if self._match(each, anchor, known, aligner) < OTHER_LIGHT),
         ]
-        image, noise = temporal_mode(self._layout, matched)
-        if self._masker.stages.ghosts:
-            self._uncover(image, noise, matched)
-        return image, noise
+        cells = np.array([self._cells(column) for column in columns])
+        image, agreeing = temporal_mode(layout, columns, cells, span_of(known))
+        known = self._cells(image)
+        sizes = np.array(
+            [self._sizes(column, image, each - known) for column, each in zip(columns, cells, strict=True)]
+        )
+        nearby = cv2.morphologyEx(known[0], cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+        unknown = (UNKNOWN[0] * span_of(known) + UNKNOWN[1] * nearby) / len(columns)
+        guess = (sizes * agreeing[:, None]).sum(axis=0) / np.maximum(
+            agreeing.sum(axis=0, dtype=np.float32) - 1, 1
+        )
+        guess = np.maximum([cv2.blur(plane, (3, 3)) for plane in guess], LEAST_SPREAD)
+        background = Background(layout, image, guess + unknown)
 
-    def adopt(self, photo: np.ndarray, seen: np.ndarray, noise: Noise) -> np.ndarray | None:
-        """Return ``seen`` with the photo in place of its objects, or None if the photo is of another scene.
+        # Then all that is no object teaches the spread, and whoever stood still to win the vote is removed.
+        total, count, proposed = guess.copy(), np.ones(layout.grid, np.float32), image.copy()
+        for column, each, size in zip(columns, cells, sizes, strict=True):
+            found, expected = self._detect(column, each, background)
+            if expected.cells is not None:
+                size[:PIXEL] = deviations(each - expected.cells)
+            bold = np.array(
+                [
+                    (blob.novelty > BOLD if blob.solid else blob.significance > 3 * BOLD)
+                    for blob in found.blobs
+                ],
+                bool,
+            )
+            free = widened(layout.cover(found.parts, bold)) == 0
+            total += free * np.minimum(size, CLIP * guess)
+            count += free
+            if self._uncover(found, column, proposed, image, background.span):
+                background.replace(image)
+        return Background(layout, image, total / count + unknown / len(columns))
+
+    def adopt(self, photo: np.ndarray, background: Background) -> bool:
+        """Put the photo in the place of the background's objects. Return False if it is of another scene.
 
         Everywhere else the video is the better witness: its light, focus and furniture are today's.
         """
-        photo = photo.copy()
-        self._match(photo, seen, self._aligner(seen))
+        photo, seen, pictured = photo.copy(), background.column(), copy.copy(background)
+        self._match(photo, seen, background.cells, self._aligner(seen))
         if another_scene(self._layout.picture(photo).y, self._layout.picture(seen).y):
-            return None
-        blobs, solid, verdicts = self._compare(seen, photo, noise)
-        objects = solid & ~verdicts.ghost & ~verdicts.light_patch
-        objects &= ~self._moved(blobs, objects, solid & verdicts.ghost, seen, photo)
-        image = seen.copy()
-        self._copy(blobs, objects, photo, image)
-        return image
+            return False
+        pictured.replace(photo)
+        found, _ = self._detect(seen, background.cells, pictured)
+        ghosts = np.array([blob.ghost for blob in found.blobs], bool)
+        objects = np.array([blob.solid and blob.novelty > SALIENT for blob in found.blobs], bool)
+        objects &= ~self._moved(found.parts, objects, ghosts, seen, photo, SAME * background.span)
+        self._copy(found.parts, objects, photo, seen)
+        background.replace(seen)
+        return True
 
-    def _uncover(self, image: np.ndarray, noise: Noise, columns: list[np.ndarray]) -> None:
-        """Remove whoever stood still for long enough to win the vote: pictures without them show a ghost.
+    def _uncover(
+        self, found: Detection, column: np.ndarray, proposed: np.ndarray, image: np.ndarray, span: float
+    ) -> bool:
+        """Mend the image where this picture shows a ghost in it. Return whether there was any such place.
 
         Two pictures must agree on what is behind, since one that is blurred or askew also lacks edges.
         """
-        proposed, luma = image.copy(), self._layout.spans[0]
-        for column in columns:
-            blobs, solid, verdicts = self._compare(column, image, noise)
-            ghosts = solid & verdicts.ghost
-            if ghosts.any():
-                apart = cv2.absdiff(
-                    column[luma].reshape(self._layout.shape), proposed[luma].reshape(self._layout.shape)
-                )
-                self._copy(
-                    blobs, ghosts & (blobs.count_above(apart, SAME_LEVELS) < blobs.area / 4), column, image
-                )
-                self._copy(blobs, ghosts, column, proposed)
+        ghosts = np.array([blob.ghost and blob.significance > SALIENT for blob in found.blobs], bool)
+        if not ghosts.any():
+            return False
+        apart = cv2.absdiff(*(self._layout.picture(each).y for each in (column, proposed)))
+        limits = np.minimum(SAME * span, [blob.contrast / 2 for blob in found.blobs])
+        agreed = ghosts & (found.parts.mean(apart) < limits)
+        self._copy(found.parts, agreed, column, image)
+        self._copy(found.parts, ghosts, column, proposed)
+        return bool(agreed.any())
 
-    def _aligner(self, column: np.ndarray) -> Aligner | None:
-        return (
-            Aligner(self._layout.picture(column).y, self._masker.roi)
-            if self._masker.stages.alignment
-            else None
+    def _cells(self, column: np.ndarray) -> np.ndarray:
+        return self._layout.cells(self._layout.picture(column))
+
+    def _sizes(self, column: np.ndarray, image: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        pixels = np.empty((1, *self._layout.grid), np.float32)
+        cell_means(
+            cv2.absdiff(*(self._layout.picture(each).y for each in (column, image))),
+            self._layout.cell,
+            pixels[0],
+        )
+        return np.concatenate([deviations(residual), pixels])
+
+    def _detect(
+        self, column: np.ndarray, cells: np.ndarray, background: Background
+    ) -> tuple[Detection, Expectation]:
+        return self._masker.detect(
+            self._layout.picture(column), cells, background, np.zeros(self._layout.grid, np.uint8)
         )
 
-    def _match(self, column: np.ndarray, anchor: np.ndarray, aligner: Aligner | None) -> float:
+    def _aligner(self, column: np.ndarray) -> Aligner | None:
+        masker = self._masker
+        return Aligner(self._layout.picture(column).y, masker.roi) if masker.stages.registration else None
+
+    def _match(
+        self, column: np.ndarray, anchor: np.ndarray, known: np.ndarray, aligner: Aligner | None
+    ) -> float:
         """Move and light a column like the anchor, in place. Return the largest gain that it took."""
-        layout, places = self._layout, self._sample.places
+        layout, masker = self._layout, self._masker
         warp = aligner.find(layout.picture(column).y) if aligner else None
         if warp is not None:
             column[:] = warp_column(layout, column, warp, onto=anchor)
-        seen, known = column[places].astype(np.float32), anchor[places].astype(np.float32)
-        light, back = self._sample.light(known[None], seen)[:, 0], self._sample.light(seen[None], known)[:, 0]
+        ours, theirs, span = masker.sampled(self._cells(column)), masker.sampled(known), span_of(known)
+        light, back = masker.light(theirs, ours, span), masker.light(ours, theirs, span)
         relight(layout, column, light)
         return 1 / max(min(light[:, 0].min(), back[:, 0].min()), 1e-3)
 
-    def _compare(
-        self, frame: np.ndarray, image: np.ndarray, noise: Noise
-    ) -> tuple[Blobs, np.ndarray, Verdicts]:
-        layout = self._layout
-        pictures = layout.picture(frame), layout.picture(image)
-        smooth = self._masker.smooth_evidence(*pictures, noise, exposure_of(pictures[1]), self._masker.roi)
-        differs = above(smooth, UNIT * SENSITIVITY)
-        blobs = Blobs(cv2.morphologyEx(differs, cv2.MORPH_CLOSE, layout.box(JOINING)))
-        solid = self._masker.solid(blobs, smooth)
-        return blobs, solid, judge(blobs, *pictures, solid, layout.scale)
-
-    def _copy(self, blobs: Blobs, chosen: np.ndarray, source: np.ndarray, target: np.ndarray) -> None:
+    def _copy(self, parts: Components, chosen: np.ndarray, source: np.ndarray, target: np.ndarray) -> None:
         if chosen.any():
-            mask = cv2.dilate(blobs.paint(chosen), self._layout.box(JOINING))
-            holes = Blobs(
+            mask = cv2.dilate(
+                parts.paint(chosen, np.zeros(self._layout.shape, np.uint8)), self._layout.box(JOINING)
+            )
+            holes = Components.of(
                 cv2.bitwise_not(mask)
-            )  # Parts of an object that look like what is behind it go with the rest.
+            )  # What looks like the background behind it goes with the rest.
             np.copyto(
                 target,
                 source,
-                where=self._layout.select(holes.paint(holes.area < blobs.area[chosen].max(), mask)),
+                where=self._layout.select(holes.paint(holes.area < parts.area[chosen].max(), mask)),
             )
 
     def _moved(
-        self, blobs: Blobs, objects: np.ndarray, ghosts: np.ndarray, seen: np.ndarray, photo: np.ndarray
+        self,
+        parts: Components,
+        objects: np.ndarray,
+        ghosts: np.ndarray,
+        seen: np.ndarray,
+        photo: np.ndarray,
+        levels: float,
     ) -> np.ndarray:
         """Return which objects the photo shows somewhere else: furniture that has been moved."""
-        moved = np.zeros_like(objects)
-        if objects.any() and ghosts.any():
-            apart = np.abs(self._colours(blobs, objects, seen)[:, None] - self._colours(blobs, ghosts, photo))
-            growth = np.abs(np.log(blobs.area[objects, None] / blobs.area[ghosts]))
-            moved[objects] = ((apart.max(axis=2) < SAME_LEVELS) & (growth < np.log(TWIN_AREA))).any(axis=1)
-        return moved
-
-    def _colours(self, blobs: Blobs, chosen: np.ndarray, column: np.ndarray) -> np.ndarray:
-        """Return chosen blobs x planes: each one's median colour."""
-        from skimage.measure import label, regionprops  # Slow to import, and only a photo leads here.
-
-        size = self._layout.shape[::-1]
-        image = np.dstack([cv2.resize(plane, size) for plane in self._layout.planes(column)])
-        regions = regionprops(label(blobs.paint(chosen), connectivity=1))  # They are in the blobs' order.
-        return np.array([np.median(image[region.slice][region.image], axis=0) for region in regions])
+        here, there = (
+            np.array([parts.mean(channel) for channel in cv2.split(self._layout.picture(column).bgr())]).T
+            for column in (seen, photo)
+        )
+        same_colour = np.abs(here[:, None] - there).max(axis=2, initial=0) < levels
+        same_area = np.abs(np.log(parts.area[:, None] / parts.area)) < np.log(TWIN_AREA)
+        return objects & (same_colour & same_area & ghosts).any(axis=1)

@@ -1,115 +1,147 @@
-"""Light that changes over part of the scene, and faster than a window can follow: sun, cloud, a lamp.
+"""Light that changes over part of the scene: sun, cloud, a lamp, a beam, a soft shadow.
 
-Such light is a smooth gain, which can be reached from the unchanged background without crossing an edge
-or a change of hue. The inside of an object may be smooth too, but its outline is in the way.
+Such light is a smooth gain, which can be reached from the unchanged background without crossing an edge.
+The inside of an object may be smooth too, but its outline is in the way.
 """
+
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
 from numpy import float32
 
-from stream_rpca.frames import BLACK, NEUTRAL, Picture
+from stream_rpca.frames import BLACK, NEUTRAL, WHITE
 from stream_rpca.kernels import kernel
-from stream_rpca.subtraction.layout import Layout
-from stream_rpca.subtraction.mask.components import Blobs
+from stream_rpca.subtraction.background.illumination import CLIPPED
+from stream_rpca.subtraction.mask.components import Components, above
 
-CELLS = 80
-"""The gain is found on a grid about this many cells wide."""
-BEND = 0.08
-"""The largest second difference of the log gain, from cell to cell, that counts as smooth."""
-HUE = 6.0
-"""Grey levels of colour, beyond what the gain explains, that mark a cell as something else."""
-CHANGED = 0.1
-"""The log gain from which a cell counts as differently lit."""
-LEAST_AREA = 0.04
-"""The share of the grid that must be differently lit. Less is left to the masks."""
-LEAST_UNCHANGED = 0.01
-"""The share of the grid that must be unchanged in a smooth region for it to be the background."""
+MOST_COLUMNS = 180
+"""Larger grids are shrunk to this, because light spreads with the view and not with its pixels."""
 VEIL = 8
 """Grey levels added to both sides of the ratio, so that noise in the dark isn't a large gain."""
-STRONGEST = 0.7
-"""The largest log gain that is put down to light: a factor of two."""
+BEND = (3.5, 0.08, 0.25)
+"""The largest second difference of the log gain that is smooth: a constant, a share of the gain's range
+nearby, and a share of the background's own second difference, which an object would have wiped out."""
+TINT = (4.0, 0.5, 0.5)
+"""The colour that light may add: grey levels, and shares of the brightening and of the darkening."""
+CHANGED = 0.05
+"""The log gain under which a cell counts as unchanged."""
+LEAST_UNCHANGED = 0.01
+"""The share of the grid that must be unchanged in a smooth region for it to be the background."""
+LEAST_LIT = 0.005
+"""The share of the grid that must be differently lit. Less is left to the masks."""
+DENSE, MOSTLY = 0.8, 0.7
+"""The shares that must be smooth: of the cells round a cell, and of a whole change."""
+
+ZEROS = np.array([BLACK - VEIL, NEUTRAL, NEUTRAL], float32)[:, None, None]
+"""The level in each plane that a gain leaves as it is."""
 
 
-def shade(layout: Layout, frame: np.ndarray, low_rank: np.ndarray) -> np.ndarray | None:
-    """Return the column ``low_rank`` lit as the column ``frame`` is, or None if it already is."""
-    cell = max(round(layout.shape[1] / CELLS / 2), 1) * 2
-    if min(layout.shape) < 8 * cell:
+@dataclass(frozen=True)
+class LightField:
+    """A gain for each cell, and planes x cells that are added to the colour planes."""
+
+    gain: np.ndarray
+    tint: np.ndarray
+
+    def lit(self, cells: np.ndarray) -> np.ndarray:
+        out = (cells - ZEROS) * self.gain + ZEROS
+        out[1:] += self.tint
+        return out
+
+
+def find_light_field(
+    seen: np.ndarray, known: np.ndarray, spread: np.ndarray, covered: np.ndarray
+) -> LightField | None:
+    """Return the smooth light that brings the cells ``known`` to ``seen``, or None if there is next to none.
+
+    Args:
+        covered: uint8, not zero where an object is known to be.
+    """
+    rows, columns = covered.shape
+    shrink = -(-columns // MOST_COLUMNS)
+    if min(rows, columns) < 8 * shrink:
         return None
-    pictures, grid = (
-        (layout.picture(frame), layout.picture(low_rank)),
-        (layout.shape[0] // cell, layout.shape[1] // cell),
-    )
-    seen, known = (np.maximum(_means(picture.y, cell, *grid, BLACK), 0) + VEIL for picture in pictures)
-    gain = np.log(seen / known)
-    changed = np.abs(gain) > CHANGED
-    if np.count_nonzero(changed) < LEAST_AREA * gain.size:
-        return None
-    smooth = _smooth(gain)
-    if np.count_nonzero(changed & smooth) < LEAST_AREA * gain.size:
-        return None
-    reached = _reachable(gain, smooth & _same_hue(*pictures, cell, seen / known))
-    if np.count_nonzero(changed & reached) < LEAST_AREA * gain.size:
-        return None
-    field = np.exp(_filled(gain, reached.astype(float32)))
-    lit = np.empty_like(low_rank)
-    for index, (source, target) in enumerate(zip(layout.planes(low_rank), layout.planes(lit), strict=True)):
-        _scale(
-            source, cv2.resize(field, source.shape[::-1]), float32(NEUTRAL if index else BLACK - VEIL), target
+    if shrink > 1:
+        size = columns // shrink, rows // shrink
+        seen, known = (
+            np.array([cv2.resize(p, size, interpolation=cv2.INTER_AREA) for p in c]) for c in (seen, known)
         )
-    return lit
+        covered, spread = (
+            cv2.resize(each, size, interpolation=cv2.INTER_NEAREST) for each in (covered, spread)
+        )
+    level = cv2.log(np.clip(known[0], BLACK, WHITE) - ZEROS[0])
+    gain = cv2.log(np.clip(seen[0], BLACK, WHITE) - ZEROS[0]) - level
+    reach = cv2.morphologyEx(gain, cv2.MORPH_GRADIENT, np.ones((7, 7), np.uint8))
+    tint, smooth = np.zeros((2, *gain.shape), float32), np.zeros_like(covered)
+    _smooth(seen, known, gain, level, reach, np.array([*BEND, *TINT], float32), spread, tint, smooth)
+    smooth &= ~covered
+    # Light is smooth all over. A way into a blurred object is narrow.
+    wide = smooth & above(cv2.blur(smooth, (5, 5)), DENSE * 255)
+    regions, unchanged = Components.of(wide), (np.abs(gain) < CHANGED).view(np.uint8)
+    chosen = regions.moments(unchanged)[0] > LEAST_UNCHANGED * gain.size
+    reached = regions.paint(chosen * 1, np.zeros_like(covered))
+    # Where most of a change is not smooth, the rest is the fringe of an object.
+    changes = Components.of(above(1 - unchanged, 0))
+    reached &= ~changes.paint(changes.mean(smooth) < MOSTLY * 255, np.zeros_like(covered))
+    if np.count_nonzero(reached > unchanged) < LEAST_LIT * gain.size:
+        return None
+    weight = reached.astype(float32)
+    field = _blended(cv2.merge([gain * weight, tint[0] * weight, tint[1] * weight, weight]))
+    gain, *tints = cv2.split(cv2.resize(field, (columns, rows)))[:3]
+    return LightField(cv2.exp(gain), np.array(tints))
 
 
-def _smooth(gain: np.ndarray) -> np.ndarray:
-    across, along = (
-        cv2.Sobel(gain, -1, dx, 2 - dx, ksize=1, borderType=cv2.BORDER_REPLICATE) for dx in (2, 0)
-    )
-    return (np.abs(across) < BEND) & (np.abs(along) < BEND) & (np.abs(gain) < STRONGEST)
-
-
-def _same_hue(frame: Picture, low_rank: Picture, cell: int, factor: np.ndarray) -> np.ndarray:
-    u, v, known_u, known_v = (
-        _means(plane, cell // 2, *factor.shape, NEUTRAL)
-        for plane in (frame.u, frame.v, low_rank.u, low_rank.v)
-    )
-    return np.abs(u - factor * known_u) + np.abs(v - factor * known_v) < HUE
-
-
-def _reachable(gain: np.ndarray, smooth: np.ndarray) -> np.ndarray:
-    regions = Blobs(smooth.view(np.uint8) * np.uint8(255))
-    unchanged = regions.count_above((np.abs(gain) < CHANGED / 2).view(np.uint8), 0)
-    return regions.paint(unchanged > LEAST_UNCHANGED * gain.size) > 0
-
-
-def _filled(values: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Return the values where they are known, and elsewhere a blend of the nearest known ones."""
-    total, weight = values * known, known + float32(1e-6)
-    for width, share in ((5, 0.05), (17, 0.002)):
-        total = total + share * cv2.blur(values * known, (width, width))
-        weight = weight + share * cv2.blur(known, (width, width))
-    return total / weight
-
-
-@kernel
-def _means(plane: np.ndarray, cell: int, rows: int, columns: int, zero: int) -> np.ndarray:
-    """Return each cell's mean level above ``zero``."""
-    means, sums = np.empty((rows, columns), float32), np.empty(columns * cell, np.uint16)
-    for row in range(rows):
-        sums[:] = 0
-        for y in range(row * cell, (row + 1) * cell):
-            line = plane[y]
-            for x in range(len(sums)):
-                sums[x] += line[x]
-        means[row] = -zero
-        for x in range(cell):
-            for column in range(columns):
-                means[row, column] += float32(sums[np.uintp(column * cell + x)]) * float32(1 / cell**2)
-    return means
+def _blended(weighted: np.ndarray) -> np.ndarray:
+    """Return each cell's mean of the nearest known values. The last channel is the weight."""
+    total = cv2.blur(weighted, (3, 3))
+    for width, share in ((7, 0.05), (21, 0.002)):
+        total = cv2.scaleAdd(cv2.blur(weighted, (width, width)), share, total)
+    return total / (total[..., 3:] + float32(1e-5))
 
 
 @kernel
-def _scale(plane: np.ndarray, field: np.ndarray, zero: float32, out: np.ndarray) -> None:
-    for y in range(plane.shape[0]):
-        for x in range(plane.shape[1]):
-            level = (float32(plane[y, x]) - zero) * field[y, x] + zero + float32(0.5)
-            out[y, x] = np.uint8(np.int32(min(max(level, float32(0)), float32(255))))
+def _smooth(
+    seen: np.ndarray,
+    known: np.ndarray,
+    gain: np.ndarray,
+    level: np.ndarray,
+    reach: np.ndarray,
+    limits: np.ndarray,
+    spread: np.ndarray,
+    tint: np.ndarray,
+    smooth: np.ndarray,
+) -> None:
+    bend, by_reach, by_texture, hue, by_lighter, by_darker = (
+        limits[0],
+        limits[1],
+        limits[2],
+        limits[3],
+        limits[4],
+        limits[5],
+    )
+    rows, columns = gain.shape
+    two, grey, zero = float32(2), float32(NEUTRAL), float32(BLACK - VEIL)
+    for y in range(rows):
+        up, down = max(y - 1, 0), min(y + 1, rows - 1)
+        for x in range(columns):
+            left, right = max(x - 1, 0), min(x + 1, columns - 1)
+            ours = max(
+                abs(gain[y, left] + gain[y, right] - two * gain[y, x]),
+                abs(gain[up, x] + gain[down, x] - two * gain[y, x]),
+            )
+            theirs = max(
+                abs(level[y, left] + level[y, right] - two * level[y, x]),
+                abs(level[up, x] + level[down, x] - two * level[y, x]),
+            )
+            change = seen[0, y, x] - known[0, y, x]
+            ratio = (seen[0, y, x] - zero) / max(known[0, y, x] - zero, float32(VEIL))
+            u = seen[1, y, x] - grey - ratio * (known[1, y, x] - grey)
+            v = seen[2, y, x] - grey - ratio * (known[2, y, x] - grey)
+            tint[0, y, x], tint[1, y, x] = u, v
+            if (seen[0, y, x] > CLIPPED and change > 0) or ours < bend * spread[y, x] / max(
+                known[0, y, x] - zero, float32(VEIL)
+            ) + by_reach * reach[y, x] + by_texture * theirs:
+                smooth[y, x] = (
+                    255 if abs(u) + abs(v) < hue + max(by_lighter * change, -by_darker * change) else 0
+                )

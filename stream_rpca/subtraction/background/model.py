@@ -1,198 +1,238 @@
-"""The maintained background, which is PCPS's side information, and each pixel's noise."""
+"""The maintained background, which is PCPS's side information, and how much each place usually varies."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 from numpy import float32
 
+from stream_rpca.frames import BLACK, WHITE, Picture
 from stream_rpca.kernels import kernel
-from stream_rpca.subtraction.background.illumination import relight
+from stream_rpca.solvers.fast_lift import FIXED_POINT
+from stream_rpca.subtraction.background.illumination import CLIPPED, UNCHANGED, lit
 from stream_rpca.subtraction.background.registration import Warp, warp_column, warp_plane
-from stream_rpca.subtraction.layout import Layout
-from stream_rpca.subtraction.mask.components import Blobs
-from stream_rpca.subtraction.mask.masker import Detection
-from stream_rpca.subtraction.mask.thresholds import Noise
+from stream_rpca.subtraction.layout import Layout, cell_means, padded, planes_of
 
 FOLLOW_SECONDS = 3.0
 """The time constant with which the image follows what nothing covers."""
-NOISE_SECONDS = 4.0
-"""The same for the noise."""
-BUSY_NOISE = 0.05
-"""The share of its usual rate at which noise is learnt under restless foreground, such as a fountain."""
-CALM = 0.5
-"""Noise falls at this share of the rate at which it rises, so that it is still up for the next gust."""
-GUARD = 9
-"""Pixels in the reference picture: the width of the margin round foreground in which nothing is learnt."""
-REST_LEVELS = 10.0
-"""Grey levels within which a covered pixel counts as at rest."""
-REST_SECONDS = 0.5
-"""How long a ghost or a patch of light must rest before the image is mended there."""
+RISE_SECONDS, FALL_SECONDS = 4.0, 8.0
+"""The same for the spread. It falls slowly, so that it is still up for the next gust."""
+FASTEST = 0.3
+"""The most that one frame counts for, however long it stands for."""
+OUTLIER = 4.0
+"""Spreads. A residual teaches no more than one of this size, so that a missed object does little harm."""
 RELIGHT_LEVELS = 2.0
 """Grey levels. Smaller changes of light aren't applied to the image, since their errors would add up."""
+TRUST = 3.0
+"""Spreads of doubt about the light at which the frame counts as much as the relit image."""
+PIXEL_RATE = 3e6
+"""Pixels a second from which the image may learn. The cells learn from every frame that they are given."""
+
+CELL, WIDE, COLOUR, PIXEL = range(4)
+"""The planes of the spread: of a cell's luma, of 3x3 cells' luma, of a cell's colour, of a pixel's luma."""
+LEAST_SPREAD = np.array([0.5, 0.35, 0.5, 0.6], float32)[:, None, None]
+"""Grey levels: what rounding to bytes leaves, even in a picture that never changes."""
+POOL = 0.85
+"""The share of its neighbours' spread that a cell has at least, since leaves and waves wander."""
 
 
-@dataclass(frozen=True)
-class BackgroundUpdate:
-    """One separated frame to learn from, in the background's place and size.
+def deviations(residual: np.ndarray) -> np.ndarray:
+    """Return the sizes of a residual of cells, as the first three planes of a spread."""
+    luma, u, v = residual
+    return np.array([np.abs(luma), np.abs(cv2.blur(luma, (3, 3))), cv2.magnitude(u, v)])
+
+
+class Expectation(NamedTuple):
+    """What a frame would show with no objects.
 
     Attributes:
-        light: planes x (gain, offset), which bring the background to this frame.
-        seconds: The time that this frame stands for.
+        cells: The background's, in the frame's overall and local light. None stands for the first alone.
+        doubt: Grey levels by which that light may be wrong in each cell.
     """
 
-    column: np.ndarray
-    low_rank: np.ndarray
-    detection: Detection
-    light: np.ndarray
-    seconds: float
+    cells: np.ndarray | None
+    doubt: np.ndarray
 
 
 class Background:
-    """Follows the scene where nothing is detected, so people who stand still aren't soaked up.
+    """Its arrays are replaced and never changed, so a result may keep the ones that it was made from.
 
-    Args:
-        absorb_after: Seconds after which an object at rest is taken in all the same.
-        fixed: Learn the noise alone, and leave the image as it is.
+    Attributes:
+        image: The empty scene, as an int16 column in fixed point. It may be brighter than white.
+        cells: The image's cells, float32.
+        spread: float32, planes x cells: the usual size of the residual where there is no object.
+        span: Grey levels between the scene's dark and bright parts.
     """
 
-    def __init__(
-        self, layout: Layout, image: np.ndarray, noise: Noise, absorb_after: float, fixed: bool
-    ) -> None:
-        self.image, self.noise = image.astype(float32), noise
-        self._layout, self._absorb_after, self._fixed = layout, absorb_after, fixed
-        self._guard = layout.box(GUARD)
-        self._resting_level, self._rested = np.zeros(layout.shape, float32), np.zeros(layout.shape, float32)
+    def __init__(self, layout: Layout, column: np.ndarray, spread: np.ndarray) -> None:
+        self._layout, self._usual, self._unlearnt = layout, spread, 0.0
+        self.replace(column)
+
+    def replace(self, column: np.ndarray) -> None:
+        """Take a uint8 column for the image."""
+        self.image = cv2.multiply(column[None], FIXED_POINT, dtype=cv2.CV_16S)[0]
+        self.cells = self._layout.cells(self._layout.picture(column))
+        self._derive()
 
     def column(self) -> np.ndarray:
         """Return the image as a new uint8 column."""
-        return cv2.convertScaleAbs(self.image[None])[0]
+        return render(self._layout, self.image, UNCHANGED)
 
-    def learn(self, updates: list[BackgroundUpdate]) -> None:
-        """Learn from frames that were all separated against the image as it now stands."""
-        if not updates:
-            return
-        for update in updates:
-            self._follow(update)
-        if self._fixed:
-            return
-        # The median of three leaves a flash out.
-        light = np.median([update.light for update in updates[-3:]], axis=0)
-        probes = np.array([[64, 192], [1, 1]])
-        if np.abs(light @ probes - probes[0]).max() > RELIGHT_LEVELS:
-            relight(self._layout, self.image, light)
-        self._mend_stale(updates[-1])
-        self._absorb_overdue(updates[-1])
+    def learn(
+        self,
+        picture: Picture,
+        cells: np.ndarray,
+        light: np.ndarray,
+        expectation: Expectation,
+        seconds: float,
+        shares: tuple[np.ndarray, np.ndarray, np.ndarray | None],
+        fixed: bool,
+    ) -> None:
+        """Learn from a frame that stands for ``seconds``.
+
+        Args:
+            shares: Maps of the cells: the shares of their usual rates at which the spread and the image
+                learn, and where the image is to take the frame's pixels at once.
+        """
+        for_spread, for_image, taken = shares
+        overall = lit(self.cells, light)
+        expected = overall if expectation.cells is None else expectation.cells
+        residual, local = cells - expected, expected - overall
+        clipped = np.minimum(cells[0], overall[0]) >= CLIPPED
+        residual[0][clipped] = local[0][clipped] = 0
+        usual = self._usual.copy()
+        usual[:PIXEL] = _followed(
+            usual[:PIXEL], deviations(residual), LEAST_SPREAD[:PIXEL], for_spread, seconds
+        )
+
+        probes = np.array([[64, 192], [1, 1]], float32)
+        relit = not fixed and np.abs(light @ probes - probes[0]).max() > RELIGHT_LEVELS
+        self._unlearnt += seconds
+        whole = relit or taken is not None or self._unlearnt * PIXEL_RATE >= picture.y.size
+        # Where it is covered, the image takes only the change of light.
+        rate = np.zeros_like(for_image) if fixed else for_image * _rate(seconds, FOLLOW_SECONDS)
+        drift = 0 if fixed else _rate(seconds, FOLLOW_SECONDS)
+        if relit:  # Where the relit image is less certain than the frame, the frame counts for more.
+            unsure = expectation.doubt**2
+            rate = np.maximum(rate, for_image * unsure / (unsure + (TRUST * self.spread[CELL]) ** 2))
+        if taken is not None:
+            rate[taken] = 1
+        self.cells = (overall if relit else self.cells) + rate * residual + np.maximum(rate, drift) * local
+        if whole:
+            more = _rate(self._unlearnt, FOLLOW_SECONDS) / _rate(seconds, FOLLOW_SECONDS)
+            rate = np.minimum(rate * more, 1)
+            sizes = self._follow(picture, light, relit, rate, np.maximum(rate, drift * more), local)
+            usual[PIXEL] = _followed(usual[PIXEL], sizes, LEAST_SPREAD[PIXEL], for_spread, self._unlearnt)
+            self._unlearnt = 0
+        self._usual = usual * np.sqrt(light[0, 0]) if relit else usual  # As the noise of light does.
+        self._derive()
 
     def move(self, warp: Warp, frame: np.ndarray) -> None:
         """Follow a camera that stays moved by ``warp``. The column ``frame`` fills what came into view."""
         back = cv2.invertAffineTransform(warp)
-        self.image = warp_column(self._layout, self.image, back, onto=frame.astype(float32))
-        self.noise = Noise(warp_plane(self.noise.luma, back), warp_plane(self.noise.chroma, back, half=True))
-        self._resting_level, self._rested = (
-            warp_plane(self._resting_level, back),
-            warp_plane(self._rested, back),
+        self._usual = np.array(
+            [warp_plane(plane, back * [1, 1, 1 / self._layout.cell]) for plane in self._usual]
         )
+        self.replace(warp_column(self._layout, self.column(), back, onto=frame))
 
-    def _follow(self, update: BackgroundUpdate) -> None:
-        mask, stale = update.detection.mask, update.detection.stale
-        covered = mask if stale is None else mask | stale
-        guard = cv2.dilate(covered, self._guard)
-        luma = update.column[self._layout.spans[0]]
-        _time_rest(
-            luma,
-            float32(update.seconds),
-            self._resting_level.ravel(),
-            self._rested.ravel(),
-            covered.ravel(),
-            guard.ravel(),
-        )
-        half_guard = cv2.resize(guard, self.noise.chroma.shape[::-1], interpolation=cv2.INTER_NEAREST)
-        follow, settle = 1 - np.exp(-update.seconds / np.array([FOLLOW_SECONDS, NOISE_SECONDS]))
-        for plane, span in enumerate(self._layout.spans):
-            # Both colour planes teach the one chroma noise.
-            noise, rate, states = (
-                (self.noise.chroma, settle / 2, half_guard) if plane else (self.noise.luma, settle, guard)
-            )
+    def _follow(
+        self,
+        picture: Picture,
+        light: np.ndarray,
+        relit: bool,
+        rate: np.ndarray,
+        drift: np.ndarray,
+        local: np.ndarray,
+    ) -> np.ndarray:
+        """Update the image, and return each cell's mean size of the luma residual."""
+        layout, image, sizes = self._layout, np.empty_like(self.image), np.empty(self._layout.shape, np.uint8)
+        rows = np.empty((3, layout.grid[1] * layout.cell), float32)
+        for plane in (2, 1, 0):
             terms = np.array(
-                [*update.light[plane], 0 if self._fixed else follow, rate, rate * BUSY_NOISE, CALM], float32
+                [*light[plane], *(light if relit else UNCHANGED)[plane], 256 if plane else CLIPPED], float32
             )
+            old, new = layout.planes(self.image)[plane], layout.planes(image)[plane]
             _follow(
-                update.column[span],
-                update.low_rank[span],
-                states.ravel(),
+                padded(planes_of(picture)[plane]),
+                old,
+                layout.sides[plane],
                 terms,
-                self.image[span],
-                noise.ravel(),
+                rate,
+                drift,
+                local[plane],
+                rows,
+                new,
+                sizes,
             )
+        self.image, means = image, np.empty(layout.grid, float32)
+        cell_means(sizes, layout.cell, means)
+        return means / 2
 
-    def _mend_stale(self, update: BackgroundUpdate) -> None:
-        stale = update.detection.stale
-        if stale is not None:
-            self._take(update, stale & self._rested_for(REST_SECONDS))
-
-    def _absorb_overdue(self, update: BackgroundUpdate) -> None:
-        if self._rested.max() < self._absorb_after:
-            return
-        # Whole objects go at once, though passers-by have set some of their pixels' clocks back.
-        blobs = Blobs(update.detection.mask & self._rested_for(self._absorb_after / 2))
-        self._take(
-            update, blobs.paint(blobs.count_above(self._rested_for(self._absorb_after), 0) > blobs.area / 4)
-        )
-
-    def _rested_for(self, seconds: float) -> np.ndarray:
-        return (self._rested >= seconds).view(np.uint8) * np.uint8(255)
-
-    def _take(self, update: BackgroundUpdate, chosen: np.ndarray) -> None:
-        """Copy the chosen pixels and their faint surroundings from the frame, but no other foreground."""
-        if chosen.any():
-            chosen = cv2.dilate(chosen, self._guard) & (chosen | ~update.detection.mask)
-            np.copyto(self.image, update.column, where=self._layout.select(chosen))
+    def _derive(self) -> None:
+        pooled = np.array([cv2.blur(plane, (3, 3)) for plane in self._usual])
+        self.spread = np.maximum(np.maximum(pooled * float32(POOL), self._usual), LEAST_SPREAD)
+        self.span = span_of(self.cells)
 
 
-_RESTLESS = 1
-"""A guard's value where it is neither 0, for background, nor 255, for something at rest."""
+def span_of(cells: np.ndarray) -> float:
+    """Return the grey levels between a picture's dark and bright parts."""
+    levels = np.sort(cells[0].ravel()[:: max(cells[0].size // 1000, 1) | 1])
+    return max(
+        float(min(levels[-1 - len(levels) // 50], WHITE) - max(levels[len(levels) // 50], BLACK)), 16.0
+    )
 
 
-@kernel
-def _time_rest(
-    frame: np.ndarray,
-    seconds: float32,
-    level: np.ndarray,
-    rested: np.ndarray,
-    covered: np.ndarray,
-    guard: np.ndarray,
-) -> None:
-    """Count how long each covered pixel has kept one level, and mark the restless ones in ``guard``."""
-    for p in range(len(frame)):
-        seen = float32(frame[p])
-        same = abs(seen - level[p]) < float32(REST_LEVELS)
-        # Something passing in front sets the clock back, and doesn't restart it.
-        time = rested[p] + seconds if same else rested[p] - float32(2) * seconds
-        time = max(time, float32(0)) if covered[p] else float32(0)
-        drift = float32(0.2) if same else float32(0)
-        level[p] = level[p] + drift * (seen - level[p]) if time > 0 else seen
-        rested[p] = time
-        guard[p] = np.uint8(_RESTLESS) if (time == 0) & (guard[p] != 0) else guard[p]
+def render(layout: Layout, image: np.ndarray, light: np.ndarray) -> np.ndarray:
+    """Return a fixed-point image in this light, as a uint8 column."""
+    column = np.empty(layout.size, np.uint8)
+    for source, target, (gain, offset) in zip(
+        layout.planes(image), layout.planes(column), light, strict=True
+    ):
+        cv2.addWeighted(source, float(gain) / FIXED_POINT, source, 0, float(offset), target, cv2.CV_8U)
+    return column
+
+
+def _rate(seconds: float, constant: float) -> float32:
+    return float32(min(1 - np.exp(-seconds / constant), FASTEST))
+
+
+def _followed(
+    usual: np.ndarray, sizes: np.ndarray, least: np.ndarray, shares: np.ndarray, seconds: float
+) -> np.ndarray:
+    step = np.minimum(sizes, OUTLIER * np.maximum(usual, least)) - usual
+    return usual + shares * np.maximum(
+        step * _rate(seconds, RISE_SECONDS), step * _rate(seconds, FALL_SECONDS)
+    )
 
 
 @kernel
 def _follow(
     frame: np.ndarray,
-    low_rank: np.ndarray,
-    guard: np.ndarray,
-    terms: np.ndarray,
     image: np.ndarray,
-    noise: np.ndarray,
+    side: int,
+    terms: np.ndarray,
+    rate: np.ndarray,
+    drift: np.ndarray,
+    local: np.ndarray,
+    rows: np.ndarray,
+    out: np.ndarray,
+    sizes: np.ndarray,
 ) -> None:
-    gain, offset, follow, settle, busy, calm = terms
-    for p in range(len(frame)):
-        seen, known = float32(frame[p]), float32(low_rank[p])
-        # An object that the mask missed must teach little, so the residual is clipped.
-        limit = float32(3) * noise[p] + float32(2)
-        residual = min(max(seen - known, -limit), limit)
-        rate = settle if guard[p] == 0 else busy if guard[p] == _RESTLESS else float32(0)
-        rate *= calm if abs(residual) < noise[p] else float32(1)
-        noise[p] += rate * (abs(residual) - noise[p])
-        expected = min(gain * image[p] + offset, float32(255))
-        image[p] += (follow if guard[p] == 0 else float32(0)) * (known + residual - expected)
+    gain, offset, kept_gain, kept_offset, clipped = terms[0], terms[1], terms[2], terms[3], terms[4]
+    rates, drifts, extra = rows[0], rows[1], rows[2]
+    for y in range(len(image)):
+        if y % side == 0:
+            for column in range(rate.shape[1]):
+                a, b, c = rate[y // side, column], drift[y // side, column], local[y // side, column]
+                for x in range(np.uint32(column * side), np.uint32((column + 1) * side)):
+                    rates[x], drifts[x], extra[x] = a, b, c
+        seen_row, old, new, size = frame[y], image[y], out[y], sizes[y]
+        for x in range(len(old)):
+            seen, known = float32(seen_row[x]), float32(old[x]) * float32(1 / FIXED_POINT)
+            expected = gain * known + offset + extra[x]
+            residual = seen - expected if min(seen, expected - extra[x]) < clipped else -extra[x]
+            level = kept_gain * known + kept_offset + rates[x] * residual + drifts[x] * extra[x]
+            new[x] = np.int16(
+                np.int32(min(max(level, float32(0)), float32(500)) * float32(FIXED_POINT) + float32(0.5))
+            )
+            size[x] = np.uint8(np.int32(min(float32(2) * abs(residual) + float32(0.5), float32(255))))

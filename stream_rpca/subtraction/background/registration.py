@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from stream_rpca.subtraction.background.camera_motion import CornerTracker, Warp
-from stream_rpca.subtraction.layout import Layout
+from stream_rpca.subtraction.layout import Layout, padded
 from stream_rpca.subtraction.mask.components import above
 
 GRID = (18, 24)
@@ -24,7 +24,7 @@ class Aligner:
         self._background, self._roi = background, roi
         self._probes = _strongest_edges(background, roi)
         self._around = self._places(self._probes + _NEIGHBOURS[:, None])
-        self._expected = _contrast(background, self._around[:1])
+        self._expected = _contrast(background, self._around[:, :1])
         self._tracker: CornerTracker | None = None
 
     def find(self, luma: np.ndarray) -> Warp | None:
@@ -44,8 +44,8 @@ class Aligner:
     def _places(self, points: np.ndarray) -> np.ndarray:
         """Turn sets x probes x (x, y) into the flat indices of the pixels after and before each point."""
         height, width = self._background.shape
-        at = np.clip(points[..., 1], 1, height - 2) * width + np.clip(points[..., 0], 1, width - 2)
-        return np.stack([np.hstack([at + sign, at + sign * width]) for sign in (1, -1)], axis=1)
+        y, x = np.clip(points[..., 1], 1, height - 2), np.clip(points[..., 0], 1, width - 2)
+        return np.stack([np.block([[[y, y + sign]], [[x + sign, x]]]) for sign in (1, -1)], axis=2)
 
     def _mismatch(self, luma: np.ndarray, places: np.ndarray) -> np.ndarray:
         return np.minimum(np.abs(_contrast(luma, places) - self._expected), 1.5).mean(axis=1)
@@ -53,7 +53,7 @@ class Aligner:
 
 def _contrast(luma: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Return the differences across and along at each set of probes, scaled to be free of the light."""
-    around = luma.take(places).astype(np.float32)
+    around = padded(luma).take(places[0] * (padded(luma).shape[1]) + places[1]).astype(np.float32)
     steps = around[:, 0] - around[:, 1]
     return steps / (np.abs(steps).sum(axis=1, keepdims=True) / max(steps.shape[1], 1) + 1e-3)
 

@@ -1,0 +1,47 @@
+"""From each pixel's evidence to a mask. Widths are pixels in the layout's reference picture."""
+
+import cv2
+import numpy as np
+
+from stream_rpca.frames import Picture
+from stream_rpca.subtraction.layout import Layout
+from stream_rpca.subtraction.mask.components import Components, above
+from stream_rpca.subtraction.mask.shadows import remove_shadows
+from stream_rpca.subtraction.mask.thresholds import UNIT
+from stream_rpca.subtraction.stages import Stages
+
+SMOOTHING = 3
+GAP = (11, 7)
+"""The height and width of the largest gap that is bridged."""
+GAP_EVIDENCE, HOLE_EVIDENCE = 0.65, 0.45
+"""Thresholds. Gaps and holes with less evidence than this plainly show the background, and stay open."""
+ROUNDING = 5
+MAJORITY = 0.65
+"""The share of a pixel's surroundings that must be foreground. More than half takes the halo off."""
+THIN = 0.75
+"""A component that rounding would cut to less than this share keeps its pixels that are evident alone."""
+
+
+def clean(
+    layout: Layout, stages: Stages, raw: np.ndarray, allowed: np.ndarray, frame: Picture, low_rank: Picture
+) -> np.ndarray:
+    """Return the mask of a map of evidence. ``allowed`` is 255 where there may be foreground."""
+    smooth = cv2.blur(raw, (layout.odd(SMOOTHING),) * 2)
+    mask = above(smooth, UNIT) & allowed
+    if stages.gaps:
+        box = np.ones([layout.odd(side) for side in GAP], np.uint8)
+        mask = cv2.morphologyEx(mask, cv2.MORPH_CLOSE, box) & above(smooth, GAP_EVIDENCE * UNIT) & allowed
+    if stages.holes:
+        holes = Components.of(~mask)
+        small = holes.area < 0.05 * layout.shape[0] * layout.shape[1]
+        mask = holes.paint(
+            small & (holes.mean(smooth) > HOLE_EVIDENCE * UNIT) & (holes.mean(allowed) > 250), mask
+        )
+    if stages.shadows and stages.hard_shadows:
+        mask = remove_shadows(layout, mask, frame, low_rank)
+    if stages.rounding:
+        rounded = above(cv2.blur(mask, (layout.odd(ROUNDING),) * 2), MAJORITY * 255)
+        parts = Components.of(mask)
+        thin = parts.paint(parts.mean(rounded) < THIN * 255, np.zeros_like(mask))
+        mask = (rounded | thin & above(raw, UNIT)) & allowed
+    return mask

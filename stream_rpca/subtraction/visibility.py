@@ -1,0 +1,67 @@
+"""What a run could have seen, so that an empty result can be told from a blind one."""
+
+import logging
+import math
+
+import numpy as np
+
+from stream_rpca.subtraction.background.model import PIXEL, WIDE, Background
+from stream_rpca.subtraction.mask.candidates import SEEDS
+from stream_rpca.subtraction.mask.masker import Masker
+
+INTERVAL = 2.0
+"""Seconds of video between looks at the background."""
+PATIENCE = 15
+"""Looks before a warning, unless the video ends sooner."""
+LEAST_RANGE = 6
+"""Grey levels."""
+RESTLESS = 0.25
+"""A place can't be watched if an object there must differ by this share of the scene's range."""
+
+log = logging.getLogger(__name__)
+
+
+class Visibility:
+    """Averages over a run, in grey levels of 255, at the median watched place."""
+
+    def __init__(self) -> None:
+        self._totals, self._count, self._last = np.zeros(4), 0, -math.inf
+        self._warned = False
+
+    @property
+    def noise_level(self) -> float | None:
+        """The standard deviation of a pixel's brightness."""
+        return float(self._totals[0] / self._count) if self._count else None
+
+    @property
+    def faintest_contrast(self) -> float | None:
+        """What a moving object of a few cells must differ by."""
+        return float(self._totals[1] / self._count) if self._count else None
+
+    def note(self, masker: Masker, background: Background, time: float) -> None:
+        if 0 <= time - self._last < INTERVAL:
+            return
+        spread, levels = masker.sampled(background.spread), background.cells[0]
+        faintest = np.maximum(SEEDS * spread[WIDE], 2 * spread[PIXEL]) / masker.sensitivity
+        restless = np.mean(faintest > max(RESTLESS * background.span, 2 * LEAST_RANGE))
+        noise, typical = (np.median(each) * 255 / 219 for each in (spread[PIXEL], faintest))
+        self._totals += [noise * math.sqrt(math.pi / 2), typical, restless, np.ptp(levels) < LEAST_RANGE]
+        self._count, self._last = self._count + 1, time
+        if self._count >= PATIENCE:
+            self.warn()
+
+    def warn(self) -> None:
+        """Say once if the run has been next to blind for most of its time."""
+        restless, flat = self._totals[2:] > self._count / 2
+        if flat and not self._warned:
+            log.warning(
+                "The picture has next to no range of brightness, so things may go unseen. "
+                "Check the camera's lens and exposure, or export the video with more contrast."
+            )
+        elif restless and not self._warned:
+            log.warning(
+                "Most of the picture is too restless to watch: only a contrast of about %.0f grey levels "
+                "would be seen. Steady the camera, choose a calm part with --watch, or raise --sensitivity.",
+                self.faintest_contrast,
+            )
+        self._warned |= flat or restless
