@@ -176,7 +176,7 @@ class Tracker:
     def __init__(self, slack: float = 2) -> None:
         self._slack = slack
         self._tracks: list[Track] = []
-        self._transients: deque[list[int]] = deque(maxlen=30)
+        self._transients: deque[list[tuple[int, float]]] = deque(maxlen=30)
         self._last_time = 0.0
 
     def forget(self) -> None:
@@ -203,12 +203,11 @@ class Tracker:
         self._drop_lost(time)
         if not blobs:
             return []
-        transients = sorted(area for frame in self._transients for area in frame)
-        clutter = 3 * transients[-CLUTTER] if len(transients) >= CLUTTER else 0
+        clutter = self._cluttered(blobs)
         matches, sightings = self._match(blobs, time, clutter), []
         confirmed = [track for track in self._tracks if track.confirmed and track.solid > 0.5]
         boxes = [(track.expected(time), track.blob.size) for track in confirmed if track.missed < 3]
-        for place, blob in enumerate(blobs):
+        for place, (blob, cluttered) in enumerate(zip(blobs, clutter, strict=True)):
             if track := matches.get(place):
                 if self._is_shared(blob, track, matches, confirmed, time):
                     track.missed = 0
@@ -217,7 +216,6 @@ class Tracker:
             else:
                 track = Track(blob, time, time, blob.solid, blob.novelty, blob.outline, blob.area)
                 self._tracks.append(track)
-            cluttered = blob.area < clutter
             if track.steady >= STEADY_STEPS[cluttered] and track.solid > 0.5:
                 travelled = track.outline > OUTLINED and track.travelled(self._slack)
                 track.arrived |= travelled or (track.confirmed and blob.area > 4 * track.smallest)
@@ -233,13 +231,21 @@ class Tracker:
             sightings.append(Sighting(track, solid and believed, solid))
         return sightings
 
+    def _cluttered(self, blobs: list[Blob]) -> list[bool]:
+        """Tell for each blob whether many that were about as large and as bold have lately come and gone."""
+        transients = [each for frame in self._transients for each in frame]
+        if len(transients) < CLUTTER:
+            return [False] * len(blobs)
+        least = np.array([(blob.area, blob.significance) for blob in blobs])[:, :, None] / 3
+        return ((least <= np.array(transients).T).all(axis=1).sum(axis=1) >= CLUTTER).tolist()
+
     def _drop_lost(self, time: float) -> None:
         # In a time-lapse even the last frame is older than REMEMBER_SECONDS.
         oldest = min(time - REMEMBER_SECONDS, self._last_time)
         # What was new a frame ago, and has not been seen again where it was expected, came and went.
         self._transients.append(
             [
-                t.blob.area
+                (t.blob.area, t.blob.significance)
                 for t in self._tracks
                 if not t.confirmed
                 and not t.steady
@@ -269,7 +275,7 @@ class Tracker:
             for track in confirmed
         )
 
-    def _match(self, blobs: list[Blob], time: float, clutter: float) -> dict[int, Track]:
+    def _match(self, blobs: list[Blob], time: float, clutter: list[bool]) -> dict[int, Track]:
         """Pair blobs, by their place in the list, with tracks, at the least cost in all."""
         if not self._tracks:
             return {}
@@ -285,7 +291,7 @@ class Tracker:
         change = abs(old - new) / diagonal
         # Amid clutter, something is always near. And what was seen once may be fast.
         reach = np.where(
-            area.real < clutter,
+            clutter,
             np.where(frames.real > 1, 0.45, 1),
             np.where((frames.real > 1) | (change > 0.25), 1.4, 2.5),
         )

@@ -1,5 +1,6 @@
 """The sliding window: when frames are examined, when PCPS looks back over them, and when they go out."""
 
+import copy
 import math
 from collections import deque
 
@@ -73,7 +74,7 @@ class SlidingWindow:
         scene, new, self._new, batch = self.scene, self._new, [], []
         if new and not self.started:
             scene.start([frame.picture for frame in new])
-            self._known = scene.background.cells[0]
+            self._known = copy.copy(scene.background)
             self.started, self._young = True, self._online and not scene.scanned
         for frame in new:
             batch.append(frame)
@@ -110,7 +111,7 @@ class SlidingWindow:
         elif self.scene.learning:
             self._solve(recent)
         # As they are before the next stride teaches them.
-        self._tracks, self._known = self.scene.tracker.saved(), self.scene.background.cells[0]
+        self._tracks, self._known = self.scene.tracker.saved(), copy.copy(self.scene.background)
 
     def _solve(self, recent: list[Examined]) -> None:
         scene, pixels = self.scene, math.prod(self.scene.layout.shape)
@@ -160,7 +161,7 @@ class SlidingWindow:
         """Learn nothing while the view shows nothing of the background, and start again once it is steady."""
         scene, time, pixels = self.scene, recent[-1].frame.time, math.prod(self.scene.layout.shape)
         self._last_seen, found = min(self._last_seen, recent[0].frame.time), recent[-1].found
-        known = self._known
+        known = self._known.cells[0]
         first, last = (
             np.where(scene.masker.roi_cells, scene.layout.cells(recent[end].picture)[0], known)
             for end in (0, -1)
@@ -171,6 +172,7 @@ class SlidingWindow:
         if scene.learning:
             self._last_seen = time
             return False
+        scene.background = self._known
         if not same_scene(first, last) and time - self._last_seen < LONGEST_BLOCK:
             return False
         # The camera has been turned, or light has come after pitch dark.
