@@ -69,9 +69,13 @@ class ResultStream(Iterator[Result]):
 
     def push(self, frame: Frame) -> list[Result]:
         """Add a frame, and return the results that are now ready."""
+        return self._owned(self.separator(frame.picture.shape).push(frame))
+
+    def separator(self, shape: tuple[int, int]) -> Separator:
+        """Return the separator, first making it for frames of this shape if there is none. Internal."""
         if self._separator is None:
-            self._separator = self._start(frame.picture.shape)
-        return self._owned(self._separator.push(frame))
+            self._separator = self._start(shape)
+        return self._separator
 
     def flush(self) -> list[Result]:
         """Return the results of all frames still waiting. More frames may follow."""

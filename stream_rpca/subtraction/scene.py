@@ -5,7 +5,7 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from stream_rpca.frames import Frame, Picture
 from stream_rpca.kernels import Workers, start_numba
 from stream_rpca.settings import SubtractionSettings
 from stream_rpca.subtraction.background.bootstrap import Bootstrap
-from stream_rpca.subtraction.background.model import Background, Expectation
+from stream_rpca.subtraction.background.model import Background, Expectation, Learnt
 from stream_rpca.subtraction.background.registration import Aligner, Warp, warp_column
 from stream_rpca.subtraction.background.update import UpdateRule
 from stream_rpca.subtraction.mask.masker import Detection, Masker
@@ -63,10 +63,12 @@ class Scene:
 
     Args:
         photo: The empty scene as a column.
+        learnt: The first background, from an earlier run.
 
     Attributes:
-        scanned: The first background came from a look ahead.
+        scanned: The first background came from a look ahead, or an earlier run.
         learning: Whether frames teach the background at all.
+        pace: How many times as fast as usual the background learns. The caller freezes it with 0.
     """
 
     def __init__(
@@ -76,12 +78,15 @@ class Scene:
         workers: Workers,
         photo: np.ndarray | None,
         preview: Preview | None,
+        learnt: Learnt | None = None,
     ) -> None:
+        self._learnt, self.pace = learnt, 1.0
         self.layout, self.masker, self._workers = masker.layout, masker, workers
         self.photo, self._preview = photo, preview if photo is None and settings.scan_ahead else None
         self._fixed = not settings.update_background
         self._absorb_after = math.inf if settings.absorb_after == "never" else settings.absorb_after
         self.tracker = Tracker(2 * self.layout.scale)
+        self._shadow_tracker = copy.deepcopy(self.tracker)
         self._rule = UpdateRule(self.layout, self._absorb_after)
         self._covered = np.zeros(self.layout.grid, np.uint8)
         self._last_update = self._last_intact = -math.inf
@@ -93,6 +98,10 @@ class Scene:
 
     def start(self, first: list[Picture]) -> None:
         """Make the background anew from the first pictures, and the photo or a scan ahead."""
+        if self._learnt:
+            self.background, self.scanned = Background.resumed(self.layout, self._learnt), True
+            self._learnt = None
+            return
         anchor, bootstrap = first[len(first) // 2], Bootstrap(self.masker)
         columns, self._preview = self._scan(), None
         self.scanned = len(columns) >= FIRST_PICTURES / 2
@@ -156,6 +165,18 @@ class Scene:
             examined.picture, self.layout.cells(examined.picture), background, self._covered
         )
 
+    def with_shadows(self) -> Examined | None:
+        """Look at the last frame again, with shadows kept, or return None if that finds nothing."""
+        if (last := self._last) is None:
+            return None
+        found, masker = last.found, copy.copy(self.masker)
+        if found.changed:
+            masker.stages = replace(masker.stages, shadows=False)
+            cells = self.layout.cells(last.picture)
+            found, _ = masker.detect(last.picture, cells, self.background, self._covered)
+        sightings = self._shadow_tracker.update(found.blobs, last.frame.time)
+        return replace(last, found=found, sightings=sightings) if sightings else None
+
     def _look(self, frame: Frame) -> tuple[Examined, np.ndarray, Expectation]:
         layout, background = self.layout, self.background
         picture = layout.fitted(frame.picture)
@@ -172,13 +193,14 @@ class Scene:
 
     def _learn(self, examined: Examined, cells: np.ndarray, expected: Expectation) -> None:
         frame, found, background = examined.frame, examined.found, self.background
-        seconds = min(frame.time - self._last_update, LONGEST_UPDATE)
+        seconds = min(frame.time - self._last_update, LONGEST_UPDATE) * self.pace
         resumed = frame.after_gap or not -math.inf < self._last_update < frame.time
-        self._last_update = frame.time
+        # A frozen frame leaves the next one due, so that a caller may teach with single frames.
+        self._last_update = frame.time if self.pace else frame.time - UPDATE_SECONDS
         self._covered = self.layout.cover(found.parts, examined.arrived())
         self._last_intact = frame.time if frame.intact else self._last_intact
         harmed = frame.damaged or (frame.smeared and frame.time - self._last_intact < LONGEST_UPDATE)
-        if resumed or harmed or not self.learning:
+        if resumed or harmed or not self.learning or not self.pace:
             return
         self._aligner_age += seconds
         for_spread, for_image, taken = self._rule.shares(

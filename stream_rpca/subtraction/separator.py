@@ -12,7 +12,7 @@ from stream_rpca.frames import Frame, Picture
 from stream_rpca.kernels import Workers, kernels_cached
 from stream_rpca.results import Result, TrackedObject
 from stream_rpca.settings import SubtractionSettings
-from stream_rpca.subtraction.background.model import render
+from stream_rpca.subtraction.background.model import Learnt, render
 from stream_rpca.subtraction.background.registration import Warp, restore_mask, warp_column
 from stream_rpca.subtraction.layout import DEFAULT_MIN_SHARE, Layout, working_shape
 from stream_rpca.subtraction.lowrank.fitting import Fitter, Model
@@ -22,7 +22,7 @@ from stream_rpca.subtraction.stages import Stages
 from stream_rpca.subtraction.visibility import Visibility
 from stream_rpca.subtraction.windows import SlidingWindow
 
-__all__ = ["Model", "Separator", "kernels_cached", "memory_needed"]
+__all__ = ["Learnt", "Model", "Separator", "kernels_cached", "memory_needed"]
 
 STATE_BYTES = 60
 """Bytes for each working pixel that don't depend on the window: background, coefficients, work."""
@@ -68,6 +68,8 @@ class Separator:
         self._photo, self._preview = photo, preview
         self._window: SlidingWindow | None = None
         self._shape, self._last_id = (0, 0), 0
+        self._learnt: Learnt | None = None
+        self._pace = 1.0
         self.visibility = Visibility()
 
     @property
@@ -103,6 +105,27 @@ class Separator:
             return None
         return self._layout.picture(self._window.scene.background.column()).resized(self._shape)
 
+    def learnt(self) -> Learnt | None:
+        """Return what ``start_from`` takes, or None before the first result."""
+        return self._window.scene.background.learnt() if self._window and self._window.started else None
+
+    def start_from(self, learnt: Learnt | None = None, photo: np.ndarray | None = None) -> None:
+        """Drop the background and any waiting frames. The next frame starts from one of these, or neither."""
+        if self._window:
+            self._workers.close()
+        self._window, self._learnt, self._photo = None, learnt, photo
+
+    def steer(self, pace: float, sensitivity: float) -> None:
+        """Change ``Scene.pace`` and the sensitivity between frames, at low latency."""
+        self._pace, self._settings = pace, dataclasses.replace(self._settings, sensitivity=sensitivity)
+        if self._window:
+            self._window.scene.pace, self._window.scene.masker.sensitivity = pace, sensitivity
+
+    def mask_with_shadows(self) -> np.ndarray | None:
+        """Return the last frame's mask as ``keep_shadows`` gives it, or None. Ask once for each frame."""
+        examined = self._window.scene.with_shadows() if self._window else None
+        return self._mask(examined, [each.believed for each in examined.sightings]) if examined else None
+
     def close(self) -> None:
         """Stop the threads."""
         self.visibility.warn()
@@ -132,8 +155,10 @@ class Separator:
             self._workers,
             column,
             self._preview,
+            self._learnt,
         )
-        self._photo = self._preview = None
+        scene.pace = self._pace
+        self._photo = self._preview = self._learnt = None
         return SlidingWindow(scene, Fitter(layout, roi, settings, self._model, self._workers), settings)
 
     def _result(self, examined: Examined) -> Result:
@@ -146,12 +171,7 @@ class Separator:
         ]
         if not any(shown):
             return Result(examined.frame, self._empty, background, blank=True)
-        mask = restore_mask(
-            found.parts.paint(np.array(shown), np.zeros(layout.shape, np.uint8)), warp, self._shape
-        )
-        if self._full_roi is not None:
-            mask &= self._full_roi
-        objects = []
+        mask, objects = self._mask(examined, shown), []
         for blob, (track, _, _), chosen in zip(found.blobs, examined.sightings, shown, strict=True):
             area = round(blob.area * mask.size / math.prod(layout.shape))
             if chosen and area >= self._min_area:
@@ -159,6 +179,13 @@ class Separator:
                     track.id = self._last_id = self._last_id + 1
                 objects.append(TrackedObject(track.id, *self._box(blob, warp), area))
         return Result(examined.frame, mask, background, tuple(sorted(objects, key=lambda each: each.id)))
+
+    def _mask(self, examined: Examined, shown: list[bool]) -> np.ndarray:
+        painted = examined.found.parts.paint(np.array(shown), np.zeros(self._layout.shape, np.uint8))
+        mask = restore_mask(painted, examined.warp, self._shape)
+        if self._full_roi is not None:
+            mask &= self._full_roi
+        return mask
 
     def _box(self, blob: Blob, warp: Warp | None) -> tuple[int, int, int, int]:
         """Return a blob's left, top, width and height in the frame."""

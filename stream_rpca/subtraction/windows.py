@@ -80,10 +80,11 @@ class SlidingWindow:
             batch.append(frame)
             if frame is new[-1] or scene.ends_batch(frame):
                 examined, batch = scene.examine(batch), []
-                self._window += examined
                 self._waiting += examined
-        self._fresh += len(new)
-        if self._young:
+                if scene.pace:  # The window teaches the background too, so frozen frames stay out of it.
+                    self._window += examined
+                    self._fresh += len(examined)
+        if self._young and scene.pace:
             self._grow()
         reviewed = self._fresh >= self._stride
         if reviewed:

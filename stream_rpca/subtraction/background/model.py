@@ -54,6 +54,17 @@ class Expectation(NamedTuple):
     doubt: np.ndarray
 
 
+class Learnt(NamedTuple):
+    """What a background has learnt, in a form that a run at any size can start from.
+
+    Attributes:
+        spread: float32, planes x cells.
+    """
+
+    picture: Picture
+    spread: np.ndarray
+
+
 class Background:
     """Its arrays are replaced and never changed, so a result may keep the ones that it was made from.
 
@@ -67,6 +78,14 @@ class Background:
     def __init__(self, layout: Layout, column: np.ndarray, spread: np.ndarray) -> None:
         self._layout, self._usual, self._unlearnt = layout, spread, 0.0
         self.replace(column)
+
+    @classmethod
+    def resumed(cls, layout: Layout, learnt: Learnt) -> "Background":
+        spread = [cv2.resize(plane, layout.grid[::-1]) for plane in learnt.spread]
+        return cls(layout, layout.column(learnt.picture), np.array(spread))
+
+    def learnt(self) -> Learnt:
+        return Learnt(self._layout.picture(self.column()), self._usual)
 
     def replace(self, column: np.ndarray) -> None:
         """Take a uint8 column for the image."""
