@@ -155,9 +155,9 @@ class WorkerHandle:
         self._asking, self._answer = threading.Lock(), queue.SimpleQueue[Any]()
         self._unanswered = self._heard = False
         self._silence, self._stall, self._time_left = -IMPORT_SECONDS, 0.0, math.inf
-        for camera in cameras:
-            camera.start(self)
         self._thread = threading.Thread(target=self._launch(), name="worker", daemon=True)
+        for camera in cameras:  # From here on, the page may ask us for images.
+            camera.start(self)
         self._thread.start()
 
     @property

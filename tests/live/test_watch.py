@@ -20,6 +20,7 @@ import stream_rpca
 from stream_rpca.errors import InputError, OutputError, SettingError
 from stream_rpca.live import supervisor, watch, worker
 from stream_rpca.live.config import CameraConfig
+from stream_rpca.live.handles import WorkerHandle
 from stream_rpca.run.camera import CameraRecorder
 from stream_rpca.run.stream import ResultStream
 from stream_rpca.settings import CameraSettings, Settings, SolverSettings
@@ -55,6 +56,19 @@ def test_a_duration_ends_the_run_and_leaves_no_thread(url, tmp_path):
     assert summary.status == "finished"
     assert summary.frames == count_masks(tmp_path) > 0
     wait_for(lambda: set(threading.enumerate()) <= before)
+
+
+def test_a_picture_that_is_asked_for_while_the_worker_starts_is_missing(url, tmp_path, monkeypatch):
+    launch, images, stop = WorkerHandle._launch, [], threading.Event()
+
+    def launching(handle):
+        images.extend(camera.image("picture") for camera in handle._cameras.values())
+        stop.set()
+        return launch(handle)
+
+    monkeypatch.setattr(WorkerHandle, "_launch", launching)
+    watch(url, tmp_path, Settings(), stop=stop)
+    assert images == [None]
 
 
 def test_a_duration_with_no_picture_is_an_error(tmp_path):

@@ -172,6 +172,7 @@ def test_a_camera_carries_on_in_its_old_folder_and_serves_the_old_routes(camera)
 
     with Run(Path.cwd(), "cameras", config) as run:
         wait_for(lambda: run.notifications or run.process.poll() is not None)
+        wait_for(lambda: run.status()["delay"])  # A worker's report may come after its notification.
         page, health, metrics = map(run.get, ("", "healthz", "metrics"))
         run.stop()
     assert run.process.returncode == 0
