@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-DEFAULT_MIN_SHARE = 0.0005
-"""The smallest object as a share of the frame, unless the user sets one."""
+from stream_rpca.subtraction.layout import DEFAULT_MIN_SHARE
+
 MAX_OBJECTS = 256
 """Only the largest are kept in a frame, so that a snowstorm can't stall the scoring."""
 
