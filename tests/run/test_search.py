@@ -94,6 +94,8 @@ def assert_whole(folder, whole):
     assert_agree(rows(folder), rows(whole))
     assert names(folder) == names(whole)
     assert [summary(folder)[key] for key in ("status", "frames", "events")] == ["finished", 900, len(VISITS)]
+    for key in ("noise_level", "faintest_contrast"):
+        assert summary(folder)[key] == pytest.approx(summary(whole)[key], rel=0.5)
     for row in rows(folder):
         with av.open(f"{folder}/{row['clip']}") as clip:
             assert len(list(clip.decode(video=0))) == round(float(row["duration"]) * RATE) + 1

@@ -3,9 +3,10 @@
 import contextlib
 import dataclasses
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 
 from stream_rpca.frames import Picture
 from stream_rpca.results import Event
@@ -34,7 +35,7 @@ from stream_rpca.warning_log import each_once
 
 MANY = 50
 """Measuring so many files, or cutting so many clips, takes long enough to be mentioned."""
-_REPEATING = ("sources.recording", "sources.video.file", "run.search.sharing")
+_REPEATING = ("sources.recording", "sources.video.file", "subtraction.visibility", "run.search.sharing")
 """The loggers that warn of the same thing whenever a part of the input is read again."""
 
 
@@ -186,11 +187,19 @@ class _Search:
         summary.files_skipped = len(skipped.union(*(tally.files_skipped for tally in tallies)))
         summary.frames = sum(tally.frames for tally in tallies)
         summary.frames_damaged = sum(tally.frames_damaged for tally in tallies)
-        summary.mean_iterations = sum(t.mean_iterations * t.frames for t in tallies) / max(summary.frames, 1)
+        summary.mean_iterations = _mean((tally.mean_iterations, tally.frames) for tally in tallies) or 0.0
+        summary.noise_level = _mean((tally.noise_level, tally.frames) for tally in tallies)
+        summary.faintest_contrast = _mean((tally.faintest_contrast, tally.frames) for tally in tallies)
         summary.seconds, summary.video_seconds = self._saved - self._began, self._searched()
         if self._settings.quick:
             summary.longest_unseen = max((tally.longest_unseen for tally in tallies), default=0.0)
         summary.save()
+
+
+def _mean(weighted: Iterable[tuple[float | None, int]]) -> float | None:
+    """Return the weighted mean of the values that were noted, which those of a whole run are not."""
+    known = [(value, weight) for value, weight in weighted if value and weight]
+    return fmean(*zip(*known, strict=True)) if known else None
 
 
 def _outline(event: Event) -> tuple[object, ...]:

@@ -58,6 +58,8 @@ class Tally:
     frames: int = 0
     frames_damaged: int = 0
     mean_iterations: float = 0.0
+    noise_level: float | None = None
+    faintest_contrast: float | None = None
     longest_unseen: float = 0.0
     files_skipped: list[str] = field(default_factory=list)
 

@@ -146,7 +146,9 @@ class _Examiner:
                 self._examined = max(self._examined, result.time)
             self._advanced(self._log.tally)
             over = result.time >= until and not result.objects and not self._log.finder.event
-        self._log.tally.mean_iterations = float(self._stream.mean_iterations)
+        tally, seen = self._log.tally, self._stream.visibility
+        tally.mean_iterations = float(self._stream.mean_iterations)
+        tally.noise_level, tally.faintest_contrast = seen.noise_level, seen.faintest_contrast
         return over
 
     def _note_unseen(self, source: Source, start: float, end: float) -> None:
