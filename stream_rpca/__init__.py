@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from stream_rpca.results import Event, Result, TrackedObject
     from stream_rpca.sinks.summary import Summary
     from stream_rpca.sources import open_source
-    from stream_rpca.subtractor import BackgroundSubtractor
+    from stream_rpca.subtractor import BackgroundSubtractor, createBackgroundSubtractorMOG2
 
 __all__ = [
     "BackgroundSubtractor",
@@ -24,6 +24,7 @@ __all__ = [
     "StreamRPCAError",
     "Summary",
     "TrackedObject",
+    "createBackgroundSubtractorMOG2",
     "find_events",
     "open_source",
     "process",
@@ -38,6 +39,7 @@ _HOMES = {
     "Result": "results",
     "Summary": "sinks.summary",
     "TrackedObject": "results",
+    "createBackgroundSubtractorMOG2": "subtractor",
     "find_events": "api",
     "open_source": "sources",
     "process": "api",

@@ -14,7 +14,7 @@ from stream_rpca.frames import Frame, Picture
 from stream_rpca.results import Event, Result
 from stream_rpca.run.file import run_file
 from stream_rpca.run.stream import ResultStream
-from stream_rpca.settings import EventSettings
+from stream_rpca.settings import EventSettings, Settings
 from stream_rpca.settings.config import load_settings
 from stream_rpca.sinks.summary import Summary
 from stream_rpca.sources import Source, is_camera, listed
@@ -73,15 +73,10 @@ def separate(
     """
     if isinstance(frames, str | bytes | os.PathLike):
         raise InputError(f"separate takes frames, not a path. Pass open_source({frames!r}), or use process.")
-    photo = None
-    if isinstance(settings.get("background"), np.ndarray):
-        photo = _as_bgr(settings["background"])
-        settings["background"] = None
     source = frames if isinstance(frames, Source) else None
-    for name in ("start", "end", "clock", "fps") if source else ("start", "end", "clock"):
-        if settings.get(name) is not None:
-            raise SettingError(f"{name} does nothing in separate. Give it to open_source.")
-    chosen = load_settings(config, settings)
+    if source and settings.get("fps") is not None:
+        raise SettingError("fps does nothing in separate. Give it to open_source.")
+    chosen, photo = settings_and_photo(config, settings)
     if source and chosen.fps not in (None, source.rate):
         log.warning(
             "%s: fps does nothing in separate, since a source has times. Give it to open_source.", config
@@ -105,6 +100,17 @@ def find_events(
     if misplaced := sorted(settings.keys() - {"min_event", "merge_gap", "padding"}):
         raise SettingError(f"find_events takes min_event, merge_gap and padding, not {misplaced[0]}.")
     return _ended(results, EventDetector(load_settings(config, settings).only(EventSettings)))
+
+
+def settings_and_photo(config: PathLike | None, given: dict[str, Any]) -> tuple[Settings, np.ndarray | None]:
+    """Check the settings of ``separate``, and take out a background that is given as an array."""
+    photo = None
+    if isinstance(given.get("background"), np.ndarray):
+        photo, given = _as_bgr(given["background"]), given | {"background": None}
+    for name in ("start", "end", "clock"):
+        if given.get(name) is not None:
+            raise SettingError(f"{name} does nothing in separate. Give it to open_source.")
+    return load_settings(config, given), photo
 
 
 def _ended(results: Iterable[Result], detector: EventDetector) -> Iterator[Event]:

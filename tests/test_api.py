@@ -19,7 +19,7 @@ def test_process_writes_the_default_outputs(clip, scene, tmp_path, monkeypatch):
     summary = process(clip, window=10)
     folder = tmp_path / "clip-rpca"
     names = {"foreground.mp4", "mask.mkv", "background.png", "summary.json", "events.csv", "events"}
-    assert {path.name for path in folder.iterdir()} == names
+    assert {path.name for path in folder.iterdir()} == names | {"review.html"}
     assert overlap(read_video(folder / "mask.mkv", "gray"), scene.masks) > 0.85
     assert len(read_video(folder / "foreground.mp4")) == summary.frames == 40
     assert np.median(cv2.absdiff(cv2.imread(str(folder / "background.png")), scene.background)) <= 3

@@ -27,7 +27,7 @@ def small_sample(tmp_path, monkeypatch):
 
 
 def test_the_python_examples_run(small_sample, capsys):
-    for code in blocks("usage.md", "python"):
+    for code in blocks("usage.md", "python") + blocks("opencv.md", "python"):
         exec(code, {})
         assert capsys.readouterr().out
     for code in blocks("recipes.md", "python"):
