@@ -18,6 +18,8 @@ from stream_rpca.subtraction.separator import kernels_cached
 LINE_SECONDS = 5.0
 """Time between progress lines in a log."""
 BAR_SECONDS = 0.2
+SAMPLE_SECONDS = 10.0
+"""How much video a search gets through before its speed is told. Until then, that is mostly start-up."""
 MAX_PRINTED_EVENTS = 200
 
 _CLOCKS = {"names": "the files' names", "container": "the video's header", "clock": "--clock"}
@@ -85,9 +87,7 @@ class Progress(Observer):
         due = self._printed + (LINE_SECONDS if self._bar is None else BAR_SECONDS)
         if now >= due and not self._quiet:
             self._printed = now
-            line = search_line(
-                seconds, total, (seconds - self._searched_before) / max(now - self._began, 1e-3)
-            )
+            line = search_line(seconds, total, seconds - self._searched_before, now - self._began)
             if self._bar is not None:
                 self._bar.n = min(seconds, total)
                 self._bar.set_description_str(line)
@@ -134,14 +134,12 @@ def progress_line(done: int, total: int, seconds: float) -> str:
     return f"{done:,} of {total:,} frames ({done / total:.0%}), {rate:.1f} frames/s, {left} left"
 
 
-def search_line(done: float, total: float, speed: float) -> str:
-    """Return a line for a search that has got through some seconds of video, at so many a second."""
+def search_line(done: float, total: float, new: float, took: float) -> str:
+    """Return a line for a search, in seconds. ``new`` is the part of ``done`` that this run searched."""
     line = f"{clock(done)[:-4]} of {clock(total)[:-4]}"
-    return (
-        f"{line}, {speed:.1f}x real time, {clock(max(total - done, 0) / speed)[:-4]} left"
-        if speed > 0
-        else line
-    )
+    if new < SAMPLE_SECONDS or took <= 0:
+        return line
+    return f"{line}, {new / took:.1f}x real time, {clock(max(total - done, 0) * took / new)[:-4]} left"
 
 
 def events_table(events: Sequence[Event], source: Source) -> str:

@@ -58,6 +58,11 @@ def test_progress_gives_rate_and_time_left_only_while_the_count_holds():
     assert progress.progress_line(500, 0, 10) == "500 frames, 50.0 frames/s"
 
 
+def test_a_search_gives_no_time_left_while_it_is_starting():
+    assert progress.search_line(60.1, 360, 0.1, 5) == "00:01:00 of 00:06:00"
+    assert progress.search_line(160, 360, 100, 5) == "00:02:40 of 00:06:00, 20.0x real time, 00:00:10 left"
+
+
 def test_flags_override_the_config_both_ways(run, clip, tmp_path):
     (tmp_path / "a.toml").write_text("window = 20\nstride = 5\ngrey = true\nwrite = ['overlay']")
     run(clip, "--config", "a.toml", "--window", "10", "--no-grey", "--no-warm-start", "--write", "summary")
@@ -68,7 +73,7 @@ def test_flags_override_the_config_both_ways(run, clip, tmp_path):
 
 @pytest.mark.parametrize("preset", ["hall.toml", "paper.toml"])
 def test_the_presets_find_the_figure_in_the_sample(run, sample, tmp_path, preset):
-    part = ("--start", "100", "--end", "130", "--max-height", "120")
+    part = ("--start", "100", "--end", "130", "--max-height", "120", "--threads", "1")
     assert run(sample.video, "--config", PIPELINES / preset, *part, "-o", "out")[0] == 0
     assert (
         overlap(read_video(tmp_path / "out/mask.mkv", "gray"), read_video(sample.masks, "gray")[100:130])
