@@ -30,7 +30,8 @@ leaves the others alone. Flags hold for all cameras, and override the file.
   password_file = "hall.password"
   background = "empty_hall.png\""""
 
-_NOT_FOR_ALL = ("name", "background", "watch", "ignore", "start", "end", "fps", "overwrite", "scan_ahead")
+_EACH_ITS_OWN = ("name", "background", "watch", "ignore")
+_FOR_FILES = ("start", "end", "fps", "overwrite", "scan_ahead")
 
 Say = Callable[[str], None]
 
@@ -50,7 +51,10 @@ def main(arguments: list[str]) -> int:
         type=int,
         help="Processes that share the cameras. Default: one for each core.",
     )
-    add_settings(parser, skip=_NOT_FOR_ALL)
+    add_settings(parser, skip=_EACH_ITS_OWN + _FOR_FILES)
+    for name in _EACH_ITS_OWN:
+        if any(argument.partition("=")[0] == f"--{name}" for argument in arguments):
+            parser.error(f"--{name} differs between cameras. Set {name} under each [[camera]] of the file")
     options = parser.parse_args(arguments)
     if options.workers is not None and options.workers < 1:
         parser.error("--workers must be 1 or more")

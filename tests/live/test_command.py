@@ -133,6 +133,12 @@ def test_a_wrong_password_ends_the_run_with_one_line(tmp_path, capsys):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_flag_for_one_camera_is_sent_to_the_file(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["cameras", "site.toml", "--background", "empty.png"])
+    assert "Set background under each [[camera]]" in capsys.readouterr().err
+
+
 def test_the_camera_preset(tmp_path):
     with (
         RtspCamera(still_clip(tmp_path), "--gop=5") as camera,
