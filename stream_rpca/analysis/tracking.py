@@ -38,6 +38,8 @@ TRAVEL = 1.0
 """The distance that counts as travel, in the component's own lengths."""
 LEAST_TRAVEL = 4
 """The same for small components, in jitters of an outline."""
+GROWTH = 4
+"""What grows by this factor step by step has arrived. What does so at once is something else."""
 LAPSE = 0.6
 """The share of SALIENT under which a track that never travelled is doubted again."""
 MISSES = 2
@@ -127,6 +129,7 @@ class Track:
             self.smallest = min(self.smallest, blob.area)
         else:
             self.steady, self.path, self.smallest = self.steady // 2, self.path / 2, blob.area
+            self.arrived &= blob.area < GROWTH * old.area
         growth = blob.size.real * blob.size.imag / (old.size.real * old.size.imag)
         if elapsed > 0 and (self.frames < 3 or 1 / SIZE_JUMP < growth < SIZE_JUMP):
             weight = min(1.0, elapsed / min(VELOCITY_SECONDS, time - self.born))
@@ -218,7 +221,7 @@ class Tracker:
                 self._tracks.append(track)
             if track.steady >= STEADY_STEPS[cluttered] and track.solid > 0.5:
                 travelled = track.outline > OUTLINED and track.travelled(self._slack)
-                track.arrived |= travelled or (track.confirmed and blob.area > 4 * track.smallest)
+                track.arrived |= travelled or (track.confirmed and blob.area > GROWTH * track.smallest)
                 track.confirmed |= travelled or track.novelty > salient
             track.arrived &= track.solid > 0.1
             track.confirmed &= track.arrived or track.novelty > SALIENT * LAPSE

@@ -81,10 +81,9 @@ class Separator:
         """Add a frame, and return the results that are now ready."""
         results = self.flush() if frame.after_gap or frame.picture.shape != self._shape else []
         if self._window is None or frame.picture.shape != self._shape:
-            kept = self.background()
             if self._window:
-                self._workers.close()
-            self._window = self._begin(frame.picture, kept.bgr() if kept else self._photo)
+                self.start_from(self.learnt())
+            self._window = self._begin(frame.picture)
         elif frame.after_gap:
             self._window.restart()
         ready, scene = self._window.push(frame), self._window.scene
@@ -132,7 +131,7 @@ class Separator:
         if self._window:
             self._workers.close()
 
-    def _begin(self, first: Picture, photo: np.ndarray | None) -> SlidingWindow:
+    def _begin(self, first: Picture) -> SlidingWindow:
         settings, self._shape, shape = (
             self._settings,
             first.shape,
@@ -148,7 +147,7 @@ class Separator:
         roi, self._full_roi = (
             None if self._roi is None else _binary(self._roi, each) for each in (shape, first.shape)
         )
-        column = None if photo is None else layout.column(Picture.from_bgr(photo, first.matrix))
+        column = None if self._photo is None else layout.column(Picture.from_bgr(self._photo, first.matrix))
         scene = Scene(
             Masker(layout, roi, self._stages, settings.sensitivity),
             settings,
