@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from stream_rpca.analysis.tracking import Sighting, Tracker
-from stream_rpca.frames import Frame, Picture
+from stream_rpca.frames import BLACK, Frame, Picture
 from stream_rpca.kernels import Workers, start_numba
 from stream_rpca.settings import SubtractionSettings
 from stream_rpca.subtraction.background.bootstrap import Bootstrap
@@ -43,6 +43,7 @@ class Examined:
         picture: The frame at the working size and in the background's place.
         image: The background that it was compared with.
         sample: Its cells that the light is fitted on.
+        level: How brightly the scene is lit, in grey levels above black.
     """
 
     frame: Frame
@@ -50,6 +51,7 @@ class Examined:
     warp: Warp | None
     image: np.ndarray
     sample: np.ndarray
+    level: float
     found: Detection
     sightings: list[Sighting] = field(default_factory=list)
 
@@ -185,11 +187,10 @@ class Scene:
             picture = layout.picture(warp_column(layout, layout.column(picture), warp, onto=self._known))
         cells = layout.cells(picture)
         found, expected = self.masker.detect(picture, cells, background, self._covered)
-        return (
-            Examined(frame, picture, warp, background.image, self.masker.sampled(cells), found),
-            cells,
-            expected,
-        )
+        gain, offset = found.light[0].tolist()
+        level = max(gain * background.level + offset - BLACK, BLACK)
+        sample = self.masker.sampled(cells)
+        return Examined(frame, picture, warp, background.image, sample, level, found), cells, expected
 
     def _learn(self, examined: Examined, cells: np.ndarray, expected: Expectation) -> None:
         frame, found, background = examined.frame, examined.found, self.background
@@ -204,7 +205,7 @@ class Scene:
             return
         self._aligner_age += seconds
         for_spread, for_image, taken = self._rule.shares(
-            found.parts, examined.sightings, cells[0], background.span, seconds
+            found.parts, found.candidates, examined.sightings, cells[0], background.span, seconds
         )
         background.learn(
             examined.picture,

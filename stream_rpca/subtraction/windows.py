@@ -121,7 +121,9 @@ class SlidingWindow:
             max(examined.found.changed - examined.found.parts.area[known].sum() / pixels, 0)
             for examined, known in zip(self._window, arrived, strict=True)
         ]
-        if not self.fitter.may_leave_side(changed):
+        levels = [examined.level for examined in self._window]
+        kappa = self.fitter.kappa(len(levels), 1 - min(levels) / max(levels))
+        if not self.fitter.may_leave_side(changed, kappa):
             return
         background, masker = scene.background, scene.masker
         known = masker.sampled(background.cells)
@@ -135,7 +137,8 @@ class SlidingWindow:
         )
         pictures = [self._without(*each) for each in zip(self._window, arrived, light, strict=True)]
         overlap, self._unsolved = max(len(pictures) - self._unsolved, 0), 0
-        low_rank = self.fitter.fit(Window(pictures, background.image, light.transpose(1, 0, 2), overlap))
+        window = Window(pictures, background.image, light.transpose(1, 0, 2), overlap)
+        low_rank = self.fitter.fit(window, kappa)
         if low_rank is None:
             return
         if not self._online:

@@ -73,6 +73,7 @@ class Background:
         cells: The image's cells, float32.
         spread: float32, planes x cells: the usual size of the residual where there is no object.
         span: Grey levels between the scene's dark and bright parts.
+        level: Its mean luma.
     """
 
     def __init__(self, layout: Layout, column: np.ndarray, spread: np.ndarray) -> None:
@@ -190,7 +191,7 @@ class Background:
     def _derive(self) -> None:
         pooled = np.array([cv2.blur(plane, (3, 3)) for plane in self._usual])
         self.spread = np.maximum(np.maximum(pooled * float32(POOL), self._usual), LEAST_SPREAD)
-        self.span = span_of(self.cells)
+        self.span, self.level = span_of(self.cells), cv2.mean(self.cells[0])[0]
 
 
 def span_of(cells: np.ndarray) -> float:

@@ -9,6 +9,8 @@ from stream_rpca.subtraction.mask.components import Components, widened
 
 REST = 0.04
 """The share of the scene's range within which a covered cell counts as at rest."""
+OWNED = 0.2
+"""The share of a candidate that an object must cover, to keep all of it out of the image."""
 STALE_SECONDS = 0.5
 """How long a ghost or a spot of light must rest before the image is mended there."""
 TRIAL_SECONDS = 2.0
@@ -30,7 +32,13 @@ class UpdateRule:
         self._everywhere = np.ones(layout.grid, float32)
 
     def shares(
-        self, parts: Components, sightings: list[Sighting], luma: np.ndarray, span: float, seconds: float
+        self,
+        parts: Components,
+        candidates: Components,
+        sightings: list[Sighting],
+        luma: np.ndarray,
+        span: float,
+        seconds: float,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """Return ``shares`` for ``Background.learn``, given the frame's cells of luma."""
         if not sightings:
@@ -41,7 +49,9 @@ class UpdateRule:
         covered, stale_cells = cover(parts, objects), cover(parts, stale)
         guard = widened(covered | stale_cells | cover(parts, likely))
         for_spread = (guard == 0).astype(float32)
-        for_image = ((guard | widened(cover(parts, trial))) == 0).astype(float32)
+        # An object's shadow and its faint parts are no foreground, but would leave a trail in the image.
+        trail = candidates.paint(candidates.mean(covered) > OWNED * 255, widened(cover(parts, trial)))
+        for_image = ((guard | trail) == 0).astype(float32)
 
         # Something passing in front sets a cell's clock back, and doesn't restart it.
         same = np.abs(luma - self._level) < REST * span

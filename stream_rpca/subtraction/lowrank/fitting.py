@@ -17,6 +17,8 @@ Model = Literal["pcps", "pcp", "difference"]
 
 STILL_SHARE = 0.25
 """The default κ²/T: a change that lasts for a window stays out of L while it covers less of the frame."""
+UNSTEADY = (0.05, 0.15), 1.0
+"""W is trusted less in changing light. Between these changes over a window, κ falls to this."""
 SAMPLE_SIZE = 2048
 JOB_SIZE = 128 * TILE
 """Pixels in one thread's job. It is fixed, so that the result doesn't depend on the number of threads."""
@@ -89,28 +91,31 @@ class Fitter:
     def mean_iterations(self) -> float:
         return self._iterations / max(self._windows, 1)
 
-    def may_leave_side(self, changed: list[float]) -> bool:
+    def kappa(self, frames: int, swing: float) -> float:
+        """Return κ for a window in which the light changed by the share ``swing``."""
+        if self.model == "pcp":
+            return 0.0
+        if self._settings.kappa is not None:
+            return float(self._settings.kappa)
+        usual = default_kappa(frames)
+        return float(np.interp(swing, UNSTEADY[0], (usual, min(usual, UNSTEADY[1]))))
+
+    def may_leave_side(self, changed: list[float], kappa: float) -> bool:
         """Tell whether L may differ from W, given the share of each frame that differs beyond its noise.
 
         L = W is optimal if λ‖sign(M - W)‖₂ ≤ κ - 1. The Frobenius norm bounds that by the shares' sum.
         """
         if self.model == "difference":
             return False
-        return self._settings.solver == "exact" or sum(changed) ** 0.5 > self._kappa(len(changed)) - 1
+        return self._settings.solver == "exact" or sum(changed) ** 0.5 > kappa - 1
 
-    def fit(self, window: Window) -> LowRank | np.ndarray | None:
+    def fit(self, window: Window, kappa: float) -> LowRank | np.ndarray | None:
         """Return L, whose items are uint8 columns, or None if it is W."""
         self._windows += 1
-        kappa = self._kappa(len(window.pictures))
         if self._settings.solver == "exact":
             return self._exact(window, kappa)
         with one_blas_thread():
             return self._fast(window, kappa)
-
-    def _kappa(self, frames: int) -> float:
-        if self.model == "pcp":
-            return 0.0
-        return default_kappa(frames) if self._settings.kappa is None else float(self._settings.kappa)
 
     def _usable(self) -> np.ndarray:
         """Return the places in a column that take part."""

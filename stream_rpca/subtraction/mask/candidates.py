@@ -50,6 +50,7 @@ class Candidates(NamedTuple):
     contrast: np.ndarray
     scores: np.ndarray
     novelty: np.ndarray
+    parts: Components
 
 
 def find_candidates(
@@ -69,7 +70,7 @@ def find_candidates(
     total, squares, _ = parts.moments(sizes)
     # Weighted by itself, so that a wide and faint fringe doesn't dilute it.
     contrast = parts.paint(np.maximum(squares / np.maximum(total, 1), 1), np.zeros_like(scores))
-    return Candidates(widened(contrast), scores, novelty)
+    return Candidates(widened(contrast), scores, novelty, parts)
 
 
 @kernel

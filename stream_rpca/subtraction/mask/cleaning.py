@@ -11,14 +11,14 @@ from stream_rpca.subtraction.mask.thresholds import UNIT
 from stream_rpca.subtraction.stages import Stages
 
 SMOOTHING = 3
-GAP = (11, 7)
+GAP = (7, 3)
 """The height and width of the largest gap that is bridged."""
-GAP_EVIDENCE, HOLE_EVIDENCE = 0.65, 0.45
+GAP_EVIDENCE, HOLE_EVIDENCE = 0.8, 0.45
 """Thresholds. Gaps and holes with less evidence than this plainly show the background, and stay open."""
 ROUNDING = 5
 MAJORITY = 0.65
 """The share of a pixel's surroundings that must be foreground. More than half takes the halo off."""
-THIN = 0.75
+THIN = 0.6
 """A component that rounding would cut to less than this share keeps its pixels that are evident alone."""
 
 

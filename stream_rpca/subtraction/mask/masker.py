@@ -41,6 +41,7 @@ class Detection:
     changed: float = 0.0
     parts: Components = _NOTHING
     blobs: list[Blob] = field(default_factory=list)
+    candidates: Components = _NOTHING
 
 
 class Masker:
@@ -106,7 +107,7 @@ class Masker:
         spreads = packing.pixels(luma + error), packing.pixels(colour + error / 2, half=True)
         frame, low_rank = packing.picture(picture), packing.background(background.image, light, local)
         parts, blobs = self._components(packing, found, frame, low_rank, spreads, background.span)
-        return Detection(light, changed, parts, blobs), Expectation(expected, doubt)
+        return Detection(light, changed, parts, blobs, found.parts), Expectation(expected, doubt)
 
     def _components(
         self,
@@ -118,7 +119,7 @@ class Masker:
         span: float,
     ) -> tuple[Components, list[Blob]]:
         """Cut the candidates out of the packed pictures, pixel by pixel, and describe each component."""
-        contrast, scores, novelty = (packing.pixels(packing.cells(each), smooth=False) for each in found)
+        contrast, scores, novelty = (packing.pixels(packing.cells(each), smooth=False) for each in found[:3])
         allowed = above(contrast, 0)
         if self.roi is not None:
             allowed &= packing.plane(self.roi)
@@ -133,7 +134,9 @@ class Masker:
         if not len(parts.area):
             return parts, []
         significant = total[kept] / parts.area
-        credit, ghost, light = judge(parts, mask, frame, low_rank, span, self.layout.scale)
+        credit, ghost, light = judge(
+            parts, mask, frame, low_rank, parts.mean(contrast), span, self.layout.scale
+        )
         novel = credit * np.maximum(parts.mean(novelty) / STEPS, LEAST_NOVELTY * significant)
         columns = (parts.area, parts.mean(contrast), significant, novel, credit)
         looks = ghost & self.stages.ghosts, light & self.stages.light_spots

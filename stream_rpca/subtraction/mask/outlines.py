@@ -13,8 +13,9 @@ from stream_rpca.subtraction.mask.components import Components
 
 REACH = 2
 """Pixels in the reference picture, on each side of the outline, between which a step is measured."""
-STRONG_EDGE = 0.2
-"""A share of the scene's range. Larger steps count no more, so that a short bold stretch can't decide."""
+STRONG_EDGE = 0.2, 0.25
+"""Shares of the scene's range and of the component's contrast. Steps count up to the larger of the two, so
+that a short bold stretch can't decide."""
 GHOST_EDGE = 0.7
 """A ghost's outline is at most this share as strong in the frame as in the background."""
 NEW_EDGE = (0.95, 1.4), (0.25, 1)
@@ -32,11 +33,18 @@ Planes = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def judge(
-    parts: Components, mask: np.ndarray, frame: Picture, background: Picture, span: float, scale: float
+    parts: Components,
+    mask: np.ndarray,
+    frame: Picture,
+    background: Picture,
+    contrast: np.ndarray,
+    span: float,
+    scale: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return how far each component's outline speaks for it, up to 1, and which are ghosts and light."""
-    sums, reach, strong = np.zeros((3, len(parts.area))), round(REACH * scale), STRONG_EDGE * span
-    _measure(parts.runs, mask, planes_of(frame), planes_of(background), reach, int(strong), sums)
+    sums, reach = np.zeros((3, len(parts.area))), round(REACH * scale)
+    strong = np.maximum(STRONG_EDGE[0] * span, STRONG_EDGE[1] * contrast).astype(int)
+    _measure(parts.runs, mask, planes_of(frame), planes_of(background), reach, strong, sums)
     frame_edge, background_edge, residual_edge = sums
     soft = residual_edge < SOFT_EDGE * frame_edge
     textured = texture_likeness(parts, mask, frame.y, background.y, 2 * reach) > SAME_TEXTURE
@@ -60,7 +68,7 @@ def _measure(
     frame: Planes,
     background: Planes,
     reach: int,
-    strong: int,
+    strong: np.ndarray,
     sums: np.ndarray,
 ) -> None:
     height, width = mask.shape
@@ -87,9 +95,9 @@ def _measure(
                         np.int32(old[y0 >> half, x0 >> half]) - np.int32(old[y1 >> half, x1 >> half])
                     )
                     seen, known, changed = seen + abs(ours), known + abs(theirs), changed + abs(ours - theirs)
-                sums[0, part] += min(seen, strong)
-                sums[1, part] += min(known, strong)
-                sums[2, part] += min(changed, strong)
+                sums[0, part] += min(seen, strong[part])
+                sums[1, part] += min(known, strong[part])
+                sums[2, part] += min(changed, strong[part])
 
 
 @kernel
