@@ -1,70 +1,139 @@
-"""Compiling kernels, and the threads that run them."""
+"""Loops that numba compiles, once for each machine, to run without the GIL.
 
-import functools
+A kernel's annotations are its signature, so all can be compiled before the first frame. Arrays are
+contiguous, and come from the caller: a kernel can't allocate, which spares it the counting of references.
+"""
+
+import contextlib
+import inspect
 import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
-from pathlib import Path
-from typing import Any, TypeVar
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any
 
-import numba
-from threadpoolctl import ThreadpoolController
+import numpy as np
 
-Item = TypeVar("Item")
-Output = TypeVar("Output")
+from stream_rpca.threads import cores
 
-MOST_THREADS = 8
-"""The default's cap: past this, decoding and the serial steps set the pace."""
-PIXELS_A_THREAD = 200_000
-"""With less of each frame than this, threads lose more time in passing the GIL than they gain."""
+# Each kind of array: its type, its dimensions, and whether it may be read-only.
+Plane = Annotated[np.ndarray, "uint8", 2, True]
+Bytes1 = Annotated[np.ndarray, "uint8", 1, False]
+Bytes2 = Annotated[np.ndarray, "uint8", 2, False]
+Bytes3 = Annotated[np.ndarray, "uint8", 3, False]
+Shorts1 = Annotated[np.ndarray, "int16", 1, False]
+Shorts2 = Annotated[np.ndarray, "int16", 2, False]
+Ints1 = Annotated[np.ndarray, "int64", 1, False]
+Ints2 = Annotated[np.ndarray, "int64", 2, False]
+Floats1 = Annotated[np.ndarray, "float32", 1, False]
+Floats2 = Annotated[np.ndarray, "float32", 2, False]
+Floats3 = Annotated[np.ndarray, "float32", 3, False]
+Doubles1 = Annotated[np.ndarray, "float64", 1, False]
+Doubles2 = Annotated[np.ndarray, "float64", 2, False]
 
-_kernels: list[Any] = []
+COMPILING = "Compiling the kernels for this machine. Only the first run waits for this."
+_OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+_kernels: list["Kernel"] = []
+_lock = threading.RLock()
+_announce: list[Callable[[str], None]] = []
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function on first use, to run without the GIL, and cache it on disk if possible."""
-    options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+class Kernel:
+    """Calls the compiled function, which is loaded at the first call if ``load_kernels`` has not done so."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self.compiled: Any = None
+
+    def __call__(self, *arguments: object) -> Any:
+        return (self.compiled or self.load())(*arguments)
+
+    def load(self, before_compiling: Callable[[], None] = lambda: None) -> Any:
+        import numba
+
+        with _lock:
+            if self.compiled is None:
+                compiled: Any = numba.njit(**_OPTIONS)(self.function)  # type: ignore[call-overload]
+                try:
+                    compiled.enable_caching()
+                    _load_directly(compiled._cache, before_compiling)
+                except RuntimeError:  # Neither the install nor the user's cache folder can be written.
+                    before_compiling()
+                parameters = inspect.signature(self.function).parameters.values()
+                compiled.compile(tuple(_numba_type(each.annotation) for each in parameters))
+                compiled.disable_compile()
+                self.compiled = compiled
+            return self.compiled
+
+
+def kernel(function: Callable[..., Any]) -> Kernel:
+    _kernels.append(Kernel(function))
+    return _kernels[-1]
+
+
+def announce_compiling(say: Callable[[str], None]) -> None:
+    """Have ``say`` explain the wait, if ``load_kernels`` finds that it must compile."""
+    _announce[:] = [say]
+
+
+def load_kernels() -> None:
+    """Load the kernels of all imported modules. A second process shares the work of compiling them."""
+    with _lock, contextlib.ExitStack() as stack:
+        started: list[None] = []
+
+        def share() -> None:
+            if not started:
+                for say in _announce:
+                    say(COMPILING)
+                started.append(stack.enter_context(_compiling_backwards()))
+
+        for each in _kernels:
+            each.load(share)
+
+
+def _numba_type(annotation: Any) -> Any:
+    import numba
+
+    if not hasattr(annotation, "__metadata__"):
+        return numba.from_dtype(np.dtype(annotation))
+    kind, dimensions, readonly = annotation.__metadata__
+    return numba.types.Array(getattr(numba, kind), dimensions, "C", readonly=readonly)
+
+
+def _load_directly(cache: Any, missed: Callable[[], None]) -> None:
+    """Keep numba from setting up its compiler just to read its cache: that is a fifth of a short run."""
+    read = getattr(cache, "_load_overload", cache.load_overload)
+
+    def load(signature: object, context: object) -> object:
+        with contextlib.suppress(OSError):
+            if found := read(signature, context):
+                return found
+        missed()
+        return None
+
+    cache.load_overload = load
+
+
+@contextlib.contextmanager
+def _compiling_backwards() -> Iterator[None]:
+    """Have another process fill the cache from the last kernel on, so that the two meet halfway."""
+    names = [f"{each.function.__module__}:{each.function.__name__}" for each in reversed(_kernels)]
+    program = "import pkgutil, sys\nfor name in sys.argv[1:]: pkgutil.resolve_name(name).load()"
+    helper = None
+    if cores() > 1 and not getattr(sys, "frozen", False):
+        with contextlib.suppress(OSError):
+            helper = subprocess.Popen(
+                [sys.executable, "-P", "-c", program, *names],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            )
     try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
-        compiled = numba.njit(**options)(function)
-    _kernels.append(compiled)
-    return compiled
-
-
-@kernel
-def start_numba() -> None:
-    """Do nothing. The first kernel to be called pays for setting up the compiler, even if it is cached."""
-
-
-def kernels_cached() -> bool:
-    """Return False if the first window will have to wait for the kernels to compile."""
-    folders = {compiled.stats.cache_path for compiled in _kernels}
-    return all(folder and any(Path(folder).glob("*.nbi")) for folder in folders)
-
-
-@functools.cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-def one_blas_thread() -> AbstractContextManager[object]:
-    """Keep BLAS's threads, which spin while they wait, from fighting ours over small matrices."""
-    return _blas().limit(limits=1)
-
-
-class Workers:
-    """A thread pool of our own: numba's parallel layer aborts when two threads enter it."""
-
-    def __init__(self, threads: int | None, pixels: int) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        self.count = threads or max(min(cores, MOST_THREADS, pixels // PIXELS_A_THREAD), 1)
-        self._pool = ThreadPoolExecutor(self.count, "separate") if self.count > 1 else None
-
-    def map(self, function: Callable[[Item], Output], items: Iterable[Item]) -> list[Output]:
-        return list(self._pool.map(function, items) if self._pool else map(function, items))
-
-    def close(self) -> None:
-        if self._pool:
-            self._pool.shutdown(cancel_futures=True)
+        yield
+    finally:
+        if helper:
+            helper.kill()
+            helper.wait()

@@ -10,7 +10,10 @@ from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import lap
 import numpy as np
+
+from stream_rpca.kernels import Doubles2, kernel
 
 REMEMBER_SECONDS = 2.0
 """How long a confirmed track waits for an object that is hidden, or joined to another as they cross."""
@@ -210,16 +213,25 @@ class Tracker:
         matches, sightings = self._match(blobs, time, clutter), []
         confirmed = [track for track in self._tracks if track.confirmed and track.solid > 0.5]
         boxes = [(track.expected(time), track.blob.size) for track in confirmed if track.missed < 3]
+        unseen = [  # A scrap that broke off for a moment is no second object.
+            track.expected(time)
+            for track in confirmed
+            if track.seen - track.born >= VELOCITY_SECONDS and track not in matches.values()
+        ]
         for place, (blob, cluttered) in enumerate(zip(blobs, clutter, strict=True)):
             if track := matches.get(place):
-                if self._is_shared(blob, track, matches, confirmed, time):
+                if unseen and self._is_shared(blob, track, unseen, time):
                     track.missed = 0
                 else:
                     track.move(blob, time, self._slack)
             else:
                 track = Track(blob, time, time, blob.solid, blob.novelty, blob.outline, blob.area)
                 self._tracks.append(track)
-            if track.steady >= STEADY_STEPS[cluttered] and track.solid > 0.5:
+            if (
+                track.steady >= STEADY_STEPS[cluttered]
+                and track.solid > 0.5
+                and not (track.arrived and track.confirmed)
+            ):
                 travelled = track.outline > OUTLINED and track.travelled(self._slack)
                 track.arrived |= travelled or (track.confirmed and blob.area > GROWTH * track.smallest)
                 track.confirmed |= travelled or track.novelty > salient
@@ -264,56 +276,57 @@ class Tracker:
         ]
         self._tracks, self._last_time = kept[: 2 * MAX_OBJECTS], time
 
-    def _is_shared(
-        self, blob: Blob, owner: Track, matches: dict[int, Track], confirmed: list[Track], time: float
-    ) -> bool:
+    def _is_shared(self, blob: Blob, owner: Track, unseen: list[complex], time: float) -> bool:
         """Tell whether the blob is two objects that cross. Both then coast until they part."""
         if not owner.confirmed or time - owner.seen > REMEMBER_SECONDS / 2:
             return False
-        # A scrap that broke off for a moment is no second object.
-        return any(
-            track.seen - track.born >= VELOCITY_SECONDS
-            and track not in matches.values()
-            and _inside(track.expected(time) - blob.centre, blob.size)
-            for track in confirmed
-        )
+        return any(_inside(centre - blob.centre, blob.size) for centre in unseen)
 
     def _match(self, blobs: list[Blob], time: float, clutter: list[bool]) -> dict[int, Track]:
         """Pair blobs, by their place in the list, with tracks, at the least cost in all."""
         if not self._tracks:
             return {}
-        expected, old, waited, sure, frames, had = np.array(
-            [
-                (t.expected(time), t.blob.size, time - t.seen, t.confirmed, t.frames, t.blob.area)
-                for t in self._tracks
-            ]
-        ).T[..., None]
-        centres, new, area = np.array([(blob.centre, blob.size, blob.area) for blob in blobs]).T
-        diagonal = np.maximum(abs(old), abs(new))
-        step = abs(expected - centres) / diagonal
-        change = abs(old - new) / diagonal
-        # Amid clutter, something is always near. And what was seen once may be fast.
-        reach = np.where(
-            clutter,
-            np.where(frames.real > 1, 0.45, 1),
-            np.where((frames.real > 1) | (change > 0.25), 1.4, 2.5),
-        )
-        gain = np.where(
-            (step + change < reach) & (area.real < 10 * had.real),
-            4 - step - change - np.minimum(waited.real / REMEMBER_SECONDS, 1) / 2 + 0.2 * sure.real,
-            0,
-        ).clip(0)
-        columns = np.flatnonzero(gain.any(axis=0))
-        rows = gain.argmax(axis=0)[columns]
-        if len(set(rows.tolist())) < len(rows):
-            from scipy.optimize import linear_sum_assignment  # Late, because it is slow to import.
+        tracks = [
+            (
+                *_parts(t.expected(time)),
+                *_parts(t.blob.size),
+                t.blob.area,
+                t.frames,
+                time - t.seen,
+                t.confirmed,
+            )
+            for t in self._tracks
+        ]
+        found = [(*blob[:5], cluttered) for blob, cluttered in zip(blobs, clutter, strict=True)]
+        costs = np.zeros((max(len(tracks), len(found)),) * 2)
+        _costs(np.array(tracks, float), np.array(found, float), costs)
+        pairs = enumerate(lap.lapjv(costs)[2].tolist())
+        return {place: self._tracks[row] for place, row in pairs if costs[row, place]}
 
-            rows, columns = linear_sum_assignment(gain, maximize=True)
-        return {
-            int(column): self._tracks[row]
-            for row, column in zip(rows, columns, strict=True)
-            if gain[row, column]
-        }
+
+@kernel
+def _costs(tracks: Doubles2, blobs: Doubles2, costs: Doubles2) -> None:
+    """Give a negative cost to each track and blob that could be a pair."""
+    for row in range(len(tracks)):
+        track = tracks[row]
+        had, frames, waited, confirmed = track[4], track[5], track[6], track[7]
+        for column in range(len(blobs)):
+            blob = blobs[column]
+            width, height = blob[2] - blob[0], blob[3] - blob[1]
+            diagonal = max(track[2] ** 2 + track[3] ** 2, width**2 + height**2)
+            across, down = track[0] - blob[0] - width / 2, track[1] - blob[1] - height / 2
+            step = math.sqrt((across**2 + down**2) / diagonal)
+            change = math.sqrt(((track[2] - width) ** 2 + (track[3] - height) ** 2) / diagonal)
+            # Amid clutter, something is always near. And what was seen once may be fast.
+            amid_clutter, alone = 0.45 if frames > 1 else 1.0, 1.4 if frames > 1 or change > 0.25 else 2.5
+            if step + change < (amid_clutter if blob[5] else alone) and blob[4] < 10 * had:
+                costs[row, column] = (
+                    step + change + min(waited / REMEMBER_SECONDS, 1.0) / 2 - 0.2 * confirmed - 4
+                )
+
+
+def _parts(point: complex) -> tuple[float, float]:
+    return point.real, point.imag
 
 
 def _inside(offset: complex, size: complex) -> bool:

@@ -7,13 +7,13 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from stream_rpca.kernels import announce_compiling
 from stream_rpca.results import Event, Result
 from stream_rpca.run.loop import Observer
 from stream_rpca.sinks.folder import JOURNAL_NAME
 from stream_rpca.sinks.summary import Summary
 from stream_rpca.sinks.tables import clock
 from stream_rpca.sources import Source
-from stream_rpca.subtraction.separator import kernels_cached
 
 LINE_SECONDS = 5.0
 """Time between progress lines in a log."""
@@ -43,7 +43,6 @@ class Progress(Observer):
         self._bar: Any = None
         self._done, self._total = 0, 0
         self._began = self._printed = time.monotonic()
-        self._compiling = not quiet and not kernels_cached()
         self._searched_before: float | None = None
 
     def started(self, source: Source, summary: Summary) -> None:
@@ -53,8 +52,7 @@ class Progress(Observer):
             return
         length = f", about {self._total:,} frames" if self._total else ""
         _say(f"{source.name}: {summary.width}x{summary.height} at {float(source.rate):.4g} frames/s{length}")
-        if self._compiling:
-            _say("Compiling the kernels for this machine. Only the first run waits for this.")
+        announce_compiling(_say)
         if sys.stderr.isatty() and not self._in_pieces:
             self._bar = _bar(total=self._total or None, unit=" frames", miniters=1)
 

@@ -48,10 +48,12 @@ def command_line(command: str, arguments: list[str]) -> str:
 
 def announce_compiling(methods: Iterable[str]) -> None:
     """Explain the wait before a first run's progress starts."""
-    from stream_rpca.subtraction.separator import kernels_cached
+    from stream_rpca import kernels
+    from stream_rpca.evaluation.methods import warm_up
 
-    if set(methods) & set(MODELS) and not kernels_cached():
-        print("Compiling the kernels for this machine. Only the first run waits for this.", file=sys.stderr)
+    kernels.announce_compiling(lambda line: print(line, file=sys.stderr))
+    for method in set(methods) & set(MODELS):
+        warm_up(method)
 
 
 def conclude(outcome: Outcome, folder: Path, *, quiet: bool) -> int:

@@ -87,7 +87,7 @@ class Evaluation:
             EventScorer(task.settings.only(EventSettings)),
         )
         alignment = AlignmentCheck(truth, self.video, task.options)
-        stopwatch, first = Stopwatch(uses_kernels=method in MODELS), None
+        stopwatch, first = Stopwatch(), None
         make_folder(folder)
         with (
             self._predictions(method) as predictions,
@@ -156,7 +156,7 @@ class Evaluation:
                 assert task.masks is not None
                 predictions = read_masks(task.masks, source, self.video, whole=settings.end is None)
             else:
-                warm_up(method, settings)
+                warm_up(method)
                 predictions = run_method(method, source, settings)
             with closing(predictions):
                 yield predictions

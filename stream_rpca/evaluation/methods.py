@@ -16,9 +16,9 @@ from stream_rpca.evaluation.options import PEERS
 from stream_rpca.evaluation.peers import create_peer
 from stream_rpca.evaluation.truth import VideoInfo
 from stream_rpca.frames import Frame, Picture
+from stream_rpca.kernels import load_kernels
 from stream_rpca.run.stream import ResultStream
-from stream_rpca.run.warm_up import load_kernels
-from stream_rpca.settings import Settings, SubtractionSettings
+from stream_rpca.settings import Settings
 from stream_rpca.sources.base import Source
 from stream_rpca.subtraction.separator import Model
 
@@ -63,10 +63,10 @@ def _as_ffmpeg_converts(picture: Picture) -> np.ndarray:
     )
 
 
-def warm_up(method: str, settings: Settings) -> None:
+def warm_up(method: str) -> None:
     """Load or compile a method's kernels, which would otherwise count against its speed."""
     if method not in PEERS:
-        load_kernels(settings.only(SubtractionSettings), model=cast(Model, method))
+        load_kernels()
 
 
 def read_masks(path: Path, source: Source, video: VideoInfo, *, whole: bool) -> Predictions:

@@ -12,14 +12,14 @@ import numpy as np
 
 from stream_rpca.errors import SettingError, StreamRPCAError
 from stream_rpca.frames import Picture
+from stream_rpca.kernels import announce_compiling, load_kernels
 from stream_rpca.live.config import CameraConfig
 from stream_rpca.live.monitor import Monitor
 from stream_rpca.live.status import Health, PageImage, Report, Status
 from stream_rpca.run.camera import CameraRecorder
 from stream_rpca.run.loop import run_loop
 from stream_rpca.run.stream import ResultStream
-from stream_rpca.run.warm_up import load_kernels
-from stream_rpca.settings import CameraSettings, Settings, SolverSettings, SubtractionSettings
+from stream_rpca.settings import CameraSettings, Settings, SolverSettings
 from stream_rpca.settings.secrets import without_secrets
 from stream_rpca.settings.spec import flag
 from stream_rpca.sinks.camera_folder import check_folder
@@ -140,7 +140,8 @@ class Watcher:
             return
         self._allow(SLOW_STEP_SECONDS)
         self._loading = True
-        load_kernels(settings.only(SubtractionSettings), self._say)
+        announce_compiling(self._say)
+        load_kernels()
         self._loading = False
         if self._stopping:
             return

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_rpca.kernels import kernel
+from stream_rpca.kernels import Bytes1, Bytes2, Floats1, Floats2, Floats3, Plane, Shorts1, Shorts2, kernel
 from stream_rpca.solvers.fast_sample import SampleSolution, singular_pairs
 
 RANK = 4
@@ -77,55 +77,51 @@ def lift(rows: np.ndarray, image: np.ndarray, light: np.ndarray, basis: Basis) -
     terms[:frames] = np.column_stack([basis.vectors, light])
     inverses = np.linalg.inv(basis.curvature + np.eye(RANK) / LADDER[:, None, None]).astype(np.float32)
     pull, scale = (basis.pull @ light).astype(np.float32), np.float32(FIXED_POINT / np.sqrt(frames))
-    _lift(rows, image, terms, inverses, pull, np.float32(basis.reach), scale, coefficients)
+    data, work = np.zeros((len(terms), TILE), np.uint8), np.zeros((3, RANK, TILE), np.float32)
+    _lift(rows, image, terms, inverses, pull, np.float32(basis.reach), scale, data, work, coefficients)
     return coefficients
 
 
 @kernel
-def _load(row: np.ndarray, target: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
-    for p in range(len(row)):
-        target[p], low[p], high[p] = row[p], min(low[p], row[p]), max(high[p], row[p])
-
-
-@kernel
 def _lift(
-    rows: np.ndarray,
-    image: np.ndarray,
-    terms: np.ndarray,
-    inverses: np.ndarray,
-    pull: np.ndarray,
+    rows: Plane,
+    image: Shorts1,
+    terms: Floats2,
+    inverses: Floats3,
+    pull: Floats2,
     reach: np.float32,
     scale: np.float32,
-    coefficients: np.ndarray,
+    data: Bytes2,
+    work: Floats3,
+    coefficients: Shorts2,
 ) -> None:
-    data = np.zeros((len(terms), TILE), np.uint8)
-    w = np.zeros(TILE, np.float32)
-    c, g = np.empty((RANK, TILE), np.float32), np.empty((RANK, TILE), np.float32)
-    low, high = np.empty(TILE, np.uint8), np.empty(TILE, np.uint8)
+    c, g, w = work[0], work[1], work[2, 0]
     for at in range(0, len(image), TILE):
-        width = min(TILE, len(image) - at)
-        source = image[at : at + width]
+        start, width = np.uint64(at), np.uint64(min(TILE, len(image) - at))
         for p in range(width):
-            w[p] = np.float32(source[p]) * np.float32(1 / FIXED_POINT)
-        low[:], high[:] = 255, 0
+            w[p] = np.float32(image[start + p]) * np.float32(1 / FIXED_POINT)
+        furthest, gain, offset = np.int32(0), terms[0, RANK], terms[0, RANK + 1]
         for t in range(len(terms)):
-            _load(rows[t % len(rows)][at : at + width], data[t], low, high)
-        furthest = np.int32(0)
-        for p in range(width):
-            level = np.int32(terms[0, RANK] * w[p] + terms[0, RANK + 1])
-            furthest = np.int32(max(furthest, high[p] - level, level - low[p]))
-        c[:] = 0
+            row = rows[t % len(rows)]
+            for p in range(width):
+                data[t, p] = row[start + p]
+                furthest = max(furthest, np.int32(abs(np.float32(row[start + p]) - gain * w[p] - offset)))
+        for j in range(len(c)):
+            for p in range(width):
+                c[j, p] = 0
         for rung in range(len(LADDER)):
             delta = LADDER[rung]
             if delta > max(min(np.float32(furthest), reach) * np.float32(0.6), LADDER[-2]):
                 continue
-            for j in range(RANK):
-                for p in range(TILE):
+            for j in range(len(c)):
+                for p in range(width):
                     g[j, p] = c[j, p] - delta * (pull[j, 0] * w[p] + pull[j, 1])
             for t in range(0, len(terms), 2):
-                a0, a1, a2, a3, a_gain, a_offset = terms[t]
-                b0, b1, b2, b3, b_gain, b_offset = terms[t + 1]
-                for p in range(TILE):  # Pixels innermost, so that this vectorises.
+                first, second = terms[t], terms[t + 1]
+                a0, a1, a2, a3, a_gain, a_offset = first[0], first[1], first[2], first[3], first[4], first[5]
+                b0, b1, b2, b3 = second[0], second[1], second[2], second[3]
+                b_gain, b_offset = second[4], second[5]
+                for p in range(width):  # Pixels innermost, so that this vectorises.
                     c0, c1, c2, c3 = c[0, p], c[1, p], c[2, p], c[3, p]
                     a = np.float32(data[t, p]) - a_offset - a_gain * w[p]
                     b = np.float32(data[t + 1, p]) - b_offset - b_gain * w[p]
@@ -135,14 +131,14 @@ def _lift(
                     g[1, p] += a1 * a + b1 * b
                     g[2, p] += a2 * a + b2 * b
                     g[3, p] += a3 * a + b3 * b
-            for j in range(RANK):
-                k0, k1, k2, k3 = inverses[rung, j]
-                for p in range(TILE):
+            for j in range(len(c)):
+                k = inverses[rung, j]
+                k0, k1, k2, k3 = k[0], k[1], k[2], k[3]
+                for p in range(width):
                     c[j, p] = (k0 * g[0, p] + k1 * g[1, p] + k2 * g[2, p] + k3 * g[3, p]) / delta
-        for j in range(RANK):
-            out = coefficients[j][at : at + width]
+        for j in range(len(c)):
             for p in range(width):
-                out[p] = np.int16(np.rint(c[j, p] * scale))
+                coefficients[j, start + p] = np.int16(np.rint(c[j, p] * scale))
 
 
 def render(
@@ -150,26 +146,13 @@ def render(
 ) -> None:
     """Write a span of one frame of L, in whole levels. ``terms`` is its row of V·√frames, gain and offset."""
     scaled = (terms * _UNITS).astype(np.float32)
-    _render(image[span], *coefficients[:, span], scaled, out[span])
+    _render(image, coefficients, span.start, span.stop, scaled, out)
 
 
 @kernel
-def _byte(level: np.float32) -> np.uint8:
-    return np.uint8(np.int32(min(max(level + np.float32(0.5), np.float32(0)), np.float32(255))))
-
-
-@kernel
-def _render(
-    w: np.ndarray,
-    c0: np.ndarray,
-    c1: np.ndarray,
-    c2: np.ndarray,
-    c3: np.ndarray,
-    terms: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    v0, v1, v2, v3, gain, offset = terms
-    for p in range(len(out)):
-        level = gain * np.float32(w[p]) + offset + v0 * np.float32(c0[p]) + v1 * np.float32(c1[p])
-        level += v2 * np.float32(c2[p]) + v3 * np.float32(c3[p])
-        out[p] = _byte(level)
+def _render(w: Shorts1, c: Shorts2, start: np.uint64, stop: np.uint64, terms: Floats1, out: Bytes1) -> None:
+    v0, v1, v2, v3, gain, offset = terms[0], terms[1], terms[2], terms[3], terms[4], terms[5]
+    for p in range(start, stop):
+        level = gain * np.float32(w[p]) + offset + v0 * np.float32(c[0, p]) + v1 * np.float32(c[1, p])
+        level += v2 * np.float32(c[2, p]) + v3 * np.float32(c[3, p]) + np.float32(0.5)
+        out[p] = np.uint8(np.int32(min(max(level, np.float32(0)), np.float32(255))))

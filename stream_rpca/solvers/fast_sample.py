@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_rpca.kernels import kernel
+from stream_rpca.kernels import Floats2, kernel
 
 GROWTH = 1.2
 """α. If μ grows faster, the iterates freeze while the residual looks converged."""
@@ -49,17 +49,18 @@ def _threshold(matrix: np.ndarray, amount: float) -> np.ndarray:
 
 @kernel
 def _shrink(
-    data: np.ndarray,
-    side: np.ndarray,
-    low_rank: np.ndarray,
-    change: np.ndarray,
-    data_dual: np.ndarray,
-    side_dual: np.ndarray,
+    data: Floats2,
+    side: Floats2,
+    low_rank: Floats2,
+    change: Floats2,
+    data_dual: Floats2,
+    side_dual: Floats2,
     weight: np.float32,
     mu: np.float32,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Algorithm 1, step 3. Return M - S, and the P of step 4."""
-    clean, target = np.empty_like(data), np.empty_like(data)
+    clean: Floats2,
+    target: Floats2,
+) -> None:
+    """Algorithm 1, step 3. Write M - S, and the P of step 4."""
     step = np.float32(1) / mu
     for t in range(data.shape[0]):
         for p in range(data.shape[1]):
@@ -67,17 +68,16 @@ def _shrink(
             clean[t, p] = data[t, p] - residual + min(max(residual, -weight * step), weight * step)
             pull = (data_dual[t, p] - side_dual[t, p]) * step
             target[t, p] = np.float32(0.5) * (clean[t, p] + side[t, p] + change[t, p] + pull)
-    return clean, target
 
 
 @kernel
 def _ascend(
-    clean: np.ndarray,
-    side: np.ndarray,
-    low_rank: np.ndarray,
-    change: np.ndarray,
-    data_dual: np.ndarray,
-    side_dual: np.ndarray,
+    clean: Floats2,
+    side: Floats2,
+    low_rank: Floats2,
+    change: Floats2,
+    data_dual: Floats2,
+    side_dual: Floats2,
     mu: np.float32,
 ) -> float:
     """Algorithm 1, steps 6 and 7, in place. Return the larger of the two constraints' gaps."""
@@ -116,10 +116,10 @@ def solve_sample(
         low_rank, change, data_dual, side_dual = _slide(last, overlap, side)
         errors = np.abs(data - low_rank).mean(axis=1)
         mu = weight / max(WARM_REACH * float(errors.max()), LEAST_REACH)
-    iterations, gap = 0, np.inf
+    iterations, gap, clean, target = 0, np.inf, np.empty_like(data), np.empty_like(data)
     while gap > (TOLERANCE if change.any() else STEADY_TOLERANCE) * size and iterations < MOST_ITERATIONS:
         step = np.float32(mu)
-        clean, target = _shrink(data, side, low_rank, change, data_dual, side_dual, np.float32(weight), step)
+        _shrink(data, side, low_rank, change, data_dual, side_dual, np.float32(weight), step, clean, target)
         low_rank = _threshold(target, 0.5 / mu)
         change = _threshold(low_rank - side + side_dual / step, kappa / mu)
         gap = _ascend(clean, side, low_rank, change, data_dual, side_dual, step)

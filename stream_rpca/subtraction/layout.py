@@ -1,14 +1,14 @@
 """The working size, its grid of cells, and how a picture's planes lie end to end in one column of M."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import cv2
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from stream_rpca.frames import NEUTRAL, Matrix, Picture, chroma_shape
-from stream_rpca.kernels import kernel
+from stream_rpca.kernels import Floats2, Plane, Shorts2, kernel
 from stream_rpca.subtraction.mask.components import Components
 
 REFERENCE_AREA = 320 * 240
@@ -51,6 +51,11 @@ class Layout:
         return 16 if self.smallest >= 1024 else 8 if self.smallest >= 256 else 4
 
     @cached_property
+    def shift(self) -> int:
+        """The power of two that a cell's side is."""
+        return self.cell.bit_length() - 1
+
+    @cached_property
     def grid(self) -> tuple[int, int]:
         """The rows and columns of cells."""
         return -(-self.shape[0] // self.cell), -(-self.shape[1] // self.cell)
@@ -78,9 +83,9 @@ class Layout:
         """Scale a filter's width to this size, as an odd number of pixels."""
         return int(distance * self.scale / 2) * 2 + 1
 
-    def box(self, width: float) -> np.ndarray:
-        """Return a square structuring element, scaled to this size."""
-        return np.ones((self.odd(width),) * 2, np.uint8)
+    def box(self, height: float, width: float | None = None) -> np.ndarray:
+        """Return a structuring element, scaled to this size."""
+        return _ones(self.odd(height), self.odd(width or height))
 
     def fitted(self, picture: Picture) -> Picture:
         """Return a picture of any size at the working size. It is not copied unless it must be."""
@@ -114,7 +119,7 @@ class Layout:
 
     def cover(self, parts: Components, chosen: np.ndarray) -> np.ndarray:
         """Return a map of the cells that is 255 where the chosen components touch them."""
-        return parts.paint(chosen, np.zeros(self.grid, np.uint8), self.cell.bit_length() - 1)
+        return parts.paint(chosen, np.zeros(self.grid, np.uint8), self.shift)
 
     def to_pixels(self, cells: np.ndarray) -> np.ndarray:
         """Return a map of the cells at the working size."""
@@ -135,28 +140,26 @@ def planes_of(picture: Picture) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return picture.y, picture.u, picture.v
 
 
-def padded(plane: np.ndarray) -> np.ndarray:
-    """Return a plane with its rows' padding, which must not be read.
+@cache
+def _ones(height: int, width: int) -> np.ndarray:
+    return np.ones((height, width), np.uint8)
 
-    Kernels are vectorised only for contiguous arrays, and compiled again for each kind of array.
-    """
-    if not plane.flags.c_contiguous:
-        if plane.strides[1] != 1 or plane.strides[0] < plane.shape[1]:
-            return padded(np.ascontiguousarray(plane))
-        return as_strided(plane, (len(plane), plane.strides[0]), writeable=False)
-    view = plane.view()
-    view.flags.writeable = False
-    return view
+
+def padded(plane: np.ndarray) -> np.ndarray:
+    """Return a plane as a contiguous array, for a kernel: with its rows' padding, which must not be read."""
+    if plane.flags.c_contiguous or plane.strides[1] != 1 or plane.strides[0] < plane.shape[1]:
+        return np.ascontiguousarray(plane)
+    return as_strided(plane, (len(plane), plane.strides[0]))
 
 
 def cell_means(plane: np.ndarray, side: int, out: np.ndarray) -> None:
     """Write the mean of each square of a uint8 plane. ``side`` is a power of two, from 2 to 16."""
-    sums = np.empty((2, out.shape[1] * side), np.uint16)
+    sums = np.empty((2, out.shape[1] * side), np.int16)
     _cell_means(padded(plane), plane.shape[1], side, sums, out)
 
 
 @kernel
-def _cell_means(plane: np.ndarray, width: int, side: int, sums: np.ndarray, out: np.ndarray) -> None:
+def _cell_means(plane: Plane, width: int, side: int, sums: Shorts2, out: Floats2) -> None:
     last, scale = len(plane) - 1, np.float32(1 / (side * side))
     for row in range(len(out)):
         wide, narrow = sums[0], sums[1]
@@ -167,7 +170,7 @@ def _cell_means(plane: np.ndarray, width: int, side: int, sums: np.ndarray, out:
             for x in range(width):
                 wide[x] += np.uint16(first[x]) + np.uint16(second[x])
         count = len(wide)
-        for x in range(width, count):
+        for x in range(np.uint64(width), np.uint64(count)):
             wide[x] = wide[width - 1]
         while count > out.shape[1]:  # Neighbours are added in pairs, which vectorises.
             count //= 2
@@ -176,4 +179,4 @@ def _cell_means(plane: np.ndarray, width: int, side: int, sums: np.ndarray, out:
             wide, narrow = narrow, wide
         means = out[row]
         for x in range(count):
-            means[x] = np.float32(wide[x]) * scale
+            means[x] = np.float32(np.uint16(wide[x])) * scale

@@ -11,13 +11,14 @@ import numpy as np
 
 from stream_rpca.analysis.tracking import Sighting, Tracker
 from stream_rpca.frames import BLACK, Frame, Picture
-from stream_rpca.kernels import Workers, start_numba
+from stream_rpca.kernels import load_kernels
 from stream_rpca.settings import SubtractionSettings
 from stream_rpca.subtraction.background.bootstrap import Bootstrap
 from stream_rpca.subtraction.background.model import Background, Expectation, Learnt
 from stream_rpca.subtraction.background.registration import Aligner, Warp, warp_column
 from stream_rpca.subtraction.background.update import UpdateRule
 from stream_rpca.subtraction.mask.masker import Detection, Masker
+from stream_rpca.threads import Workers
 
 Preview = Callable[[int, float], Iterator[Picture]]
 
@@ -222,8 +223,8 @@ class Scene:
             ahead = self._preview(SCAN_PICTURES, SCAN_SECONDS) if self._preview else ()
             return [self.layout.column(picture) for picture in ahead]
 
-        # Numba takes about as long to start as the scan takes, so the two share the time.
+        # The kernels take about as long to load as the scan takes, so the two share the time.
         with ThreadPoolExecutor(1, "scan") as thread:
             columns = thread.submit(decode)
-            start_numba()
+            load_kernels()
             return columns.result()

@@ -9,7 +9,6 @@ import numpy as np
 
 from stream_rpca.analysis.tracking import Blob
 from stream_rpca.frames import Frame, Picture
-from stream_rpca.kernels import Workers, kernels_cached
 from stream_rpca.results import Result, TrackedObject
 from stream_rpca.settings import SubtractionSettings
 from stream_rpca.subtraction.background.model import Learnt, render
@@ -21,8 +20,9 @@ from stream_rpca.subtraction.scene import Examined, Preview, Scene
 from stream_rpca.subtraction.stages import Stages
 from stream_rpca.subtraction.visibility import Visibility
 from stream_rpca.subtraction.windows import SlidingWindow
+from stream_rpca.threads import Workers
 
-__all__ = ["Learnt", "Model", "Separator", "kernels_cached", "memory_needed"]
+__all__ = ["Learnt", "Model", "Separator", "memory_needed"]
 
 STATE_BYTES = 60
 """Bytes for each working pixel that don't depend on the window: background, coefficients, work."""

@@ -126,11 +126,13 @@ class SlidingWindow:
         if not self.fitter.may_leave_side(changed, kappa):
             return
         background, masker = scene.background, scene.masker
-        known = masker.sampled(background.cells)
         light = np.array(
             [
                 masker.light(
-                    examined.sample, known, background.span, scene.layout.cover(examined.found.parts, objects)
+                    examined.sample,
+                    background.cells,
+                    background.span,
+                    scene.layout.cover(examined.found.parts, objects),
                 )
                 for examined, objects in zip(self._window, arrived, strict=True)
             ]

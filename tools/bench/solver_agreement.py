@@ -10,7 +10,6 @@ import numpy as np
 
 from stream_rpca import open_source, separate
 from stream_rpca.frames import Frame, Picture
-from stream_rpca.kernels import Workers
 from stream_rpca.settings import Settings
 from stream_rpca.solvers import pcps
 from stream_rpca.solvers.fast_lift import FIXED_POINT
@@ -20,6 +19,7 @@ from stream_rpca.subtraction.layout import Layout, working_shape
 from stream_rpca.subtraction.lowrank.fitting import Fitter, LowRank, Window, default_kappa
 from stream_rpca.subtraction.mask.masker import Masker
 from stream_rpca.subtraction.stages import Stages
+from stream_rpca.threads import Workers
 
 
 def objective_excess(frames: list[Frame], photo: np.ndarray, settings: Settings) -> float:

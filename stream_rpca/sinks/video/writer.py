@@ -15,6 +15,7 @@ from stream_rpca.errors import OutputError
 from stream_rpca.frames import Picture
 from stream_rpca.sinks.base import writing
 from stream_rpca.sinks.video import matroska
+from stream_rpca.sinks.video.ffv1 import encode_mask
 
 Image = Picture | np.ndarray
 """YUV planes for H.264, a grey array for masks, or an ARGB array for transparency."""
@@ -156,9 +157,6 @@ class VideoWriter:
         if _stored_shape(image) != self._shape:
             raise OutputError(f"Can't write {self.path}: the frames changed size. Start a new file for them.")
         if self._encoding is LOSSLESS_GREY and isinstance(image, np.ndarray):
-            # Imported late, or every run without masks would announce that these kernels will compile.
-            from stream_rpca.sinks.video.ffv1 import encode_mask
-
             packet = av.Packet(encode_mask(image))
             packet.stream, packet.time_base, packet.is_keyframe = self._stream, Fraction(1, self._ticks), True
             packet.pts = packet.dts = tick

@@ -154,8 +154,11 @@ class Bootstrap:
         warp = aligner.find(layout.picture(column).y) if aligner else None
         if warp is not None:
             column[:] = warp_column(layout, column, warp, onto=anchor)
-        ours, theirs, span = masker.sampled(self._cells(column)), masker.sampled(known), span_of(known)
-        light, back = masker.light(theirs, ours, span), masker.light(ours, theirs, span)
+        own, span = self._cells(column), span_of(known)
+        light, back = (
+            masker.light(masker.sampled(known), own, span),
+            masker.light(masker.sampled(own), known, span),
+        )
         relight(layout, column, light)
         return 1 / max(min(light[:, 0].min(), back[:, 0].min()), 1e-3)
 
@@ -164,9 +167,7 @@ class Bootstrap:
             mask = cv2.dilate(
                 parts.paint(chosen, np.zeros(self._layout.shape, np.uint8)), self._layout.box(JOINING)
             )
-            holes = Components.of(
-                cv2.bitwise_not(mask)
-            )  # What looks like the background behind it goes with the rest.
+            holes = Components.of(mask, 0, 0)  # What looks like the background behind it goes with the rest.
             np.copyto(
                 target,
                 source,

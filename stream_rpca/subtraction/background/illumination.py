@@ -9,7 +9,7 @@ import numpy as np
 from numpy import float32
 
 from stream_rpca.frames import BLACK, NEUTRAL
-from stream_rpca.kernels import kernel
+from stream_rpca.kernels import Bytes1, Floats2, Ints1, kernel
 from stream_rpca.subtraction.layout import Layout
 
 SAMPLE_CELLS = 768
@@ -32,10 +32,17 @@ def sample_cells(layout: Layout, roi: np.ndarray) -> np.ndarray:
     return np.sort(np.random.default_rng(0).choice(usable, count, replace=False))
 
 
-def fit_light(seen: np.ndarray, known: np.ndarray, span: float) -> np.ndarray:
-    """Return planes x (gain, offset) from float32 planes x cells. ``span`` is the range of ``known``."""
-    light = UNCHANGED.copy()
-    _fit(seen, known, SCALES * float32(span), np.zeros(BINS, float32), light)
+def fit_light(
+    seen: np.ndarray, known: np.ndarray, span: float, sample: np.ndarray, covered: np.ndarray
+) -> np.ndarray:
+    """Return planes x (gain, offset), which bring the cells ``known``, of the range ``span``, to ``seen``.
+
+    Args:
+        seen: float32, planes x ``sample``.
+        covered: A uint8 map of the cells, not zero where an object hides the light.
+    """
+    light, work = UNCHANGED.copy(), np.zeros((5, max(len(sample), BINS)), float32)
+    _fit(seen, known.reshape(3, -1), span, sample, covered.ravel(), work, light)
     return light
 
 
@@ -52,14 +59,27 @@ def relight(layout: Layout, column: np.ndarray, light: np.ndarray) -> None:
 
 @kernel
 def _fit(
-    seen: np.ndarray, known: np.ndarray, scales: np.ndarray, votes: np.ndarray, light: np.ndarray
+    seen: Floats2,
+    known: Floats2,
+    span: float32,
+    sample: Ints1,
+    covered: Bytes1,
+    work: Floats2,
+    light: Floats2,
 ) -> None:
     # The first guess is the peak of the histogram of seen / known, which large objects shift little.
-    one, seen_luma, known_luma = float32(1), seen[0], known[0]
-    for p in range(len(seen_luma)):
-        if max(seen_luma[p], known_luma[p]) < CLIPPED:
+    one, seen_luma, known_luma, usable, votes, hidden = float32(1), seen[0], work[0], work[3], work[4], 0
+    for p in range(len(sample)):
+        for plane in range(3):
+            work[plane, p] = known[plane, sample[p]]
+        if covered[sample[p]]:
+            hidden += 1
+        elif max(seen_luma[p], known_luma[p]) < CLIPPED:
             ratio = max(seen_luma[p] - float32(BLACK), one) / max(known_luma[p] - float32(BLACK), one)
             votes[min(max(int(np.log2(ratio) * BINS_AN_OCTAVE + BINS / 2 + 0.5), 0), BINS - 1)] += one
+            usable[p] = one
+    if hidden > 0.9 * len(sample):
+        return
     best, most = BINS // 2, 0.0
     for i in range(2, BINS - 2):
         near = votes[i - 2] + 2 * votes[i - 1] + 3 * votes[i] + 2 * votes[i + 1] + votes[i + 2]
@@ -70,18 +90,21 @@ def _fit(
     guess = float32(2.0 ** ((best - BINS // 2) / BINS_AN_OCTAVE))
     for plane in range(3):  # Then least squares, reweighted.
         zero, gain, offset = float32(NEUTRAL if plane else BLACK), guess, float32(0)
-        new, old, luma_gain, luma_offset = seen[plane], known[plane], light[0, 0], light[0, 1]
-        for scale in scales:
+        new, old, luma_gain, luma_offset = seen[plane], work[plane], light[0, 0], light[0, 1]
+        for index in range(len(SCALES)):
+            strictness = one / (SCALES[index] * span)
             total = sum_x = sum_y = sum_xx = sum_xy = float32(0)
             for p in range(len(new)):
                 x, y = old[p] - zero, new[p] - zero
-                error = (y - gain * x - offset) / scale
+                error = (y - gain * x - offset) * strictness
                 # A cell whose luma doesn't fit shows something else, whatever its colour.
                 misfit = (
-                    (seen_luma[p] - luma_gain * known_luma[p] - luma_offset) / scale if plane else float32(0)
+                    (seen_luma[p] - luma_gain * known_luma[p] - luma_offset) * strictness
+                    if plane
+                    else float32(0)
                 )
                 weight = one / (one + error * error + misfit * misfit)
-                weight *= weight if max(seen_luma[p], known_luma[p]) < float32(CLIPPED) else float32(0)
+                weight *= weight * usable[p]
                 total, sum_x, sum_y = total + weight, sum_x + weight * x, sum_y + weight * y
                 sum_xx, sum_xy = sum_xx + weight * x * x, sum_xy + weight * x * y
             if total > 1e-6:

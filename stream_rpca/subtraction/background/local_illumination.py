@@ -11,7 +11,7 @@ import numpy as np
 from numpy import float32
 
 from stream_rpca.frames import BLACK, NEUTRAL, WHITE
-from stream_rpca.kernels import kernel
+from stream_rpca.kernels import Bytes2, Floats1, Floats2, Floats3, kernel
 from stream_rpca.subtraction.background.illumination import CLIPPED
 from stream_rpca.subtraction.mask.components import Components, above
 
@@ -79,11 +79,11 @@ def find_light_field(
     # Light is smooth all over. A way into a blurred object is narrow.
     wide = smooth & above(cv2.blur(smooth, (5, 5)), DENSE * 255)
     regions, unchanged = Components.of(wide), (np.abs(gain) < CHANGED).view(np.uint8)
-    chosen = regions.moments(unchanged)[0] > LEAST_UNCHANGED * gain.size
-    reached = regions.paint(chosen * 1, np.zeros_like(covered))
+    chosen = regions.mean(unchanged) * regions.area > LEAST_UNCHANGED * gain.size
     # Where most of a change is not smooth, the rest is the fringe of an object.
-    changes = Components.of(above(1 - unchanged, 0))
-    reached &= ~changes.paint(changes.mean(smooth) < MOSTLY * 255, np.zeros_like(covered))
+    changes = Components.of(unchanged, 0, 0)
+    fringe = changes.paint(changes.mean(smooth) < MOSTLY * 255, np.zeros_like(covered))
+    reached = regions.paint(chosen, np.zeros_like(covered)) & ~fringe & 1
     if np.count_nonzero(reached > unchanged) < LEAST_LIT * gain.size:
         return None
     weight = reached.astype(float32)
@@ -102,15 +102,15 @@ def _blended(weighted: np.ndarray) -> np.ndarray:
 
 @kernel
 def _smooth(
-    seen: np.ndarray,
-    known: np.ndarray,
-    gain: np.ndarray,
-    level: np.ndarray,
-    reach: np.ndarray,
-    limits: np.ndarray,
-    spread: np.ndarray,
-    tint: np.ndarray,
-    smooth: np.ndarray,
+    seen: Floats3,
+    known: Floats3,
+    gain: Floats2,
+    level: Floats2,
+    reach: Floats2,
+    limits: Floats1,
+    spread: Floats2,
+    tint: Floats3,
+    smooth: Bytes2,
 ) -> None:
     bend, by_reach, by_texture, hue, by_lighter, by_darker = (
         limits[0],

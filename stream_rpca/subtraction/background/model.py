@@ -7,7 +7,7 @@ import numpy as np
 from numpy import float32
 
 from stream_rpca.frames import BLACK, WHITE, Picture
-from stream_rpca.kernels import kernel
+from stream_rpca.kernels import Bytes2, Floats1, Floats2, Plane, Shorts2, kernel
 from stream_rpca.solvers.fast_lift import FIXED_POINT
 from stream_rpca.subtraction.background.illumination import CLIPPED, UNCHANGED, lit
 from stream_rpca.subtraction.background.registration import Warp, warp_column, warp_plane
@@ -227,16 +227,16 @@ def _followed(
 
 @kernel
 def _follow(
-    frame: np.ndarray,
-    image: np.ndarray,
+    frame: Plane,
+    image: Shorts2,
     side: int,
-    terms: np.ndarray,
-    rate: np.ndarray,
-    drift: np.ndarray,
-    local: np.ndarray,
-    rows: np.ndarray,
-    out: np.ndarray,
-    sizes: np.ndarray,
+    terms: Floats1,
+    rate: Floats2,
+    drift: Floats2,
+    local: Floats2,
+    rows: Floats2,
+    out: Shorts2,
+    sizes: Bytes2,
 ) -> None:
     gain, offset, kept_gain, kept_offset, clipped = terms[0], terms[1], terms[2], terms[3], terms[4]
     rates, drifts, extra = rows[0], rows[1], rows[2]

@@ -3,9 +3,9 @@
 import cv2
 import numpy as np
 
-from stream_rpca.frames import Picture
 from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.mask.components import Components, above
+from stream_rpca.subtraction.mask.packing import Pair
 from stream_rpca.subtraction.mask.shadows import remove_shadows
 from stream_rpca.subtraction.mask.thresholds import UNIT
 from stream_rpca.subtraction.stages import Stages
@@ -22,26 +22,28 @@ THIN = 0.6
 """A component that rounding would cut to less than this share keeps its pixels that are evident alone."""
 
 
-def clean(
-    layout: Layout, stages: Stages, raw: np.ndarray, allowed: np.ndarray, frame: Picture, low_rank: Picture
-) -> np.ndarray:
+def clean(layout: Layout, stages: Stages, raw: np.ndarray, allowed: np.ndarray, pair: Pair) -> np.ndarray:
     """Return the mask of a map of evidence. ``allowed`` is 255 where there may be foreground."""
     smooth = cv2.blur(raw, (layout.odd(SMOOTHING),) * 2)
-    mask = above(smooth, UNIT) & allowed
+    smooth &= allowed
+    mask = above(smooth, UNIT)
     if stages.gaps:
-        box = np.ones([layout.odd(side) for side in GAP], np.uint8)
-        mask = cv2.morphologyEx(mask, cv2.MORPH_CLOSE, box) & above(smooth, GAP_EVIDENCE * UNIT) & allowed
+        mask = cv2.morphologyEx(mask, cv2.MORPH_CLOSE, layout.box(*GAP))
+        mask &= above(smooth, GAP_EVIDENCE * UNIT)
     if stages.holes:
-        holes = Components.of(~mask)
-        small = holes.area < 0.05 * layout.shape[0] * layout.shape[1]
-        mask = holes.paint(
-            small & (holes.mean(smooth) > HOLE_EVIDENCE * UNIT) & (holes.mean(allowed) > 250), mask
-        )
-    if stages.shadows and stages.hard_shadows:
-        mask = remove_shadows(layout, mask, frame, low_rank)
-    if stages.rounding:
-        rounded = above(cv2.blur(mask, (layout.odd(ROUNDING),) * 2), MAJORITY * 255)
+        holes = Components.of(mask, 0, 0)
+        if len(holes.table) > 1:
+            small = holes.area < 0.05 * layout.shape[0] * layout.shape[1]
+            holes.paint(
+                small & (holes.mean(smooth) > HOLE_EVIDENCE * UNIT) & (holes.mean(allowed) > 250), mask
+            )
+    parts = Components.of(mask)
+    if stages.shadows and stages.hard_shadows and remove_shadows(layout, mask, parts, pair):
         parts = Components.of(mask)
-        thin = parts.paint(parts.mean(rounded) < THIN * 255, np.zeros_like(mask))
-        mask = (rounded | thin & above(raw, UNIT)) & allowed
+    if stages.rounding:
+        mask = above(cv2.blur(mask, (layout.odd(ROUNDING),) * 2), MAJORITY * 255)
+        thin = parts.paint(parts.mean(mask) < THIN * 255, np.zeros(mask.shape, np.uint8))
+        thin &= above(raw, UNIT)
+        mask |= thin
+        mask &= allowed
     return mask

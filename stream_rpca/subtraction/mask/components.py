@@ -4,16 +4,16 @@ OpenCV's labelling writes an int32 for every pixel, and each use of its labels r
 That took longer than all the other mask steps together.
 """
 
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import cv2
 import numpy as np
+from numpy import uint64
 
-from stream_rpca.kernels import kernel
+from stream_rpca.kernels import Bytes1, Bytes2, Doubles1, Ints2, Plane, kernel
 
 _SQUARE = np.ones((3, 3), np.uint8)
-_ONES = np.uint64(0xFFFFFFFFFFFFFFFF)
+_ONES = uint64(0x0101010101010101)
 
 
 def above(image: np.ndarray, level: float) -> np.ndarray:
@@ -26,128 +26,116 @@ def widened(image: np.ndarray) -> np.ndarray:
     return cv2.dilate(image, _SQUARE)
 
 
-@dataclass(frozen=True)
-class Components:
-    """The 4-connected parts of a mask. Other arrays have one entry for each.
+class Components(NamedTuple):
+    """The 4-connected parts of a mask.
 
     Attributes:
-        runs: int32, with a row (y, first x, last x + 1, component) for each run.
-        area: Pixels.
+        runs: A row (y, first x, last x + 1, component) for each run.
+        table: A row (left, top, right, bottom, area) for each component. Right and bottom are just outside.
     """
 
-    runs: np.ndarray
-    area: np.ndarray
+    runs: np.ndarray = np.empty((0, 4), np.int64)
+    table: np.ndarray = np.empty((0, 5), np.int64)
 
     @classmethod
-    def of(cls, mask: np.ndarray) -> Self:
-        """Label a contiguous mask of 0 and 255."""
-        height, width = mask.shape
-        row = np.zeros(width // 8 * 8 + 8, np.uint8)  # Its padding ends a run at the right edge.
-        room = 16 * height
+    def of(cls, image: np.ndarray, low: int = 1, high: int = 255) -> Self:
+        """Label where a uint8 image is at least ``low`` and at most ``high``."""
+        height, width = image.shape
+        row, room = np.zeros(width // 8 * 8 + 8, np.uint8), 8 * height  # The padding ends a row's last run.
         while True:
-            runs, parents, area = np.empty((room, 4), np.int32), np.empty(room, np.int32), np.zeros(room, int)
-            count, found = _label(mask, row, row.view(np.uint64), runs, parents, area)
+            runs, table = np.empty((room, 4), np.int64), np.empty((room, 5), np.int64)
+            count, found = _label(image, low, high, row, runs, table)
             if count >= 0:
-                return cls(runs[:count], area[:found])
+                return cls(runs[:count].copy(), table[:found].copy())
             room *= 8
+
+    @property
+    def area(self) -> np.ndarray:
+        return self.table[:, 4]
 
     def only(self, chosen: np.ndarray) -> "Components":
         """Return the chosen components, numbered anew."""
         runs = self.runs.compress(chosen.take(self.runs[:, 3]), axis=0)
-        runs[:, 3] = (chosen.cumsum() - 1).take(runs[:, 3])
-        return Components(runs, self.area[chosen])
-
-    def moments(self, image: np.ndarray) -> np.ndarray:
-        """Return the sums of a uint8 image, and of its square, and its greatest value: 3 x components."""
-        totals = np.zeros((3, len(self.area)))
-        _moments(self.runs, image, totals)
-        return totals
+        runs[:, 3] = chosen.nonzero()[0].searchsorted(runs[:, 3])
+        return Components(runs, self.table.compress(chosen, axis=0))
 
     def mean(self, image: np.ndarray) -> np.ndarray:
-        return self.moments(image)[0] / self.area
+        """Return each component's mean of a uint8 image."""
+        means = np.zeros(len(self.table))
+        _mean(self.runs, self.table, image, means)
+        return means
 
-    def boxes(self) -> tuple[np.ndarray, ...]:
-        """Return the left, top, right and bottom edges. The last two are just outside."""
-        runs = self.runs[np.argsort(self.runs[:, 3], kind="stable")]
-        starts = np.searchsorted(runs[:, 3], np.arange(len(self.area)))
-        low, high = np.minimum.reduceat(runs, starts), np.maximum.reduceat(runs, starts)
-        return low[:, 1], low[:, 0], high[:, 2], high[:, 0] + 1
-
-    def paint(self, values: np.ndarray, onto: np.ndarray, shift: int = 0) -> np.ndarray:
-        """Raise each component's pixels in a uint8 image to its value. True stands for 255.
-
-        Args:
-            shift: The image is smaller by 2 to this power.
-        """
-        levels = values.view(np.uint8) * np.uint8(255) if values.dtype == bool else values.astype(np.uint8)
-        _paint(self.runs, levels, shift, onto)
+    def paint(self, chosen: np.ndarray, onto: np.ndarray, shift: int = 0) -> np.ndarray:
+        """Set the chosen components to 255 in a uint8 image, which is smaller by 2 to the power ``shift``."""
+        _paint(self.runs, chosen.astype(np.uint8), shift, onto)
         return onto
 
 
 @kernel
 def _label(
-    mask: np.ndarray,
-    row: np.ndarray,
-    words: np.ndarray,
-    runs: np.ndarray,
-    parents: np.ndarray,
-    area: np.ndarray,
+    image: Plane, low: np.uint8, high: np.uint8, row: Bytes1, runs: Ints2, table: Ints2
 ) -> tuple[int, int]:
     """Return the numbers of runs and of components, or -1 if the runs don't fit."""
-    count = above = 0
-    for y in range(len(mask)):
-        source = mask[y]
-        for x in range(len(source)):
-            row[x] = source[x]
-        first, start = count, -1
+    count = earlier = 0
+    words = row.view(np.uint64)
+    for y in range(len(image)):  # Until the end, a run's last column holds an earlier run that it joins.
+        for x in range(image.shape[1]):
+            row[x] = (image[y, x] >= low) & (image[y, x] <= high)
+        first, start, inside = count, 0, uint64(0)
         for word in range(len(words)):
-            if words[word] == (np.uint64(0) if start < 0 else _ONES):
+            if words[word] == inside * _ONES:
                 continue
-            for x in range(word * 8, word * 8 + 8):
-                if row[x] and start < 0:
+            for step in range(8):
+                x = word * 8 + step
+                if row[x] == inside:
+                    continue
+                inside = uint64(row[x])
+                if inside:
                     start = x
-                elif not row[x] and start >= 0:
-                    if count == len(runs):
-                        return -1, 0
-                    runs[count, 0], runs[count, 1], runs[count, 2], root = y, start, x, count
-                    while above < first and runs[above, 2] <= start:
-                        above += 1
-                    other, parents[count] = above, count
-                    while other < first and runs[other, 1] < x:
-                        theirs = other
-                        while parents[theirs] != theirs:
-                            parents[theirs] = parents[parents[theirs]]
-                            theirs = parents[theirs]
-                        low = min(root, theirs)
-                        parents[root], parents[theirs], root, other = low, low, low, other + 1
-                    count, start = count + 1, -1
-        above = first
+                    continue
+                if count == len(runs):
+                    return -1, 0
+                runs[count, 0], runs[count, 1], runs[count, 2], runs[count, 3] = y, start, x, count
+                while earlier < first and runs[earlier, 2] <= start:
+                    earlier += 1
+                other, root = earlier, count
+                while other < first and runs[other, 1] < x:
+                    theirs = other
+                    while runs[theirs, 3] != theirs:
+                        runs[theirs, 3] = runs[runs[theirs, 3], 3]
+                        theirs = runs[theirs, 3]
+                    least = min(root, theirs)
+                    runs[root, 3], runs[theirs, 3], root, other = least, least, least, other + 1
+                count += 1
+        earlier = first
     found = 0
-    for run in range(count):  # A run's parent comes before it, and so has its number by now.
-        runs[run, 3] = found if parents[run] == run else runs[parents[run], 3]
-        found += parents[run] == run
-        area[runs[run, 3]] += runs[run, 2] - runs[run, 1]
+    for run in range(count):  # The run that it joins has its number by now.
+        y, start, stop = runs[run, 0], runs[run, 1], runs[run, 2]
+        new = runs[run, 3] == run
+        part = runs[run, 3] = found if new else runs[runs[run, 3], 3]
+        entry = table[part]
+        if new:
+            entry[0], entry[1], entry[2], entry[4], found = start, y, stop, 0, found + 1
+        entry[0], entry[2], entry[3] = min(entry[0], start), max(entry[2], stop), y + 1
+        entry[4] += stop - start
     return count, found
 
 
 @kernel
-def _moments(runs: np.ndarray, image: np.ndarray, totals: np.ndarray) -> None:
+def _mean(runs: Ints2, table: Ints2, image: Plane, means: Doubles1) -> None:
     for run in range(len(runs)):
-        values, component = image[runs[run, 0]], runs[run, 3]
-        total = squares = peak = np.int32(0)
-        for x in range(np.uint32(runs[run, 1]), np.uint32(runs[run, 2])):
-            value = np.int32(values[x])
-            total, squares = np.int32(total + value), np.int32(squares + value * value)
-            peak = max(peak, value)
-        totals[0, component] += total
-        totals[1, component] += squares
-        totals[2, component] = max(totals[2, component], peak)
+        values, total = image[runs[run, 0]], np.int32(0)
+        for x in range(uint64(runs[run, 1]), uint64(runs[run, 2])):
+            total = np.int32(total + values[x])
+        means[runs[run, 3]] += total
+    for part in range(len(means)):
+        means[part] /= table[part, 4]
 
 
 @kernel
-def _paint(runs: np.ndarray, values: np.ndarray, shift: int, image: np.ndarray) -> None:
+def _paint(runs: Ints2, chosen: Bytes1, shift: int, image: Bytes2) -> None:
     for run in range(len(runs)):
-        value, row = values[runs[run, 3]], image[runs[run, 0] >> shift]
-        if value:
-            for x in range(np.uint32(runs[run, 1] >> shift), np.uint32((runs[run, 2] - 1 >> shift) + 1)):
-                row[x] = max(row[x], value)
+        if chosen[runs[run, 3]]:
+            row = image[runs[run, 0] >> shift]
+            for x in range(uint64(runs[run, 1] >> shift), uint64((runs[run, 2] - 1 >> shift) + 1)):
+                row[x] = 255

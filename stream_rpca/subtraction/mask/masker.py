@@ -2,29 +2,34 @@
 
 from dataclasses import dataclass, field
 
-import cv2
 import numpy as np
 
 from stream_rpca.analysis.tracking import MAX_OBJECTS, Blob
 from stream_rpca.frames import Picture
 from stream_rpca.subtraction.background.illumination import UNCHANGED, fit_light, lit, sample_cells
 from stream_rpca.subtraction.background.local_illumination import LEAST_LIT, find_light_field
-from stream_rpca.subtraction.background.model import CELL, COLOUR, PIXEL, Background, Expectation
+from stream_rpca.subtraction.background.model import CELL, Background, Expectation
 from stream_rpca.subtraction.layout import Layout
-from stream_rpca.subtraction.mask.candidates import SEEDS, STEPS, Candidates, find_candidates, significance
+from stream_rpca.subtraction.mask.candidates import (
+    CONTRAST,
+    SEEDS,
+    STEPS,
+    find_candidates,
+    noise_factor,
+    significance,
+)
 from stream_rpca.subtraction.mask.cleaning import clean
 from stream_rpca.subtraction.mask.components import Components, above
 from stream_rpca.subtraction.mask.outlines import judge
-from stream_rpca.subtraction.mask.packing import Packing
+from stream_rpca.subtraction.mask.packing import Packing, Pair
 from stream_rpca.subtraction.mask.thresholds import evidence
 from stream_rpca.subtraction.stages import Stages
 
-USUAL_QUINTILE = 0.35
-"""Spreads within which a fifth of the cells lie. Where they don't, the whole frame is noisier than usual."""
+GATE = 1
 LEAST_NOVELTY = 0.25
 """The share of its significance that counts as a component's novelty, even among things of its colour."""
 
-_NOTHING = Components(np.empty((0, 4), np.int32), np.empty(0, int))
+_NOTHING = Components()
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,7 @@ class Detection:
         light: planes x (gain, offset), which bring the background to this frame.
         changed: The share of the cells that neither the background nor light explains.
         parts, blobs: The foreground's components at the working size, and what is known of each.
+        candidates: The groups of changed cells that they were cut from.
     """
 
     light: np.ndarray
@@ -70,11 +76,9 @@ class Masker:
     def light(
         self, seen: np.ndarray, known: np.ndarray, span: float, covered: np.ndarray | None = None
     ) -> np.ndarray:
-        """Return the light that brings the sample ``known`` to ``seen``, where no object covers it."""
-        if covered is not None and (hidden := covered.take(self.sample)).any():
-            seen, known = seen.compress(hidden == 0, axis=1), known.compress(hidden == 0, axis=1)
-        usable = self.stages.illumination and seen.shape[1] >= len(self.sample) / 10
-        return fit_light(seen, known, span) if usable else UNCHANGED
+        """Return the light that brings the cells ``known`` to the sample ``seen``, where no object is."""
+        covered = np.zeros_like(self.roi_cells) if covered is None else covered
+        return fit_light(seen, known, span, self.sample, covered) if self.stages.illumination else UNCHANGED
 
     def detect(
         self, picture: Picture, cells: np.ndarray, background: Background, covered: np.ndarray
@@ -84,80 +88,61 @@ class Masker:
         Args:
             covered: uint8, 255 in the cells where an object was last seen. No light is fitted there.
         """
-        light = self.light(self.sampled(cells), self.sampled(background.cells), background.span, covered)
-        noisier = self._noisier(cells, background, light) / self.sensitivity
-        scores, doubt = self._scores(cells, background.cells, light, background, noisier)
-        if not (changed := _changed(scores)):
-            return Detection(light), Expectation(None, doubt)
-        expected, local = lit(background.cells, light), None
-        if self.stages.local_illumination and _changed(scores & ~covered) > LEAST_LIT:
-            local = find_light_field(cells, expected, noisier * background.spread[CELL], covered)
-        if local:
-            expected = local.lit(expected)
-            scores, doubt = self._scores(cells, expected, UNCHANGED, background, noisier)
-            changed = _changed(scores)
-        if not changed:
-            return Detection(light), Expectation(expected, doubt)
-        found = find_candidates(
-            self.layout, scores, cells, expected, background.spread, doubt, self.sensitivity
-        )
-        packing = Packing(self.layout, found.contrast)
-        error = packing.cells(doubt)
-        luma, colour = (noisier * packing.cells(background.spread[plane]) for plane in (PIXEL, COLOUR))
-        spreads = packing.pixels(luma + error), packing.pixels(colour + error / 2, half=True)
-        frame, low_rank = packing.picture(picture), packing.background(background.image, light, local)
-        parts, blobs = self._components(packing, found, frame, low_rank, spreads, background.span)
-        return Detection(light, changed, parts, blobs, found.parts), Expectation(expected, doubt)
-
-    def _components(
-        self,
-        packing: Packing,
-        found: Candidates,
-        frame: Picture,
-        low_rank: Picture,
-        spreads: tuple[np.ndarray, np.ndarray],
-        span: float,
-    ) -> tuple[Components, list[Blob]]:
-        """Cut the candidates out of the packed pictures, pixel by pixel, and describe each component."""
-        contrast, scores, novelty = (packing.pixels(packing.cells(each), smooth=False) for each in found[:3])
-        allowed = above(contrast, 0)
+        layout, seen, local = self.layout, self.sampled(cells), None
+        light = self.light(seen, background.cells, background.span, covered)
+        noisier = noise_factor(seen, light, background, self.sample) / self.sensitivity
+        base = background.cells, light
+        found = significance(cells, *base, background, noisier, self.roi_cells, covered)
+        # A change that is smaller than the known objects is most likely their steps and their shadows.
+        if self.stages.local_illumination and found.uncovered > max(
+            LEAST_LIT, GATE * (found.changed - found.uncovered)
+        ):
+            expected = lit(*base)
+            if local := find_light_field(cells, expected, noisier * background.spread[CELL], covered):
+                base = local.lit(expected), UNCHANGED
+                found = significance(cells, *base, background, noisier, self.roi_cells, covered)
+        expectation = Expectation(base[0] if local else None, found.doubt)
+        if not found.changed:
+            return Detection(light), expectation
+        candidates = find_candidates(layout, found, cells, *base, background.spread, self.sensitivity)
+        packing = Packing(layout, found.maps[CONTRAST])
+        pair = packing.pair(picture, background.image, light, local)
+        raw, allowed = evidence(packing, pair, found, background, noisier, self.stages)
         if self.roi is not None:
             allowed &= packing.plane(self.roi)
-        raw = evidence(frame, low_rank, contrast | ~allowed, spreads, span, self.stages)
-        mask = clean(self.layout, self.stages, raw, allowed, frame, low_rank)
-        parts = Components.of(mask)
-        total, _, peak = parts.moments(scores) / STEPS
-        kept = (parts.area >= self.layout.smallest) & (peak > SEEDS)
-        if np.count_nonzero(kept) > MAX_OBJECTS:
+        mask = clean(layout, self.stages, raw, allowed, pair)
+        parts, blobs = self._describe(packing, mask, pair, found.maps, background.span)
+        return Detection(light, found.changed, parts, blobs, candidates), expectation
+
+    def _describe(
+        self, packing: Packing, mask: np.ndarray, pair: Pair, maps: np.ndarray, span: float
+    ) -> tuple[Components, list[Blob]]:
+        """Return the packed mask's components that count, in the whole picture, and a blob for each."""
+        packed = Components.of(mask)
+        parts = Components(packed.runs.copy(), packed.table)
+        means = packing.unpack(parts, maps)
+        kept = (parts.area >= self.layout.smallest) & (means[:, 3] > SEEDS * STEPS)
+        if len(kept) > MAX_OBJECTS:
             kept[np.argsort(-parts.area * kept)[MAX_OBJECTS:]] = False
-        parts = parts.only(kept)
-        if not len(parts.area):
-            return parts, []
-        significant = total[kept] / parts.area
-        credit, ghost, light = judge(
-            parts, mask, frame, low_rank, parts.mean(contrast), span, self.layout.scale
-        )
-        novel = credit * np.maximum(parts.mean(novelty) / STEPS, LEAST_NOVELTY * significant)
-        columns = (parts.area, parts.mean(contrast), significant, novel, credit)
-        looks = ghost & self.stages.ghosts, light & self.stages.light_spots
-        parts = Components(packing.unpack(parts.runs), parts.area)
-        rows = zip(*(column.tolist() for column in (*parts.boxes(), *columns, *looks)), strict=True)
-        return parts, [Blob(*row) for row in rows]
-
-    def _scores(
-        self, cells: np.ndarray, base: np.ndarray, light: np.ndarray, background: Background, noisier: float
-    ) -> tuple[np.ndarray, np.ndarray]:
-        scores, doubt = significance(cells, base, light, background, noisier)
-        return scores if self.roi is None else scores & self.roi_cells, doubt
-
-    def _noisier(self, cells: np.ndarray, background: Background, light: np.ndarray) -> float:
-        seen, known, spread = (
-            each.take(self.sample) for each in (cells[0], background.cells[0], background.spread[CELL])
-        )
-        errors = np.abs(seen - light[0, 0] * known - light[0, 1]) / spread
-        errors.partition(len(errors) // 5)
-        return min(max(float(errors[len(errors) // 5]) / USUAL_QUINTILE, 1), 3)
-
-
-def _changed(scores: np.ndarray) -> float:
-    return cv2.countNonZero(above(scores, SEEDS * STEPS)) / scores.size
+        blobs, looks = [], judge(packed, mask, pair, means[:, CONTRAST], span, self.layout.scale)
+        for place in kept.nonzero()[0].tolist():
+            (score, contrast, novelty, _), (credit, ghost, light) = means[place].tolist(), looks[place]
+            novelty = credit * max(novelty, LEAST_NOVELTY * score)
+            ghost, light = ghost and self.stages.ghosts, light and self.stages.light_spots
+            left, top, right, bottom, area = parts.table[place].tolist()
+            blobs.append(
+                Blob(
+                    left,
+                    top,
+                    right,
+                    bottom,
+                    area,
+                    contrast,
+                    score / STEPS,
+                    novelty / STEPS,
+                    credit,
+                    ghost,
+                    light,
+                )
+            )
+        return parts if len(blobs) == len(kept) else parts.only(kept), blobs

@@ -4,12 +4,14 @@ An object has its outline in the frame. A ghost, where the background holds some
 it in the background. A spot of light or shade has a soft outline, or keeps the background's texture.
 """
 
-import numpy as np
+import math
 
-from stream_rpca.frames import Picture
-from stream_rpca.kernels import kernel
-from stream_rpca.subtraction.layout import planes_of
+import numpy as np
+from numpy import int64, uint64
+
+from stream_rpca.kernels import Bytes2, Bytes3, Doubles1, Ints2, kernel
 from stream_rpca.subtraction.mask.components import Components
+from stream_rpca.subtraction.mask.packing import KNOWN, SEEN, Pair
 
 REACH = 2
 """Pixels in the reference picture, on each side of the outline, between which a step is measured."""
@@ -29,100 +31,91 @@ STRONG_GRADIENT = 12
 FAINT_TEXTURE = 100.0
 """Squared grey levels, added so that a few faint gradients can't correlate by chance."""
 
-Planes = tuple[np.ndarray, np.ndarray, np.ndarray]
-
 
 def judge(
-    parts: Components,
-    mask: np.ndarray,
-    frame: Picture,
-    background: Picture,
-    contrast: np.ndarray,
-    span: float,
-    scale: float,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return how far each component's outline speaks for it, up to 1, and which are ghosts and light."""
-    sums, reach = np.zeros((3, len(parts.area))), round(REACH * scale)
-    strong = np.maximum(STRONG_EDGE[0] * span, STRONG_EDGE[1] * contrast).astype(int)
-    _measure(parts.runs, mask, planes_of(frame), planes_of(background), reach, strong, sums)
-    frame_edge, background_edge, residual_edge = sums
-    soft = residual_edge < SOFT_EDGE * frame_edge
-    textured = texture_likeness(parts, mask, frame.y, background.y, 2 * reach) > SAME_TEXTURE
-    credit = np.interp(frame_edge / (background_edge + 1), *NEW_EDGE)
-    return credit, frame_edge < GHOST_EDGE * background_edge, soft | textured
+    parts: Components, mask: np.ndarray, pair: Pair, contrast: np.ndarray, span: float, scale: float
+) -> list[tuple[float, bool, bool]]:
+    """Return how far each component's outline speaks for it, up to 1, and whether it is a ghost, or light."""
+    sums, reach = np.zeros((len(parts.table), 3), np.int64), round(REACH * scale)
+    strong = np.maximum(STRONG_EDGE[1] * contrast, STRONG_EDGE[0] * span)
+    _measure(parts.runs, mask, *pair, reach, strong, sums)
+    (low, high), (least, most) = NEW_EDGE
+    return [
+        (
+            min(least + (most - least) * max(seen / (known + 1) - low, 0) / (high - low), most),
+            seen < GHOST_EDGE * known,
+            changed < SOFT_EDGE * seen or likeness > SAME_TEXTURE,
+        )
+        for (seen, known, changed), likeness in zip(
+            sums.tolist(), texture_likeness(parts, mask, pair, 2 * reach), strict=True
+        )
+    ]
 
 
-def texture_likeness(
-    parts: Components, mask: np.ndarray, frame: np.ndarray, background: np.ndarray, margin: int
-) -> np.ndarray:
-    """Return the correlation of two luma planes' gradients in each component, ``margin`` pixels in."""
-    sums = np.zeros((3, len(parts.area)))
-    _correlate(parts.runs, mask, frame, background, margin, sums)
-    return sums[0] / np.sqrt((sums[1] + FAINT_TEXTURE) * (sums[2] + FAINT_TEXTURE))
+def texture_likeness(parts: Components, mask: np.ndarray, pair: Pair, margin: int) -> list[float]:
+    """Return the correlation of the two pictures' gradients in each component, ``margin`` pixels in."""
+    sums = np.zeros((len(parts.table), 3), np.int64)
+    _correlate(parts.runs, mask, pair.y, margin, sums)
+    return [
+        both / math.sqrt((new + FAINT_TEXTURE) * (old + FAINT_TEXTURE)) for both, new, old in sums.tolist()
+    ]
 
 
 @kernel
 def _measure(
-    runs: np.ndarray,
-    mask: np.ndarray,
-    frame: Planes,
-    background: Planes,
+    runs: Ints2,
+    mask: Bytes2,
+    luma: Bytes3,
+    blue: Bytes3,
+    red: Bytes3,
     reach: int,
-    strong: np.ndarray,
-    sums: np.ndarray,
+    strong: Doubles1,
+    sums: Ints2,
 ) -> None:
+    """Add up the steps across each outline: in the frame, in the background and in the residual."""
     height, width = mask.shape
     for run in range(len(runs)):
-        y, part = runs[run, 0], runs[run, 3]
+        y, start, stop, part = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
         if not reach < y < height - reach - 1:
             continue
-        for x in range(max(runs[run, 1], reach + 1), min(runs[run, 2], width - reach - 1)):
-            if mask[y, x - 1] & mask[y, x + 1] & mask[y - 1, x] & mask[y + 1, x]:
-                continue
-            for dy, dx in ((0, 1), (0, -1), (1, 0), (-1, 0)):
-                y1, x1 = y + (reach + 1) * dy, x + (reach + 1) * dx
-                if mask[y + dy, x + dx] or mask[y1, x1]:
+        most = int(strong[part])
+        for side in range(4):
+            dy, dx = (2 * side - 1, 0) if side < 2 else (0, 2 * side - 5)
+            first, last = stop - 1 if dx > 0 else start, start + 1 if dx < 0 else stop
+            for x in range(max(first, reach + 1), min(last, width - reach - 1)):
+                y1, x1 = uint64(y + (reach + 1) * dy), uint64(x + (reach + 1) * dx)
+                if mask[uint64(y + dy), uint64(x + dx)] or mask[y1, x1]:
                     continue
                 depth = reach
-                while depth and not mask[y - depth * dy, x - depth * dx]:  # A thin part has less inside.
+                while depth and not mask[uint64(y - depth * dy), uint64(x - depth * dx)]:
                     depth -= 1
-                depth = depth if depth == reach else depth // 2
-                y0, x0, seen, known, changed = y - depth * dy, x - depth * dx, 0, 0, 0
-                for plane in range(3):
-                    half, new, old = min(plane, 1), frame[plane], background[plane]
-                    ours = int(np.int32(new[y0 >> half, x0 >> half]) - np.int32(new[y1 >> half, x1 >> half]))
-                    theirs = int(
-                        np.int32(old[y0 >> half, x0 >> half]) - np.int32(old[y1 >> half, x1 >> half])
-                    )
+                depth = depth if depth == reach else depth // 2  # A thin part has less inside.
+                y0, x0, seen, known, changed = uint64(y - depth * dy), uint64(x - depth * dx), 0, 0, 0
+                for index in range(3):
+                    plane, half = luma if index == 0 else blue if index == 1 else red, uint64(index > 0)
+                    a, b, c, d = y0 >> half, x0 >> half, y1 >> half, x1 >> half
+                    ours = int64(plane[SEEN, a, b]) - int64(plane[SEEN, c, d])
+                    theirs = int64(plane[KNOWN, a, b]) - int64(plane[KNOWN, c, d])
                     seen, known, changed = seen + abs(ours), known + abs(theirs), changed + abs(ours - theirs)
-                sums[0, part] += min(seen, strong[part])
-                sums[1, part] += min(known, strong[part])
-                sums[2, part] += min(changed, strong[part])
+                sums[part, 0] += min(seen, most)
+                sums[part, 1] += min(known, most)
+                sums[part, 2] += min(changed, most)
 
 
 @kernel
-def _correlate(
-    runs: np.ndarray,
-    mask: np.ndarray,
-    frame: np.ndarray,
-    background: np.ndarray,
-    margin: int,
-    sums: np.ndarray,
-) -> None:
+def _correlate(runs: Ints2, mask: Bytes2, luma: Bytes3, margin: int, sums: Ints2) -> None:
     for run in range(len(runs)):
         y, part = runs[run, 0], runs[run, 3]
         if y % 2 or not margin <= y < len(mask) - margin:  # Every other row and column is plenty.
             continue
-        both = new = old = 0
         for x in range(runs[run, 1] + margin, runs[run, 2] - margin, 2):
-            if mask[y - margin, x] & mask[y + margin, x]:
+            if mask[uint64(y - margin), uint64(x)] & mask[uint64(y + margin), uint64(x)]:
                 for dy in range(2):
-                    y0, x0, y1, x1 = y - dy, x - 1 + dy, y + dy, x + 1 - dy
-                    seen = int(np.int32(frame[y0, x0]) - np.int32(frame[y1, x1]))
-                    known = int(np.int32(background[y0, x0]) - np.int32(background[y1, x1]))
+                    y0, x0, y1, x1 = uint64(y - dy), uint64(x - 1 + dy), uint64(y + dy), uint64(x + 1 - dy)
+                    seen = int64(luma[SEEN, y0, x0]) - int64(luma[SEEN, y1, x1])
+                    known = int64(luma[KNOWN, y0, x0]) - int64(luma[KNOWN, y1, x1])
                     seen = min(max(seen, -STRONG_GRADIENT), STRONG_GRADIENT)
                     known = min(max(known, -STRONG_GRADIENT), STRONG_GRADIENT)
-                    both, new, old = both + seen * known, new + seen * seen, old + known * known
-        sums[0, part] += both
-        sums[1, part] += new
-        sums[2, part] += old
+                    sums[part, 0] += seen * known
+                    sums[part, 1] += seen * seen
+                    sums[part, 2] += known * known

@@ -7,13 +7,14 @@ region to see.
 
 import cv2
 import numpy as np
-from numpy import float32
+from numpy import float32, uint64
 
-from stream_rpca.frames import BLACK, NEUTRAL, Picture
-from stream_rpca.kernels import kernel
+from stream_rpca.frames import BLACK, NEUTRAL
+from stream_rpca.kernels import Bytes2, Bytes3, Ints2, kernel
 from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.mask.components import Components, above
 from stream_rpca.subtraction.mask.outlines import texture_likeness
+from stream_rpca.subtraction.mask.packing import KNOWN, SEEN, Pair
 
 DEPTHS = (0.28, 1.1)
 """The shares of the background's brightness that a shadow may leave. Its rim takes in some lit ground."""
@@ -33,82 +34,65 @@ RIM = 7
 _SHADE, _SMOOTH_SHADE = 1, 255
 
 
-def remove_shadows(layout: Layout, mask: np.ndarray, frame: Picture, background: Picture) -> np.ndarray:
-    """Return the mask without its shadows."""
-    kinds, parts = np.zeros_like(mask), Components.of(mask)
-    limits = np.array([*DEPTHS, HUE, NEW_EDGE], float32)
-    _mark(
-        parts.runs,
-        frame.y,
-        frame.u,
-        frame.v,
-        background.y,
-        background.u,
-        background.v,
-        limits,
-        kinds,
-    )
+def remove_shadows(layout: Layout, mask: np.ndarray, parts: Components, pair: Pair) -> bool:
+    """Clear the shadows from a mask with these components, and return whether there were any."""
+    kinds = np.zeros(mask.shape, np.uint8)
+    _mark(parts.runs, *pair, kinds)
     # Eroding cuts the threads by which a shadow and its owner's smooth parts hang together.
-    smooth = cv2.erode(above(kinds, _SHADE), layout.box(3))
+    smooth = above(cv2.erode(kinds, layout.box(3)), _SHADE)
     regions = Components.of(smooth)
-    regions = regions.only(regions.area > LEAST_AREA * layout.scale**2)
-    if not len(regions.area):
-        return mask
-    shadows = texture_likeness(regions, smooth, frame.y, background.y, 1) > LIKENESS
-    shadows |= _lying(regions, parts, mask, layout.odd(RIM))
+    large = (regions.area > LEAST_AREA * layout.scale**2).nonzero()[0].tolist()
+    if not large:
+        return False
+    likeness, shadows = texture_likeness(regions, smooth, pair, 1), np.zeros(len(regions.table), bool)
+    for region in large:
+        shadows[region] = likeness[region] > LIKENESS or _lies(regions, region, parts, mask, layout.odd(RIM))
     if not shadows.any():
-        return mask
-    return mask & ~(
-        cv2.dilate(regions.paint(shadows, np.zeros_like(mask)), layout.box(RIM)) & above(kinds, 0)
+        return False
+    mask &= ~(cv2.dilate(regions.paint(shadows, np.zeros_like(mask)), layout.box(RIM)) & above(kinds, 0))
+    return True
+
+
+def _lies(regions: Components, region: int, parts: Components, mask: np.ndarray, rim: int) -> bool:
+    """Tell whether a region lies flat, with open ground below it and an owner that stands above."""
+    left, top, right, bottom, _ = regions.table[region].tolist()
+    if right - left <= FLAT * (bottom - top):
+        return False
+    runs = regions.runs[regions.runs[:, 3] == region].tolist()
+    owner = parts.runs[(parts.runs[:, 0] == top) & (parts.runs[:, 1] <= runs[0][1])][-1, 3]
+    if top - parts.table[owner, 1] <= OWNER * (bottom - top):
+        return False
+    open_below = sum(
+        stop - start - np.count_nonzero(mask[y + rim : y + rim + 1, start:stop]) for y, start, stop, _ in runs
     )
-
-
-def _lying(regions: Components, parts: Components, mask: np.ndarray, rim: int) -> np.ndarray:
-    """Return which regions lie flat, with open ground below them and an owner that stands above."""
-    left, top, right, bottom = regions.boxes()
-    flat = right - left > FLAT * (bottom - top)
-    if not flat.any():
-        return flat
-    shrink = len(mask) / 250
-    tops = regions.mean(parts.paint(parts.boxes()[1] / shrink, np.zeros_like(mask))) * shrink
-    below = np.zeros_like(mask)
-    below[:-rim] = mask[rim:]
-    open_below = regions.area - regions.moments(below)[0] / 255
-    return flat & (top - tops > OWNER * (bottom - top)) & (open_below > OPEN * rim * (right - left))
+    return open_below > OPEN * rim * (right - left)
 
 
 @kernel
-def _mark(
-    runs: np.ndarray,
-    frame_y: np.ndarray,
-    frame_u: np.ndarray,
-    frame_v: np.ndarray,
-    known_y: np.ndarray,
-    known_u: np.ndarray,
-    known_v: np.ndarray,
-    limits: np.ndarray,
-    kinds: np.ndarray,
-) -> None:
-    deepest, mildest, hue, new_edge = limits[0], limits[1], limits[2], limits[3]
+def _mark(runs: Ints2, luma: Bytes3, blue: Bytes3, red: Bytes3, kinds: Bytes2) -> None:
     height, width = kinds.shape
-    black, grey = float32(BLACK), float32(NEUTRAL)
+    black, grey, one = float32(BLACK), float32(NEUTRAL), uint64(1)
     for run in range(len(runs)):
         y = runs[run, 0]
         up, down = max(y - 1, 0), min(y + 1, height - 1)
-        seen, seen_up, seen_down = frame_y[y], frame_y[up], frame_y[down]
-        known, known_up, known_down = known_y[y], known_y[up], known_y[down]
-        u, v, under_u, under_v = frame_u[y >> 1], frame_v[y >> 1], known_u[y >> 1], known_v[y >> 1]
-        for x in range(runs[run, 1], runs[run, 2]):
+        seen, seen_up, seen_down = luma[SEEN, y], luma[SEEN, up], luma[SEEN, down]
+        known, known_up, known_down = luma[KNOWN, y], luma[KNOWN, up], luma[KNOWN, down]
+        u, v, under_u, under_v = (
+            blue[SEEN, y >> 1],
+            red[SEEN, y >> 1],
+            blue[KNOWN, y >> 1],
+            red[KNOWN, y >> 1],
+        )
+        for x in range(uint64(runs[run, 1]), uint64(runs[run, 2])):
             ratio = (float32(seen[x]) - black) / max(float32(known[x]) - black, float32(1))
-            if not deepest < ratio < mildest:
+            if not float32(DEPTHS[0]) < ratio < float32(DEPTHS[1]):
                 continue
-            du = float32(u[x >> 1]) - grey - ratio * (float32(under_u[x >> 1]) - grey)
-            dv = float32(v[x >> 1]) - grey - ratio * (float32(under_v[x >> 1]) - grey)
-            if abs(du) + abs(dv) > hue:
-                continue
-            left, right = max(x - 1, 0), min(x + 1, width - 1)
+            du = float32(u[x >> one]) - grey - ratio * (float32(under_u[x >> one]) - grey)
+            dv = float32(v[x >> one]) - grey - ratio * (float32(under_v[x >> one]) - grey)
+            left, right = max(x, one) - one, min(x + one, uint64(width - 1))
             across = float32(seen[right]) - float32(seen[left])
             across -= ratio * (float32(known[right]) - float32(known[left]))
             along = float32(seen_down[x]) - float32(seen_up[x])
             along -= ratio * (float32(known_down[x]) - float32(known_up[x]))
-            kinds[y, x] = _SMOOTH_SHADE if abs(across) + abs(along) < new_edge else _SHADE
+            kind = _SMOOTH_SHADE if abs(across) + abs(along) < float32(NEW_EDGE) else _SHADE
+            kinds[y, x] = kind if abs(du) + abs(dv) <= float32(HUE) else 0

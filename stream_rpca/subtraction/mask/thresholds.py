@@ -6,10 +6,13 @@ own contrast. So a faint object is cut out as well as a bold one, whose halo and
 
 import cv2
 import numpy as np
-from numpy import float32
+from numpy import float32, uint64
 
-from stream_rpca.frames import BLACK, NEUTRAL, WHITE, Picture
-from stream_rpca.kernels import kernel
+from stream_rpca.frames import BLACK, NEUTRAL, WHITE
+from stream_rpca.kernels import Bytes2, Bytes3, Floats2, Floats3, Ints1, kernel
+from stream_rpca.subtraction.background import model
+from stream_rpca.subtraction.mask.candidates import CONTRAST, Significance
+from stream_rpca.subtraction.mask.packing import KNOWN, SEEN, Packing, Pair
 from stream_rpca.subtraction.stages import Stages
 
 UNIT = 64
@@ -39,124 +42,134 @@ DARK = BLACK - 4
 
 
 def evidence(
-    frame: Picture,
-    low_rank: Picture,
-    contrast: np.ndarray,
-    spreads: tuple[np.ndarray, np.ndarray],
-    span: float,
+    packing: Packing,
+    pair: Pair,
+    found: Significance,
+    background: model.Background,
+    noisier: float,
     stages: Stages,
-) -> np.ndarray:
-    """Return a uint8 map of the frame's size, in which UNIT is the threshold.
-
-    Args:
-        contrast: uint8, that of the candidate at each pixel.
-        spreads: float32, of each pixel's luma and colour.
-    """
-    half, bold = np.empty_like(frame.u), BOLD * span
-    terms = np.array([*COLOUR, *GLARE, bold], float32)
-    _colour(frame.y, frame.u, frame.v, low_rank.y, low_rank.u, low_rank.v, contrast, spreads[1], terms, half)
-    out = cv2.resize(half, frame.shape[::-1])
-    weight = SHADOW_WEIGHT if stages.shadows else 1
-    terms = np.array(
-        [
-            *LUMA,
-            *(TEXTURE if stages.texture else (1e6,) * 3),
-            weight,
-            *SHADOW_DEPTHS,
-            *SHADOW_SHARES,
-            bold,
-            MOST_SHARE,
-            LEAST_SHARE,
-        ],
-        float32,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return packed uint8 maps: the evidence, in which UNIT is the threshold, and 255 in the candidates."""
+    rows, columns, shift = packing.rows, packing.columns, packing.layout.shift
+    half, bold = np.empty(pair.u.shape[1:], np.uint8), BOLD * background.span
+    cells = found.maps[CONTRAST], background.spread, found.doubt, noisier, rows, columns
+    work = np.empty((2, len(columns) << shift), float32)
+    _colour(*pair, *cells, shift - 1, bold, work, half)
+    out, allowed = cv2.resize(half, packing.shape[::-1]), np.empty(packing.shape, np.uint8)
+    _add_luma(
+        pair.y,
+        *cells,
+        shift,
+        bold,
+        stages.texture,
+        SHADOW_WEIGHT if stages.shadows else 1,
+        work,
+        out,
+        allowed,
     )
-    _add_luma(frame.y, low_rank.y, contrast, spreads[0], terms, out)
-    return out
+    return out, allowed
 
 
 @kernel
 def _colour(
-    frame_y: np.ndarray,
-    frame_u: np.ndarray,
-    frame_v: np.ndarray,
-    known_y: np.ndarray,
-    known_u: np.ndarray,
-    known_v: np.ndarray,
-    contrast: np.ndarray,
-    spread: np.ndarray,
-    terms: np.ndarray,
-    out: np.ndarray,
+    luma: Bytes3,
+    blue: Bytes3,
+    red: Bytes3,
+    contrast: Bytes2,
+    spread: Floats3,
+    doubt: Floats2,
+    noisier: float32,
+    rows: Ints1,
+    columns: Ints1,
+    shift: int,
+    bold: float32,
+    work: Floats2,
+    out: Bytes2,
 ) -> None:
     """The change of colour that is left after allowing for more or less light of the same hue."""
-    by_contrast, by_spread, by_signal, glare, by_glare, bold = (
-        terms[0],
-        terms[1],
-        terms[2],
-        terms[3],
-        terms[4],
-        terms[5],
-    )
     one, dark, grey = float32(1), float32(DARK), float32(NEUTRAL)
-    for y in range(out.shape[0]):
-        seen_row, known_row, contrast_row = frame_y[2 * y], known_y[2 * y], contrast[2 * y]
-        for x in range(out.shape[1]):
+    limits, width = work[0], out.shape[1]
+    for y in range(len(out)):
+        if not y & (1 << shift) - 1:
+            row = uint64(rows[y >> shift])
+            for index in range(len(columns)):
+                column = uint64(columns[index])
+                own = float32(contrast[row, column]) or bold
+                usual = noisier * spread[model.COLOUR, row, column] + doubt[row, column] / float32(2)
+                for x in range(1 << shift):
+                    limits[uint64((index << shift) + x)] = COLOUR[0] * min(own, bold) + COLOUR[1] * usual
+        seen_row, known_row = luma[SEEN, 2 * y], luma[KNOWN, 2 * y]
+        for x in range(width):
             seen, known = float32(seen_row[2 * x]), float32(known_row[2 * x])
             faded = one - min(max((seen - dark) / max(known - dark, one), float32(0)), float32(1.5))
-            u, v = float32(known_u[y, x]) - grey, float32(known_v[y, x]) - grey
-            du, dv = float32(frame_u[y, x]) - grey - u, float32(frame_v[y, x]) - grey - v
+            u, v = float32(blue[KNOWN, y, x]) - grey, float32(red[KNOWN, y, x]) - grey
+            du, dv = float32(blue[SEEN, y, x]) - grey - u, float32(red[SEEN, y, x]) - grey - v
             relit_u, relit_v = du + faded * u, dv + faded * v
             change = np.sqrt(min(du * du + dv * dv, relit_u * relit_u + relit_v * relit_v))
-            limit = by_contrast * min(float32(contrast_row[2 * x]), bold) + by_spread * spread[y, x]
-            limit += by_signal * (abs(u) + abs(v)) + by_glare * max(min(seen, known) - glare, float32(0))
+            limit = limits[x] + float32(COLOUR[2]) * (abs(u) + abs(v))
+            limit += float32(GLARE[1]) * max(min(seen, known) - float32(GLARE[0]), float32(0))
             out[y, x] = np.uint8(np.int32(min(float32(UNIT) * change / limit, float32(255))))
 
 
 @kernel
 def _add_luma(
-    frame: np.ndarray,
-    low_rank: np.ndarray,
-    contrast: np.ndarray,
-    spread: np.ndarray,
-    terms: np.ndarray,
-    out: np.ndarray,
+    pair: Bytes3,
+    contrast: Bytes2,
+    spread: Floats3,
+    doubt: Floats2,
+    noisier: float32,
+    rows: Ints1,
+    columns: Ints1,
+    shift: int,
+    bold: float32,
+    by_texture: float32,
+    weight: float32,
+    work: Floats2,
+    out: Bytes2,
+    allowed: Bytes2,
 ) -> None:
     """Add the brightness and texture cues to the colour cue in ``out``, as the length of their vector."""
-    height, width = frame.shape
-    luma_by_contrast, luma_by_spread, luma_by_signal = terms[0], terms[1], terms[2]
-    texture_by_contrast, texture_by_spread, texture_by_signal = terms[3], terms[4], terms[5]
-    weight, mild, faint, bold, most = terms[6], terms[7], terms[9], terms[11], terms[12]
-    one, white, dark = float32(1), float32(WHITE), float32(DARK)
-    by_depth, by_share = (one - weight) / (mild - terms[8]), (one - weight) / (terms[10] - faint)
+    height, width = out.shape
+    one, white, dark, contrasts, spreads = float32(1), float32(WHITE), float32(DARK), work[0], work[1]
+    mild, faint = float32(SHADOW_DEPTHS[0]), float32(SHADOW_SHARES[0])
+    by_depth = (one - weight) / float32(SHADOW_DEPTHS[0] - SHADOW_DEPTHS[1])
+    by_share = (one - weight) / float32(SHADOW_SHARES[1] - SHADOW_SHARES[0])
     for y in range(height):
+        if not y & (1 << shift) - 1:
+            row = uint64(rows[y >> shift])
+            for index in range(len(columns)):
+                column = uint64(columns[index])
+                own = float32(contrast[row, column]) or float32(256)
+                usual = noisier * spread[model.PIXEL, row, column] + doubt[row, column]
+                for x in range(1 << shift):
+                    contrasts[uint64((index << shift) + x)], spreads[uint64((index << shift) + x)] = (
+                        own,
+                        usual,
+                    )
+        for x in range(width):
+            allowed[y, x] = 255 if contrasts[x] < float32(256) else 0
         up, down = max(y - 1, 0), min(y + 1, height - 1)
-        seen_row, seen_up, seen_down = frame[y], frame[up], frame[down]
-        known_row, known_up, known_down = low_rank[y], low_rank[up], low_rank[down]
-        spread_row, contrast_row, out_row = spread[y], contrast[y], out[y]
+        seen_row, seen_up, seen_down = pair[SEEN, y], pair[SEEN, up], pair[SEEN, down]
+        known_row, known_up, known_down, out_row = pair[KNOWN, y], pair[KNOWN, up], pair[KNOWN, down], out[y]
         for left in range(width - 2):
             x = left + 1
             seen = max(min(float32(seen_row[x]), white) - dark, one)
             known = max(min(float32(known_row[x]), white) - dark, one)
-            ratio, own, usual = seen / known, float32(contrast_row[x]), spread_row[x]
-            share = min(own, max(bold, terms[13] * own))
+            ratio, own, usual = seen / known, contrasts[x], spreads[x]
+            share = min(own, max(bold, float32(LEAST_SHARE) * own))
 
             deep = max((mild - ratio) * by_depth, ((known - seen) / own - faint) * by_share)
             counts = min(max(weight + deep, weight), one) if ratio < one else one
-            limit = min(
-                luma_by_contrast * share + luma_by_spread * usual + luma_by_signal * known,
-                max(most * own, float32(1.5) * usual),
-            )
-            luma = counts * (seen - known) / limit
+            limit = float32(LUMA[0]) * share + float32(LUMA[1]) * usual + float32(LUMA[2]) * known
+            luma = counts * (seen - known) / min(limit, max(float32(MOST_SHARE) * own, float32(1.5) * usual))
 
             across = float32(known_row[left + 2]) - float32(known_row[left])
             along = float32(known_down[x]) - float32(known_up[x])
             gain = min(max(ratio, float32(0.3)), float32(1.5))
             texture = abs(float32(seen_row[left + 2]) - float32(seen_row[left]) - gain * across)
             texture += abs(float32(seen_down[x]) - float32(seen_up[x]) - gain * along)
-            texture /= (
-                texture_by_contrast * share
-                + texture_by_spread * usual
-                + texture_by_signal * (abs(across) + abs(along))
-            )
+            limit = float32(TEXTURE[0]) * share + float32(TEXTURE[1]) * usual
+            texture *= by_texture / (limit + float32(TEXTURE[2]) * (abs(across) + abs(along)))
 
             colour = float32(out_row[x]) * float32(1 / UNIT)
             length = np.sqrt(luma * luma + colour * colour + texture * texture)

@@ -1,0 +1,48 @@
+"""The threads that share a window's work."""
+
+import functools
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Output = TypeVar("Output")
+
+MOST_THREADS = 8
+"""The default's cap: past this, decoding and the serial steps set the pace."""
+PIXELS_A_THREAD = 200_000
+"""With less of each frame than this, threads lose more time in passing the GIL than they gain."""
+
+
+def cores() -> int:
+    """Return how many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@functools.cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Keep BLAS's threads, which spin while they wait, from fighting ours over small matrices."""
+    return _blas().limit(limits=1)
+
+
+class Workers:
+    """A thread pool of our own: numba's parallel layer aborts when two threads enter it."""
+
+    def __init__(self, threads: int | None, pixels: int) -> None:
+        self.count = threads or max(min(cores(), MOST_THREADS, pixels // PIXELS_A_THREAD), 1)
+        self._pool = ThreadPoolExecutor(self.count, "separate") if self.count > 1 else None
+
+    def map(self, function: Callable[[Item], Output], items: Iterable[Item]) -> list[Output]:
+        return list(self._pool.map(function, items) if self._pool else map(function, items))
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
