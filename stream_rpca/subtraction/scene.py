@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from stream_rpca.analysis.tracking import Sighting, Tracker
-from stream_rpca.frames import BLACK, Frame, Picture
+from stream_rpca.frames import Frame, Picture
 from stream_rpca.kernels import load_kernels
 from stream_rpca.settings import SubtractionSettings
 from stream_rpca.subtraction.background.bootstrap import Bootstrap
@@ -44,7 +44,7 @@ class Examined:
         picture: The frame at the working size and in the background's place.
         image: The background that it was compared with.
         sample: Its cells that the light is fitted on.
-        level: How brightly the scene is lit, in grey levels above black.
+        exposure: The background's, at the time.
     """
 
     frame: Frame
@@ -52,7 +52,7 @@ class Examined:
     warp: Warp | None
     image: np.ndarray
     sample: np.ndarray
-    level: float
+    exposure: float
     found: Detection
     sightings: list[Sighting] = field(default_factory=list)
 
@@ -188,10 +188,12 @@ class Scene:
             picture = layout.picture(warp_column(layout, layout.column(picture), warp, onto=self._known))
         cells = layout.cells(picture)
         found, expected = self.masker.detect(picture, cells, background, self._covered)
-        gain, offset = found.light[0].tolist()
-        level = max(gain * background.level + offset - BLACK, BLACK)
         sample = self.masker.sampled(cells)
-        return Examined(frame, picture, warp, background.image, sample, level, found), cells, expected
+        return (
+            Examined(frame, picture, warp, background.image, sample, background.exposure, found),
+            cells,
+            expected,
+        )
 
     def _learn(self, examined: Examined, cells: np.ndarray, expected: Expectation) -> None:
         frame, found, background = examined.frame, examined.found, self.background

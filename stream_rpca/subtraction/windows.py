@@ -121,7 +121,7 @@ class SlidingWindow:
             max(examined.found.changed - examined.found.parts.area[known].sum() / pixels, 0)
             for examined, known in zip(self._window, arrived, strict=True)
         ]
-        levels = [examined.level for examined in self._window]
+        levels = [examined.exposure for examined in self._window]
         kappa = self.fitter.kappa(len(levels), 1 - min(levels) / max(levels))
         if not self.fitter.may_leave_side(changed, kappa):
             return

@@ -8,22 +8,22 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from numpy import float32
+from numpy import float32, uint64
 
 from stream_rpca.frames import BLACK, NEUTRAL, WHITE
 from stream_rpca.kernels import Bytes2, Floats1, Floats2, Floats3, kernel
 from stream_rpca.subtraction.background.illumination import CLIPPED
 from stream_rpca.subtraction.mask.components import Components, above
 
-MOST_COLUMNS = 180
+MOST_COLUMNS = 100
 """Larger grids are shrunk to this, because light spreads with the view and not with its pixels."""
 VEIL = 8
 """Grey levels added to both sides of the ratio, so that noise in the dark isn't a large gain."""
 BEND = (3.5, 0.08, 0.25)
 """The largest second difference of the log gain that is smooth: a constant, a share of the gain's range
 nearby, and a share of the background's own second difference, which an object would have wiped out."""
-TINT = (4.0, 0.5, 0.5)
-"""The colour that light may add: grey levels, and shares of the brightening and of the darkening."""
+TINT = (4.0, 0.5)
+"""The colour that light may add: grey levels, and a share of the change of brightness."""
 CHANGED = 0.05
 """The log gain under which a cell counts as unchanged."""
 LEAST_UNCHANGED = 0.01
@@ -74,7 +74,7 @@ def find_light_field(
     gain = cv2.log(np.clip(seen[0], BLACK, WHITE) - ZEROS[0]) - level
     reach = cv2.morphologyEx(gain, cv2.MORPH_GRADIENT, np.ones((7, 7), np.uint8))
     tint, smooth = np.zeros((2, *gain.shape), float32), np.zeros_like(covered)
-    _smooth(seen, known, gain, level, reach, np.array([*BEND, *TINT], float32), spread, tint, smooth)
+    _smooth(seen, known, gain, level, reach, spread, tint, smooth)
     smooth &= ~covered
     # Light is smooth all over. A way into a blurred object is narrow.
     wide = smooth & above(cv2.blur(smooth, (5, 5)), DENSE * 255)
@@ -107,41 +107,31 @@ def _smooth(
     gain: Floats2,
     level: Floats2,
     reach: Floats2,
-    limits: Floats1,
     spread: Floats2,
     tint: Floats3,
     smooth: Bytes2,
 ) -> None:
-    bend, by_reach, by_texture, hue, by_lighter, by_darker = (
-        limits[0],
-        limits[1],
-        limits[2],
-        limits[3],
-        limits[4],
-        limits[5],
-    )
     rows, columns = gain.shape
     two, grey, zero = float32(2), float32(NEUTRAL), float32(BLACK - VEIL)
     for y in range(rows):
-        up, down = max(y - 1, 0), min(y + 1, rows - 1)
+        j = uint64(min(max(y, 1), rows - 2))  # A cell on the border bends as its neighbour does.
+        up, down = uint64(j - 1), uint64(j + 1)
         for x in range(columns):
-            left, right = max(x - 1, 0), min(x + 1, columns - 1)
+            i = uint64(min(max(x, 1), columns - 2))
+            left, right = uint64(i - 1), uint64(i + 1)
             ours = max(
-                abs(gain[y, left] + gain[y, right] - two * gain[y, x]),
-                abs(gain[up, x] + gain[down, x] - two * gain[y, x]),
+                abs(gain[y, left] + gain[y, right] - two * gain[y, i]),
+                abs(gain[up, x] + gain[down, x] - two * gain[j, x]),
             )
             theirs = max(
-                abs(level[y, left] + level[y, right] - two * level[y, x]),
-                abs(level[up, x] + level[down, x] - two * level[y, x]),
+                abs(level[y, left] + level[y, right] - two * level[y, i]),
+                abs(level[up, x] + level[down, x] - two * level[j, x]),
             )
-            change = seen[0, y, x] - known[0, y, x]
-            ratio = (seen[0, y, x] - zero) / max(known[0, y, x] - zero, float32(VEIL))
-            u = seen[1, y, x] - grey - ratio * (known[1, y, x] - grey)
-            v = seen[2, y, x] - grey - ratio * (known[2, y, x] - grey)
-            tint[0, y, x], tint[1, y, x] = u, v
-            if (seen[0, y, x] > CLIPPED and change > 0) or ours < bend * spread[y, x] / max(
-                known[0, y, x] - zero, float32(VEIL)
-            ) + by_reach * reach[y, x] + by_texture * theirs:
-                smooth[y, x] = (
-                    255 if abs(u) + abs(v) < hue + max(by_lighter * change, -by_darker * change) else 0
-                )
+            change, inverse = seen[0, y, x] - known[0, y, x], 1 / max(known[0, y, x] - zero, float32(VEIL))
+            ratio = (seen[0, y, x] - zero) * inverse
+            u = tint[0, y, x] = seen[1, y, x] - grey - ratio * (known[1, y, x] - grey)
+            v = tint[1, y, x] = seen[2, y, x] - grey - ratio * (known[2, y, x] - grey)
+            allowed = BEND[0] * spread[y, x] * inverse + BEND[1] * reach[y, x] + BEND[2] * theirs
+            is_smooth = (ours < allowed) | (seen[0, y, x] > CLIPPED) & (change > 0)
+            same_hue = abs(u) + abs(v) < TINT[0] + TINT[1] * abs(change)
+            smooth[y, x] = 255 if is_smooth & same_hue else 0

@@ -73,11 +73,12 @@ class Background:
         cells: The image's cells, float32.
         spread: float32, planes x cells: the usual size of the residual where there is no object.
         span: Grey levels between the scene's dark and bright parts.
-        level: Its mean luma.
+        exposure: The product of the overall changes of light that it has followed.
     """
 
     def __init__(self, layout: Layout, column: np.ndarray, spread: np.ndarray) -> None:
         self._layout, self._usual, self._unlearnt = layout, spread, 0.0
+        self.exposure = 1.0
         self.replace(column)
 
     @classmethod
@@ -137,6 +138,9 @@ class Background:
             rate = np.maximum(rate, for_image * unsure / (unsure + (TRUST * self.spread[CELL]) ** 2))
         if taken is not None:
             rate[taken] = 1
+        if relit:
+            before, after = (max(cv2.mean(each[0])[0] - BLACK, BLACK) for each in (self.cells, overall))
+            self.exposure *= after / before
         self.cells = (overall if relit else self.cells) + rate * residual + np.maximum(rate, drift) * local
         if whole:
             more = _rate(self._unlearnt, FOLLOW_SECONDS) / _rate(seconds, FOLLOW_SECONDS)
@@ -191,7 +195,7 @@ class Background:
     def _derive(self) -> None:
         pooled = np.array([cv2.blur(plane, (3, 3)) for plane in self._usual])
         self.spread = np.maximum(np.maximum(pooled * float32(POOL), self._usual), LEAST_SPREAD)
-        self.span, self.level = span_of(self.cells), cv2.mean(self.cells[0])[0]
+        self.span = span_of(self.cells)
 
 
 def span_of(cells: np.ndarray) -> float:

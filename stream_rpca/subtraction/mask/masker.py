@@ -25,7 +25,9 @@ from stream_rpca.subtraction.mask.packing import Packing, Pair
 from stream_rpca.subtraction.mask.thresholds import evidence
 from stream_rpca.subtraction.stages import Stages
 
-GATE = 1
+SHADOWS = 1, 0.05
+"""No local light is sought for a change that the known objects' steps and shadows may explain: one of up to
+this many times their area, and this share of the frame."""
 LEAST_NOVELTY = 0.25
 """The share of its significance that counts as a component's novelty, even among things of its colour."""
 
@@ -93,10 +95,8 @@ class Masker:
         noisier = noise_factor(seen, light, background, self.sample) / self.sensitivity
         base = background.cells, light
         found = significance(cells, *base, background, noisier, self.roi_cells, covered)
-        # A change that is smaller than the known objects is most likely their steps and their shadows.
-        if self.stages.local_illumination and found.uncovered > max(
-            LEAST_LIT, GATE * (found.changed - found.uncovered)
-        ):
+        shadows = min(SHADOWS[0] * (found.changed - found.uncovered), SHADOWS[1])
+        if self.stages.local_illumination and found.uncovered > max(LEAST_LIT, shadows):
             expected = lit(*base)
             if local := find_light_field(cells, expected, noisier * background.spread[CELL], covered):
                 base = local.lit(expected), UNCHANGED
