@@ -43,6 +43,7 @@ class Progress(Observer):
         self._bar: Any = None
         self._done, self._total = 0, 0
         self._began = self._printed = time.monotonic()
+        self._compiling = False
         self._searched_before: float | None = None
 
     def started(self, source: Source, summary: Summary) -> None:
@@ -52,9 +53,13 @@ class Progress(Observer):
             return
         length = f", about {self._total:,} frames" if self._total else ""
         _say(f"{source.name}: {summary.width}x{summary.height} at {float(source.rate):.4g} frames/s{length}")
-        announce_compiling(_say)
+        announce_compiling(self._announce)
         if sys.stderr.isatty() and not self._in_pieces:
             self._bar = _bar(total=self._total or None, unit=" frames", miniters=1)
+
+    def _announce(self, line: str) -> None:
+        self._compiling = True
+        self.told(line)
 
     def advanced(self, result: Result) -> None:
         if self.interrupted:

@@ -30,18 +30,18 @@ def objective_excess(frames: list[Frame], photo: np.ndarray, settings: Settings)
     pictures = [layout.fitted(frame.picture) for frame in frames[-settings.window :]]
     light = np.stack(
         [
-            masker.light(masker.sampled(layout.cells(each)), masker.sampled(known), span_of(known))
+            masker.light(masker.sampled(layout.cells(each)), known, span_of(known))
             for each in pictures
         ],
         axis=1,
     )
     background = layout.column(pictured).astype(np.int16)
     fitter = Fitter(layout, None, settings, "pcps", Workers(1, layout.size))
-    fast = fitter.fit(Window(pictures, background * FIXED_POINT, light, 0))
+    kappa = fitter.kappa(len(pictures), 0)
+    fast = fitter.fit(Window(pictures, background * FIXED_POINT, light, 0), kappa)
     data = np.column_stack([layout.column(each) for each in pictures]).astype(float)
     light = np.repeat(light, [span.stop - span.start for span in layout.spans], axis=0)
     side = light[..., 0] * background[:, None] + light[..., 1]
-    kappa = default_kappa(len(pictures)) if settings.kappa is None else settings.kappa
 
     def objective(low_rank: np.ndarray) -> float:
         norms = np.linalg.norm(low_rank, "nuc") + kappa * np.linalg.norm(low_rank - side, "nuc")
