@@ -5,6 +5,7 @@ import dataclasses
 import difflib
 import os
 import re
+import sys
 from collections.abc import Collection
 from typing import Any, NoReturn
 
@@ -97,6 +98,7 @@ def settings_from(namespace: argparse.Namespace) -> Settings:
 
 def spare_library_threads(blas: bool = True) -> None:
     """Keep OpenCV and BLAS from starting threads that would only fight ours. Call it before they load."""
+    sys.setswitchinterval(0.0005)  # Or decoding stands still while another thread imports.
     os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
     if blas:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -115,17 +115,12 @@ class SlidingWindow:
         self._tracks, self._known = self.scene.tracker.saved(), copy.copy(self.scene.background)
 
     def _solve(self, recent: list[Examined]) -> None:
-        scene, pixels = self.scene, math.prod(self.scene.layout.shape)
-        arrived = [examined.arrived() for examined in self._window]
-        changed = [
-            max(examined.found.changed - examined.found.parts.area[known].sum() / pixels, 0)
-            for examined, known in zip(self._window, arrived, strict=True)
-        ]
-        levels = [examined.exposure for examined in self._window]
-        kappa = self.fitter.kappa(len(levels), 1 - min(levels) / max(levels))
-        if not self.fitter.may_leave_side(changed, kappa):
+        scene, exposures = self.scene, [examined.exposure for examined in self._window]
+        kappa = self.fitter.kappa(len(exposures), 1 - min(exposures) / max(exposures))
+        if not self.fitter.may_leave_side([examined.found.uncovered for examined in self._window], kappa):
             return
         background, masker = scene.background, scene.masker
+        arrived = [examined.arrived() for examined in self._window]
         light = np.array(
             [
                 masker.light(

@@ -19,6 +19,8 @@ from stream_rpca.sources.video.frame_loss import LONGEST_REORDER
 from stream_rpca.sources.video.scan import clocked, try_decode
 from stream_rpca.sources.video.timestamps import LONGEST_PAUSE
 
+SPARSE = 8
+"""With this many frames for each picture of a sample, those that no other depends on can be skipped."""
 _ONE_FRAME_A_PACKET = ("h264", "hevc", "mjpeg", "vp9", "av1", "libdav1d", "prores", "ffv1", "rawvideo")
 
 
@@ -89,8 +91,8 @@ def sample_pictures(
 ) -> Iterator[av.VideoFrame]:
     """Yield up to ``count`` frames spread over a period, decoding about ``budget`` frames at most.
 
-    If the whole period is too costly, frames that no other depends on are skipped, and the budget is shared
-    between the key frames: decoding runs on from each for as long as its share lasts.
+    If the whole period is too costly, the budget is shared between the key frames: decoding runs on from
+    each for as long as its share lasts.
     """
     groups, (start, stop) = _find_groups(path, fps, period) if count > 0 else ([], period)
     if not groups:
@@ -103,7 +105,8 @@ def sample_pictures(
     if len(groups) == most:
         share = 1 if thrifty else share
     spacing, taken = (stop - start) / count or 1, set()
-    for time, frame in _decode_groups(path, fps, groups, share, thrifty):
+    sparse = thrifty or sum(group.length for group in groups) > SPARSE * count
+    for time, frame in _decode_groups(path, fps, groups, share, sparse):
         place = min(count - 1, int((time - start) / spacing + 1e-6))
         if start - 1e-3 <= time <= stop and place not in taken and not frame.is_corrupt:
             taken.add(place)
@@ -128,12 +131,12 @@ def _find_groups(
 
 
 def _decode_groups(
-    path: Path, fps: Fraction | None, groups: list[_Group], share: int, thrifty: bool
+    path: Path, fps: Fraction | None, groups: list[_Group], share: int, sparse: bool
 ) -> Iterator[tuple[float, av.VideoFrame]]:
     with Container(path) as container:
         codec, packets = container.stream.codec_context, clocked(container, container.rate_with(fps))
         codec.thread_count = 1
-        codec.skip_frame = "NONREF" if thrifty else "DEFAULT"
+        codec.skip_frame = "NONREF" if sparse else "DEFAULT"
         for group in groups:
             times: dict[int | None, float] = {}
             decoded = 0

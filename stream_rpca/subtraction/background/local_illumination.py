@@ -11,7 +11,7 @@ import numpy as np
 from numpy import float32, uint64
 
 from stream_rpca.frames import BLACK, NEUTRAL, WHITE
-from stream_rpca.kernels import Bytes2, Floats1, Floats2, Floats3, kernel
+from stream_rpca.kernels import Bytes2, Floats2, Floats3, kernel
 from stream_rpca.subtraction.background.illumination import CLIPPED
 from stream_rpca.subtraction.mask.components import Components, above
 

@@ -1,5 +1,6 @@
 """The maintained background, which is PCPS's side information, and how much each place usually varies."""
 
+import math
 from typing import NamedTuple
 
 import cv2
@@ -7,7 +8,7 @@ import numpy as np
 from numpy import float32
 
 from stream_rpca.frames import BLACK, WHITE, Picture
-from stream_rpca.kernels import Bytes2, Floats1, Floats2, Plane, Shorts2, kernel
+from stream_rpca.kernels import Bytes2, Floats1, Floats2, Floats3, Plane, Shorts2, kernel
 from stream_rpca.solvers.fast_lift import FIXED_POINT
 from stream_rpca.subtraction.background.illumination import CLIPPED, UNCHANGED, lit
 from stream_rpca.subtraction.background.registration import Warp, warp_column, warp_plane
@@ -116,39 +117,41 @@ class Background:
                 learn, and where the image is to take the frame's pixels at once.
         """
         for_spread, for_image, taken = shares
+        probes = [gain * level + offset - level for gain, offset in light.tolist() for level in (64, 192)]
+        relit = not fixed and max(map(abs, probes)) > RELIGHT_LEVELS
         overall = lit(self.cells, light)
         expected = overall if expectation.cells is None else expectation.cells
-        residual, local = cells - expected, expected - overall
-        clipped = np.minimum(cells[0], overall[0]) >= CLIPPED
-        residual[0][clipped] = local[0][clipped] = 0
-        usual = self._usual.copy()
-        usual[:PIXEL] = _followed(
-            usual[:PIXEL], deviations(residual), LEAST_SPREAD[:PIXEL], for_spread, seconds
-        )
-
-        probes = np.array([[64, 192], [1, 1]], float32)
-        relit = not fixed and np.abs(light @ probes - probes[0]).max() > RELIGHT_LEVELS
-        self._unlearnt += seconds
-        whole = relit or taken is not None or self._unlearnt * PIXEL_RATE >= picture.y.size
+        if relit:
+            before, after = (max(cv2.mean(each[0])[0] - BLACK, BLACK) for each in (self.cells, overall))
+            self.exposure *= after / before
         # Where it is covered, the image takes only the change of light.
-        rate = np.zeros_like(for_image) if fixed else for_image * _rate(seconds, FOLLOW_SECONDS)
         drift = 0 if fixed else _rate(seconds, FOLLOW_SECONDS)
+        rate = for_image * float32(drift)
         if relit:  # Where the relit image is less certain than the frame, the frame counts for more.
             unsure = expectation.doubt**2
             rate = np.maximum(rate, for_image * unsure / (unsure + (TRUST * self.spread[CELL]) ** 2))
         if taken is not None:
             rate[taken] = 1
-        if relit:
-            before, after = (max(cv2.mean(each[0])[0] - BLACK, BLACK) for each in (self.cells, overall))
-            self.exposure *= after / before
-        self.cells = (overall if relit else self.cells) + rate * residual + np.maximum(rate, drift) * local
-        if whole:
+        base, self.cells = overall if relit else self.cells, np.empty_like(cells)
+        local, sizes = np.empty_like(cells), np.empty_like(self._usual)
+        _follow_cells(cells, overall, expected, base, rate, drift, self.cells, local, sizes)
+        sizes[WIDE] = cv2.blur(sizes[CELL], (3, 3))
+        periods = [seconds] * PIXEL + [0]
+
+        self._unlearnt += seconds
+        if relit or taken is not None or self._unlearnt * PIXEL_RATE >= picture.y.size:
             more = _rate(self._unlearnt, FOLLOW_SECONDS) / _rate(seconds, FOLLOW_SECONDS)
-            rate = np.minimum(rate * more, 1)
-            sizes = self._follow(picture, light, relit, rate, np.maximum(rate, drift * more), local)
-            usual[PIXEL] = _followed(usual[PIXEL], sizes, LEAST_SPREAD[PIXEL], for_spread, self._unlearnt)
-            self._unlearnt = 0
-        self._usual = usual * np.sqrt(light[0, 0]) if relit else usual  # As the noise of light does.
+            rate = np.minimum(rate * float32(more), 1)
+            sizes[PIXEL] = self._follow(picture, light, relit, rate, np.maximum(rate, drift * more), local)
+            periods[PIXEL], self._unlearnt = self._unlearnt, 0
+        else:
+            sizes[PIXEL] = 0
+        rates = np.array(
+            [(_rate(each, RISE_SECONDS), _rate(each, FALL_SECONDS)) for each in periods], float32
+        )
+        gain = math.sqrt(light[0, 0]) if relit else 1  # As the noise of light does.
+        _follow_spread(self._usual, for_spread, rates, gain, sizes)
+        self._usual = sizes
         self._derive()
 
     def move(self, warp: Warp, frame: np.ndarray) -> None:
@@ -193,8 +196,8 @@ class Background:
         return means / 2
 
     def _derive(self) -> None:
-        pooled = np.array([cv2.blur(plane, (3, 3)) for plane in self._usual])
-        self.spread = np.maximum(np.maximum(pooled * float32(POOL), self._usual), LEAST_SPREAD)
+        self.spread = np.empty_like(self._usual)
+        _pool(self._usual, self.spread)
         self.span = span_of(self.cells)
 
 
@@ -216,17 +219,68 @@ def render(layout: Layout, image: np.ndarray, light: np.ndarray) -> np.ndarray:
     return column
 
 
-def _rate(seconds: float, constant: float) -> float32:
-    return float32(min(1 - np.exp(-seconds / constant), FASTEST))
+def _rate(seconds: float, constant: float) -> float:
+    return min(-math.expm1(-seconds / constant), FASTEST)
 
 
-def _followed(
-    usual: np.ndarray, sizes: np.ndarray, least: np.ndarray, shares: np.ndarray, seconds: float
-) -> np.ndarray:
-    step = np.minimum(sizes, OUTLIER * np.maximum(usual, least)) - usual
-    return usual + shares * np.maximum(
-        step * _rate(seconds, RISE_SECONDS), step * _rate(seconds, FALL_SECONDS)
-    )
+@kernel
+def _follow_cells(
+    seen: Floats3,
+    overall: Floats3,
+    expected: Floats3,
+    base: Floats3,
+    rate: Floats2,
+    drift: float32,
+    out: Floats3,
+    local: Floats3,
+    sizes: Floats3,
+) -> None:
+    """Write the new cells, the part of the change that is local light, and the residual for the spread."""
+    for plane in range(3):
+        clipped = float32(1000 if plane else CLIPPED)
+        for y in range(len(rate)):
+            for x in range(rate.shape[1]):
+                usable = float32(min(seen[plane, y, x], overall[plane, y, x]) < clipped)
+                local[plane, y, x] = usable * (expected[plane, y, x] - overall[plane, y, x])
+                sizes[plane, y, x] = usable * (seen[plane, y, x] - expected[plane, y, x])
+            for x in range(rate.shape[1]):
+                light = max(rate[y, x], drift) * local[plane, y, x]
+                out[plane, y, x] = base[plane, y, x] + rate[y, x] * sizes[plane, y, x] + light
+    for y in range(len(rate)):
+        for x in range(rate.shape[1]):
+            sizes[COLOUR, y, x] = np.sqrt(sizes[1, y, x] * sizes[1, y, x] + sizes[2, y, x] * sizes[2, y, x])
+
+
+@kernel
+def _follow_spread(usual: Floats3, shares: Floats2, rates: Floats2, gain: float32, sizes: Floats3) -> None:
+    """Replace the residuals in ``sizes`` with the spread that has learnt from them."""
+    for plane in range(len(usual)):
+        least, rise, fall = LEAST_SPREAD[plane, 0, 0], rates[plane, 0], rates[plane, 1]
+        for y in range(len(shares)):
+            for x in range(shares.shape[1]):
+                old = usual[plane, y, x]
+                step = min(abs(sizes[plane, y, x]), float32(OUTLIER) * max(old, least)) - old
+                sizes[plane, y, x] = gain * (old + shares[y, x] * max(step * rise, step * fall))
+
+
+@kernel
+def _pool(usual: Floats3, spread: Floats3) -> None:
+    planes, rows, columns = usual.shape
+    for plane in range(planes):
+        least, share = LEAST_SPREAD[plane, 0, 0], float32(POOL / 9)
+        for y in range(rows):
+            up, here, down = usual[plane, max(y - 1, 0)], usual[plane, y], usual[plane, min(y + 1, rows - 1)]
+            out = spread[plane, y]
+            for x in range(columns - 2):
+                total = up[x] + here[x] + down[x] + up[x + 1] + here[x + 1] + down[x + 1]
+                total += up[x + 2] + here[x + 2] + down[x + 2]
+                out[x + 1] = max(max(share * total, here[x + 1]), least)
+            out[0], out[columns - 1] = max(here[0], least), max(here[columns - 1], least)
+            if columns > 2:
+                out[0], out[columns - 1] = (
+                    max(out[0], POOL * out[1]),
+                    max(out[columns - 1], POOL * out[columns - 2]),
+                )
 
 
 @kernel

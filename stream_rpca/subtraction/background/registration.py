@@ -2,9 +2,9 @@
 
 import cv2
 import numpy as np
-from numpy import float32
+from numpy import float32, uint64
 
-from stream_rpca.kernels import Doubles1, Doubles2, Floats2, Ints2, Plane, kernel
+from stream_rpca.kernels import Doubles1, Floats2, Ints2, Plane, kernel
 from stream_rpca.subtraction.background.camera_motion import CornerTracker, Warp
 from stream_rpca.subtraction.layout import Layout, padded
 from stream_rpca.subtraction.mask.components import above
@@ -16,8 +16,7 @@ STEADY = 0.85
 IMPROVEMENT = 0.92
 """A movement is believed only if it cuts the mismatch to this share."""
 MARGIN = 3
-_SHIFTS = np.array([[1, 0, x, 0, 1, y] for x, y in ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1))], float)
-"""Warps: none, and a pixel each way."""
+_NEIGHBOURS = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
 
 
 class Aligner:
@@ -26,53 +25,48 @@ class Aligner:
     def __init__(self, background: np.ndarray, roi: np.ndarray | None = None) -> None:
         self._background, self._roi = background, roi
         self._probes = _strongest_edges(background, roi)
+        self._around = (self._probes + _NEIGHBOURS[:, None]).astype(np.int64)
         self._expected = np.zeros((2, len(self._probes)), np.float32)
-        self._expected = self._mismatch(background, _SHIFTS[:1])[1]
+        self._expected = self._mismatch(background, self._around[:1])[1]
         self._tracker: CornerTracker | None = None
 
     def find(self, luma: np.ndarray) -> Warp | None:
         """Return how the frame has moved, or None if it hasn't."""
         if len(self._probes) < 8:
             return None
-        (unmoved, *shifted), _ = self._mismatch(luma, _SHIFTS)
+        (unmoved, *shifted), _ = self._mismatch(luma, self._around)
         if unmoved < STEADY * min(shifted):
             return None
         self._tracker = self._tracker or CornerTracker(self._background, self._roi)
         warp = self._tracker.track(luma)
         if warp is None:
             return None
-        return warp if self._mismatch(luma, warp.reshape(1, 6))[0][0] < IMPROVEMENT * unmoved else None
+        moved = np.rint(self._probes @ warp[:, :2].T + warp[:, 2]).astype(np.int64)
+        moved = np.clip(moved, 1, np.array(luma.shape[::-1]) - 2)
+        return warp if self._mismatch(luma, moved[None])[0][0] < IMPROVEMENT * unmoved else None
 
-    def _mismatch(self, luma: np.ndarray, warps: np.ndarray) -> tuple[list[float], np.ndarray]:
-        """Return how ill each warp fits, and the last one's steps across and along at the probes."""
-        costs, steps = np.empty(len(warps)), np.empty_like(self._expected)
-        _mismatch(padded(luma), luma.shape[1], self._probes, warps, self._expected, steps, costs)
+    def _mismatch(self, luma: np.ndarray, points: np.ndarray) -> tuple[list[float], np.ndarray]:
+        """Return how ill each set of (x, y) fits the probes, and the last set's steps across and along."""
+        costs, steps = np.empty(len(points)), np.empty_like(self._expected)
+        _mismatch(
+            padded(luma), np.ascontiguousarray(points).reshape(len(points), -1), self._expected, steps, costs
+        )
         return costs.tolist(), steps
 
 
 @kernel
-def _mismatch(
-    luma: Plane,
-    width: int,
-    probes: Ints2,
-    warps: Doubles2,
-    expected: Floats2,
-    steps: Floats2,
-    costs: Doubles1,
-) -> None:
-    for index in range(len(warps)):
-        warp, total, cost = warps[index], float32(0), float32(0)
-        for p in range(len(probes)):
-            x = min(max(int(warp[0] * probes[p, 0] + warp[1] * probes[p, 1] + warp[2] + 0.5), 1), width - 2)
-            y = min(
-                max(int(warp[3] * probes[p, 0] + warp[4] * probes[p, 1] + warp[5] + 0.5), 1), len(luma) - 2
-            )
-            steps[0, p] = float32(luma[y, x + 1]) - float32(luma[y, x - 1])
-            steps[1, p] = float32(luma[y + 1, x]) - float32(luma[y - 1, x])
-            total += abs(steps[0, p]) + abs(steps[1, p])
-        scale = float32(1 / (total / steps.size + 1e-3))  # So that the light makes no difference.
+def _mismatch(luma: Plane, points: Ints2, expected: Floats2, steps: Floats2, costs: Doubles1) -> None:
+    one = uint64(1)
+    for index in range(len(points)):
+        total, cost = 0, float32(0)
+        for p in range(steps.shape[1]):
+            x, y = uint64(points[index, 2 * p]), uint64(points[index, 2 * p + 1])
+            across = np.int64(luma[y, x + one]) - np.int64(luma[y, x - one])
+            along = np.int64(luma[y + one, x]) - np.int64(luma[y - one, x])
+            steps[0, p], steps[1, p], total = across, along, total + abs(across) + abs(along)
+        scale = float32(1 / (total / max(steps.size, 1) + 1e-3))  # So that the light makes no difference.
         for axis in range(2):
-            for p in range(len(probes)):
+            for p in range(steps.shape[1]):
                 steps[axis, p] *= scale
                 cost += min(abs(steps[axis, p] - expected[axis, p]), float32(1.5))
         costs[index] = cost

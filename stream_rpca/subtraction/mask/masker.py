@@ -40,13 +40,15 @@ class Detection:
 
     Attributes:
         light: planes x (gain, offset), which bring the background to this frame.
-        changed: The share of the cells that neither the background nor light explains.
+        changed, uncovered: The shares of the cells that neither the background nor light explains: all of
+            them, and those of no known object.
         parts, blobs: The foreground's components at the working size, and what is known of each.
         candidates: The groups of changed cells that they were cut from.
     """
 
     light: np.ndarray
     changed: float = 0.0
+    uncovered: float = 0.0
     parts: Components = _NOTHING
     blobs: list[Blob] = field(default_factory=list)
     candidates: Components = _NOTHING
@@ -112,7 +114,7 @@ class Masker:
             allowed &= packing.plane(self.roi)
         mask = clean(layout, self.stages, raw, allowed, pair)
         parts, blobs = self._describe(packing, mask, pair, found.maps, background.span)
-        return Detection(light, found.changed, parts, blobs, candidates), expectation
+        return Detection(light, found.changed, found.uncovered, parts, blobs, candidates), expectation
 
     def _describe(
         self, packing: Packing, mask: np.ndarray, pair: Pair, maps: np.ndarray, span: float

@@ -51,7 +51,7 @@ def evidence(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return packed uint8 maps: the evidence, in which UNIT is the threshold, and 255 in the candidates."""
     rows, columns, shift = packing.rows, packing.columns, packing.layout.shift
-    half, bold = np.empty(pair.u.shape[1:], np.uint8), BOLD * background.span
+    half, bold = np.zeros(pair.u.shape[1:], np.uint8), BOLD * background.span
     cells = found.maps[CONTRAST], background.spread, found.doubt, noisier, rows, columns
     work = np.empty((2, len(columns) << shift), float32)
     _colour(*pair, *cells, shift - 1, bold, work, half)
@@ -88,19 +88,21 @@ def _colour(
 ) -> None:
     """The change of colour that is left after allowing for more or less light of the same hue."""
     one, dark, grey = float32(1), float32(DARK), float32(NEUTRAL)
-    limits, width = work[0], out.shape[1]
+    limits, first, last = work[0], 0, 0
     for y in range(len(out)):
         if not y & (1 << shift) - 1:
-            row = uint64(rows[y >> shift])
+            row, first, last = uint64(rows[y >> shift]), len(columns), 0
             for index in range(len(columns)):
                 column = uint64(columns[index])
+                if contrast[row, column]:
+                    first, last = min(first, index), index + 1
                 own = float32(contrast[row, column]) or bold
                 usual = noisier * spread[model.COLOUR, row, column] + doubt[row, column] / float32(2)
                 for x in range(1 << shift):
                     limits[uint64((index << shift) + x)] = COLOUR[0] * min(own, bold) + COLOUR[1] * usual
         seen_row, known_row = luma[SEEN, 2 * y], luma[KNOWN, 2 * y]
-        for x in range(width):
-            seen, known = float32(seen_row[2 * x]), float32(known_row[2 * x])
+        for x in range(uint64(first << shift), uint64(min(last << shift, out.shape[1]))):
+            seen, known = float32(seen_row[x + x]), float32(known_row[x + x])
             faded = one - min(max((seen - dark) / max(known - dark, one), float32(0)), float32(1.5))
             u, v = float32(blue[KNOWN, y, x]) - grey, float32(red[KNOWN, y, x]) - grey
             du, dv = float32(blue[SEEN, y, x]) - grey - u, float32(red[SEEN, y, x]) - grey - v
@@ -129,16 +131,18 @@ def _add_luma(
     allowed: Bytes2,
 ) -> None:
     """Add the brightness and texture cues to the colour cue in ``out``, as the length of their vector."""
-    height, width = out.shape
+    (height, width), first, last = out.shape, 0, 0
     one, white, dark, contrasts, spreads = float32(1), float32(WHITE), float32(DARK), work[0], work[1]
     mild, faint = float32(SHADOW_DEPTHS[0]), float32(SHADOW_SHARES[0])
     by_depth = (one - weight) / float32(SHADOW_DEPTHS[0] - SHADOW_DEPTHS[1])
     by_share = (one - weight) / float32(SHADOW_SHARES[1] - SHADOW_SHARES[0])
     for y in range(height):
         if not y & (1 << shift) - 1:
-            row = uint64(rows[y >> shift])
+            row, first, last = uint64(rows[y >> shift]), len(columns), 0
             for index in range(len(columns)):
                 column = uint64(columns[index])
+                if contrast[row, column]:
+                    first, last = min(first, index), index + 1
                 own = float32(contrast[row, column]) or float32(256)
                 usual = noisier * spread[model.PIXEL, row, column] + doubt[row, column]
                 for x in range(1 << shift):
@@ -151,8 +155,8 @@ def _add_luma(
         up, down = max(y - 1, 0), min(y + 1, height - 1)
         seen_row, seen_up, seen_down = pair[SEEN, y], pair[SEEN, up], pair[SEEN, down]
         known_row, known_up, known_down, out_row = pair[KNOWN, y], pair[KNOWN, up], pair[KNOWN, down], out[y]
-        for left in range(width - 2):
-            x = left + 1
+        for x in range(uint64(max(first << shift, 1)), uint64(min(last << shift, width - 1))):
+            left, right = x - uint64(1), x + uint64(1)
             seen = max(min(float32(seen_row[x]), white) - dark, one)
             known = max(min(float32(known_row[x]), white) - dark, one)
             ratio, own, usual = seen / known, contrasts[x], spreads[x]
@@ -163,10 +167,10 @@ def _add_luma(
             limit = float32(LUMA[0]) * share + float32(LUMA[1]) * usual + float32(LUMA[2]) * known
             luma = counts * (seen - known) / min(limit, max(float32(MOST_SHARE) * own, float32(1.5) * usual))
 
-            across = float32(known_row[left + 2]) - float32(known_row[left])
+            across = float32(known_row[right]) - float32(known_row[left])
             along = float32(known_down[x]) - float32(known_up[x])
             gain = min(max(ratio, float32(0.3)), float32(1.5))
-            texture = abs(float32(seen_row[left + 2]) - float32(seen_row[left]) - gain * across)
+            texture = abs(float32(seen_row[right]) - float32(seen_row[left]) - gain * across)
             texture += abs(float32(seen_down[x]) - float32(seen_up[x]) - gain * along)
             limit = float32(TEXTURE[0]) * share + float32(TEXTURE[1]) * usual
             texture *= by_texture / (limit + float32(TEXTURE[2]) * (abs(across) + abs(along)))
