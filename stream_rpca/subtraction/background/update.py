@@ -10,7 +10,7 @@ from stream_rpca.subtraction.mask.components import Components, widened
 REST = 0.04
 """The share of the scene's range within which a covered cell counts as at rest."""
 OWNED = 0.2
-"""The share of a candidate that an object must cover, to keep all of it out of the image."""
+"""The share of a candidate that an object must cover, to keep all of it out of the background."""
 STALE_SECONDS = 0.5
 """How long a ghost or a spot of light must rest before the image is mended there."""
 TRIAL_SECONDS = 2.0
@@ -48,16 +48,16 @@ class UpdateRule:
         cover = self._layout.cover
         covered, stale_cells = cover(parts, objects), cover(parts, stale)
         guard = widened(covered | stale_cells | cover(parts, likely))
-        for_spread = (guard == 0).astype(float32)
-        # An object's shadow and its faint parts are no foreground, but would leave a trail in the image.
-        trail = candidates.paint(candidates.mean(covered) > OWNED * 255, widened(cover(parts, trial)))
-        for_image = ((guard | trail) == 0).astype(float32)
+        # An object's shadow and its faint parts are no foreground, but would leave a trail in the background.
+        owned = candidates.paint(candidates.mean(covered) > OWNED * 255, guard.copy())
+        for_spread = (owned == 0).astype(float32)
+        for_image = ((owned | widened(cover(parts, trial))) == 0).astype(float32)
 
         # Something passing in front sets a cell's clock back, and doesn't restart it.
         same = np.abs(luma - self._level) < REST * span
         self._rested = np.maximum(
             self._rested + np.where(same, float32(seconds), float32(-2 * seconds)), 0
-        ) * (for_spread == 0)
+        ) * (guard > 0)
         self._level = np.where(
             self._rested > 0, self._level + float32(0.2) * same * (luma - self._level), luma
         )

@@ -19,7 +19,7 @@ from stream_rpca.subtraction.mask.candidates import (
     significance,
 )
 from stream_rpca.subtraction.mask.cleaning import clean
-from stream_rpca.subtraction.mask.components import Components, above
+from stream_rpca.subtraction.mask.components import Components, above, widened
 from stream_rpca.subtraction.mask.outlines import judge
 from stream_rpca.subtraction.mask.packing import Packing, Pair
 from stream_rpca.subtraction.mask.thresholds import evidence
@@ -95,14 +95,14 @@ class Masker:
         layout, seen, local = self.layout, self.sampled(cells), None
         light = self.light(seen, background.cells, background.span, covered)
         noisier = noise_factor(seen, light, background, self.sample) / self.sensitivity
-        base = background.cells, light
-        found = significance(cells, *base, background, noisier, self.roi_cells, covered)
+        base, near = (background.cells, light), widened(covered)
+        found = significance(cells, *base, background, noisier, self.roi_cells, near)
         shadows = min(SHADOWS[0] * (found.changed - found.uncovered), SHADOWS[1])
         if self.stages.local_illumination and found.uncovered > max(LEAST_LIT, shadows):
             expected = lit(*base)
             if local := find_light_field(cells, expected, noisier * background.spread[CELL], covered):
                 base = local.lit(expected), UNCHANGED
-                found = significance(cells, *base, background, noisier, self.roi_cells, covered)
+                found = significance(cells, *base, background, noisier, self.roi_cells, near)
         expectation = Expectation(base[0] if local else None, found.doubt)
         if not found.changed:
             return Detection(light), expectation
