@@ -62,9 +62,13 @@ class Picture:
             )
         if image.ndim == 2:
             image = cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)
-        y, u, v = cv2.split(cv2.transform(image, _TO_YUV[matrix]))
-        half = chroma_shape(y.shape)[::-1]
-        u, v = (cv2.resize(plane, half, interpolation=cv2.INTER_AREA) for plane in (u, v))
+        (height, width), to_yuv = image.shape[:2], _TO_YUV[matrix]
+        if matrix == "bt601" and height % 2 == width % 2 == 0:  # OpenCV's own conversion is much faster.
+            y = cv2.cvtColor(image, cv2.COLOR_BGR2YUV_I420)[:height]
+        else:
+            y = cv2.extractChannel(cv2.transform(image, to_yuv), 0)
+        half = cv2.resize(image, chroma_shape(y.shape)[::-1], interpolation=cv2.INTER_AREA)
+        _, u, v = cv2.split(cv2.transform(half, to_yuv))
         return cls(y, u, v, matrix)
 
     @property

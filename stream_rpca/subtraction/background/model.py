@@ -26,7 +26,7 @@ RELIGHT_LEVELS = 2.0
 """Grey levels. Smaller changes of light aren't applied to the image, since their errors would add up."""
 TRUST = 3.0
 """Spreads of doubt about the light at which the frame counts as much as the relit image."""
-PIXEL_RATE = 3e6
+PIXEL_RATE = 1.2e6
 """Pixels a second from which the image may learn. The cells learn from every frame that they are given."""
 
 CELL, WIDE, COLOUR, PIXEL = range(4)

@@ -55,7 +55,7 @@ def evidence(
     cells = found.maps[CONTRAST], background.spread, found.doubt, noisier, rows, columns
     work = np.empty((2, len(columns) << shift), float32)
     _colour(*pair, *cells, shift - 1, bold, work, half)
-    out, allowed = cv2.resize(half, packing.shape[::-1]), np.empty(packing.shape, np.uint8)
+    out, allowed = cv2.pyrUp(half, dstsize=packing.shape[::-1]), np.empty(packing.shape, np.uint8)
     _add_luma(
         pair.y,
         *cells,
