@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from typing import TypeVar
@@ -38,10 +38,18 @@ class Workers:
 
     def __init__(self, threads: int | None, pixels: int) -> None:
         self.count = threads or max(min(cores(), MOST_THREADS, pixels // PIXELS_A_THREAD), 1)
-        self._pool = ThreadPoolExecutor(self.count, "separate") if self.count > 1 else None
+        self._pool = ThreadPoolExecutor(self.count - 1, "separate") if self.count > 1 else None
 
-    def map(self, function: Callable[[Item], Output], items: Iterable[Item]) -> list[Output]:
-        return list(self._pool.map(function, items) if self._pool else map(function, items))
+    def map(self, function: Callable[[Item], Output], items: Sequence[Item]) -> list[Output]:
+        """The pool takes items from the front and the caller from the back, so one item wakes no thread."""
+        if not self._pool:
+            return [function(item) for item in items]
+        jobs, last = [self._pool.submit(function, item) for item in items[:-1]], []
+        for place in reversed(range(len(items))):
+            if place < len(jobs) and not jobs[place].cancel():
+                break
+            last.append(function(items[place]))
+        return [job.result() for job in jobs[: len(items) - len(last)]] + last[::-1]
 
     def close(self) -> None:
         if self._pool:

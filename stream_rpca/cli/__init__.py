@@ -37,6 +37,7 @@ def _printing_warnings() -> Iterator[None]:
 
 def console() -> int:
     """The ``stream-rpca`` command."""
+    gc.set_threshold(10_000)  # The default sweeps the libraries' objects again and again as they load.
     try:
         return main()
     finally:

@@ -11,7 +11,7 @@ from stream_rpca.sources.base import Source, SourceState
 
 POLL_SECONDS = 0.2
 """No wait is longer, because on Windows only a wait that ends lets Ctrl-C through."""
-QUEUE_BYTES = 24 * 10**6
+QUEUE_BYTES = 13 * 10**6
 """What each of the two queues may hold. It is a stride of small frames, and never under two large ones."""
 
 

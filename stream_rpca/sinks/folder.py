@@ -136,7 +136,9 @@ class _Gapless(Sink):
         if result.frame.after_gap:
             self._left_out += result.time - self._last - self._period
         self._last = result.time
-        self._video.write(replace(result, frame=replace(result.frame, time=result.time - self._left_out)))
+        if self._left_out:
+            result = replace(result, frame=replace(result.frame, time=result.time - self._left_out))
+        self._video.write(result)
 
     def close(self) -> None:
         self._video.close()

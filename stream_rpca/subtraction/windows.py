@@ -6,9 +6,8 @@ from collections import deque
 
 import numpy as np
 
-from stream_rpca.frames import Frame, Picture
+from stream_rpca.frames import Frame
 from stream_rpca.settings import SubtractionSettings
-from stream_rpca.subtraction.background.model import render
 from stream_rpca.subtraction.background.scene_change import another_scene, same_scene
 from stream_rpca.subtraction.lowrank.fitting import Fitter, Window
 from stream_rpca.subtraction.scene import Examined, Scene
@@ -16,7 +15,7 @@ from stream_rpca.subtraction.scene import Examined, Scene
 LOOK_AHEAD = 1 / 4
 """The share of a window, at its end, that waits for the next one, so that its tracks can be confirmed."""
 LARGE_FRAME = 10**6
-"""Pixels. Larger frames begin with a short window, or the bootstrap would set the peak of memory."""
+"""Pixels. To keep memory down, larger frames get a window that is a quarter shorter, and go out in fours."""
 SETTLED = 4.0
 """A camera has been knocked, and isn't just shaking, if a stride's shift is this many times its spread."""
 LONGEST_BLOCK = 30.0
@@ -36,14 +35,14 @@ class SlidingWindow:
         self.scene, self.fitter, self.started = scene, fitter, False
         self._online, self._stride = settings.low_latency, settings.stride
         self._may_change = settings.update_background
-        self._window: deque[Examined] = deque(maxlen=settings.window)
-        self._held = (
-            0 if self._online else min(int(settings.window * LOOK_AHEAD), settings.window - self._stride)
-        )
-        self._length = settings.window
+        ahead = min(int(settings.window * LOOK_AHEAD), settings.window - self._stride)
         large = math.prod(scene.layout.shape) > LARGE_FRAME
-        self._first = 1 if self._online else self._stride + self._held if large else settings.window
+        self._length = max(settings.window - ahead, self._stride + ahead) if large else settings.window
+        self._window: deque[Examined] = deque(maxlen=self._length)
+        self._held, self._first = (0, 1) if self._online else (ahead, self._length)
+        self._burst = 4 if large else settings.window
         self._new: list[Frame] = []
+        self._ready: list[Examined] = []
         # Of the window's last frames: those not given out, and those that no solve has looked at.
         self._waiting: list[Examined] = []
         self._fresh = self._unsolved = 0
@@ -52,16 +51,20 @@ class SlidingWindow:
 
     def push(self, frame: Frame) -> list[Examined]:
         self._new.append(frame)
-        if not self.started:
-            return self._advance(self._held) if len(self._new) >= self._first else []
-        due = self._online or self._fresh + len(self._new) >= self._stride or self.scene.ends_batch(frame)
-        return self._advance(self._held) if due else []
+        if self.started:
+            due = self._online or self._fresh + len(self._new) >= self._stride or self.scene.ends_batch(frame)
+        else:
+            due = len(self._new) >= self._first
+        if due:
+            self._advance(self._held)
+        ready, self._ready = self._ready[: self._burst], self._ready[self._burst :]
+        return ready
 
     def flush(self) -> list[Examined]:
-        ready = self._advance(0)
+        self._advance(0)
         if self._waiting:
             self._review()
-        ready, self._waiting = ready + self._waiting, []
+        ready, self._ready, self._waiting = self._ready + self._waiting, [], []
         return ready
 
     def restart(self) -> None:
@@ -70,7 +73,7 @@ class SlidingWindow:
         self.scene.forget()
         self._fresh, self._young, self._tracks = 0, False, self.scene.tracker.saved()
 
-    def _advance(self, held: int) -> list[Examined]:
+    def _advance(self, held: int) -> None:
         scene, new, self._new, batch = self.scene, self._new, [], []
         if new and not self.started:
             scene.start([frame.picture for frame in new])
@@ -90,14 +93,14 @@ class SlidingWindow:
         if reviewed:
             self._review()
         count = max(len(self._waiting) - held, 0) if reviewed or self._online else 0
-        ready, self._waiting = self._waiting[:count], self._waiting[count:]
-        return ready
+        self._ready += self._waiting[:count]
+        del self._waiting[:count]
 
     def _grow(self) -> None:
-        """The first background was one frame. Make it again as their number doubles, up to a window."""
+        """The first background was one frame. Make it again from 4, from 16 and so on, and from a window."""
         count = len(self._window)
         self._young = count < self._length
-        if count > 2 and (count & (count - 1) == 0 or not self._young):
+        if count > 2 and (count in (4, 16, 64, 256) or not self._young):
             self.scene.start([examined.picture for examined in self._window])
 
     def _review(self) -> None:
@@ -120,21 +123,15 @@ class SlidingWindow:
         if not self.fitter.may_leave_side([examined.found.uncovered for examined in self._window], kappa):
             return
         background, masker = scene.background, scene.masker
-        arrived = [examined.arrived() for examined in self._window]
-        light = np.array(
-            [
-                masker.light(
-                    examined.sample,
-                    background.cells,
-                    background.span,
-                    scene.layout.cover(examined.found.parts, objects),
-                )
-                for examined, objects in zip(self._window, arrived, strict=True)
-            ]
-        )
-        pictures = [self._without(*each) for each in zip(self._window, arrived, light, strict=True)]
+        covered = np.array([scene.layout.cover(each.found.parts, each.arrived()) for each in self._window])
+        light = [
+            masker.light(examined.sample, background.cells, background.span, objects)
+            for examined, objects in zip(self._window, covered, strict=True)
+        ]
+        pictures = [examined.picture for examined in self._window]
         overlap, self._unsolved = max(len(pictures) - self._unsolved, 0), 0
-        window = Window(pictures, background.image, light.transpose(1, 0, 2), overlap)
+        hidden = None if self.fitter.model == "pcp" else covered > 0
+        window = Window(pictures, background.image, np.stack(light, axis=1), overlap, hidden)
         low_rank = self.fitter.fit(window, kappa)
         if low_rank is None:
             return
@@ -145,18 +142,6 @@ class SlidingWindow:
                 scene.track(examined)
         if self._may_change:
             background.replace(low_rank[len(pictures) - 1])
-
-    def _without(self, examined: Examined, objects: np.ndarray, light: np.ndarray) -> Picture:
-        """Return the frame with W in the place of these components, so that L can't take them in."""
-        layout = self.scene.layout
-        if not objects.any() or self.fitter.model == "pcp":
-            return examined.picture
-        where = layout.select(layout.to_pixels(layout.cover(examined.found.parts, objects)))
-        return layout.picture(
-            np.where(
-                where, render(layout, self.scene.background.image, light), layout.column(examined.picture)
-            )
-        )
 
     def _view_changed(self, recent: list[Examined]) -> bool:
         """Learn nothing while the view shows nothing of the background, and start again once it is steady."""

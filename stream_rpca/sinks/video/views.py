@@ -1,5 +1,6 @@
 """The pictures that can be drawn from a result, and a sink that makes a video of any of them."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -8,7 +9,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from stream_rpca.frames import BLACK, NEUTRAL, Picture
+from stream_rpca.frames import BLACK, NEUTRAL, Matrix, Picture, chroma_shape
 from stream_rpca.results import Result, Snapshot
 from stream_rpca.sinks.base import Sink
 from stream_rpca.sinks.video.writer import (
@@ -33,6 +34,8 @@ MAX_COMPARISON_WIDTH = 3840
 def foreground(result: Result) -> Picture:
     """Return the frame with its background black."""
     picture, mask = result.frame.picture, result.mask
+    if result.blank:
+        return _black(picture.shape, picture.matrix)
     half = np.ascontiguousarray(mask[::2, ::2])
 
     def kept(plane: np.ndarray, where: np.ndarray, elsewhere: int) -> np.ndarray:
@@ -40,6 +43,12 @@ def foreground(result: Result) -> Picture:
 
     u, v = (kept(plane, half, NEUTRAL) for plane in (picture.u, picture.v))
     return Picture(kept(picture.y, mask, BLACK), u, v, picture.matrix)
+
+
+@functools.lru_cache(maxsize=4)
+def _black(shape: tuple[int, int], matrix: Matrix) -> Picture:
+    neutral = np.full(chroma_shape(shape), NEUTRAL, np.uint8)
+    return Picture(np.full(shape, BLACK, np.uint8), neutral, neutral, matrix)
 
 
 def cutout(result: Result) -> np.ndarray:
@@ -69,7 +78,7 @@ def annotated(result: Result | Snapshot) -> np.ndarray:
 def overlay(result: Result) -> Picture:
     """Return ``annotated`` as YUV planes."""
     picture = result.frame.picture
-    return Picture.from_bgr(annotated(result), picture.matrix) if result.mask.any() else picture
+    return picture if result.blank else Picture.from_bgr(annotated(result), picture.matrix)
 
 
 def comparison(result: Result) -> Picture:

@@ -47,8 +47,10 @@ class Encoding:
 
 # zerolatency gives each packet at once and in order: little memory is held, and little is lost in a crash.
 H264 = Encoding(".mp4", "libx264", "yuv420p", {"preset": "superfast", "tune": "zerolatency", "crf": "21"})
-H264_SPARSE = Encoding(".mp4", "libx264", "yuv420p", {**H264.options, "preset": "ultrafast"})
-"""For pictures that are mostly black, which are small at any preset."""
+H264_SPARSE = Encoding(
+    ".mp4", "libx264", "yuv420p", {"preset": "ultrafast", "tune": "zerolatency", "qp": "21"}
+)
+"""For pictures that are mostly black, which are small at any preset, and need no rate control."""
 LOSSLESS_GREY = Encoding(".mkv", "ffv1", "gray", {"level": "1"})
 """FFmpeg's encoder only describes this stream, as the version that ``encode_mask`` writes."""
 # Video editors read QuickTime Animation only if every frame is a keyframe.
@@ -97,6 +99,8 @@ class VideoWriter:
         self._container: OutputContainer | None = None
         self._stream: VideoStream
         self._shape = (0, 0)
+        self._last: Image | None = None
+        self._converted: bytes | av.VideoFrame
         self._origin = 0.0
         self._last_tick = -self._ticks
 
@@ -156,12 +160,18 @@ class VideoWriter:
     def _encode(self, image: Image, tick: int) -> list[av.Packet]:
         if _stored_shape(image) != self._shape:
             raise OutputError(f"Can't write {self.path}: the frames changed size. Start a new file for them.")
-        if self._encoding is LOSSLESS_GREY and isinstance(image, np.ndarray):
-            packet = av.Packet(encode_mask(image))
+        if image is not self._last:
+            mask = image if self._encoding is LOSSLESS_GREY and isinstance(image, np.ndarray) else None
+            self._converted = (
+                _video_frame(image, self._encoding.pixel_format) if mask is None else encode_mask(mask)
+            )
+            # An image that can't have changed is converted once, however often it comes.
+            self._last = None if isinstance(image, np.ndarray) and image.flags.writeable else image
+        if isinstance(frame := self._converted, bytes):
+            packet = av.Packet(frame)
             packet.stream, packet.time_base, packet.is_keyframe = self._stream, Fraction(1, self._ticks), True
             packet.pts = packet.dts = tick
             return [packet]
-        frame = _video_frame(image, self._encoding.pixel_format)
         frame.pts, frame.time_base = tick, Fraction(1, self._ticks)
         return self._stream.encode(frame)
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import cv2
 import numpy as np
 
 from stream_rpca.frames import Picture
@@ -39,12 +40,14 @@ class Window:
         image: The background, int16 fixed point.
         light: planes x frames x (gain, offset).
         overlap: How many of the first frames ended the last window that was solved.
+        hidden: frames x cells, true where a known object is. M is W there, so that L can't take it in.
     """
 
     pictures: list[Picture]
     image: np.ndarray
     light: np.ndarray
     overlap: int
+    hidden: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -132,6 +135,9 @@ class Fitter:
             at = np.unravel_index(places[part] - span.start, shape)
             data[:, part] = [planes_of(picture)[plane][at] for picture in window.pictures]
             side[:, part] = light[:, :1] * (window.image[places[part]] / FIXED_POINT) + light[:, 1:]
+            if window.hidden is not None:
+                y, x = (each // self._layout.sides[plane] for each in at)
+                np.copyto(data[:, part], side[:, part], where=window.hidden[:, y, x])
         return data, side
 
     def _fast(self, window: Window, kappa: float) -> LowRank | None:
@@ -152,11 +158,19 @@ class Fitter:
 
         def solve(job: tuple[int, slice]) -> None:
             plane, band = job
-            rows = np.array([planes_of(picture)[plane][band] for picture in window.pictures]).reshape(
-                len(window.pictures), -1
-            )
+            rows = np.array([planes_of(picture)[plane][band] for picture in window.pictures])
             start = layout.spans[plane].start + band.start * layout.shapes[plane][1]
-            span = slice(start, start + rows.shape[1])
+            span = slice(start, start + rows[0].size)
+            if window.hidden is not None:
+                y, x = (np.arange(size) // layout.sides[plane] for size in layout.shapes[plane])
+                image = window.image[span].reshape(rows[0].shape)
+                for frame, hidden, (gain, offset) in zip(
+                    rows, window.hidden[:, y[band]], window.light[plane].tolist(), strict=True
+                ):
+                    if hidden.any():
+                        known = cv2.addWeighted(image, gain / FIXED_POINT, image, 0, offset, dtype=cv2.CV_8U)
+                        np.copyto(frame, known, where=hidden.take(x, axis=1))
+            rows = rows.reshape(len(rows), -1)
             coefficients[:, span] = lift(rows, window.image[span], window.light[plane], basis)
 
         steps = [max(JOB_SIZE // width, 1) for _, width in layout.shapes[: 1 if layout.grey else 3]]
