@@ -1,7 +1,4 @@
 import gc
-import os
-import subprocess
-import sys
 import threading
 
 import numpy as np
@@ -51,20 +48,3 @@ def test_threads_end_when_it_is_dropped(scene):
             break
     assert started
     assert not any(thread.is_alive() for thread in started)
-
-
-def test_kernels_run_where_no_cache_can_be_written():
-    # Permissions don't bind root, so numba is given a place for its cache that can't exist.
-    nowhere = {
-        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
-        "NUMBA_CACHE_DIR": os.devnull + "/x",
-    }
-    program = (
-        "import numpy; from stream_rpca.kernels import kernels_cached;"
-        "from stream_rpca.subtraction.mask.components import Components;"
-        "print(Components.of(numpy.full((2, 3), 255, 'uint8')).area, kernels_cached())"
-    )
-    done = subprocess.run(
-        [sys.executable, "-c", program], env=os.environ | nowhere, capture_output=True, text=True
-    )
-    assert done.stdout == "[6] False\n", done.stderr

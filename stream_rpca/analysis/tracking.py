@@ -32,7 +32,8 @@ CONTRAST_JUMP = 2.5
 STEADY_STEPS = (2, 6)
 """Steady steps that confirm a track: as a rule, and amid clutter of its size."""
 CLUTTER = 12
-"""There is clutter if this many like components have come and gone in the last 30 frames."""
+"""There is clutter if this many like components have come and gone in the last 30 frames. Those of
+the last three count twice, so that the first drops of a shower make no event."""
 SALIENT = 7.0
 """Spreads by which a component must lie outside the background's range nearby, to count without moving."""
 OUTLINED = 0.5
@@ -165,11 +166,16 @@ def _overlap(apart: complex, first: complex, second: complex, slack: float) -> f
 
 
 class Sighting(NamedTuple):
-    """A blob's track, and whether the blob is foreground as far as is known at its own frame."""
+    """A blob's track, and whether the blob is foreground as far as is known at its own frame.
+
+    Attributes:
+        erratic: The track has had time to keep its shape and course, and has not.
+    """
 
     track: Track
     believed: bool
     solid: bool
+    erratic: bool
 
 
 class Tracker:
@@ -243,12 +249,15 @@ class Tracker:
                 or (blob.novelty > salient and not cluttered)
                 or any(_inside(blob.centre - centre, size) for centre, size in boxes)
             )
-            sightings.append(Sighting(track, solid and believed, solid))
+            sightings.append(
+                Sighting(track, solid and believed, solid, track.frames > 2 and not track.steady)
+            )
         return sightings
 
     def _cluttered(self, blobs: list[Blob]) -> list[bool]:
         """Tell for each blob whether many that were about as large and as bold have lately come and gone."""
-        transients = [each for frame in self._transients for each in frame]
+        frames = list(self._transients)
+        transients = [each for frame in frames + frames[-3:] for each in frame]
         if len(transients) < CLUTTER:
             return [False] * len(blobs)
         least = np.array([(blob.area, blob.significance) for blob in blobs])[:, :, None] / 3

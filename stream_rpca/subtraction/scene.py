@@ -92,7 +92,7 @@ class Scene:
         self._shadow_tracker = copy.deepcopy(self.tracker)
         self._rule = UpdateRule(self.layout, self._absorb_after)
         self._covered = np.zeros(self.layout.grid, np.uint8)
-        self._last_update = self._last_intact = -math.inf
+        self._last_update = self._last_intact = self._last_tainted = -math.inf
         self._aligner_age = math.inf
         self._aligner: Aligner | None = None
         self._last: Examined | None = None
@@ -154,10 +154,10 @@ class Scene:
             examined.found = last.found if last else Detection(examined.found.light)
             examined.sightings = last.sightings if last else []
         else:
-            examined.sightings, self._last = (
-                self.tracker.update(examined.found.blobs, frame.time, frame.smeared),
-                examined,
-            )
+            # A background that had to learn from smeared frames is as wrong as they are, for a while.
+            smeared = frame.smeared or 0 <= frame.time - self._last_tainted < LONGEST_UPDATE
+            examined.sightings = self.tracker.update(examined.found.blobs, frame.time, smeared)
+            self._last = examined
 
     def compare(self, examined: Examined, column: np.ndarray) -> None:
         """Look at a frame again, with this uint8 column for its background."""
@@ -207,6 +207,7 @@ class Scene:
         if resumed or harmed or not self.learning or not self.pace:
             return
         self._aligner_age += seconds
+        self._last_tainted = frame.time if frame.smeared else self._last_tainted
         for_spread, for_image, taken = self._rule.shares(
             found.parts, found.candidates, examined.sightings, cells[0], background.span, seconds
         )

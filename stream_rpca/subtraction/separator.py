@@ -166,15 +166,15 @@ class Separator:
         # By now a track may have been confirmed that was in doubt at this frame.
         shown = [
             solid and (believed or track.confirmed or not self._stages.tracking)
-            for track, believed, solid in examined.sightings
+            for track, believed, solid, _ in examined.sightings
         ]
         if not any(shown):
             return Result(examined.frame, self._empty, background, blank=True)
         mask, objects = self._mask(examined, shown), []
-        for blob, (track, _, _), chosen in zip(found.blobs, examined.sightings, shown, strict=True):
+        for blob, (track, _, _, erratic), chosen in zip(found.blobs, examined.sightings, shown, strict=True):
             area = round(blob.area * mask.size / math.prod(layout.shape))
             if chosen and area >= self._min_area:
-                if not track.id:
+                if not track.id or (erratic and not track.confirmed):  # Drops of rain are not one object.
                     track.id = self._last_id = self._last_id + 1
                 objects.append(TrackedObject(track.id, *self._box(blob, warp), area))
         return Result(examined.frame, mask, background, tuple(sorted(objects, key=lambda each: each.id)))

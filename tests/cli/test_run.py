@@ -32,14 +32,12 @@ def run(tmp_path, monkeypatch, capsys):
 
 def test_a_run_prints_its_events_and_where_the_results_are(run, clip, monkeypatch):
     monkeypatch.setattr(progress, "LINE_SECONDS", 0)
-    monkeypatch.setattr(progress, "kernels_cached", lambda: False)
     status, out, err = run("run", clip)
     _, event, page, last = out.splitlines()
     assert status == 0 and page.endswith("clip-rpca/review.html")
     assert event.split()[:4] == ["1", "00:00:01.000", "00:00:03.900", "2.9"]
     assert last.startswith("40 frames in")
     assert last.endswith("The results are in clip-rpca")
-    assert "Compiling" in err
     assert "20 of 40 frames (50%)" in err
     assert "\r" not in err
 

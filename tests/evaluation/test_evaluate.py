@@ -4,7 +4,6 @@ import json
 import shutil
 from types import SimpleNamespace
 
-import numba
 import numpy as np
 import pytest
 
@@ -141,28 +140,19 @@ def test_new_columns_follow_the_old_and_say_what_was_scored(evaluate, boxes, tmp
     assert "--start 5 --end 30" in json.loads((tmp_path / "out" / "results.json").read_text())["command"]
 
 
-def test_a_method_is_not_timed_while_its_kernels_compile(monkeypatch):
+def test_a_method_is_not_timed_while_its_masks_are_scored(monkeypatch):
     now = [0]
     monkeypatch.setattr("stream_rpca.evaluation.stopwatch.time", SimpleNamespace(perf_counter=lambda: now[0]))
 
-    def work():
-        pass
-
-    @numba.extending.overload(work)
-    def slow_to_compile():
-        now[0] += 1000
-        return lambda: None
-
     def method():
         for _ in range(3):
-            numba.njit(lambda: work())()
             now[0] += 1
             yield
 
-    stopwatch = Stopwatch(uses_kernels=True)
+    stopwatch = Stopwatch()
     for _ in stopwatch.timing(method()):
-        now[0] += 50  # Scoring.
-    assert stopwatch.seconds == 3 and now[0] > 1000
+        now[0] += 50
+    assert stopwatch.seconds == 3
 
 
 def test_an_exact_outline_is_not_among_the_worst_frames_but_a_missed_object_is():

@@ -53,7 +53,7 @@ def shifted(image, x, y):
     return cv2.warpAffine(image, move, (WIDTH, HEIGHT), borderMode=cv2.BORDER_REFLECT)
 
 
-def run(frames, *, photo=None, roi=None, scan=False, without=(), model="pcps", **settings):
+def run(frames, *, fps=FPS, photo=None, roi=None, scan=False, without=(), model="pcps", **settings):
     """Return each frame's result, and the Separator."""
     pictures = [Picture.from_bgr(frame) for frame in frames]
 
@@ -68,7 +68,7 @@ def run(frames, *, photo=None, roi=None, scan=False, without=(), model="pcps", *
         model=model,
         stages=Stages(**dict.fromkeys(without, False)),
     )
-    results = [r for i, picture in enumerate(pictures) for r in separator.push(Frame(i, i / FPS, picture))]
+    results = [r for i, picture in enumerate(pictures) for r in separator.push(Frame(i, i / fps, picture))]
     results += separator.flush()
     separator.close()
     return results, separator

@@ -34,6 +34,11 @@ def mask_of(image, *without):
     return found.parts.paint(solid, np.zeros(layout.shape, np.uint8)) > 0
 
 
+def cleaned(evidence, **stages):
+    stages, everywhere = Stages(shadows=False, rounding=False, **stages), np.full_like(evidence, 255)
+    return clean(Layout(evidence.shape), stages, evidence, everywhere, None) > 0
+
+
 def with_body(faint=np.s_[:0, :0]):
     """A figure, of which the ``faint`` part differs from the room by less than the threshold."""
     image = room()
@@ -48,17 +53,17 @@ def test_colour_finds_what_is_as_bright_as_the_background():
     assert mask_of(image, "light_spots")[BODY].mean() > 0.95
 
 
-def test_texture_finds_what_has_the_backgrounds_colour():
-    image = room()
-    image[BODY] += np.where(np.arange(40) // 2 % 2, 24, -24)[:, None]
-    assert mask_of(image)[BODY].mean() > 0.9
-    assert mask_of(image, "texture")[BODY].mean() < 0.1
+def test_texture_finds_the_part_of_a_figure_that_has_the_backgrounds_colour():
+    image, legs = with_body(), place(60, 60, 40, 30)
+    image[legs] = room()[legs] + np.where(np.arange(40) // 2 % 2, 24, -14)[:, None]
+    assert mask_of(image)[legs].mean() > 0.7
+    assert mask_of(image, "texture")[legs].mean() < 0.3
 
 
 def test_a_shadow_is_left_out_unless_it_is_wanted():
     def shaded(index, image):
         if spot := pacing(index):
-            image[80:104, spot[1]] *= 0.72
+            image[80:104, spot[1]] *= 0.55
         return image
 
     frames, truths = film(40, scenery=shaded)
@@ -69,10 +74,11 @@ def test_a_shadow_is_left_out_unless_it_is_wanted():
 
 def test_a_soft_shadow_counts_for_little():
     image = room()
-    shade = cv2.GaussianBlur(np.pad(np.full((40, 60), 0.22), ((40, 40), (50, 50))), (0, 0), 3)
+    shade = cv2.GaussianBlur(np.pad(np.full((40, 50), 0.22), ((50, 30), (95, 15))), (0, 0), 3)
     image *= 1 - shade[..., None]
-    assert not mask_of(image, "hard_shadows", "light_spots").any()
-    assert mask_of(image, "shadows", "light_spots").sum() > 1000
+    image[BODY] = RED
+    assert not mask_of(image, "hard_shadows", "local_illumination")[:, 106:].any()
+    assert mask_of(image, "shadows", "local_illumination")[:, 106:].sum() > 1000
 
 
 def test_packing_the_candidates_changes_nothing(monkeypatch):
@@ -87,9 +93,11 @@ def test_packing_the_candidates_changes_nothing(monkeypatch):
 
 
 def test_a_faint_gap_is_bridged():
-    belt = place(60, 56, 40, 10)
-    assert mask_of(with_body(belt))[61, 65:95].all()
-    assert not mask_of(with_body(belt), "gaps")[61, 65:95].any()
+    evidence = np.zeros((HEIGHT, WIDTH), np.uint8)
+    evidence[BODY], evidence[56:62, 60:100], evidence[72:78, 60:100] = 2 * UNIT, 0.9 * UNIT, 0
+    assert cleaned(evidence)[58:60, 65:95].all()
+    assert not cleaned(evidence)[74:76].any()
+    assert not cleaned(evidence, gaps=False)[58:60].any()
 
 
 def test_a_faint_hole_is_filled_and_a_real_one_is_not():
@@ -143,33 +151,16 @@ def test_components_agree_with_scikit_image(height, width, density, seed):
         assert np.array_equal(
             parts.paint(np.arange(count) == part, np.zeros_like(mask)) > 0, labels == part + 1
         )
-        left, top, right, bottom = (edges[part] for edges in parts.boxes())
-        assert (top, left, bottom, right, parts.area[part]) == (*region.bbox, region.area)
+        left, top, right, bottom, area = parts.table[part]
+        assert (top, left, bottom, right, area) == (*region.bbox, region.area)
 
 
 def test_morphology_agrees_with_scikit_image(monkeypatch):
     monkeypatch.setattr("stream_rpca.subtraction.mask.cleaning.SMOOTHING", 1)
     field = cv2.GaussianBlur(np.random.default_rng(0).normal(size=(HEIGHT, WIDTH)), (0, 0), 1.5)
     shapes = np.pad(field[12:-12, 12:-12] > -0.05, 12)
-    evidence, everywhere = (
-        np.where(shapes, UNIT + 1, UNIT).astype(np.uint8),
-        np.full(shapes.shape, 255, np.uint8),
-    )
-
-    def cleaned(**stages):
-        return (
-            clean(
-                Layout(shapes.shape),
-                Stages(shadows=False, rounding=False, **stages),
-                evidence,
-                everywhere,
-                None,
-                None,
-            )
-            > 0
-        )
-
-    assert np.array_equal(cleaned(holes=False), morphology.closing(shapes, np.ones(GAP, bool)))
+    evidence = np.where(shapes, UNIT + 1, UNIT).astype(np.uint8)
+    assert np.array_equal(cleaned(evidence, holes=False), morphology.closing(shapes, np.ones(GAP, bool)))
     outside = morphology.flood(shapes, (0, 0), connectivity=1)
     assert (~outside & ~shapes).any()
-    assert np.array_equal(cleaned(gaps=False), ~outside)
+    assert np.array_equal(cleaned(evidence, gaps=False), ~outside)

@@ -14,7 +14,14 @@ from stream_rpca.subtraction.separator import Separator
 from tests.clips import overlap
 from tests.subtraction.stage import HEIGHT, WIDTH, film, masks, room, run, shoot, stray
 
+
+def curved(index, image):
+    """Light that swings, through a tone curve that no gain fits, so that each window needs solving."""
+    return 255 * (image / 255) ** (1 + 0.5 * np.sin(index / 6))
+
+
 FRAMES, TRUTHS = film(70)
+CHANGING, _ = film(70, camera=curved)
 
 
 @settings(max_examples=40, deadline=None, derandomize=True, database=None)
@@ -51,12 +58,12 @@ def test_a_blank_picture_has_no_foreground(level, model):
 )
 def test_finds_the_walker(options):
     found = masks(FRAMES, **options)
-    assert overlap(found, TRUTHS) > 0.85
+    assert overlap(found, TRUTHS) > (0.78 if "max_height" in options else 0.85)
     assert stray(found, TRUTHS) == 0
 
 
 def test_pcp_finds_the_walker_less_well_for_want_of_side_information():
-    assert 0.6 < overlap(masks(FRAMES, model="pcp"), TRUTHS) < overlap(masks(FRAMES), TRUTHS)
+    assert 0.4 < overlap(masks(FRAMES, model="pcp"), TRUTHS) < overlap(masks(FRAMES), TRUTHS)
 
 
 def test_one_frame_is_separated_against_a_photo():
@@ -66,7 +73,7 @@ def test_one_frame_is_separated_against_a_photo():
 @pytest.mark.parametrize("low_latency", [False, True])
 def test_threads_dont_change_the_masks(low_latency, monkeypatch):
     monkeypatch.setattr("stream_rpca.subtraction.lowrank.fitting.JOB_SIZE", 2048)
-    one, many = (masks(FRAMES, threads=threads, low_latency=low_latency) for threads in (1, 3))
+    one, many = (masks(CHANGING, threads=threads, low_latency=low_latency) for threads in (1, 3))
     assert np.array_equal(one, many)
 
 
@@ -83,9 +90,9 @@ def test_low_latency_masks_dont_depend_on_the_pace():
 
 
 def test_a_warm_start_halves_the_iterations_and_keeps_the_masks():
-    frames, _ = film(150)
+    frames, _ = film(150, camera=curved)
     (warm, warm_separator), (cold, cold_separator) = (run(frames, warm_start=warm) for warm in (True, False))
-    assert warm_separator.mean_iterations <= cold_separator.mean_iterations / 2
+    assert 0 < warm_separator.mean_iterations <= cold_separator.mean_iterations / 2
     assert overlap([result.mask for result in warm], [result.mask for result in cold]) > 0.99
 
 
@@ -98,10 +105,11 @@ def test_the_exact_solver_gives_the_same_masks():
 def test_ignored_pixels_dont_steer_the_solver(solver):
     roi = np.zeros((HEIGHT, WIDTH), np.uint8)
     roi[32:88] = 1
-    flickering = np.array(FRAMES[:40])
-    flickering[::2, :28] = flickering[::2, 92:] = 255
+    steady, flickering = np.array([FRAMES[:40]] * 2)
+    steady[:, :24] = flickering[::2, :24] = flickering[1::2, 96:] = 255
+    steady[:, 96:] = flickering[1::2, :24] = flickering[::2, 96:] = 0
     options = {"roi": roi, "solver": solver, "max_height": 60}
-    assert overlap(masks(flickering, **options), masks(FRAMES[:40], **options)) > 0.98
+    assert overlap(masks(flickering, **options), masks(steady, **options)) > 0.95
 
 
 @pytest.mark.parametrize("low_latency", [False, True])

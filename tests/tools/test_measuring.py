@@ -12,11 +12,12 @@ from tools.bench.alterations import ALTERATIONS
 
 
 def test_the_benchmark_times_both_and_gives_their_ratio(clip, capsys):
-    benchmark.main([str(clip), "--repeats", "1", "--size", "160x120", "--frames", "50"])
+    benchmark.main([str(clip), "--repeats", "1", "--only", "mask,apply,long", "--long", str(clip)])
     printed = capsys.readouterr().out
-    assert printed.startswith("50 frames of 160x120\n")
-    ours, peer = map(float, re.findall(r"([\d.]+) frames/s", printed))
-    assert float(re.search(r"([\d.]+)x as fast", printed)[1]) == pytest.approx(ours / peer, abs=0.02)
+    peer, ours, ratio = map(float, re.findall(r"([\d.]+) (?:s |times)(?!of)", printed)[:3])
+    assert ratio == pytest.approx(peer / ours, abs=0.02)
+    assert printed.count("times as fast") == 2
+    assert "every frame finds 1.000-3.900" in printed
 
 
 def test_the_ablation_scores_each_variant(tmp_path, scene, capsys):

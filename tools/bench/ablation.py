@@ -55,9 +55,9 @@ TABLES = {
         "low latency, no scan ahead": Variant({"scan_ahead": False, "low_latency": True}),
         "no warm start": Variant({"warm_start": False}),
         "window 30": Variant({"window": 30}),
-        "window 120": Variant({"window": 120}),
         "κ = 0.5": Variant({"kappa": 0.5}),
-        "κ = 2.2": Variant({"kappa": 2.2}),
+        "sensitivity 0.7": Variant({"sensitivity": 0.7}),
+        "sensitivity 1.5": Variant({"sensitivity": 1.5}),
         "PCP": Variant(model="pcp"),
         "difference": Variant(model="difference"),
         "grey": Variant({"grey": True}),
@@ -66,17 +66,11 @@ TABLES = {
     "stages": {"none": Variant()} | {f.name: Variant(without=(f.name,)) for f in dataclasses.fields(Stages)},
     "trouble": {
         "PCPS": Variant(photo=True),
-        "PCP": Variant(model="pcp", photo=True),
         "difference": Variant(model="difference", photo=True),
-        "PCPS held to the lit background (κ = 1000)": Variant({"kappa": 1000}, photo=True),
         "PCPS, no illumination": Variant(without=("illumination", "local_illumination"), photo=True),
         "difference, no illumination": Variant(
             model="difference", without=("illumination", "local_illumination"), photo=True
         ),
-        **{
-            f"PCPS, no {name}": Variant(without=(name,), photo=True)
-            for name in ("local_illumination", "light_spots", "tracking")
-        },
     },
 }
 

@@ -1,4 +1,4 @@
-"""Print the seconds that ``apply`` alone takes on a video's frames, which are decoded first.
+"""Print the seconds, and those of CPU, that ``apply`` takes on frames that have been decoded before.
 
 python -m tools.bench.apply ours|mog2 VIDEO
 """
@@ -22,10 +22,10 @@ def main(method: str, video: str) -> None:
     else:
         create = cv2.createBackgroundSubtractorMOG2  # type: ignore[assignment]
     create().apply(frames[0])  # Loading the kernels is no part of a frame's cost.
-    subtractor, began = create(), time.perf_counter()
+    subtractor, began, used = create(), time.perf_counter(), time.process_time()
     for frame in frames:
         subtractor.apply(frame)
-    print(time.perf_counter() - began)
+    print(time.perf_counter() - began, time.process_time() - used)
 
 
 if __name__ == "__main__":

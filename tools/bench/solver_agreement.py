@@ -16,7 +16,7 @@ from stream_rpca.solvers.fast_lift import FIXED_POINT
 from stream_rpca.sources.images import read_photo
 from stream_rpca.subtraction.background.model import span_of
 from stream_rpca.subtraction.layout import Layout, working_shape
-from stream_rpca.subtraction.lowrank.fitting import Fitter, LowRank, Window, default_kappa
+from stream_rpca.subtraction.lowrank.fitting import Fitter, LowRank, Window
 from stream_rpca.subtraction.mask.masker import Masker
 from stream_rpca.subtraction.stages import Stages
 from stream_rpca.threads import Workers
@@ -29,10 +29,7 @@ def objective_excess(frames: list[Frame], photo: np.ndarray, settings: Settings)
     masker, known = Masker(layout, None, Stages()), layout.cells(pictured)
     pictures = [layout.fitted(frame.picture) for frame in frames[-settings.window :]]
     light = np.stack(
-        [
-            masker.light(masker.sampled(layout.cells(each)), known, span_of(known))
-            for each in pictures
-        ],
+        [masker.light(masker.sampled(layout.cells(each)), known, span_of(known)) for each in pictures],
         axis=1,
     )
     background = layout.column(pictured).astype(np.int16)

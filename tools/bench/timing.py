@@ -21,11 +21,9 @@ class Cost(NamedTuple):
     peak_bytes: float
 
 
-def run_module(module: str, *arguments: object) -> Cost:
-    """Run ``python -m module`` to its end."""
-    command = [sys.executable, "-m", module, *map(str, arguments)]
-    began = time.perf_counter()
-    with subprocess.Popen(command) as child:
+def run_command(arguments: list[object], **environment: str) -> Cost:
+    command, began = [str(argument) for argument in arguments], time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | environment) as child:
         _, status, usage = os.wait4(child.pid, 0)
     if status:
         sys.exit(f"This failed: {' '.join(command)}")
@@ -33,8 +31,12 @@ def run_module(module: str, *arguments: object) -> Cost:
     return Cost(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, peak)
 
 
-def run_product(video: Path, scratch: Path, *flags: str) -> Cost:
-    return run_module("stream_rpca", video, "-o", scratch / "out", "--overwrite", "--quiet", *flags)
+def run_module(module: str, *arguments: object, **environment: str) -> Cost:
+    return run_command([sys.executable, "-m", module, *arguments], **environment)
+
+
+def run_product(video: Path, scratch: Path, *flags: str, **environment: str) -> Cost:
+    return run_module("stream_rpca", video, "-o", scratch / "out", "--overwrite", "-q", *flags, **environment)
 
 
 def rescale(video: Path, target: Path, shape: tuple[int, int], count: int, first: int | None = None) -> Path:

@@ -45,7 +45,7 @@ def _encode(image: Plane, zeros: Plane, codes: Ints2, out: Bytes1) -> int:
             differs = row[x] != above[x]
             first = min(first, np.int32(x if differs else width))
             last = max(last, np.int32(x if differs else -1))
-        x, run_start, used = np.int64(first), 0, 0
+        x, run_start, used = int(np.int64(first)), 0, 0
         while run_start <= width:
             residual = 0
             while not residual and x < min(last + 2, width):

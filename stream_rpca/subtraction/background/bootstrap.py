@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from stream_rpca.analysis.tracking import SALIENT
+from stream_rpca.frames import Picture
 from stream_rpca.subtraction.background.illumination import relight
 from stream_rpca.subtraction.background.model import (
     LEAST_SPREAD,
@@ -97,6 +98,7 @@ class Bootstrap:
         self._match(photo, seen, background.cells, self._aligner(seen))
         if another_scene(self._layout.picture(photo).y, self._layout.picture(seen).y):
             return False
+        photo = self._tinted(photo, seen)
         pictured.replace(photo)
         found, _ = self._detect(seen, background.cells, pictured)
         ghosts = np.array([blob.ghost for blob in found.blobs], bool)
@@ -105,6 +107,18 @@ class Bootstrap:
         self._copy(found.parts, objects, photo, seen)
         background.replace(seen)
         return True
+
+    def _tinted(self, photo: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """Give the photo the video's white balance, which mixes the planes, so that no gain can."""
+        theirs, ours = (self._layout.picture(column).bgr() for column in (photo, seen))
+        old, new = (image[::4, ::4].reshape(-1, 3).astype(float) for image in (theirs, ours))
+        apart = np.abs(new - old).sum(axis=1)
+        alike = apart <= 2 * np.median(apart)
+        terms = np.column_stack([old, np.full(len(old), 255)])[alike]
+        # The ridge keeps the colours that a nearly grey scene says nothing of.
+        change = np.linalg.solve(terms.T @ terms + len(terms) * np.eye(4), terms.T @ (new - old)[alike])
+        mix = np.eye(3, 4) + change.T * [1, 1, 1, 255]
+        return self._layout.column(Picture.from_bgr(cv2.transform(theirs, mix), self._layout.matrix))
 
     def _uncover(
         self, found: Detection, column: np.ndarray, proposed: np.ndarray, image: np.ndarray, span: float
@@ -184,9 +198,15 @@ class Bootstrap:
         levels: float,
     ) -> np.ndarray:
         """Return which objects the photo shows somewhere else: furniture that has been moved."""
+        if not (objects.any() and ghosts.any()):
+            return np.zeros_like(objects)
+        from skimage.measure import label, regionprops  # Slow to import, and only a photo leads here.
+
+        mask = parts.paint(np.ones_like(objects), np.zeros(self._layout.shape, np.uint8))
+        regions = regionprops(label(mask, connectivity=1))  # They are in the components' order.
         here, there = (
-            np.array([parts.mean(channel) for channel in cv2.split(self._layout.picture(column).bgr())]).T
-            for column in (seen, photo)
+            np.array([np.median(image[region.slice][region.image], axis=0) for region in regions])
+            for image in (self._layout.picture(column).bgr() for column in (seen, photo))
         )
         same_colour = np.abs(here[:, None] - there).max(axis=2, initial=0) < levels
         same_area = np.abs(np.log(parts.area[:, None] / parts.area)) < np.log(TWIN_AREA)

@@ -58,7 +58,7 @@ class Aligner:
 def _mismatch(luma: Plane, points: Ints2, expected: Floats2, steps: Floats2, costs: Doubles1) -> None:
     one = uint64(1)
     for index in range(len(points)):
-        total, cost = 0, float32(0)
+        total, cost = np.int64(0), float32(0)
         for p in range(steps.shape[1]):
             x, y = uint64(points[index, 2 * p]), uint64(points[index, 2 * p + 1])
             across = np.int64(luma[y, x + one]) - np.int64(luma[y, x - one])

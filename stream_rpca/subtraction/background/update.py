@@ -9,7 +9,7 @@ from stream_rpca.subtraction.mask.components import Components, widened
 
 REST = 0.04
 """The share of the scene's range within which a covered cell counts as at rest."""
-OWNED = 0.2
+OWNED = 0.4
 """The share of a candidate that an object must cover, to keep all of it out of the background."""
 STALE_SECONDS = 0.5
 """How long a ghost or a spot of light must rest before the image is mended there."""
@@ -44,7 +44,7 @@ class UpdateRule:
         if not sightings:
             self._rested.fill(0)
             return self._everywhere, self._everywhere, None
-        objects, stale, likely, trial = np.array([_kinds(*each) for each in sightings], bool).T
+        objects, stale, likely, trial = np.array([_kinds(*each[:3]) for each in sightings], bool).T
         cover = self._layout.cover
         covered, stale_cells = cover(parts, objects), cover(parts, stale)
         guard = widened(covered | stale_cells | cover(parts, likely))

@@ -150,7 +150,7 @@ def _significance(
         for x in range(columns):
             seed = np.int32(out[y, x] > np.uint8(SEEDS * STEPS))
             changed, uncovered = np.int32(changed + seed), np.int32(uncovered + (seed & ~covered[y, x]))
-    return changed, uncovered
+    return int(changed), int(uncovered)
 
 
 @kernel
@@ -198,5 +198,5 @@ def _compare(
             2
         ]:  # The contrast is weighted by itself, so that a wide and faint fringe doesn't dilute it.
             contrast = np.uint8(max(totals[1] / (totals[0] + 1e-3) - 0.5, 1.0))
-            for x in range(uint64(runs[run, 1]), uint64(runs[run, 2])):
-                maps[CONTRAST, runs[run, 0], x] = contrast
+            for column in range(uint64(runs[run, 1]), uint64(runs[run, 2])):
+                maps[CONTRAST, runs[run, 0], column] = contrast

@@ -24,12 +24,12 @@ THIN = 0.6
 
 def clean(layout: Layout, stages: Stages, raw: np.ndarray, allowed: np.ndarray, pair: Pair) -> np.ndarray:
     """Return the mask of a map of evidence. ``allowed`` is 255 where there may be foreground."""
-    smooth = cv2.blur(raw, (layout.odd(SMOOTHING),) * 2)
-    smooth &= allowed
+    smooth = cv2.bitwise_and(cv2.blur(raw, (layout.odd(SMOOTHING),) * 2), allowed)
     mask = above(smooth, UNIT)
     if stages.gaps:
-        mask = cv2.morphologyEx(mask, cv2.MORPH_CLOSE, layout.box(*GAP))
-        mask &= above(smooth, GAP_EVIDENCE * UNIT)
+        closed = cv2.morphologyEx(mask, cv2.MORPH_CLOSE, layout.box(*GAP))
+        mask = above(smooth, GAP_EVIDENCE * UNIT)
+        mask &= closed
     if stages.holes:
         holes = Components.of(mask, 0, 0)
         if len(holes.table) > 1:

@@ -94,8 +94,8 @@ def _measure(
                 for index in range(3):
                     plane, half = luma if index == 0 else blue if index == 1 else red, uint64(index > 0)
                     a, b, c, d = y0 >> half, x0 >> half, y1 >> half, x1 >> half
-                    ours = int64(plane[SEEN, a, b]) - int64(plane[SEEN, c, d])
-                    theirs = int64(plane[KNOWN, a, b]) - int64(plane[KNOWN, c, d])
+                    ours = int(int64(plane[SEEN, a, b]) - int64(plane[SEEN, c, d]))
+                    theirs = int(int64(plane[KNOWN, a, b]) - int64(plane[KNOWN, c, d]))
                     seen, known, changed = seen + abs(ours), known + abs(theirs), changed + abs(ours - theirs)
                 sums[part, 0] += min(seen, most)
                 sums[part, 1] += min(known, most)
@@ -112,8 +112,8 @@ def _correlate(runs: Ints2, mask: Bytes2, luma: Bytes3, margin: int, sums: Ints2
             if mask[uint64(y - margin), uint64(x)] & mask[uint64(y + margin), uint64(x)]:
                 for dy in range(2):
                     y0, x0, y1, x1 = uint64(y - dy), uint64(x - 1 + dy), uint64(y + dy), uint64(x + 1 - dy)
-                    seen = int64(luma[SEEN, y0, x0]) - int64(luma[SEEN, y1, x1])
-                    known = int64(luma[KNOWN, y0, x0]) - int64(luma[KNOWN, y1, x1])
+                    seen = int(int64(luma[SEEN, y0, x0]) - int64(luma[SEEN, y1, x1]))
+                    known = int(int64(luma[KNOWN, y0, x0]) - int64(luma[KNOWN, y1, x1]))
                     seen = min(max(seen, -STRONG_GRADIENT), STRONG_GRADIENT)
                     known = min(max(known, -STRONG_GRADIENT), STRONG_GRADIENT)
                     sums[part, 0] += seen * known

@@ -89,7 +89,7 @@ def _mark(runs: Ints2, luma: Bytes3, blue: Bytes3, red: Bytes3, kinds: Bytes2) -
                 continue
             du = float32(u[x >> one]) - grey - ratio * (float32(under_u[x >> one]) - grey)
             dv = float32(v[x >> one]) - grey - ratio * (float32(under_v[x >> one]) - grey)
-            left, right = max(x, one) - one, min(x + one, uint64(width - 1))
+            left, right = uint64(x - uint64(x > 0)), uint64(x + uint64(x + one < width))
             across = float32(seen[right]) - float32(seen[left])
             across -= ratio * (float32(known[right]) - float32(known[left]))
             along = float32(seen_down[x]) - float32(seen_up[x])

@@ -35,7 +35,7 @@ SHADOW_WEIGHT = 0.3
 """What mild darkening counts for. Colour and texture, which a shadow keeps, must then decide."""
 SHADOW_DEPTHS = (0.75, 0.55)
 """Shares of the background's brightness between which darkening goes from that weight to its full one."""
-SHADOW_SHARES = (0.38, 0.8)
+SHADOW_SHARES = (0.5, 0.9)
 """The same, as shares of the candidate's contrast: a shadow is fainter than its owner."""
 DARK = BLACK - 4
 """Ratios of brightness are taken from a little under black, which keeps them finite."""
