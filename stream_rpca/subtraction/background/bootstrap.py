@@ -34,6 +34,8 @@ TWIN_AREA = 1.6
 """A ghost and an object of the same colour are one moved thing if their areas match within this factor."""
 SAME = 0.06
 """The share of the scene's range within which two sightings are of the same thing."""
+BOLD_GHOST = 0.4
+"""The share of the scene's range from which a ghost is so surely one that its spread is dropped too."""
 CLIP = 6.0
 """First guesses. No residual counts for more in the first spread."""
 BOLD = 3.0
@@ -87,7 +89,11 @@ class Bootstrap:
             count += free
             if self._uncover(found, column, proposed, image, background.span):
                 background.replace(image)
-        return Background(layout, image, total / count + unknown / len(columns))
+        apart = np.abs(background.cells - known).sum(axis=0)
+        spread, mended = total / count, widened((apart > BOLD_GHOST * background.span).view(np.uint8)) > 0
+        if mended.any():  # What varied there was the object.
+            spread[:, mended] = np.median(spread, axis=(1, 2))[:, None]
+        return Background(layout, image, spread + unknown / len(columns))
 
     def adopt(self, photo: np.ndarray, background: Background) -> bool:
         """Put the photo in the place of the background's objects. Return False if it is of another scene.
@@ -128,10 +134,16 @@ class Bootstrap:
         Two pictures must agree on what is behind, since one that is blurred or askew also lacks edges.
         """
         ghosts = np.array([blob.ghost and blob.significance > SALIENT for blob in found.blobs], bool)
+        # Beside a larger object, it may be a part of that, which hides an edge.
+        boxes, margin = found.parts.table, self._layout.odd(3 * JOINING)
+        near = (boxes[:, None, :2] < boxes[:, 2:4] + margin).all(axis=2)
+        larger = (boxes[:, 4] > boxes[:, None, 4]) & np.array([blob.solid for blob in found.blobs], bool)
+        ghosts &= ~(near & near.T & larger).any(axis=1)
         if not ghosts.any():
             return False
         apart = cv2.absdiff(*(self._layout.picture(each).y for each in (column, proposed)))
-        limits = np.minimum(SAME * span, [blob.contrast / 2 for blob in found.blobs])
+        contrast = np.array([blob.contrast for blob in found.blobs])
+        limits = np.clip(SAME * span, contrast / 5, contrast / 2)
         agreed = ghosts & (found.parts.mean(apart) < limits)
         self._copy(found.parts, agreed, column, image)
         self._copy(found.parts, ghosts, column, proposed)

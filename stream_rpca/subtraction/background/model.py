@@ -22,6 +22,9 @@ FASTEST = 0.3
 """The most that one frame counts for, however long it stands for."""
 OUTLIER = 4.0
 """Spreads. A residual teaches no more than one of this size, so that a missed object does little harm."""
+FLICKER = 2.0
+"""Nor does it raise the spread by more than this many times its change since the last frame that taught.
+Leaves and waves flicker. Something that creeps does not, and would otherwise hide behind its own spread."""
 RELIGHT_LEVELS = 2.0
 """Grey levels. Smaller changes of light aren't applied to the image, since their errors would add up."""
 TRUST = 3.0
@@ -79,7 +82,7 @@ class Background:
 
     def __init__(self, layout: Layout, column: np.ndarray, spread: np.ndarray) -> None:
         self._layout, self._usual, self._unlearnt = layout, spread, 0.0
-        self.exposure = 1.0
+        self.exposure, self._residual = 1.0, np.zeros_like(spread)
         self.replace(column)
 
     @classmethod
@@ -150,8 +153,9 @@ class Background:
             [(_rate(each, RISE_SECONDS), _rate(each, FALL_SECONDS)) for each in periods], float32
         )
         gain = math.sqrt(light[0, 0]) if relit else 1  # As the noise of light does.
-        _follow_spread(self._usual, for_spread, rates, gain, sizes)
-        self._usual = sizes
+        usual, last, self._residual = np.empty_like(sizes), self._residual, sizes
+        _follow_spread(self._usual, sizes, last, for_spread, rates, gain, usual)
+        self._usual = usual
         self._derive()
 
     def move(self, warp: Warp, frame: np.ndarray) -> None:
@@ -252,15 +256,25 @@ def _follow_cells(
 
 
 @kernel
-def _follow_spread(usual: Floats3, shares: Floats2, rates: Floats2, gain: float32, sizes: Floats3) -> None:
-    """Replace the residuals in ``sizes`` with the spread that has learnt from them."""
+def _follow_spread(
+    usual: Floats3,
+    sizes: Floats3,
+    last: Floats3,
+    shares: Floats2,
+    rates: Floats2,
+    gain: float32,
+    out: Floats3,
+) -> None:
+    """Write the spread that has learnt from the residuals ``sizes``, which follow ``last``."""
     for plane in range(len(usual)):
         least, rise, fall = LEAST_SPREAD[plane, 0, 0], rates[plane, 0], rates[plane, 1]
+        by_change = float32(1e6 if plane == PIXEL else FLICKER)
         for y in range(len(shares)):
             for x in range(shares.shape[1]):
                 old = usual[plane, y, x]
-                step = min(abs(sizes[plane, y, x]), float32(OUTLIER) * max(old, least)) - old
-                sizes[plane, y, x] = gain * (old + shares[y, x] * max(step * rise, step * fall))
+                size, change = abs(sizes[plane, y, x]), abs(sizes[plane, y, x] - last[plane, y, x])
+                step = min(min(size, float32(OUTLIER) * max(old, least)) - old, by_change * change)
+                out[plane, y, x] = gain * (old + shares[y, x] * max(step * rise, step * fall))
 
 
 @kernel

@@ -9,7 +9,7 @@ from stream_rpca.subtraction.mask.components import Components, widened
 
 REST = 0.04
 """The share of the scene's range within which a covered cell counts as at rest."""
-OWNED = 0.4
+OWNED = 0.3
 """The share of a candidate that an object must cover, to keep all of it out of the background."""
 STALE_SECONDS = 0.5
 """How long a ghost or a spot of light must rest before the image is mended there."""

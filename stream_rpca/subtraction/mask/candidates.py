@@ -24,6 +24,8 @@ NEAR_CLIPPING = 40
 """Grey levels under white over which the first rises to the second, since part of a cell may clip."""
 NEARBY = 7
 """Pixels in the reference picture: how far leaves and waves may shift the background."""
+SPILL = 0.2
+"""The share of a more restless neighbour's spread that a cell takes on. A strong gust reaches further."""
 USUAL_QUINTILE = 0.35
 """Spreads within which a fifth of the cells lie. Where they don't, the whole frame is noisier than usual."""
 QUINTILE_BINS = 192
@@ -179,13 +181,15 @@ def _compare(
             size = novel = float32(0)
             for plane in range(3):
                 seen, known, gain = cells[plane, y, x] - light[plane, 1], base[plane], light[plane, 0]
-                low = high = known[y, x]
+                low, high, usual = known[y, x], known[y, x], spread[COLOUR if plane else CELL]
+                most = usual[y, x]
                 for row in (up, y, down):
                     a, b, c = known[row, left], known[row, x], known[row, right]
                     low, high = min(min(low, a), min(b, c)), max(max(high, a), max(b, c))
+                    most = max(max(most, usual[row, left]), max(usual[row, x], usual[row, right]))
                 size += abs(seen - gain * known[y, x])
                 excess = max(max(seen - gain * high, gain * low - seen), float32(0))
-                excess /= strictness * spread[COLOUR if plane else CELL, y, x] + doubt[y, x]
+                excess /= strictness * (usual[y, x] + float32(SPILL) * (most - usual[y, x])) + doubt[y, x]
                 novel += excess * excess
             maps[NOVELTY, y, x] = min(float32(STEPS) * np.sqrt(novel), float32(255))
             size = min(size, float32(255))

@@ -16,7 +16,7 @@ from stream_rpca.subtraction.mask.components import Components, above
 from stream_rpca.subtraction.mask.outlines import texture_likeness
 from stream_rpca.subtraction.mask.packing import KNOWN, SEEN, Pair
 
-DEPTHS = (0.28, 1.1)
+DEPTHS = (0.33, 1.1)
 """The shares of the background's brightness that a shadow may leave. Its rim takes in some lit ground."""
 HUE = 10.0
 """Grey levels of colour by which a shadow may differ from the dimmed background."""

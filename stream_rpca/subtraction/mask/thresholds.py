@@ -17,7 +17,7 @@ from stream_rpca.subtraction.stages import Stages
 
 UNIT = 64
 """The evidence of a residual that just reaches its threshold."""
-CAP = 2.2
+CAP = 2.5
 """Thresholds. Evidence stops here, so that smoothing can't spread a high-contrast object into a halo."""
 
 # Each threshold: (share of the contrast, multiple of the spread, share of the background's own value).
