@@ -36,8 +36,8 @@ def test_misuse_is_explained():
 def test_threads_end_when_it_is_dropped(scene):
     before = set(threading.enumerate())
     subtractor = BackgroundSubtractor(window=12, threads=2)
-    for frame in scene.frames:
-        subtractor.apply(frame)
+    for index, frame in enumerate(scene.frames):  # The light swings, so that windows are solved.
+        subtractor.apply((255 * (frame / 255) ** (1 + 0.5 * np.sin(index / 6))).astype(np.uint8))
     started = set(threading.enumerate()) - before
     del subtractor
     for _ in range(100):

@@ -102,8 +102,8 @@ class Scene:
     def start(self, first: list[Picture]) -> None:
         """Make the background anew from the first pictures, and the photo or a scan ahead."""
         if self._learnt:
-            self.background, self.scanned = Background.resumed(self.layout, self._learnt), True
-            self._learnt = None
+            self.background = Background.resumed(self.layout, self._learnt, self.masker.sample)
+            self.scanned, self._learnt = True, None
             return
         anchor, bootstrap = first[len(first) // 2], Bootstrap(self.masker)
         columns, self._preview = self._scan(), None

@@ -23,12 +23,13 @@ BODY = place(60, 30, 40, 60)
 
 def mask_of(image, *without):
     layout, picture = Layout((HEIGHT, WIDTH)), Picture.from_bgr(shoot(image))
+    masker = Masker(layout, None, Stages(**dict.fromkeys(without, False)))
     background = Background(
         layout,
         layout.column(Picture.from_bgr(room().astype(np.uint8))),
         np.ones((4, *layout.grid), np.float32),
+        masker.sample,
     )
-    masker = Masker(layout, None, Stages(**dict.fromkeys(without, False)))
     found, _ = masker.detect(picture, layout.cells(picture), background, np.zeros(layout.grid, np.uint8))
     solid = np.array([blob.solid for blob in found.blobs], bool)
     return found.parts.paint(solid, np.zeros(layout.shape, np.uint8)) > 0

@@ -124,9 +124,10 @@ def test_a_lorry_that_fills_half_the_picture_stays_until_it_is_absorbed(low_late
     assert not results[-1].objects
 
 
-def test_an_animal_that_grazes_from_the_start_is_seen_from_the_start():
+@pytest.mark.parametrize("speed", [5, 6, 8])
+def test_an_animal_that_grazes_from_the_start_is_seen_from_the_start(speed):
     def grazing(time):
-        scene, left = DAY.copy(), round(100 + 6 * time)
+        scene, left = DAY.copy(), round(100 + speed * time)
         scene[120:145, left : left + 36] = (30, 45, 70)
         return scene
 

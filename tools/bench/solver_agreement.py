@@ -28,8 +28,9 @@ def objective_excess(frames: list[Frame], photo: np.ndarray, settings: Settings)
     pictured = layout.picture(layout.column(Picture.from_bgr(photo, frames[0].picture.matrix)))
     masker, known = Masker(layout, None, Stages()), layout.cells(pictured)
     pictures = [layout.fitted(frame.picture) for frame in frames[-settings.window :]]
+    span = span_of(known, masker.sample)
     light = np.stack(
-        [masker.light(masker.sampled(layout.cells(each)), known, span_of(known)) for each in pictures],
+        [masker.light(masker.sampled(layout.cells(each)), known, span) for each in pictures],
         axis=1,
     )
     background = layout.column(pictured).astype(np.int16)

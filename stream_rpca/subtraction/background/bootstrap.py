@@ -57,19 +57,19 @@ class Bootstrap:
             anchor,
             *(each for each in others if self._match(each, anchor, known, aligner) < OTHER_LIGHT),
         ]
-        cells = np.array([self._cells(column) for column in columns])
-        image, agreeing = temporal_mode(layout, columns, cells, span_of(known))
+        cells, sample = np.array([self._cells(column) for column in columns]), self._masker.sample
+        image, agreeing = temporal_mode(layout, columns, cells, span_of(known, sample))
         known = self._cells(image)
         sizes = np.array(
             [self._sizes(column, image, each - known) for column, each in zip(columns, cells, strict=True)]
         )
         nearby = cv2.morphologyEx(known[0], cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
-        unknown = (UNKNOWN[0] * span_of(known) + UNKNOWN[1] * nearby) / len(columns)
+        unknown = (UNKNOWN[0] * span_of(known, sample) + UNKNOWN[1] * nearby) / len(columns)
         guess = (sizes * agreeing[:, None]).sum(axis=0) / np.maximum(
             agreeing.sum(axis=0, dtype=np.float32) - 1, 1
         )
         guess = np.maximum([cv2.blur(plane, (3, 3)) for plane in guess], LEAST_SPREAD)
-        background = Background(layout, image, guess + unknown)
+        background = Background(layout, image, guess + unknown, sample)
 
         # Then all that is no object teaches the spread, and whoever stood still to win the vote is removed.
         total, count, proposed = guess.copy(), np.ones(layout.grid, np.float32), image.copy()
@@ -93,7 +93,7 @@ class Bootstrap:
         spread, mended = total / count, widened((apart > BOLD_GHOST * background.span).view(np.uint8)) > 0
         if mended.any():  # What varied there was the object.
             spread[:, mended] = np.median(spread, axis=(1, 2))[:, None]
-        return Background(layout, image, spread + unknown / len(columns))
+        return Background(layout, image, spread + unknown / len(columns), sample)
 
     def adopt(self, photo: np.ndarray, background: Background) -> bool:
         """Put the photo in the place of the background's objects. Return False if it is of another scene.
@@ -180,7 +180,7 @@ class Bootstrap:
         warp = aligner.find(layout.picture(column).y) if aligner else None
         if warp is not None:
             column[:] = warp_column(layout, column, warp, onto=anchor)
-        own, span = self._cells(column), span_of(known)
+        own, span = self._cells(column), span_of(known, masker.sample)
         light, back = (
             masker.light(masker.sampled(known), own, span),
             masker.light(masker.sampled(own), known, span),

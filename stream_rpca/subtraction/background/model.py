@@ -72,23 +72,26 @@ class Learnt(NamedTuple):
 class Background:
     """Its arrays are replaced and never changed, so a result may keep the ones that it was made from.
 
+    Args:
+        sample: Flat indices of some watched cells.
+
     Attributes:
         image: The empty scene, as an int16 column in fixed point. It may be brighter than white.
         cells: The image's cells, float32.
         spread: float32, planes x cells: the usual size of the residual where there is no object.
-        span: Grey levels between the scene's dark and bright parts.
+        span: Grey levels between the watched scene's dark and bright parts.
         exposure: The product of the overall changes of light that it has followed.
     """
 
-    def __init__(self, layout: Layout, column: np.ndarray, spread: np.ndarray) -> None:
-        self._layout, self._usual, self._unlearnt = layout, spread, 0.0
+    def __init__(self, layout: Layout, column: np.ndarray, spread: np.ndarray, sample: np.ndarray) -> None:
+        self._layout, self._usual, self._sample, self._unlearnt = layout, spread, sample, 0.0
         self.exposure, self._residual = 1.0, np.zeros_like(spread)
         self.replace(column)
 
     @classmethod
-    def resumed(cls, layout: Layout, learnt: Learnt) -> "Background":
+    def resumed(cls, layout: Layout, learnt: Learnt, sample: np.ndarray) -> "Background":
         spread = [cv2.resize(plane, layout.grid[::-1]) for plane in learnt.spread]
-        return cls(layout, layout.column(learnt.picture), np.array(spread))
+        return cls(layout, layout.column(learnt.picture), np.array(spread), sample)
 
     def learnt(self) -> Learnt:
         return Learnt(self._layout.picture(self.column()), self._usual)
@@ -202,12 +205,12 @@ class Background:
     def _derive(self) -> None:
         self.spread = np.empty_like(self._usual)
         _pool(self._usual, self.spread)
-        self.span = span_of(self.cells)
+        self.span = span_of(self.cells, self._sample)
 
 
-def span_of(cells: np.ndarray) -> float:
-    """Return the grey levels between a picture's dark and bright parts."""
-    levels = np.sort(cells[0].ravel()[:: max(cells[0].size // 1000, 1) | 1])
+def span_of(cells: np.ndarray, sample: np.ndarray) -> float:
+    """Return the grey levels between the dark and the bright cells of the sample."""
+    levels = np.sort(cells[0].take(sample))
     return max(
         float(min(levels[-1 - len(levels) // 50], WHITE) - max(levels[len(levels) // 50], BLACK)), 16.0
     )

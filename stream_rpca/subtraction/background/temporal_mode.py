@@ -24,6 +24,7 @@ def temporal_mode(
     A median would need the background to show half of the time. Being the commonest sight is enough here.
 
     Args:
+        columns: In the order of their times.
         cells: Those of each column.
 
     Returns:
@@ -55,6 +56,8 @@ def _agreement(cells: np.ndarray, levels: float) -> np.ndarray:
     support = np.zeros_like(small[:, 0])
     for first in range(1, len(small)):
         votes = 1 / (1 + (SHARP * np.abs(small[:first] - small[first]).sum(axis=1)) ** 2)
+        # Two sightings count more the further apart they are: the scene comes back, and a visitor only stays.
+        votes *= np.sqrt(np.arange(first, 0, -1, dtype=float32))[:, None, None]
         support[:first] += votes
         support[first] += votes.sum(axis=0)
     best = np.argmax([cv2.GaussianBlur(votes, (0, 0), POOLING) for votes in support], axis=0)
