@@ -22,7 +22,7 @@ LIGHT_ERROR, CLIPPED_ERROR = 0.1, 0.4
 """The share of a change of light that is added to the spread: as a rule, and where a colour may clip."""
 NEAR_CLIPPING = 40
 """Grey levels under white over which the first rises to the second, since part of a cell may clip."""
-NEARBY = 7
+NEARBY = 5
 """Pixels in the reference picture: how far leaves and waves may shift the background."""
 SPILL = 0.2
 """The share of a more restless neighbour's spread that a cell takes on. A strong gust reaches further."""
