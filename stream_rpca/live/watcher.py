@@ -33,6 +33,10 @@ STALLED_SECONDS = 30.0
 """How long the solver, the disk or FFmpeg may hold everything up before the camera counts as unwatched."""
 SLOW_STEP_SECONDS = 600.0
 """The same, for compiling the kernels and for the exact solver."""
+TURN_SECONDS = 0.5
+"""A worker's cameras begin this far apart. A first window is much work, and several at once drop frames."""
+
+_turn = threading.Lock()
 
 
 class Watcher:
@@ -142,6 +146,7 @@ class Watcher:
         self._loading = True
         announce_compiling(self._say)
         load_kernels()
+        _wait_for_turn()
         self._loading = False
         if self._stopping:
             return
@@ -166,6 +171,13 @@ class Watcher:
             cause, error = error, StreamRPCAError(without_secrets(f"{type(error).__name__}: {error}"))
             error.__cause__ = cause
         self._error = self._error or error
+
+
+def _wait_for_turn() -> None:
+    _turn.acquire()
+    timer = threading.Timer(TURN_SECONDS, _turn.release)
+    timer.daemon = True
+    timer.start()
 
 
 def _check(settings: Settings) -> None:

@@ -183,10 +183,11 @@ class Scene:
     def _look(self, frame: Frame) -> tuple[Examined, np.ndarray, Expectation]:
         layout, background = self.layout, self.background
         picture = layout.fitted(frame.picture)
+        cells = layout.cells(picture)  # First, which brings the frame into the cache for the aligner.
         warp = self._aligner.find(picture.y) if self._aligner else None
         if warp is not None:
             picture = layout.picture(warp_column(layout, layout.column(picture), warp, onto=self._known))
-        cells = layout.cells(picture)
+            cells = layout.cells(picture)
         found, expected = self.masker.detect(picture, cells, background, self._covered)
         sample = self.masker.sampled(cells)
         return (
