@@ -88,6 +88,19 @@ def test_the_visit_is_the_only_event(trouble, mode):
     assert events(filmed(TROUBLES[trouble]), **mode) == about(VISIT)
 
 
+def test_shade_that_drifts_past_someone_standing_does_not_stay_marked_with_them():
+    def scene(time):
+        lit = np.minimum(1.4 * DAY, 255)
+        if time >= 6.5:
+            left = min(round(60 * (time - 5.5)), 150)
+            lit[40:160, left : left + 30] = 40, 50, 170
+        return lit * (1 - 0.6 * np.exp(-(((COLUMNS - 40 * (time - 6)) / 30) ** 4)))[..., None]
+
+    for result in run(filmed(scene, 170), window=60)[0][-20:]:
+        assert np.count_nonzero(result.mask[40:160, 150:180]) > 3000
+        assert np.count_nonzero(result.mask) < 4200
+
+
 def test_the_smallest_area_governs_what_is_found():
     frames = filmed(lambda time: visited(DAY, time, (2, 4), (20, 20, 20)))
     assert events(frames, min_area=4) == about(VISIT)

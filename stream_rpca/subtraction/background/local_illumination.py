@@ -50,15 +50,12 @@ class LightField:
         return out
 
 
-def find_light_field(
-    seen: np.ndarray, known: np.ndarray, spread: np.ndarray, covered: np.ndarray
-) -> LightField | None:
+def find_light_field(seen: np.ndarray, known: np.ndarray, spread: np.ndarray) -> LightField | None:
     """Return the smooth light that brings the cells ``known`` to ``seen``, or None if there is next to none.
 
-    Args:
-        covered: uint8, not zero where an object is known to be.
+    Known objects are not left out: light that had once been marked with one would stay marked.
     """
-    rows, columns = covered.shape
+    rows, columns = spread.shape
     shrink = -(-columns // MOST_COLUMNS)
     if min(rows, columns) < 8 * shrink:
         return None
@@ -67,23 +64,20 @@ def find_light_field(
         seen, known = (
             np.array([cv2.resize(p, size, interpolation=cv2.INTER_AREA) for p in c]) for c in (seen, known)
         )
-        covered, spread = (
-            cv2.resize(each, size, interpolation=cv2.INTER_NEAREST) for each in (covered, spread)
-        )
+        spread = cv2.resize(spread, size, interpolation=cv2.INTER_NEAREST)
     level = cv2.log(np.clip(known[0], BLACK, WHITE) - ZEROS[0])
     gain = cv2.log(np.clip(seen[0], BLACK, WHITE) - ZEROS[0]) - level
     reach = cv2.morphologyEx(gain, cv2.MORPH_GRADIENT, np.ones((7, 7), np.uint8))
-    tint, smooth = np.zeros((2, *gain.shape), float32), np.zeros_like(covered)
+    tint, smooth = np.zeros((2, *gain.shape), float32), np.zeros(gain.shape, np.uint8)
     _smooth(seen, known, gain, level, reach, spread, tint, smooth)
-    smooth &= ~covered
     # Light is smooth all over. A way into a blurred object is narrow.
     wide = smooth & above(cv2.blur(smooth, (5, 5)), DENSE * 255)
     regions, unchanged = Components.of(wide), (np.abs(gain) < CHANGED).view(np.uint8)
     chosen = regions.mean(unchanged) * regions.area > LEAST_UNCHANGED * gain.size
     # Where most of a change is not smooth, the rest is the fringe of an object.
     changes = Components.of(unchanged, 0, 0)
-    fringe = changes.paint(changes.mean(smooth) < MOSTLY * 255, np.zeros_like(covered))
-    reached = regions.paint(chosen, np.zeros_like(covered)) & ~fringe & 1
+    fringe = changes.paint(changes.mean(smooth) < MOSTLY * 255, np.zeros_like(smooth))
+    reached = regions.paint(chosen, np.zeros_like(smooth)) & ~fringe & 1
     if np.count_nonzero(reached > unchanged) < LEAST_LIT * gain.size:
         return None
     weight = reached.astype(float32)

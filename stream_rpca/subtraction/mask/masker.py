@@ -90,7 +90,7 @@ class Masker:
         """Return what a frame shows, and what it was expected to show.
 
         Args:
-            covered: uint8, 255 in the cells where an object was last seen. No light is fitted there.
+            covered: uint8, 255 in the cells where an object was last seen. They are left out of the gain.
         """
         layout, seen, local = self.layout, self.sampled(cells), None
         light = self.light(seen, background.cells, background.span, covered)
@@ -100,7 +100,7 @@ class Masker:
         shadows = min(SHADOWS[0] * (found.changed - found.uncovered), SHADOWS[1])
         if self.stages.local_illumination and found.uncovered > max(LEAST_LIT, shadows):
             expected = lit(*base)
-            if local := find_light_field(cells, expected, noisier * background.spread[CELL], covered):
+            if local := find_light_field(cells, expected, noisier * background.spread[CELL]):
                 base = local.lit(expected), UNCHANGED
                 found = significance(cells, *base, background, noisier, self.roi_cells, near)
         expectation = Expectation(base[0] if local else None, found.doubt)
