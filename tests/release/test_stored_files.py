@@ -1,13 +1,15 @@
-"""What 0.1.0 stored opens and carries on, and new files keep its names, keys and columns.
+"""What a release stored opens and carries on, and new files keep its names, keys and columns.
 
-The folder ``0.1.0`` holds 50 frames of the sample at 128x72, configs, and what that release wrote from them.
-Its batch was killed in the second of three jobs. Never write these files again: a new release gets a new
-folder. Only the commands and the public functions are used here, and no mask's pixels are pinned.
+Each release's folder holds 50 frames of the sample at 128x72, configs, and what that release wrote from them.
+``{folder}`` stands for its absolute path. 0.1.0's batch was killed in the second of three jobs, and 0.2.0's
+search was stopped after frame 32. Never write these files again: a new release gets a new folder.
+Only the commands and the public functions are used here, and no mask's pixels are pinned.
 """
 
 import csv
 import hashlib
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -21,7 +23,6 @@ import stream_rpca
 from tools.cameras.mjpeg_camera import MjpegCamera
 from tools.cameras.rig import Run, wait_for
 
-RELEASE = Path(__file__).parent / "0.1.0"
 VIDEO, FRAMES = "footage/hall.mp4", 50
 OTHER_OUTPUTS = (
     *("foreground.mp4", "overlay.mp4", "comparison.mp4", "background.mp4", "cutout.mov", "heatmap.png"),
@@ -37,9 +38,23 @@ NOTIFICATION_KEYS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def in_a_copy(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(RELEASE, tmp_path / "copy"))
+VIDEO_DATE = 1_790_000_000
+"""A stopped search knows its video by name, size and date, and git keeps no dates."""
+
+
+def stored_by(*releases):
+    return pytest.mark.parametrize("release", releases, indirect=True)
+
+
+@pytest.fixture(params=["0.1.0", "0.2.0"])
+def release(request, tmp_path, monkeypatch):
+    """Return the release's folder, and run the test in a copy of it."""
+    folder = Path(__file__).parent / request.param
+    monkeypatch.chdir(shutil.copytree(folder, tmp_path / "copy"))
+    os.utime(VIDEO, (VIDEO_DATE, VIDEO_DATE))
+    for path in (*Path().rglob("*.json"), *Path().rglob("*.csv")):
+        path.write_bytes(path.read_bytes().replace(b"{folder}", Path.cwd().as_posix().encode()))
+    return folder
 
 
 def command(line, status=0):
@@ -81,61 +96,61 @@ def check_same_form(old, new):
         assert not set(keys(read_json(old))) - set(keys(read_json(new)))
 
 
-def check_folder_has_the_same_form(name):
-    for old in contents(RELEASE / name):
-        check_same_form(old, old.relative_to(RELEASE))
+def check_folder_has_the_same_form(release, name):
+    for old in contents(release / name):
+        check_same_form(old, old.relative_to(release))
 
 
-def test_the_config_gives_the_same_files_in_the_place_of_the_old_result():
+def test_the_config_gives_the_same_files_in_the_place_of_the_old_result(release):
     Path("result/notes.txt").write_text("mine")
     summary = stream_rpca.process(VIDEO, "result", config="hall.toml")
     assert (summary.status, summary.frames) == ("finished", FRAMES)
-    check_folder_has_the_same_form("result")
+    check_folder_has_the_same_form(release, "result")
     assert [name for name in OTHER_OUTPUTS if not Path("result", name).is_file()] == []
     assert {len(row) for row in rows("result/objects-mot.txt")} == {9}
     assert Path("result/notes.txt").read_text() == "mine"
 
 
-def test_an_old_result_is_not_replaced_unasked():
+def test_an_old_result_is_not_replaced_unasked(release):
     before = contents("result")
     command(f"{VIDEO} -o result", status=1)
     assert contents("result") == before
 
 
-def test_the_old_background_serves_as_a_photo():
+def test_the_old_background_serves_as_a_photo(release):
     with stream_rpca.open_source(VIDEO) as frames:
         results = list(stream_rpca.separate(frames, background="result/background.png", window=10))
     assert len(results) == FRAMES and any(result.objects for result in results)
 
 
-def test_the_old_masks_open_whole_and_scores_of_masks_keep_their_form():
+@stored_by("0.1.0")
+def test_the_old_masks_open_whole_and_scores_of_masks_keep_their_form(release):
     old = read_json("mask-scores/results.json")["results"][0]
     command(
         f"evaluate {VIDEO} --annotations result/mask.mkv --masks result/mask.mkv -o mask-scores --overwrite"
     )
-    check_folder_has_the_same_form("mask-scores")
+    check_folder_has_the_same_form(release, "mask-scores")
     new = read_json("mask-scores/results.json")["results"][0]
     assert (new["frames_scored"], new["true_positives"]) == (FRAMES, old["true_positives"])
 
 
-def test_the_old_objects_open_whole_and_scores_of_boxes_keep_their_form():
+@stored_by("0.1.0")
+def test_the_old_objects_open_whole_and_scores_of_boxes_keep_their_form(release):
     command(f"evaluate {VIDEO} --annotations result/objects-mot.txt --window 10 -o scores --overwrite")
-    check_folder_has_the_same_form("scores")
+    check_folder_has_the_same_form(release, "scores")
     assert read_json("scores/results.json")["results"][0]["true_boxes"] == len(rows("result/objects-mot.txt"))
     assert Path("scores/report.html").is_file()
 
 
-def test_a_decomposition_keeps_its_form():
+@stored_by("0.1.0")
+def test_a_decomposition_keeps_its_form(release):
     command("decompose footage/matrix.npy -o parts --overwrite")
-    check_folder_has_the_same_form("parts")
+    check_folder_has_the_same_form(release, "parts")
 
 
-def test_an_unfinished_batch_carries_on_in_its_folders():
-    # 0.1.0 stored absolute paths, and named each job's folder by a digest of one. So move the batch here.
-    here = Path.cwd()
-    for path in Path("batch").rglob("*.json"):
-        path.write_text(path.read_text().replace("{folder}", here.as_posix()))
-    folders = {}
+@stored_by("0.1.0")
+def test_an_unfinished_batch_carries_on_in_its_folders(release):
+    here, folders = Path.cwd(), {}  # Each job's folder is named by a digest of its input's absolute path.
     for name in ("scored", "plain", "last"):
         digest = hashlib.sha256(json.dumps([name, str(here / VIDEO)]).encode()).hexdigest()
         folders[name] = Path("batch", f"{name}-{digest[:8]}")
@@ -152,6 +167,28 @@ def test_an_unfinished_batch_carries_on_in_its_folders():
     assert all(Path("batch", name).is_file() for name in ("report.html", "results.csv", "frames.csv"))
 
 
+@stored_by("0.2.0")
+def test_a_saved_model_loads(release):
+    with stream_rpca.open_source(VIDEO, start=30) as frames:
+        image = next(iter(frames)).image
+    with stream_rpca.BackgroundSubtractor().load("hall.state") as subtractor:
+        assert 200 < (subtractor.apply(image) > 0).sum() < 1000
+
+
+@stored_by("0.2.0")
+def test_a_stopped_search_is_resumed(release):
+    summary = stream_rpca.process(VIDEO, "stopped-search", config="search.toml", resume=True)
+    assert (summary.status, summary.frames) == ("finished", FRAMES)
+    assert [(event.first_frame, event.last_frame) for event in summary.events] == [(4, FRAMES - 1)]
+
+
+@stored_by("0.2.0")
+def test_a_finished_search_keeps_its_events_when_resumed(release):
+    summary = stream_rpca.process(VIDEO, "finished-search", config="search.toml", resume=True)
+    assert [(event.first_frame, event.last_frame) for event in summary.events] == [(4, FRAMES - 1)]
+    assert Path("finished-search/events/event-0001.jpg").is_file()
+
+
 @pytest.fixture
 def camera():
     with MjpegCamera(Path(VIDEO)) as server:
@@ -164,7 +201,7 @@ def without_times(paths):
     return {re.sub(r"\d{8}T\d{6}\.\d{3}Z", "TIME", str(path)) for path in paths}
 
 
-def test_a_camera_carries_on_in_its_old_folder_and_serves_the_old_routes(camera):
+def test_a_camera_carries_on_in_its_old_folder_and_serves_the_old_routes(release, camera):
     config = Path("cameras.toml")
     config.write_text(config.read_text().replace("http://127.0.0.1:8081/cam", camera.url))
     recordings, events = contents("camera", "*Z.*"), rows("camera/events.csv")
@@ -184,12 +221,12 @@ def test_a_camera_carries_on_in_its_old_folder_and_serves_the_old_routes(camera)
         and run.notifications[0]["event"] == old["events"] + 1
     )
 
-    check_folder_has_the_same_form("camera")
+    check_folder_has_the_same_form(release, "camera")
     now = contents("camera", "*Z.*")
     assert recordings.items() <= now.items()
     assert without_times(recordings) <= without_times(now.keys() - recordings)
     for objects in Path("camera").glob("objects-*.csv"):
-        check_same_form(RELEASE / "result" / "objects.csv", objects)
+        check_same_form(release / "result" / "objects.csv", objects)
     new_events = rows("camera/events.csv")
     assert [row[: len(events[0])] for row in new_events[: len(events)]] == events
     assert len(new_events) > len(events) and len({len(row) for row in new_events}) == 1

@@ -1,4 +1,4 @@
-"""A later release may add to 0.1.0's names, arguments, flags and keys, but never remove or change one."""
+"""A release may add to earlier names, arguments, flags and keys, but never remove or change one."""
 
 import json
 import tomllib
@@ -10,14 +10,23 @@ import pytest
 import stream_rpca
 from tests.release import surface
 
-RELEASE = Path(__file__).parent / "0.1.0"
-PINNED = json.loads((RELEASE / "surface.json").read_text())
+RELEASES = sorted(Path(__file__).parent.glob("*.*.*/"))
 
 
-def test_every_name_takes_the_arguments_that_it_took():
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def pinned(release):
+    return json.loads((release / "surface.json").read_text())
+
+
+def test_every_name_takes_the_arguments_that_it_took(pinned):
     names = surface.names()
-    assert not PINNED["names"].keys() - names.keys()
-    for name, old in PINNED["names"].items():
+    assert not pinned["names"].keys() - names.keys()
+    for name, old in pinned["names"].items():
         if old is not None:
             new = names[name]
             positional = [each for each in old if "positional" in each]
@@ -33,7 +42,7 @@ def test_errors_keep_their_bases():
 
 
 def test_sources_and_pictures_keep_their_attributes():
-    with stream_rpca.open_source(RELEASE / "footage" / "hall.mp4", start=2, end="1s") as source:
+    with stream_rpca.open_source(RELEASES[0] / "footage" / "hall.mp4", start=2, end="1s") as source:
         picture = next(iter(source)).picture
         assert (source.shape, source.rate, source.pixel_aspect, source.frame_count) == ((72, 128), 25, 1, 23)
         assert (source.frames_damaged, source.frames_dropped, source.reconnects) == (0, 0, 0)
@@ -50,17 +59,17 @@ def test_the_solvers_keep_their_options():
     assert second.converged and len(steps) == second.iterations
 
 
-@pytest.mark.parametrize("command", PINNED["flags"])
-def test_every_flag_is_still_there(command):
-    assert not PINNED["flags"][command].items() - surface.flags(command).items()
+@pytest.mark.parametrize("command", surface.COMMANDS)
+def test_every_flag_is_still_there(pinned, command):
+    assert not pinned["flags"][command].items() - surface.flags(command).items()
 
 
-def test_every_config_key_is_still_read_from_a_file_and_as_a_keyword(monkeypatch):
-    monkeypatch.chdir(RELEASE)
+def test_every_config_key_is_still_read_from_a_file_and_as_a_keyword(release, monkeypatch):
+    monkeypatch.chdir(release)
     keys = set()
-    for config in (Path("hall.toml"), Path("other-keys.toml")):
+    for config in filter(Path.exists, map(Path, ("hall.toml", "other-keys.toml", "cluster.toml"))):
         table = tomllib.loads(config.read_text())
         keys |= table.keys()
         stream_rpca.separate((), config=config).close()
-        stream_rpca.separate((), **table | {"start": None, "end": None}).close()
-    assert keys == json.loads(Path("camera/summary.json").read_text())["settings"].keys()
+        stream_rpca.separate((), **table | {"start": None, "end": None, "clock": None}).close()
+    assert keys >= json.loads(Path("camera/summary.json").read_text())["settings"].keys()
