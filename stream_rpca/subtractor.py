@@ -15,7 +15,7 @@ from stream_rpca.results import Result
 from stream_rpca.run.saved_state import load_state, save_state
 from stream_rpca.run.stream import ASPECT_TOLERANCE, ResultStream
 from stream_rpca.sources.levels import Window, is_deep
-from stream_rpca.subtraction.separator import Learnt, Separator
+from stream_rpca.subtraction.separator import ModelState, Separator
 
 DEFAULTS: dict[str, Any] = {
     "History": 500,
@@ -108,7 +108,7 @@ class BackgroundSubtractor:
     def _open(self) -> None:
         self._stream = ResultStream((), self._settings, own_masks=True, photo=self._photo)
         self._separator: Separator | None = None
-        self._loaded: Learnt | None = None
+        self._loaded: ModelState | None = None
         self._rate: float | None = None  # What the separator was last steered by. None has it steered again.
         self._frames, self._grey = 0, False
         self._deep: tuple[Window, np.dtype] | None = None
@@ -276,7 +276,7 @@ def createBackgroundSubtractorMOG2(
     return _LikeOpenCV(history=history, varThreshold=varThreshold, detectShadows=detectShadows, **settings)
 
 
-def _fitting(loaded: Learnt, shape: tuple[int, int]) -> Learnt:
+def _fitting(loaded: ModelState, shape: tuple[int, int]) -> ModelState:
     height, width = loaded.picture.shape
     if abs(width / height / (shape[1] / shape[0]) - 1) > ASPECT_TOLERANCE:
         raise InputError(

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import lap
 import numpy as np
 
-from stream_rpca.kernels import Doubles2, kernel
+from stream_rpca.util.kernels import Doubles2, kernel
 
 REMEMBER_SECONDS = 2.0
 """How long a confirmed track waits for an object that is hidden, or joined to another as they cross."""

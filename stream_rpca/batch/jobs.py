@@ -17,7 +17,7 @@ from stream_rpca.evaluation.task import Task
 from stream_rpca.run import executors
 from stream_rpca.run.file import run_file
 from stream_rpca.settings import CommonSettings
-from stream_rpca.sinks.base import replace_file, writing
+from stream_rpca.util.files import replace_file, writing
 
 FORMAT_VERSION = 1
 RECORD_NAME = "finished.json"

@@ -14,7 +14,7 @@ from stream_rpca.evaluation.outcome import Entry, Outcome, printable
 from stream_rpca.evaluation.tables import check_folder, write_results
 from stream_rpca.evaluation.task import Task
 from stream_rpca.run.executors import cores, on_cluster, on_this_machine
-from stream_rpca.sinks.base import make_folder, replace_file
+from stream_rpca.util.files import make_folder, replace_file
 
 
 def run_batch(

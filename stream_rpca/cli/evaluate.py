@@ -51,7 +51,7 @@ def main(arguments: list[str]) -> int:
     from stream_rpca.evaluation.outcome import Outcome
     from stream_rpca.evaluation.tables import check_folder, write_results
     from stream_rpca.sinks.folder import default_folder
-    from stream_rpca.warning_log import collected_warnings
+    from stream_rpca.util.warning_log import collected_warnings
 
     with collected_warnings() as about_annotations:
         evaluation = Evaluation(task)

@@ -7,13 +7,13 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from stream_rpca.kernels import announce_compiling
 from stream_rpca.results import Event, Result
 from stream_rpca.run.loop import Observer
 from stream_rpca.sinks.folder import JOURNAL_NAME
 from stream_rpca.sinks.summary import Summary
 from stream_rpca.sinks.tables import clock
 from stream_rpca.sources import Source
+from stream_rpca.util.kernels import announce_compiling
 
 LINE_SECONDS = 5.0
 """Time between progress lines in a log."""

@@ -48,8 +48,8 @@ def command_line(command: str, arguments: list[str]) -> str:
 
 def announce_compiling(methods: Iterable[str]) -> None:
     """Explain the wait before a first run's progress starts."""
-    from stream_rpca import kernels
     from stream_rpca.evaluation.methods import warm_up
+    from stream_rpca.util import kernels
 
     kernels.announce_compiling(lambda line: print(line, file=sys.stderr))
     for method in set(methods) & set(MODELS):

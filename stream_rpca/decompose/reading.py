@@ -11,8 +11,8 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from stream_rpca.errors import InputError
-from stream_rpca.memory import check_memory
 from stream_rpca.solvers.checks import as_matrix
+from stream_rpca.util.memory import check_memory
 
 IMAGE_SUFFIXES = {".bmp", ".gif", ".jpeg", ".jpg", ".pgm", ".png", ".pnm", ".ppm", ".tif", ".tiff", ".webp"}
 # Naming the decoders keeps Pillow from handing a disguised file to a rare one, or to Ghostscript.

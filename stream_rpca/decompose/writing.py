@@ -10,8 +10,8 @@ from PIL import Image
 
 from stream_rpca.decompose.reading import Samples
 from stream_rpca.errors import OutputError
-from stream_rpca.sinks.base import make_folder, replace_file, replacing, writing
 from stream_rpca.solvers import Decomposition
+from stream_rpca.util.files import make_folder, replace_file, replacing, writing
 
 FORMAT_VERSION = 1
 PARTS = ("low_rank", "sparse")

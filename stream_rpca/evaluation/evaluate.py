@@ -27,9 +27,9 @@ from stream_rpca.evaluation.task import GIVEN_MASKS, Task
 from stream_rpca.evaluation.timeline import Timeline
 from stream_rpca.evaluation.truth import VideoInfo
 from stream_rpca.settings import CommonSettings, EventSettings
-from stream_rpca.sinks.base import make_folder, replace_file, replacing
 from stream_rpca.sources import open_source
 from stream_rpca.sources.images import numbered_images
+from stream_rpca.util.files import make_folder, replace_file, replacing
 
 FRAMES_NAME = "frames.csv"
 DETAILS_NAME = "details.json"

@@ -16,11 +16,11 @@ from stream_rpca.evaluation.options import PEERS
 from stream_rpca.evaluation.peers import create_peer
 from stream_rpca.evaluation.truth import VideoInfo
 from stream_rpca.frames import Frame, Picture
-from stream_rpca.kernels import load_kernels
 from stream_rpca.run.stream import ResultStream
 from stream_rpca.settings import Settings
 from stream_rpca.sources.base import Source
 from stream_rpca.subtraction.separator import Model
+from stream_rpca.util.kernels import load_kernels
 
 MAX_BACKGROUND = 127
 """In other tools' masks. OpenCV marks shadows with this value."""

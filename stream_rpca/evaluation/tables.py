@@ -12,7 +12,7 @@ from stream_rpca.evaluation.outcome import Entry, Outcome, columns, events_found
 from stream_rpca.evaluation.report import render_report
 from stream_rpca.evaluation.scores import BOX_CEILING, EVENT_MEASURES, FRAME_COLUMNS
 from stream_rpca.evaluation.task import Task
-from stream_rpca.sinks.base import make_folder, replace_file, replacing, writing
+from stream_rpca.util.files import make_folder, replace_file, replacing, writing
 
 FORMAT_VERSION = 1
 REPORT_NAME = "report.html"

@@ -22,9 +22,9 @@ from stream_rpca.errors import InputError, StreamRPCAError
 from stream_rpca.frames import Picture
 from stream_rpca.live.config import CameraConfig
 from stream_rpca.live.status import PageImage, Report, Status
+from stream_rpca.notify.delivery import Notification
+from stream_rpca.notify.receivers import Carrier, open_notifiers
 from stream_rpca.settings import CameraSettings, NotificationSettings
-from stream_rpca.sinks.events.notify import Notification
-from stream_rpca.sinks.events.receivers import Carrier, open_notifiers
 from stream_rpca.sinks.summary import Summary
 
 log = logging.getLogger(__name__)

@@ -12,10 +12,10 @@ import numpy as np
 
 from stream_rpca.errors import SettingError, StreamRPCAError
 from stream_rpca.frames import Picture
-from stream_rpca.kernels import announce_compiling, load_kernels
 from stream_rpca.live.config import CameraConfig
 from stream_rpca.live.monitor import Monitor
 from stream_rpca.live.status import Health, PageImage, Report, Status
+from stream_rpca.notify.delivery import Notification
 from stream_rpca.run.camera import CameraRecorder
 from stream_rpca.run.loop import run_loop
 from stream_rpca.run.stream import ResultStream
@@ -23,9 +23,9 @@ from stream_rpca.settings import CameraSettings, Settings, SolverSettings
 from stream_rpca.settings.secrets import without_secrets
 from stream_rpca.settings.spec import flag
 from stream_rpca.sinks.camera_folder import check_folder
-from stream_rpca.sinks.events.notify import Notification
 from stream_rpca.sources.camera.source import Camera
 from stream_rpca.sources.images import read_photo
+from stream_rpca.util.kernels import announce_compiling, load_kernels
 
 log = logging.getLogger(__name__)
 

@@ -6,15 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
+from stream_rpca.notify.delivery import Notification
 from stream_rpca.run.recorder import Recorder
 from stream_rpca.settings import EventSettings, RecordingSettings, Settings
-from stream_rpca.sinks.base import Sink, writing
+from stream_rpca.sinks.base import Sink
 from stream_rpca.sinks.camera_folder import TOTALS, claim, earlier_summary, saved_background
 from stream_rpca.sinks.events.log import EventLog
-from stream_rpca.sinks.events.notify import Notification
 from stream_rpca.sinks.retention import delete_old
 from stream_rpca.sinks.video.segments import Segments
 from stream_rpca.sources.base import Source
+from stream_rpca.util.files import writing
 
 SUMMARY_SECONDS = 5.0
 """Between savings of the summary."""

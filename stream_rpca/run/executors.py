@@ -18,7 +18,7 @@ import cv2
 from threadpoolctl import threadpool_limits
 
 from stream_rpca.errors import OutputError, SettingError, StreamRPCAError
-from stream_rpca.warning_log import collected_warnings
+from stream_rpca.util.warning_log import collected_warnings
 
 CONNECT_SECONDS = 10
 

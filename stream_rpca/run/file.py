@@ -9,8 +9,8 @@ from stream_rpca.errors import SettingError
 from stream_rpca.run.loop import Observer, run_loop
 from stream_rpca.run.queues import Reader, Writer, depth
 from stream_rpca.run.recorder import Recorder, describe
-from stream_rpca.run.search.journal import Journal, PieceLog, Subject
 from stream_rpca.run.stream import ResultStream
+from stream_rpca.search.journal import Journal, PieceLog, Subject
 from stream_rpca.settings import EventSettings, InputSettings, OutputSettings, Settings
 from stream_rpca.settings.search import SEARCH_OUTPUTS
 from stream_rpca.settings.spec import flag
@@ -55,7 +55,7 @@ def run_file(
         given = (*paths, *source.files, settings.background, *settings.watch, *settings.ignore)
         read = [each for each in given if isinstance(each, Path)]
         if settings.asked():  # By now the stream has checked the photo, the regions and the memory.
-            from stream_rpca.run.search.job import run_search
+            from stream_rpca.search.job import run_search
 
             return run_search(source, folder, read, settings, observer or Observer())
         recorder = _FileRecorder(folder, settings, source, read, began)

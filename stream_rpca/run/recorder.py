@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 
 from stream_rpca.frames import Picture
-from stream_rpca.memory import return_free_memory
 from stream_rpca.results import Result
 from stream_rpca.run.queues import Writer
 from stream_rpca.run.stream import ResultStream
@@ -20,6 +19,7 @@ from stream_rpca.sinks.folder import BACKGROUND_NAME
 from stream_rpca.sinks.images import write_image
 from stream_rpca.sinks.summary import Summary
 from stream_rpca.sources.base import Source
+from stream_rpca.util.memory import return_free_memory
 
 BACKGROUND_SECONDS = 2.0
 """Between copies of the background, for the page and for saving."""

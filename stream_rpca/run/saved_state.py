@@ -7,9 +7,9 @@ import numpy as np
 
 from stream_rpca.errors import InputError, OutputError
 from stream_rpca.frames import Picture, chroma_shape
-from stream_rpca.sinks.base import replace_file
-from stream_rpca.subtraction.separator import Learnt
-from stream_rpca.text import read_bytes
+from stream_rpca.subtraction.separator import ModelState
+from stream_rpca.util.files import replace_file
+from stream_rpca.util.text import read_bytes
 
 VERSION = 1
 """Raise it when the arrays or their meaning change, and keep reading the earlier ones."""
@@ -18,7 +18,7 @@ LARGEST = 10**9
 """Bytes. The state of 8K video has a twentieth of this."""
 
 
-def save_state(path: Path, learnt: Learnt, grey: bool) -> None:
+def save_state(path: Path, learnt: ModelState, grey: bool) -> None:
     """Write the file in one step. ``grey`` says that it was learnt from brightness alone."""
     content, picture = io.BytesIO(), learnt.picture
     np.savez(
@@ -39,7 +39,7 @@ def save_state(path: Path, learnt: Learnt, grey: bool) -> None:
         raise OutputError(f"Can't write {path}: {cause}. Check the folder, or choose another.") from error
 
 
-def load_state(path: Path, grey: bool) -> Learnt:
+def load_state(path: Path, grey: bool) -> ModelState:
     """Read the file for a run with this ``grey`` setting."""
     content = read_bytes(path, limit=LARGEST)
     try:
@@ -59,10 +59,10 @@ def load_state(path: Path, grey: bool) -> Learnt:
     return learnt
 
 
-def _checked(y: np.ndarray, u: np.ndarray, v: np.ndarray, spread: np.ndarray) -> Learnt:
+def _checked(y: np.ndarray, u: np.ndarray, v: np.ndarray, spread: np.ndarray) -> ModelState:
     planes = y.ndim == 2 and y.size and u.shape == v.shape == chroma_shape(y.shape)
     cells = spread.ndim == 3 and spread.size and len(spread) == SPREAD_PLANES
     types = y.dtype == u.dtype == v.dtype == np.uint8 and spread.dtype == np.float32
     if not (planes and cells and types and np.isfinite(spread).all()):
         raise ValueError
-    return Learnt(Picture(y, u, v), spread)
+    return ModelState(Picture(y, u, v), spread)

@@ -10,7 +10,6 @@ import numpy as np
 
 from stream_rpca.errors import InputError
 from stream_rpca.frames import Frame, Picture
-from stream_rpca.memory import check_memory
 from stream_rpca.results import Result
 from stream_rpca.settings import RegionSettings, Settings, SubtractionSettings
 from stream_rpca.settings.regions import Region
@@ -20,6 +19,7 @@ from stream_rpca.sources.levels import Levels
 from stream_rpca.subtraction.regions import Area, roi_mask
 from stream_rpca.subtraction.separator import Model, Separator, memory_needed
 from stream_rpca.subtraction.visibility import Visibility
+from stream_rpca.util.memory import check_memory
 
 ASPECT_TOLERANCE = 0.02
 """How far an image's proportions may be from the video's. 1920x1088 passes for 1920x1080."""

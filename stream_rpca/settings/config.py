@@ -12,7 +12,7 @@ from typing import Any
 from stream_rpca.errors import SettingError
 from stream_rpca.settings import SearchSettings, Settings
 from stream_rpca.settings.spec import parse_value
-from stream_rpca.text import read_bytes, read_text
+from stream_rpca.util.text import read_bytes, read_text
 
 log = logging.getLogger(__name__)
 

@@ -14,14 +14,14 @@ import filelock
 import numpy as np
 
 from stream_rpca.errors import InputError, OutputError
-from stream_rpca.sinks.base import make_folder, writing
 from stream_rpca.sinks.events.table import TABLE_NAME
 from stream_rpca.sinks.folder import BACKGROUND_NAME, CAMERA_MARK
 from stream_rpca.sinks.kinds import FILE_NAMES
 from stream_rpca.sinks.retention import recordings
 from stream_rpca.sinks.summary import FORMAT_VERSION, SUMMARY_NAME
 from stream_rpca.sources.images import read_photo
-from stream_rpca.text import read_text
+from stream_rpca.util.files import make_folder, writing
+from stream_rpca.util.text import read_text
 
 log = logging.getLogger(__name__)
 

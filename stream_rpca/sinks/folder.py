@@ -13,7 +13,7 @@ from pathlib import Path
 from stream_rpca.errors import OutputError
 from stream_rpca.results import Result
 from stream_rpca.settings import EventSettings, OutputSettings
-from stream_rpca.sinks.base import Sink, make_folder, writing
+from stream_rpca.sinks.base import Sink
 from stream_rpca.sinks.events.table import TABLE_NAME, EventSink
 from stream_rpca.sinks.images import MaskImages
 from stream_rpca.sinks.kinds import FILE_NAMES, open_sink
@@ -21,6 +21,7 @@ from stream_rpca.sinks.summary import SUMMARY_NAME
 from stream_rpca.sinks.tables import MotTable
 from stream_rpca.sinks.video.views import VideoSink
 from stream_rpca.sources.base import Source
+from stream_rpca.util.files import make_folder, writing
 
 BACKGROUND_NAME = "background.png"
 JOURNAL_NAME = ".search"

@@ -9,8 +9,9 @@ import numpy as np
 from stream_rpca.errors import OutputError
 from stream_rpca.frames import Picture
 from stream_rpca.results import Result, Snapshot
-from stream_rpca.sinks.base import Sink, make_folder, replace_file
+from stream_rpca.sinks.base import Sink
 from stream_rpca.sinks.video.views import annotated
+from stream_rpca.util.files import make_folder, replace_file
 
 THUMBNAIL_WIDTH = 640
 """Pixels, at most."""

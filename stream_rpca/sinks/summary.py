@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from stream_rpca.results import Event
-from stream_rpca.sinks.base import replace_file
+from stream_rpca.util.files import replace_file
 
 FORMAT_VERSION = 1
 SUMMARY_NAME = "summary.json"

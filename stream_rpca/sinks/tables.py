@@ -7,7 +7,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from stream_rpca.results import Result
-from stream_rpca.sinks.base import Sink, replacing, writing
+from stream_rpca.sinks.base import Sink
+from stream_rpca.util.files import replacing, writing
 
 
 def clock(seconds: float) -> str:

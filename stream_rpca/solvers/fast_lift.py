@@ -13,8 +13,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_rpca.kernels import Bytes1, Bytes2, Floats1, Floats2, Floats3, Plane, Shorts1, Shorts2, kernel
 from stream_rpca.solvers.fast_sample import SampleSolution, singular_pairs
+from stream_rpca.util.kernels import (
+    Bytes1,
+    Bytes2,
+    Floats1,
+    Floats2,
+    Floats3,
+    Plane,
+    Shorts1,
+    Shorts2,
+    kernel,
+)
 
 RANK = 4
 TILE = 512

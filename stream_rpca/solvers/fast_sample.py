@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_rpca.kernels import Floats2, kernel
+from stream_rpca.util.kernels import Floats2, kernel
 
 GROWTH = 1.2
 """α. If μ grows faster, the iterates freeze while the residual looks converged."""

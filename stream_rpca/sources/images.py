@@ -15,7 +15,7 @@ import numpy as np
 from stream_rpca.errors import InputError
 from stream_rpca.sources.levels import Window, is_deep
 from stream_rpca.sources.limits import check_size, too_large
-from stream_rpca.text import read_bytes
+from stream_rpca.util.text import read_bytes
 
 if TYPE_CHECKING:
     from PIL.Image import Image

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from stream_rpca.frames import NEUTRAL, Matrix, Picture, chroma_shape
-from stream_rpca.kernels import Floats2, Plane, Shorts2, kernel
 from stream_rpca.subtraction.mask.components import Components
+from stream_rpca.util.kernels import Floats2, Plane, Shorts2, kernel
 
 REFERENCE_AREA = 320 * 240
 """Pixels. Distances in this package are given for a picture of this size."""

@@ -11,14 +11,14 @@ import numpy as np
 
 from stream_rpca.analysis.tracking import Sighting, Tracker
 from stream_rpca.frames import Frame, Picture
-from stream_rpca.kernels import load_kernels
 from stream_rpca.settings import SubtractionSettings
 from stream_rpca.subtraction.background.bootstrap import Bootstrap
-from stream_rpca.subtraction.background.model import Background, Expectation, Learnt
+from stream_rpca.subtraction.background.model import Background, Expectation, ModelState
 from stream_rpca.subtraction.background.registration import Aligner, Warp, warp_column
 from stream_rpca.subtraction.background.update import UpdateRule
 from stream_rpca.subtraction.mask.masker import Detection, Masker
-from stream_rpca.threads import Workers
+from stream_rpca.util.kernels import load_kernels
+from stream_rpca.util.threads import Workers
 
 Preview = Callable[[int, float], Iterator[Picture]]
 
@@ -81,7 +81,7 @@ class Scene:
         workers: Workers,
         photo: np.ndarray | None,
         preview: Preview | None,
-        learnt: Learnt | None = None,
+        learnt: ModelState | None = None,
     ) -> None:
         self._learnt, self.pace = learnt, 1.0
         self.layout, self.masker, self._workers = masker.layout, masker, workers

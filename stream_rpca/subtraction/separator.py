@@ -11,7 +11,7 @@ from stream_rpca.analysis.tracking import Blob
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.results import Result, TrackedObject
 from stream_rpca.settings import SubtractionSettings
-from stream_rpca.subtraction.background.model import Learnt, render
+from stream_rpca.subtraction.background.model import ModelState, render
 from stream_rpca.subtraction.background.registration import Warp, restore_mask, warp_column
 from stream_rpca.subtraction.layout import DEFAULT_MIN_SHARE, Layout, working_shape
 from stream_rpca.subtraction.lowrank.fitting import Fitter, Model
@@ -20,9 +20,9 @@ from stream_rpca.subtraction.scene import Examined, Preview, Scene
 from stream_rpca.subtraction.stages import Stages
 from stream_rpca.subtraction.visibility import Visibility
 from stream_rpca.subtraction.windows import SlidingWindow
-from stream_rpca.threads import Workers
+from stream_rpca.util.threads import Workers
 
-__all__ = ["Learnt", "Model", "Separator", "memory_needed"]
+__all__ = ["Model", "ModelState", "Separator", "memory_needed"]
 
 STATE_BYTES = 60
 """Bytes for each working pixel that don't depend on the window: background, coefficients, work."""
@@ -68,7 +68,7 @@ class Separator:
         self._photo, self._preview = photo, preview
         self._window: SlidingWindow | None = None
         self._shape, self._last_id = (0, 0), 0
-        self._learnt: Learnt | None = None
+        self._learnt: ModelState | None = None
         self._pace = 1.0
         self.visibility = Visibility()
 
@@ -104,11 +104,11 @@ class Separator:
             return None
         return self._layout.picture(self._window.scene.background.column()).resized(self._shape)
 
-    def learnt(self) -> Learnt | None:
+    def learnt(self) -> ModelState | None:
         """Return what ``start_from`` takes, or None before the first result."""
         return self._window.scene.background.learnt() if self._window and self._window.started else None
 
-    def start_from(self, learnt: Learnt | None = None, photo: np.ndarray | None = None) -> None:
+    def start_from(self, learnt: ModelState | None = None, photo: np.ndarray | None = None) -> None:
         """Drop the background and any waiting frames. The next frame starts from one of these, or neither."""
         if self._window:
             self._workers.close()

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import stream_rpca
-from stream_rpca import memory
 from stream_rpca.cli import main, progress
+from stream_rpca.util import memory
 from tests.clips import overlap, read_video
 
 PIPELINES = Path(__file__).parents[2] / "pipelines"

@@ -171,7 +171,7 @@ def test_bad_input_gets_one_line_and_no_output(line, message, capsys):
 
 
 def test_a_matrix_too_large_for_memory_is_refused(monkeypatch, capsys):
-    monkeypatch.setattr("stream_rpca.memory.machine_memory", lambda: 1000)
+    monkeypatch.setattr("stream_rpca.util.memory.machine_memory", lambda: 1000)
     assert decompose("m.npy") == 1
     assert "Decomposing m.npy needs about" in capsys.readouterr().err
 

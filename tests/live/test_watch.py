@@ -24,10 +24,10 @@ from stream_rpca.live.handles import WorkerHandle
 from stream_rpca.run.camera import CameraRecorder
 from stream_rpca.run.stream import ResultStream
 from stream_rpca.settings import CameraSettings, Settings, SolverSettings
-from stream_rpca.sinks.base import writing
 from stream_rpca.sinks.camera_folder import claim, earlier_summary
 from stream_rpca.sinks.video.views import VideoSink
 from stream_rpca.sources.camera.source import Camera
+from stream_rpca.util.files import writing
 from tests.live.helpers import mjpeg_camera, still_clip, summary_of
 from tools.cameras.rig import count_masks, wait_for
 

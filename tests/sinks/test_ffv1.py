@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from stream_rpca.sinks.video.ffv1 import encode_mask
+from stream_rpca.media.ffv1 import encode_mask
 
 
 def decoded_by_ffmpeg(image):

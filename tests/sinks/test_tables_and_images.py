@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from stream_rpca import OutputError
-from stream_rpca.sinks.base import replacing
 from stream_rpca.sinks.images import HeatMap, MaskImages
 from stream_rpca.sinks.tables import CsvFile, MotTable, ObjectTable, clock
+from stream_rpca.util.files import replacing
 from tests.sinks.helpers import result_with, timeline
 
 

@@ -23,7 +23,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from stream_rpca.threads import cores
+from stream_rpca.util.threads import cores
 from tools.bench.long_recording import HEIGHT, WIDTH, make
 from tools.bench.timing import Cost, rescale, run_command, run_module, run_product
 

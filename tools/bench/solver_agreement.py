@@ -19,7 +19,7 @@ from stream_rpca.subtraction.layout import Layout, working_shape
 from stream_rpca.subtraction.lowrank.fitting import Fitter, LowRank, Window
 from stream_rpca.subtraction.mask.masker import Masker
 from stream_rpca.subtraction.stages import Stages
-from stream_rpca.threads import Workers
+from stream_rpca.util.threads import Workers
 
 
 def objective_excess(frames: list[Frame], photo: np.ndarray, settings: Settings) -> float:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stream_rpca import open_source
-from stream_rpca.sinks.video.writer import H264, VideoWriter
+from stream_rpca.media.writer import H264, VideoWriter
 
 RATE = Fraction(25)
 

@@ -28,7 +28,7 @@ from stream_rpca.evaluation.annotations.yolo_layout import (
 from stream_rpca.evaluation.options import FORMATS, ScoringOptions
 from stream_rpca.evaluation.truth import Truth, VideoInfo
 from stream_rpca.sources.images import numbered_images
-from stream_rpca.text import is_unicode, read_bytes
+from stream_rpca.util.text import is_unicode, read_bytes
 
 SUBSETS = ("train", "training", "val", "valid", "validation", "test")
 """The folders among which exporters share out one video's frames."""

@@ -20,7 +20,7 @@ from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
 from stream_rpca.errors import InputError
 from stream_rpca.sources.images import IMAGE_SUFFIXES
-from stream_rpca.text import read_text
+from stream_rpca.util.text import read_text
 
 MAX_BYTES = 128 << 20
 """For one file, and for all the annotation files in a zip together."""

@@ -11,13 +11,13 @@ import av
 from av.container import OutputContainer
 
 from stream_rpca.frames import Frame, Picture
-from stream_rpca.memory import check_memory
+from stream_rpca.media.writer import H264, Image, VideoWriter
 from stream_rpca.results import Event
 from stream_rpca.settings import EventSettings
 from stream_rpca.sinks.video.audio import EncodedSound, track_at
-from stream_rpca.sinks.video.writer import H264, Image, VideoWriter
 from stream_rpca.sources.base import Source
 from stream_rpca.sources.video.packets import SoundReader
+from stream_rpca.util.memory import check_memory
 
 ROUNDING = 1e-4
 """Seconds of slack between a frame's time and its timestamp."""

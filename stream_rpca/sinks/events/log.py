@@ -4,12 +4,12 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 
 from stream_rpca.frames import Frame
+from stream_rpca.notify.delivery import Notification
 from stream_rpca.results import Event
 from stream_rpca.settings import EventSettings
 from stream_rpca.sinks.events.clips import ClipRecorder
 from stream_rpca.sinks.events.copies import CameraCopies
 from stream_rpca.sinks.events.finding import Change
-from stream_rpca.sinks.events.notify import Notification
 from stream_rpca.sinks.events.table import EventTable
 from stream_rpca.sinks.retention import CLIP_NAME, THUMBNAIL_NAME, free_stamp, iso_time, stamped
 from stream_rpca.sources.base import Source

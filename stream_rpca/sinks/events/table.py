@@ -10,7 +10,7 @@ from pathlib import Path
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.results import Event, Result
 from stream_rpca.settings import EventSettings
-from stream_rpca.sinks.base import Sink, make_folder, replace_file
+from stream_rpca.sinks.base import Sink
 from stream_rpca.sinks.events.clips import ClipRecorder
 from stream_rpca.sinks.events.copies import FileCopies
 from stream_rpca.sinks.events.finding import Change, EventFinder, Finding
@@ -20,6 +20,7 @@ from stream_rpca.sinks.retention import EVENTS_FOLDER
 from stream_rpca.sinks.review import ReviewPage
 from stream_rpca.sinks.tables import CsvFile, clock
 from stream_rpca.sources.base import Source
+from stream_rpca.util.files import make_folder, replace_file
 
 log = logging.getLogger(__name__)
 

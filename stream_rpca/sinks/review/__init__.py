@@ -17,10 +17,10 @@ from typing import IO
 from urllib.parse import quote
 
 from stream_rpca.frames import Picture
-from stream_rpca.sinks.base import replacing, writing
 from stream_rpca.sinks.events.finding import Finding
 from stream_rpca.sinks.images import small_jpeg
 from stream_rpca.sources.base import Source
+from stream_rpca.util.files import replacing, writing
 
 PAGE_NAME = "review.html"
 SCENE_WIDTH = 960

@@ -4,11 +4,11 @@ import heapq
 from fractions import Fraction
 from pathlib import Path
 
+from stream_rpca.media.writer import FRAGMENTS, open_container
 from stream_rpca.packets import Packet
-from stream_rpca.sinks.base import writing
 from stream_rpca.sinks.video.audio import lossless_sound
-from stream_rpca.sinks.video.writer import FRAGMENTS, open_container
 from stream_rpca.sources.video.packets import CopyError, SoundReader
+from stream_rpca.util.files import writing
 
 MP4_CODECS = ("h264", "hevc", "av1", "vp9", "mpeg4", "mjpeg", "mpeg2video", "mpeg1video")
 TICK = Fraction(1, 90_000)

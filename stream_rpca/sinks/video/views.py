@@ -10,9 +10,7 @@ import cv2
 import numpy as np
 
 from stream_rpca.frames import BLACK, NEUTRAL, Matrix, Picture, chroma_shape
-from stream_rpca.results import Result, Snapshot
-from stream_rpca.sinks.base import Sink
-from stream_rpca.sinks.video.writer import (
+from stream_rpca.media.writer import (
     H264,
     H264_SPARSE,
     LOSSLESS_GREY,
@@ -21,6 +19,8 @@ from stream_rpca.sinks.video.writer import (
     Image,
     VideoWriter,
 )
+from stream_rpca.results import Result, Snapshot
+from stream_rpca.sinks.base import Sink
 
 OUTLINE_COLOUR = (80, 255, 80)
 BOX_COLOUR = (0, 200, 255)

@@ -10,7 +10,7 @@ from urllib.parse import quote, unquote_to_bytes
 
 from stream_rpca.errors import InputError, SettingError
 from stream_rpca.settings.secrets import PASSWORD_VARIABLE
-from stream_rpca.text import read_text
+from stream_rpca.util.text import read_text
 
 SCHEMES = ("rtsp", "rtsps", "http", "https")
 LONGEST_SECRET = 4096

@@ -4,7 +4,7 @@ import ssl
 from pathlib import Path
 
 from stream_rpca.errors import SettingError
-from stream_rpca.text import read_bytes
+from stream_rpca.util.text import read_bytes
 
 LARGEST_BUNDLE = 10_000_000
 """Bytes of a --tls-ca file."""

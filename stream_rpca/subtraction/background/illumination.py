@@ -9,8 +9,8 @@ import numpy as np
 from numpy import float32
 
 from stream_rpca.frames import BLACK, NEUTRAL
-from stream_rpca.kernels import Bytes1, Floats2, Ints1, kernel
 from stream_rpca.subtraction.layout import Layout
+from stream_rpca.util.kernels import Bytes1, Floats2, Ints1, kernel
 
 SAMPLE_CELLS = 768
 CLIPPED = 228

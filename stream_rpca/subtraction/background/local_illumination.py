@@ -11,9 +11,9 @@ import numpy as np
 from numpy import float32, uint64
 
 from stream_rpca.frames import BLACK, NEUTRAL, WHITE
-from stream_rpca.kernels import Bytes2, Floats2, Floats3, kernel
 from stream_rpca.subtraction.background.illumination import CLIPPED
 from stream_rpca.subtraction.mask.components import Components, above
+from stream_rpca.util.kernels import Bytes2, Floats2, Floats3, kernel
 
 MOST_COLUMNS = 100
 """Larger grids are shrunk to this, because light spreads with the view and not with its pixels."""

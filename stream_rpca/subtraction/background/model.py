@@ -8,11 +8,11 @@ import numpy as np
 from numpy import float32
 
 from stream_rpca.frames import BLACK, WHITE, Picture
-from stream_rpca.kernels import Bytes2, Floats1, Floats2, Floats3, Plane, Shorts2, kernel
 from stream_rpca.solvers.fast_lift import FIXED_POINT
 from stream_rpca.subtraction.background.illumination import CLIPPED, UNCHANGED, lit
 from stream_rpca.subtraction.background.registration import Warp, warp_column, warp_plane
 from stream_rpca.subtraction.layout import Layout, cell_means, padded, planes_of
+from stream_rpca.util.kernels import Bytes2, Floats1, Floats2, Floats3, Plane, Shorts2, kernel
 
 FOLLOW_SECONDS = 3.0
 """The time constant with which the image follows what nothing covers."""
@@ -58,7 +58,7 @@ class Expectation(NamedTuple):
     doubt: np.ndarray
 
 
-class Learnt(NamedTuple):
+class ModelState(NamedTuple):
     """What a background has learnt, in a form that a run at any size can start from.
 
     Attributes:
@@ -89,12 +89,12 @@ class Background:
         self.replace(column)
 
     @classmethod
-    def resumed(cls, layout: Layout, learnt: Learnt, sample: np.ndarray) -> "Background":
+    def resumed(cls, layout: Layout, learnt: ModelState, sample: np.ndarray) -> "Background":
         spread = [cv2.resize(plane, layout.grid[::-1]) for plane in learnt.spread]
         return cls(layout, layout.column(learnt.picture), np.array(spread), sample)
 
-    def learnt(self) -> Learnt:
-        return Learnt(self._layout.picture(self.column()), self._usual)
+    def learnt(self) -> ModelState:
+        return ModelState(self._layout.picture(self.column()), self._usual)
 
     def replace(self, column: np.ndarray) -> None:
         """Take a uint8 column for the image."""

@@ -4,10 +4,10 @@ import cv2
 import numpy as np
 from numpy import float32, uint64
 
-from stream_rpca.kernels import Doubles1, Floats2, Ints2, Plane, kernel
 from stream_rpca.subtraction.background.camera_motion import CornerTracker, Warp
 from stream_rpca.subtraction.layout import Layout, padded
 from stream_rpca.subtraction.mask.components import above
+from stream_rpca.util.kernels import Doubles1, Floats2, Ints2, Plane, kernel
 
 GRID = (18, 24)
 """The picture is divided into these cells, and each gives its strongest edge as a probe."""

@@ -12,7 +12,7 @@ from stream_rpca.solvers import Decomposition, pcp, pcps
 from stream_rpca.solvers.fast_lift import FIXED_POINT, NEGLIGIBLE, RANK, TILE, find_basis, lift, render
 from stream_rpca.solvers.fast_sample import SampleSolution, solve_sample
 from stream_rpca.subtraction.layout import Layout, planes_of
-from stream_rpca.threads import Workers, one_blas_thread
+from stream_rpca.util.threads import Workers, one_blas_thread
 
 Model = Literal["pcps", "pcp", "difference"]
 

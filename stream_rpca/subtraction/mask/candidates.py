@@ -9,10 +9,10 @@ import numpy as np
 from numpy import float32, uint64
 
 from stream_rpca.frames import NEUTRAL, WHITE
-from stream_rpca.kernels import Bytes2, Bytes3, Doubles2, Floats1, Floats2, Floats3, Ints1, Ints2, kernel
 from stream_rpca.subtraction.background.model import CELL, COLOUR, WIDE, Background
 from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.mask.components import Components, widened
+from stream_rpca.util.kernels import Bytes2, Bytes3, Doubles2, Floats1, Floats2, Floats3, Ints1, Ints2, kernel
 
 STEPS = 4
 """Maps of significance hold this many steps for each spread."""

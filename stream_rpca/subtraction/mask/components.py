@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 from numpy import uint64
 
-from stream_rpca.kernels import Bytes1, Bytes2, Doubles1, Ints2, Plane, kernel
+from stream_rpca.util.kernels import Bytes1, Bytes2, Doubles1, Ints2, Plane, kernel
 
 _SQUARE = np.ones((3, 3), np.uint8)
 _ONES = uint64(0x0101010101010101)

@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numpy import int64, uint64
 
-from stream_rpca.kernels import Bytes2, Bytes3, Doubles1, Ints2, kernel
 from stream_rpca.subtraction.mask.components import Components
 from stream_rpca.subtraction.mask.packing import KNOWN, SEEN, Pair
+from stream_rpca.util.kernels import Bytes2, Bytes3, Doubles1, Ints2, kernel
 
 REACH = 2
 """Pixels in the reference picture, on each side of the outline, between which a step is measured."""

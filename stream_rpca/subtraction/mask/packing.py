@@ -11,11 +11,11 @@ import numpy as np
 from numpy import float32, uint64
 
 from stream_rpca.frames import Picture
-from stream_rpca.kernels import Bytes3, Doubles2, Floats1, Ints1, Ints2, Plane, Shorts2, kernel
 from stream_rpca.solvers.fast_lift import FIXED_POINT
 from stream_rpca.subtraction.background.local_illumination import ZEROS, LightField
 from stream_rpca.subtraction.layout import Layout, padded, planes_of
 from stream_rpca.subtraction.mask.components import Components, widened
+from stream_rpca.util.kernels import Bytes3, Doubles2, Floats1, Ints1, Ints2, Plane, Shorts2, kernel
 
 SEEN, KNOWN = 0, 1
 

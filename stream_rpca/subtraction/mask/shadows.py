@@ -10,11 +10,11 @@ import numpy as np
 from numpy import float32, uint64
 
 from stream_rpca.frames import BLACK, NEUTRAL
-from stream_rpca.kernels import Bytes2, Bytes3, Ints2, kernel
 from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.mask.components import Components, above
 from stream_rpca.subtraction.mask.outlines import texture_likeness
 from stream_rpca.subtraction.mask.packing import KNOWN, SEEN, Pair
+from stream_rpca.util.kernels import Bytes2, Bytes3, Ints2, kernel
 
 DEPTHS = (0.33, 1.1)
 """The shares of the background's brightness that a shadow may leave. Its rim takes in some lit ground."""

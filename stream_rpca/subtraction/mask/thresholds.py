@@ -9,11 +9,11 @@ import numpy as np
 from numpy import float32, uint64
 
 from stream_rpca.frames import BLACK, NEUTRAL, WHITE
-from stream_rpca.kernels import Bytes2, Bytes3, Floats2, Floats3, Ints1, kernel
 from stream_rpca.subtraction.background import model
 from stream_rpca.subtraction.mask.candidates import CONTRAST, Significance
 from stream_rpca.subtraction.mask.packing import KNOWN, SEEN, Packing, Pair
 from stream_rpca.subtraction.stages import Stages
+from stream_rpca.util.kernels import Bytes2, Bytes3, Floats2, Floats3, Ints1, kernel
 
 UNIT = 64
 """The evidence of a residual that just reaches its threshold."""

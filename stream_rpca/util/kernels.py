@@ -15,7 +15,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from stream_rpca.threads import cores
+from stream_rpca.util.threads import cores
 
 # Each kind of array: its type, its dimensions, and whether it may be read-only.
 Plane = Annotated[np.ndarray, "uint8", 2, True]

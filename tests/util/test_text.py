@@ -5,7 +5,7 @@ import codecs
 import pytest
 
 from stream_rpca.errors import InputError, SettingError
-from stream_rpca.text import read_text
+from stream_rpca.util.text import read_text
 
 TEXT = 'background = "entrée.png"\nwindow = 60\n'
 

@@ -13,9 +13,9 @@ from av.video.stream import VideoStream
 
 from stream_rpca.errors import OutputError
 from stream_rpca.frames import Picture
-from stream_rpca.sinks.base import writing
-from stream_rpca.sinks.video import matroska
-from stream_rpca.sinks.video.ffv1 import encode_mask
+from stream_rpca.media import matroska
+from stream_rpca.media.ffv1 import encode_mask
+from stream_rpca.util.files import writing
 
 Image = Picture | np.ndarray
 """YUV planes for H.264, a grey array for masks, or an ARGB array for transparency."""

@@ -19,7 +19,7 @@ import pytest
 from stream_rpca import OutputError, SettingError, process
 from stream_rpca.cli import main
 from stream_rpca.live.config import CameraConfig
-from stream_rpca.run.search.journal import PieceLog
+from stream_rpca.search.journal import PieceLog
 from stream_rpca.settings import Settings
 from tests.clips import moving_square, write_video
 from tests.clusters import address_of, dask_cluster
@@ -205,7 +205,7 @@ def test_a_run_that_is_interrupted_twice_carries_on(rec, whole, stop_at, capsys)
 KILLED = """
 import os, sys
 from stream_rpca.cli import main
-from stream_rpca.run.search.journal import PieceLog
+from stream_rpca.search.journal import PieceLog
 count = PieceLog.count
 def counting(self, result):
     if result.index == 280:

@@ -6,7 +6,7 @@ import sys
 
 PROGRAM = """
 import numpy
-from stream_rpca import kernels
+from stream_rpca.util import kernels
 from stream_rpca.subtraction.mask.components import Components
 kernels.announce_compiling(print)
 kernels.load_kernels()

@@ -12,13 +12,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stream_rpca.errors import SettingError
+from stream_rpca.notify.delivery import BACKLOG
+from stream_rpca.notify.mqtt import broker as broker_module
+from stream_rpca.notify.mqtt import publisher
+from stream_rpca.notify.mqtt.broker import parse_broker
+from stream_rpca.notify.mqtt.topics import Topics
+from stream_rpca.notify.receivers import open_notifiers
 from stream_rpca.settings import CameraSettings, NotificationSettings
-from stream_rpca.sinks.events.mqtt import broker as broker_module
-from stream_rpca.sinks.events.mqtt import publisher
-from stream_rpca.sinks.events.mqtt.broker import parse_broker
-from stream_rpca.sinks.events.mqtt.topics import Topics
-from stream_rpca.sinks.events.notify import BACKLOG
-from stream_rpca.sinks.events.receivers import open_notifiers
 from tests.brokers import PASSWORD, Mosquitto, certificates
 from tools.cameras.rig import wait_for
 

@@ -8,9 +8,9 @@ from stream_rpca.errors import SettingError
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.results import Result
 from stream_rpca.run.queues import Reader
-from stream_rpca.run.search.footage import recorded
-from stream_rpca.run.search.journal import Journal, PieceLog, Tally
 from stream_rpca.run.stream import ResultStream, handed_over
+from stream_rpca.search.footage import recorded
+from stream_rpca.search.journal import Journal, PieceLog, Tally
 from stream_rpca.settings import EventSettings, Settings
 from stream_rpca.sources.base import Opener, Source
 

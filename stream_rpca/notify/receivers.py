@@ -6,9 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from stream_rpca.errors import SettingError
-from stream_rpca.settings import CameraSettings, NotificationSettings
-from stream_rpca.settings.secrets import MQTT_PASSWORD_VARIABLE, PASSWORD_VARIABLE, TOKEN_VARIABLE
-from stream_rpca.sinks.events.notify import (
+from stream_rpca.notify.delivery import (
     Command,
     Notification,
     Notifier,
@@ -16,6 +14,8 @@ from stream_rpca.sinks.events.notify import (
     Webhook,
     print_notification,
 )
+from stream_rpca.settings import CameraSettings, NotificationSettings
+from stream_rpca.settings.secrets import MQTT_PASSWORD_VARIABLE, PASSWORD_VARIABLE, TOKEN_VARIABLE
 
 
 class Carrier(Protocol):
@@ -54,7 +54,7 @@ def open_notifiers(
     carriers: list[Carrier] = []
     if settings.mqtt:
         try:
-            from stream_rpca.sinks.events.mqtt.publisher import Publisher
+            from stream_rpca.notify.mqtt.publisher import Publisher
         except ModuleNotFoundError:
             raise SettingError("--mqtt needs paho-mqtt. Run: pip install 'stream-rpca[mqtt]'") from None
         carriers.append(Publisher(settings, camera, live, picture))

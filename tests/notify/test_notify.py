@@ -13,9 +13,9 @@ from types import SimpleNamespace
 import pytest
 
 from stream_rpca.errors import SettingError
+from stream_rpca.notify import delivery as notify
+from stream_rpca.notify.delivery import Command, NotDelivered, Notifier, Webhook, split_command
 from stream_rpca.settings.config import load_settings
-from stream_rpca.sinks.events import notify
-from stream_rpca.sinks.events.notify import Command, NotDelivered, Notifier, Webhook, split_command
 from tests.brokers import certificates
 from tests.live.helpers import serving, webhook_receiver
 from tools.cameras.rig import wait_for

@@ -8,7 +8,7 @@ Any FFV1 decoder reads the result. It is lossless for every grey image, but comp
 
 import numpy as np
 
-from stream_rpca.kernels import Bytes1, Ints2, Plane, kernel
+from stream_rpca.util.kernels import Bytes1, Ints2, Plane, kernel
 
 KEYFRAME_HEADER = bytes.fromhex("9aebce79b76eddbb76eddb")
 """The range-coded start of each frame, which doesn't depend on its size.

@@ -9,7 +9,7 @@ from stream_rpca.errors import StreamRPCAError
 from stream_rpca.frames import Picture
 from stream_rpca.run import executors
 from stream_rpca.run.recorder import describe
-from stream_rpca.run.search.piece import Piece, examine
+from stream_rpca.search.piece import Piece, examine
 from stream_rpca.settings import Settings
 
 log = logging.getLogger(__name__)

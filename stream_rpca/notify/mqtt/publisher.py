@@ -12,10 +12,10 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from stream_rpca.notify.delivery import BACKLOG, Notification
+from stream_rpca.notify.mqtt.broker import BrokerError, Connection, parse_broker
+from stream_rpca.notify.mqtt.topics import Topics
 from stream_rpca.settings import CameraSettings, NotificationSettings
-from stream_rpca.sinks.events.mqtt.broker import BrokerError, Connection, parse_broker
-from stream_rpca.sinks.events.mqtt.topics import Topics
-from stream_rpca.sinks.events.notify import BACKLOG, Notification
 
 log = logging.getLogger(__name__)
 

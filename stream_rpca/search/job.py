@@ -12,10 +12,10 @@ from stream_rpca.frames import Picture
 from stream_rpca.results import Event
 from stream_rpca.run.loop import Observer
 from stream_rpca.run.recorder import describe, describe_source
-from stream_rpca.run.search import resume
-from stream_rpca.run.search.footage import Footage, Span
-from stream_rpca.run.search.journal import SAVE_SECONDS, Journal, Subject, Tally
-from stream_rpca.run.search.piece import Piece, examine
+from stream_rpca.search import resume
+from stream_rpca.search.footage import Footage, Span
+from stream_rpca.search.journal import SAVE_SECONDS, Journal, Subject, Tally
+from stream_rpca.search.piece import Piece, examine
 from stream_rpca.settings import EventSettings, OutputSettings, Settings
 from stream_rpca.settings.config import with_absolute_paths
 from stream_rpca.sinks.events.table import EventSink
@@ -31,11 +31,11 @@ from stream_rpca.sinks.summary import Status, Summary
 from stream_rpca.sinks.tables import clock
 from stream_rpca.sources.base import Source
 from stream_rpca.sources.images import read_photo
-from stream_rpca.warning_log import each_once
+from stream_rpca.util.warning_log import each_once
 
 MANY = 50
 """Measuring so many files, or cutting so many clips, takes long enough to be mentioned."""
-_REPEATING = ("sources.recording", "sources.video.file", "subtraction.visibility", "run.search.sharing")
+_REPEATING = ("sources.recording", "sources.video.file", "subtraction.visibility", "search.sharing")
 """The loggers that warn of the same thing whenever a part of the input is read again."""
 
 
@@ -97,7 +97,7 @@ class _Search:
         settings = self._settings
         jobs = settings.jobs or 1
         if left and (settings.scheduler or min(jobs, len(self._footage.cut(left, jobs))) > 1):
-            from stream_rpca.run.search.sharing import share
+            from stream_rpca.search.sharing import share
 
             self._background = share(
                 partial(self._pieces, left), settings, lambda: self._advanced(*self._journal.tallies())

@@ -12,13 +12,14 @@ from stream_rpca.errors import OutputError
 from stream_rpca.frames import Picture
 from stream_rpca.results import Result
 from stream_rpca.settings import CommonSettings, EventSettings, Settings
-from stream_rpca.sinks.base import Sink, make_folder, replace_file
+from stream_rpca.sinks.base import Sink
 from stream_rpca.sinks.events.finding import EventFinder, Finding
 from stream_rpca.sinks.folder import JOURNAL_NAME
 from stream_rpca.sinks.images import write_image
 from stream_rpca.sinks.summary import FORMAT_VERSION
 from stream_rpca.sources.base import Source
 from stream_rpca.sources.span import ROUNDING
+from stream_rpca.util.files import make_folder, replace_file
 
 SAVE_SECONDS = 10.0
 """The most work that a piece loses when it is killed."""

@@ -9,7 +9,7 @@ from typing import Any
 
 from stream_rpca.errors import OutputError
 from stream_rpca.results import Event
-from stream_rpca.run.search.journal import Journal, Subject
+from stream_rpca.search.journal import Journal, Subject
 from stream_rpca.settings.spec import flag
 from stream_rpca.sinks.events.table import TABLE_NAME
 from stream_rpca.sinks.summary import SUMMARY_NAME, Summary

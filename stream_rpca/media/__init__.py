@@ -1,0 +1,1 @@
+"""Containers and codecs: demuxing, the packet index, decoding, encoding and muxing."""

@@ -1,0 +1,1 @@
+"""Event notifications: standard output, webhooks, commands and MQTT."""
