@@ -104,6 +104,7 @@ class Frame:
         wall_time: When a camera's frame arrived, in seconds since the Unix epoch. None for files.
         smeared: The frame is predicted from a damaged one, so parts of ``picture`` may be wrong.
         packets: What a camera has sent since the last frame, if its clips are copied.
+        new_file: It is the first frame of a file that follows another, so the scene may have jumped.
     """
 
     index: int
@@ -114,6 +115,7 @@ class Frame:
     wall_time: float | None = None
     smeared: bool = False
     packets: "tuple[Packet, ...]" = field(default=(), repr=False)
+    new_file: bool = False
 
     @property
     def intact(self) -> bool:

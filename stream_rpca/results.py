@@ -17,6 +17,7 @@ class TrackedObject:
         id: From 1. It stays the same while the object is followed, and is never used again.
         left, top, width, height: Its box in pixels, counted from 0.
         area: Its number of foreground pixels.
+        seconds_at_rest: How long ago it last moved. It is infinite if it was never seen to move.
     """
 
     id: int
@@ -25,6 +26,12 @@ class TrackedObject:
     width: int
     height: int
     area: int
+    seconds_at_rest: float = 0.0
+
+    @property
+    def moving(self) -> bool:
+        """It has moved within the last second."""
+        return self.seconds_at_rest < 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +72,8 @@ class Result:
         mask: height x width uint8, 255 on the foreground and 0 elsewhere.
         objects: The patches of the mask that are large enough to count.
         blank: The mask is known to be empty, so there is no need to look at it.
+        off_scene: The frame doesn't show the scene: it is a "no video" card, another view, or torn.
+            Its mask is empty, and the background learns nothing from it.
     """
 
     frame: Frame
@@ -73,6 +82,7 @@ class Result:
     _low_rank: Callable[[], Picture] = field(repr=False)
     objects: tuple[TrackedObject, ...] = ()
     blank: bool = False
+    off_scene: bool = False
 
     @property
     def index(self) -> int:

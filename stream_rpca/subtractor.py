@@ -172,7 +172,7 @@ class BackgroundSubtractor:
 
     def save(self, filename: PathLike) -> None:
         """Write the background and how much each place varies, but no parameters, to an npz file."""
-        learnt = self._loaded or (self._separator and self._separator.learnt())
+        learnt = self._loaded or (self._separator and self._separator.model_state())
         if not learnt:
             raise InputError("There is no background to save yet. Call apply with a frame first.")
         save_state(Path(filename), learnt, self._settings.grey)

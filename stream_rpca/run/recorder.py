@@ -58,6 +58,7 @@ class Recorder(ABC):
     def note_background(self, stream: ResultStream, now: bool) -> None:
         """Copy what the saver needs, in the one thread that may use the stream."""
         self.summary.mean_iterations = float(stream.mean_iterations)
+        self.summary.windows, self.summary.windows_solved = stream.window_counts
         seen = stream.visibility
         self.summary.noise_level, self.summary.faintest_contrast = seen.noise_level, seen.faintest_contrast
         if now or time.monotonic() >= self._next_background:

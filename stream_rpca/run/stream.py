@@ -17,7 +17,7 @@ from stream_rpca.sources.base import Source
 from stream_rpca.sources.images import read_image, read_photo
 from stream_rpca.sources.levels import Levels
 from stream_rpca.subtraction.regions import Area, roi_mask
-from stream_rpca.subtraction.separator import Model, Separator, memory_needed
+from stream_rpca.subtraction.separator import Model, ModelState, Separator, memory_needed
 from stream_rpca.subtraction.visibility import Visibility
 from stream_rpca.util.memory import check_memory
 
@@ -41,6 +41,7 @@ class ResultStream(Iterator[Result]):
         source: Where the frames come from, if ``frames`` is not itself the source.
         photo: The empty scene as a BGR image, in the place of ``settings.background``.
         levels: What maps deep frames that have no source, so that the photo is mapped alike.
+        state: What an earlier stream has learnt. It takes the place of the photo.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class ResultStream(Iterator[Result]):
         source: Source | None = None,
         photo: np.ndarray | None = None,
         levels: Levels | None = None,
+        state: ModelState | None = None,
     ) -> None:
         if source is None and isinstance(frames, Source):
             source = frames
@@ -60,7 +62,7 @@ class ResultStream(Iterator[Result]):
         self._photo_name = "The background" if photo is not None else str(settings.background)
         self.levels = (source.levels if source else levels) or Levels()
         self._photo = read_image(settings.background) if photo is None and settings.background else photo
-        self._own_masks = own_masks
+        self._own_masks, self._state = own_masks, state
         self._separator = None if source is None else self._start(source.shape)
         self._results = self._separate(frames)
 
@@ -89,6 +91,15 @@ class ResultStream(Iterator[Result]):
     def mean_iterations(self) -> float:
         """ADMM iterations a window, so far."""
         return self._separator.mean_iterations if self._separator else 0.0
+
+    @property
+    def window_counts(self) -> tuple[int, int]:
+        """The windows so far, and how many of them were solved."""
+        return self._separator.window_counts if self._separator else (0, 0)
+
+    def model_state(self) -> ModelState | None:
+        """Return what another stream can start from, or None before the first result. Internal."""
+        return self._separator.model_state() if self._separator else None
 
     @property
     def visibility(self) -> Visibility:
@@ -133,13 +144,16 @@ class ResultStream(Iterator[Result]):
             [self._area(region, shape) for region in group] for group in (regions.watch, regions.ignore)
         )
         photo, self._photo = self._photo, None
-        return Separator(
+        separator = Separator(
             settings,
             photo=None if photo is None else self.levels.photo(photo),
             roi=roi_mask(shape, watch, ignore),
             preview=self._source.preview if self._source else None,
             model=self._model,
         )
+        if self._state:
+            separator.start_from(self._state)
+        return separator
 
     def _area(self, region: Region, shape: tuple[int, int]) -> Area:
         if not isinstance(region, Path):

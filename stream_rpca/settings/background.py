@@ -2,18 +2,11 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
-from stream_rpca.settings.spec import Group, number, path, setting, switch
+from stream_rpca.settings.spec import Group, path, seconds_or_never, setting, switch
 
 _BACKGROUND = "background"
-
-
-def _seconds_or_never(value: Any) -> float | str:
-    try:
-        return "never" if str(value).lower() == "never" else number(0.1, 1e9)(value)
-    except ValueError:
-        raise ValueError("must be a number of seconds, 0.1 or more, or never") from None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +29,7 @@ class BackgroundSettings(Group):
     )
     absorb_after: float | Literal["never"] = setting(
         300.0,
-        _seconds_or_never,
+        seconds_or_never,
         "Seconds after which a stopped object becomes background.",
         _BACKGROUND,
         "SECONDS|never",

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from stream_rpca.settings.secrets import secret
-from stream_rpca.settings.spec import Group, number, one_of, path, setting, switch
+from stream_rpca.settings.spec import Group, number, one_of, path, seconds_or_never, setting, switch
 
 _EVENTS, _NOTIFICATIONS = "events", "camera notifications"
 
@@ -27,6 +27,13 @@ class EventSettings(Group):
     )
     padding: float = setting(
         0.0, number(0, 600), "Seconds added before and after each event and its clip.", _EVENTS, "SECONDS"
+    )
+    stationary_after: float | Literal["never"] = setting(
+        10.0,
+        seconds_or_never,
+        "An object that has not moved for this long ends its event, dated at its last motion.",
+        _EVENTS,
+        "SECONDS|never",
     )
     clip_mode: str = setting(
         "encode",

@@ -23,6 +23,7 @@ OUTPUTS = (
     "cutout",
     "mask-png",
     "heatmap",
+    "sparse",
 )
 """What ``--write`` can name."""
 

@@ -27,7 +27,13 @@ class SolverSettings(Group):
         "fast|exact",
     )
     kappa: float | None = setting(
-        None, number(0, 1000), "Trust in the background image, κ. √(0.25 x window) if not set.", _SOLVER, "K"
+        None, number(0, 1000), "Trust in the background image, κ. 0.5 if not set.", _SOLVER, "K"
+    )
+    features: bool = setting(
+        True,
+        switch,
+        "Confine L to features of light and shake (PCPSF). Off gives plain PCPS.",
+        _SOLVER,
     )
     warm_start: bool = setting(True, switch, "Start each window from the last one's solution.", _SOLVER)
     low_latency: bool = setting(

@@ -120,6 +120,13 @@ def number(low: float, high: float) -> Parser:
     return parse
 
 
+def seconds_or_never(value: Any) -> float | str:
+    try:
+        return "never" if str(value).lower() == "never" else number(0.1, 1e9)(value)
+    except ValueError:
+        raise ValueError("must be a number of seconds, 0.1 or more, or never") from None
+
+
 def quantity(units: dict[str, int], low: float, high: float, wanted: str) -> Parser:
     def parse(value: Any) -> float:
         match = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?([a-z]*)", str(value).lower())

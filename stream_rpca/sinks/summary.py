@@ -30,6 +30,7 @@ class Summary:
         seconds: How long the run took.
         video_seconds: How much video that was.
         mean_iterations: ADMM iterations a window.
+        windows, windows_solved: The sliding windows, and how many of them the solver ran on.
         longest_unseen: With ``quick``, the longest time in seconds between two frames that were examined.
         noise_level: The standard deviation of a typical pixel, in grey levels of 255.
         faintest_contrast: The grey levels by which a moving object must have differed to be seen there.
@@ -59,6 +60,8 @@ class Summary:
     events: list[Event] | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     longest_unseen: float | None = None
+    windows: int = 0
+    windows_solved: int = 0
 
     def save(self, **extra: object) -> None:
         """Replace ``summary.json`` in the folder. ``extra`` adds to its keys, or overrides them."""

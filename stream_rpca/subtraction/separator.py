@@ -77,12 +77,16 @@ class Separator:
         """ADMM iterations for each window that needed solving, at the present frame size."""
         return self._window.fitter.mean_iterations if self._window else 0.0
 
+    @property
+    def window_counts(self) -> tuple[int, int]:
+        return (self._window.fitter._windows,) * 2 if self._window else (0, 0)
+
     def push(self, frame: Frame) -> list[Result]:
         """Add a frame, and return the results that are now ready."""
         results = self.flush() if frame.after_gap or frame.picture.shape != self._shape else []
         if self._window is None or frame.picture.shape != self._shape:
             if self._window:
-                self.start_from(self.learnt())
+                self.start_from(self.model_state())
             self._window = self._begin(frame.picture)
         elif frame.after_gap:
             self._window.restart()
@@ -104,7 +108,7 @@ class Separator:
             return None
         return self._layout.picture(self._window.scene.background.column()).resized(self._shape)
 
-    def learnt(self) -> ModelState | None:
+    def model_state(self) -> ModelState | None:
         """Return what ``start_from`` takes, or None before the first result."""
         return self._window.scene.background.learnt() if self._window and self._window.started else None
 

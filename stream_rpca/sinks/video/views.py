@@ -81,6 +81,13 @@ def overlay(result: Result) -> Picture:
     return picture if result.blank else Picture.from_bgr(annotated(result), picture.matrix)
 
 
+def sparse(result: Result) -> Picture:
+    """Return S = M - L at half its contrast, about mid-grey, so that both of its signs show."""
+    frame, low_rank = result.frame.picture, result.background_picture
+    y, u, v = (cv2.addWeighted(getattr(frame, p), 0.5, getattr(low_rank, p), -0.5, NEUTRAL) for p in "yuv")
+    return Picture(y, u, v, frame.matrix)
+
+
 def comparison(result: Result) -> Picture:
     """Return the frame, its background and its foreground side by side."""
     height, width = result.mask.shape
@@ -111,6 +118,7 @@ VIEWS = {
     "overlay": View("overlay", H264, overlay),
     "comparison": View("comparison", H264, comparison),
     "background-video": View("background", H264, lambda result: result.background_picture),
+    "sparse": View("sparse", H264, sparse),
     "cutout": View("cutout", TRANSPARENT, cutout),
 }
 """The videos, by their names in ``--write``."""
