@@ -6,7 +6,7 @@ LOWEST := .venv/lowest
 SAMPLE := sample_videos/hall.mp4 --background sample_videos/empty_hall.png --window 60 \
 	--write foreground,mask,background,events,overlay,comparison --output demo --overwrite
 
-.PHONY: demo lowest test lint system-packages clean
+.PHONY: demo lowest test test-quick lint system-packages clean
 
 demo: $(DEMO)/.ready
 	$(DEMO)/bin/stream-rpca $(SAMPLE)
@@ -20,6 +20,10 @@ lowest:
 
 test: $(DEV)/.ready system-packages
 	$(DEV)/bin/pytest --numprocesses 2
+
+# Needs no system packages.
+test-quick: $(DEV)/.ready
+	$(DEV)/bin/pytest --numprocesses 2 -m "not (server or browser or slow)"
 
 lint: $(DEV)/.ready
 	$(DEV)/bin/ruff check
