@@ -13,12 +13,13 @@ from pathlib import Path
 import numpy as np
 
 from stream_rpca.solvers import Decomposition, pcp, pcps
-from stream_rpca.subtraction.lowrank.fitting import default_kappa
 from tools.paper import footage, report
 from tools.paper.comparators import frpcag, pssv, rpcag, standardised
 
 # The short window as a share of the clip: 60 frames of 200.
 SHORT = 0.3
+# A κ of √(share x frames) keeps out of L an object that stands still for up to this share of the window.
+STILL_SHARE = 0.25
 
 
 def in_windows(
@@ -51,7 +52,7 @@ def draw(path: Path, first: int, scores: dict[tuple[str, int], np.ndarray]) -> N
 def experiment(options: argparse.Namespace) -> None:
     clip = footage.load_clip(options)
     long, short = options.frames, math.ceil(SHORT * options.frames)
-    kappa = round(default_kappa(short), 1)
+    kappa = round(math.sqrt(STILL_SHARE * short), 1)
     with_photo = partial(pcps, W=clip.photo, kappa=footage.VIDEO_KAPPA)
     runs: list[tuple[str, int, Callable[[np.ndarray], Decomposition]]] = [
         ("PCP", long, pcp),
