@@ -1,6 +1,7 @@
 """Pictures and frames: what sources produce and every later stage reads."""
 
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import TYPE_CHECKING, Literal, Self
 
 import cv2
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
 
 Matrix = Literal["bt601", "bt709"]
 
+DEFAULT_RATE = Fraction(25)
+"""Frames a second of an input that has no timestamps and states no rate."""
 BLACK, WHITE = 16, 235
 """Luma of black and of white in limited range."""
 NEUTRAL = 128

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stream_rpca.errors import InputError, SettingError
 from stream_rpca.settings import InputSettings
@@ -13,7 +13,10 @@ from stream_rpca.sources.base import Source
 from stream_rpca.sources.camera.address import is_camera
 from stream_rpca.sources.span import Span
 
-__all__ = ["Location", "Source", "is_camera", "listed", "open_source"]
+if TYPE_CHECKING:
+    from stream_rpca.sources.recording import Recording
+
+__all__ = ["Location", "Source", "is_camera", "listed", "open_recording", "open_source"]
 
 Location = str | os.PathLike[str]
 
@@ -46,8 +49,6 @@ def open_source(
         SettingError: An argument can't be used, or the span holds no frame.
     """
     locations = listed(path_or_url)
-    if not locations:
-        raise InputError("The list of inputs is empty. Name a video file or a folder.")
     if any(is_camera(location) for location in locations):
         if len(locations) > 1:
             raise InputError("A camera can't be joined to other inputs. Use stream-rpca cameras for several.")
@@ -64,25 +65,31 @@ def open_source(
             f"{', '.join(camera_options)} can't be used with {locations[0]}, which is no camera."
         )
     chosen = InputSettings(fps=fps, start=start, end=end, clock=clock)  # type: ignore[arg-type]
-    paths = [_local_path(os.fspath(each)) for each in locations]
-    return _open_recording(paths, chosen.fps, chosen.clock, Span(chosen.start, chosen.end))
+    return open_recording(locations, chosen)
 
 
 def listed(inputs: Location | Iterable[Location]) -> list[Location]:
     return [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
 
 
-def _open_recording(paths: list[Path], fps: Fraction | None, clock: datetime | None, span: Span) -> Source:
+def open_recording(
+    inputs: Location | Iterable[Location], settings: InputSettings, threads: int | None = None
+) -> "Recording":
+    """Open videos, a folder of images or a pipe, to be decoded on at most ``threads`` threads."""
     from stream_rpca.sources.folder import ImageFolder
     from stream_rpca.sources.listing import expand
     from stream_rpca.sources.timeline import Timeline
     from stream_rpca.sources.video.source import Video
 
+    paths = [_local_path(os.fspath(each)) for each in listed(inputs)]
+    if not paths:
+        raise InputError("The list of inputs is empty. Name a video file or a folder.")
+    span = Span(settings.start, settings.end)
     files = [file for path in paths for file in expand(path)]
     special = [file for file in files if _is_special(file)]
     if special and len(files) > 1:
         raise InputError(f"{special[0]} is no video file, and only those can be joined. Give it by itself.")
-    timeline = Timeline([] if special else files, fps, clock)
+    timeline = Timeline([] if special else files, settings.fps, settings.clock)
     if special and str(files[0]) != "-" and files[0].is_dir():
         return ImageFolder(files[0], timeline, span)
     return Video(
@@ -96,6 +103,8 @@ def _is_special(path: Path) -> bool:
 
 
 def _local_path(text: str) -> Path:
+    if is_camera(text):  # Its URL may hold a password, so it must not be quoted as a missing file.
+        raise InputError("This needs a recording, not a camera. Name a video file or a folder.")
     if not text:
         raise InputError("The input's name is empty. Name a video file or a folder of images.")
     if text.startswith("file://"):

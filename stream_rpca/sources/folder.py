@@ -10,14 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from stream_rpca.errors import InputError
-from stream_rpca.frames import Frame, Picture
+from stream_rpca.frames import DEFAULT_RATE, Frame, Picture
 from stream_rpca.sources.convert import usual_matrix
 from stream_rpca.sources.images import numbered_images, read_image
 from stream_rpca.sources.levels import Levels
 from stream_rpca.sources.recording import PREVIEW_PIXELS, DamageLog, Recording
 from stream_rpca.sources.span import Span
 from stream_rpca.sources.timeline import Timeline
-from stream_rpca.sources.video.container import USUAL_RATE
 
 _USUAL_SUBFOLDERS = ("input", "img1")
 """Where CDnet and MOTChallenge keep a sequence's frames."""
@@ -31,7 +30,7 @@ class ImageFolder(Recording):
 
     def __init__(self, folder: Path, timeline: Timeline, span: Span) -> None:
         super().__init__(timeline, span, partial(ImageFolder, folder.absolute(), timeline))
-        self.name, self.rate, self.levels = str(folder), timeline.fps or USUAL_RATE, Levels()
+        self.name, self.rate, self.levels = str(folder), timeline.fps or DEFAULT_RATE, Levels()
         span = span.within(timeline.part(0))
         self._files = numbered_images(folder)
         if not self._files:

@@ -49,7 +49,7 @@ def videos_in(folder: Path) -> list[Path]:
         elif any(mark in names for mark in _RESULTS):
             folders.clear()
             continue
-        videos += [file for name in names if _is_video(file := Path(parent, name)) and file.is_file()]
+        videos += [file for name in names if has_video_name(file := Path(parent, name)) and file.is_file()]
     if not videos or images > (MOST_SNAPSHOTS * len(videos) if len(videos) > 1 else 1):
         return []
     videos.sort(key=natural_order)
@@ -71,19 +71,25 @@ def videos_in(folder: Path) -> list[Path]:
 
 def matching(pattern: Path) -> list[Path]:
     """Return the videos that a pattern with ``*``, ``?`` or ``[]`` stands for, in order."""
-    # A folder that exists is meant as it is spelt, even with brackets in its name.
-    root = next((parent for parent in pattern.parents if os.path.lexists(parent)), Path())
-    names = glob.glob(str(pattern.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
-    found = sorted((root / name for name in names), key=natural_order)
+    found = glob_paths(pattern)
     files = [path for path in found if path.is_file() and path.suffix.lower() not in IMAGE_SUFFIXES]
-    videos = [file for file in files if _is_video(file)] or files
+    videos = [file for file in files if has_video_name(file)] or files
     if not videos:
         raise InputError(f"{pattern} does not exist, and as a pattern it matches no video. Check the path.")
     ordered = _by_name(videos)
     return ordered if ordered and len(ordered) == len(videos) else videos
 
 
-def _is_video(path: Path) -> bool:
+def glob_paths(pattern: Path) -> list[Path]:
+    """Return the files and folders that match a pattern, in natural order. ``**`` matches any depth."""
+    # A folder that exists is taken literally, even with brackets in its name.
+    root = next((parent for parent in pattern.parents if os.path.lexists(parent)), Path())
+    names = glob.glob(str(pattern.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
+    return sorted((root / name for name in names), key=natural_order)
+
+
+def has_video_name(path: Path) -> bool:
+    """Return whether a path has a video's suffix and is not hidden."""
     return path.suffix.lower() in VIDEO_SUFFIXES and not path.name.startswith(".")
 
 

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
 from fractions import Fraction
 from functools import partial
+from pathlib import Path
+from typing import Literal, NamedTuple
 
 from stream_rpca.errors import SettingError
 from stream_rpca.frames import Frame
@@ -20,6 +22,15 @@ log = logging.getLogger(__name__)
 
 PREVIEW_PIXELS = 80_000_000
 """Pixels that a preview may decode."""
+
+
+class Hole(NamedTuple):
+    """Seconds of a recording that have no frames. ``end`` equals ``start`` if the length is unknown."""
+
+    start: float
+    end: float
+    reason: Literal["gap", "unreadable"]
+    file: Path | None = None
 
 
 class DamageLog:
@@ -79,6 +90,16 @@ class Recording(Source):
             return None
         part = self._timeline.part(self._timeline.at(time))
         return part.time_of_day and part.time_of_day + timedelta(seconds=time - part.time)
+
+    @property
+    def time_zone(self) -> str | None:
+        """The zone of ``time_of_day``, such as "Europe/Berlin", "UTC" or "UTC-08:00". None if unknown."""
+        day = self.time_of_day(self._start_time)
+        return str(day.tzinfo) if day and day.tzinfo else None
+
+    def holes(self) -> list[Hole]:
+        """Return the gaps and unreadable files found so far, in order. ``extent`` or reading finds them."""
+        return []
 
     def locate(self, time: float) -> FileTime | None:
         if not self.files:

@@ -81,6 +81,11 @@ class Timeline:
         if known != length:
             self._parts = {each: self._parts[each] for each in range(min(number + 1, len(self._parts)))}
 
+    @property
+    def placed(self) -> int:
+        """How many files have a known place."""
+        return len(self._parts)
+
     def part(self, number: int) -> Part:
         parts = self._parts
         for each in range(len(parts), number + 1):

@@ -10,7 +10,7 @@ from typing import Any
 
 import av
 
-from stream_rpca.frames import Picture
+from stream_rpca.frames import DEFAULT_RATE, Picture
 from stream_rpca.packets import Packet
 from stream_rpca.sources.camera.address import Address
 from stream_rpca.sources.camera.failures import (
@@ -31,8 +31,6 @@ from stream_rpca.sources.limits import MOST_PIXELS, check_size
 from stream_rpca.sources.tap import Tap
 from stream_rpca.sources.video.container import LENIENT_TAGS
 
-USUAL_RATE = Fraction(25)
-"""Frames a second, for a camera that states no believable rate."""
 FASTEST_RATE = 240
 MOST_REDIRECTS = 5
 FIRST_PICTURE_WAIT = 30.0
@@ -59,7 +57,7 @@ class Arrival:
 class StreamFacts:
     """What reading has found out, over all connections."""
 
-    rate: Fraction = USUAL_RATE
+    rate: Fraction = DEFAULT_RATE
     pixel_aspect: Fraction = Fraction(1)
     damaged: int = 0
     skipped: int = 0
@@ -174,7 +172,7 @@ def _pictures(
                 check_size(address.name, frame.width, frame.height)
                 convert = Converter(frame)
                 rate = stream.codec_context.framerate or stream.guessed_rate
-                facts.rate = rate if rate and 0 < rate <= FASTEST_RATE else USUAL_RATE
+                facts.rate = rate if rate and 0 < rate <= FASTEST_RATE else DEFAULT_RATE
                 facts.pixel_aspect = convert.upright_aspect(stream.codec_context.sample_aspect_ratio)
             stamp, kept = frame.time if stamped else None, tap.take() if tap else ()
             yield Arrival(convert(frame), stamp, now, wall_time, kept, smear.lasts(now))

@@ -13,12 +13,12 @@ import av
 from av.stream import Disposition
 
 from stream_rpca.errors import InputError
+from stream_rpca.frames import DEFAULT_RATE
 from stream_rpca.sources.images import IMAGE_SUFFIXES
 from stream_rpca.sources.limits import MOST_PIXELS, check_size
 from stream_rpca.sources.video.pipe import Pipe
 
 STANDARD_INPUT = "-"
-USUAL_RATE = Fraction(25)
 CREDIBLE_YEARS = range(2001, 2100)
 """Any other comes of a clock that was never set."""
 
@@ -78,7 +78,7 @@ class Container:
         for rate in (average if uneven else guessed, average):
             if rate and 0.001 <= rate <= 1000:
                 return Fraction(rate.numerator, rate.denominator).limit_denominator(10_000)
-        return USUAL_RATE
+        return DEFAULT_RATE
 
     def rate_with(self, fps: Fraction | None) -> Fraction:
         """Return the rate in force: the user's counts only where the file has no times."""

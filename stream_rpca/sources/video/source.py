@@ -15,7 +15,7 @@ from stream_rpca.errors import InputError
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.sources.base import Opener
 from stream_rpca.sources.convert import Converter
-from stream_rpca.sources.recording import PREVIEW_PIXELS, Recording
+from stream_rpca.sources.recording import PREVIEW_PIXELS, Hole, Recording
 from stream_rpca.sources.span import Part, Span
 from stream_rpca.sources.timeline import Timeline
 from stream_rpca.sources.video.container import Container
@@ -57,6 +57,18 @@ class Video(Recording):
     @property
     def files_skipped(self) -> list[Path]:
         return list(self._skipped.values())
+
+    def holes(self) -> list[Hole]:
+        timeline, holes = self._timeline, list[Hole]()
+        for number in range(timeline.placed):
+            part, before = timeline.part(number), timeline.part(max(number - 1, 0))
+            if number and number - 1 not in self._skipped:
+                end = round(before.time + timeline.length(number - 1).seconds, 6)
+                holes += [Hole(end, part.time, "gap")] * (part.time > end + 1e-6)
+            if number in self._skipped:
+                end = timeline.part(min(number + 1, timeline.placed - 1)).time
+                holes.append(Hole(part.time, end, "unreadable", self._skipped[number]))
+        return holes
 
     def preview(self, count: int, seconds: float) -> Iterator[Picture]:
         if not self.files:
@@ -215,4 +227,5 @@ class Video(Recording):
 
 def _placed(frame: Frame, part: Part, after_gap: bool) -> Frame:
     time = round(part.time + frame.time, 9)
-    return dataclasses.replace(frame, index=part.first_index + frame.index, time=time, after_gap=after_gap)
+    index, new_file = part.first_index + frame.index, frame.index == 0 < part.first_index
+    return dataclasses.replace(frame, index=index, time=time, after_gap=after_gap, new_file=new_file)
