@@ -12,6 +12,7 @@ from stream_rpca.cli.options import Parser, add_settings, given_settings, spare_
 from stream_rpca.cli.signals import on_first_signal
 from stream_rpca.errors import SettingError, StreamRPCAError
 from stream_rpca.settings import Settings
+from stream_rpca.settings.scope import Use
 from stream_rpca.settings.secrets import without_secrets
 
 if TYPE_CHECKING:
@@ -31,7 +32,6 @@ leaves the others alone. Flags hold for all cameras, and override the file.
   background = "empty_hall.png\""""
 
 _EACH_ITS_OWN = ("name", "background", "watch", "ignore")
-_FOR_FILES = ("start", "end", "fps", "overwrite", "scan_ahead")
 
 Say = Callable[[str], None]
 
@@ -51,7 +51,7 @@ def main(arguments: list[str]) -> int:
         type=int,
         help="Processes that share the cameras. Default: one for each core.",
     )
-    add_settings(parser, skip=_EACH_ITS_OWN + _FOR_FILES)
+    add_settings(parser, Use.CAMERA, skip=(*_EACH_ITS_OWN, "start", "end", "fps"), keep=["clock"])
     for name in _EACH_ITS_OWN:
         if any(argument.partition("=")[0] == f"--{name}" for argument in arguments):
             parser.error(f"--{name} differs between cameras. Set {name} under each [[camera]] of the file")
@@ -68,11 +68,11 @@ def main(arguments: list[str]) -> int:
     def watch_all(stop: threading.Event, say: Say) -> int:
         from stream_rpca.live.config import read_cameras
         from stream_rpca.live.supervisor import supervise
+        from stream_rpca.util.threads import cores
 
         root = Path(options.output) if options.output else None
         configs, status = read_cameras(Path(options.file), root, given_settings(options)), 0
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        for camera in supervise(configs, stop, say, options.workers or cores):
+        for camera in supervise(configs, stop, say, options.workers or cores()):
             try:
                 say(_last_line(camera.outcome(stop.is_set())))
             except StreamRPCAError as error:

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from stream_rpca.errors import SettingError
 from stream_rpca.settings import Settings
 from stream_rpca.settings.config import load_settings
-from stream_rpca.settings.search import SEARCH
+from stream_rpca.settings.scope import Use
 from stream_rpca.settings.secrets import without_secrets
 from stream_rpca.settings.spec import flag, switch
 
@@ -51,19 +51,20 @@ def shown_default(field: dataclasses.Field) -> str:
 
 
 def add_settings(
-    parser: argparse.ArgumentParser, *, skip: Collection[str] = (), search: bool = False
+    parser: argparse.ArgumentParser, *uses: Use, skip: Collection[str] = (), keep: Collection[str] = ()
 ) -> None:
-    """Add ``--config`` and a flag for each setting.
+    """Add ``--config`` and a flag for each setting that applies to one of ``uses``.
 
     Args:
         skip: Names of settings to leave out.
-        search: Add those of a long search too.
+        keep: Names of settings that don't apply, but whose flags earlier releases took.
     """
     parser.add_argument("--config", metavar="FILE.toml", help="Read settings from a file. Flags override it.")
     sections: dict[str, Any] = {}
     for field in dataclasses.fields(Settings):
         spec = field.metadata["spec"]
-        if field.name in skip or (spec.group == SEARCH and not search):
+        applies = field.name in keep or Settings.scope(field.name).uses.intersection(uses or [Use.BATCH])
+        if field.name in skip or not applies:
             continue
         if spec.group not in sections:
             sections[spec.group] = parser.add_argument_group(spec.group)

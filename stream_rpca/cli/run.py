@@ -10,6 +10,7 @@ from stream_rpca.cli.options import Parser, add_settings, settings_from, spare_l
 from stream_rpca.cli.signals import on_first_signal
 from stream_rpca.errors import InputError
 from stream_rpca.settings import Settings
+from stream_rpca.settings.scope import Use
 
 _DESCRIPTION = """\
 Separate foreground from background in video from a fixed camera, and list what moved and when.
@@ -50,7 +51,7 @@ def build_parser() -> Parser:
     parser.add_argument("-o", "--output", metavar="DIR", help="The results' folder. Default: <stem>-rpca.")
     parser.add_argument("-q", "--quiet", action="store_true", help="Print only warnings and errors.")
     parser.add_argument("--version", action=_Version, nargs=0, help="Print the version.")
-    add_settings(parser, search=True)
+    add_settings(parser, Use.FILE, Use.CAMERA)
     return parser
 
 

@@ -25,9 +25,6 @@ class CameraConfig:
     folder: Path
     settings: Settings
 
-    def __post_init__(self) -> None:
-        self.settings.refuse_search("a camera")
-
 
 def read_cameras(file: Path, root: Path | None, overrides: Mapping[str, Any]) -> list[CameraConfig]:
     """Read a file of ``[[camera]]`` tables. Settings above the first of them hold for all.

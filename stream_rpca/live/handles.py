@@ -25,6 +25,7 @@ from stream_rpca.live.status import PageImage, Report, Status
 from stream_rpca.notify.delivery import Notification
 from stream_rpca.notify.receivers import Carrier, open_notifiers
 from stream_rpca.settings import CameraSettings, NotificationSettings
+from stream_rpca.settings.scope import Use
 from stream_rpca.sinks.summary import Summary
 
 log = logging.getLogger(__name__)
@@ -70,6 +71,7 @@ class CameraHandle:
             self._earlier = self._counts()
             self.report = Report(Status(name=self.name, state="connecting"), loading=not self._restarts)
         try:
+            self.config = replace(self.config, settings=self.config.settings.applied_to(Use.CAMERA))
             self.notifiers = self.notifiers or self._open_notifiers()
             worker.send("watch", self.config)
         except StreamRPCAError as error:

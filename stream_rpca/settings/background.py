@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from stream_rpca.settings.scope import FILES
 from stream_rpca.settings.spec import Group, path, seconds_or_never, setting, switch
 
 _BACKGROUND = "background"
@@ -23,6 +24,7 @@ class BackgroundSettings(Group):
         switch,
         "With no photo, look ahead in a file for what is behind the first frames' objects.",
         _BACKGROUND,
+        scope=FILES,
     )
     update_background: bool = setting(
         True, switch, "Let the background follow the scene. When off, it stays as it starts.", _BACKGROUND

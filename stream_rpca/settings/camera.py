@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from stream_rpca.settings.scope import CAMERAS, Use
 from stream_rpca.settings.secrets import secret
 from stream_rpca.settings.spec import Group, number, one_of, path, setting, switch, time_span
 
@@ -18,6 +19,8 @@ def _name(value: Any) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class CameraSettings(Group):
+    SCOPE = CAMERAS
+
     name: str | None = setting(
         None,
         _name,
@@ -55,5 +58,10 @@ class CameraSettings(Group):
         5.0, number(0.5, 600), "Seconds of silence after which the camera is reconnected.", _CAMERA, "SECONDS"
     )
     duration: float | None = setting(
-        None, time_span, "End the run after this long, such as 90, 10m or 2h.", _CAMERA, "TIME"
+        None,
+        time_span,
+        "End the run after this long, such as 90, 10m or 2h.",
+        _CAMERA,
+        "TIME",
+        scope=CAMERAS.refusing("Use --end.", Use.FILE),
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from stream_rpca.settings.scope import CAMERA_ACTIONS, CAMERAS, EVENTS, WRITING
 from stream_rpca.settings.secrets import secret
 from stream_rpca.settings.spec import Group, number, one_of, path, seconds_or_never, setting, switch
 
@@ -19,6 +20,8 @@ def _topic(value: Any) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class EventSettings(Group):
+    SCOPE = EVENTS
+
     min_event: float = setting(
         0.3, number(0, 3600), "Seconds that objects must be in view to start an event.", _EVENTS, "SECONDS"
     )
@@ -42,21 +45,27 @@ class EventSettings(Group):
         "from the key frame before, which is quicker and loses nothing.",
         _EVENTS,
         "MODE",
+        scope=WRITING,
     )
 
 
 @dataclass(frozen=True, kw_only=True)
 class NotificationSettings(Group):
+    SCOPE = CAMERAS
+
     print_events: bool = setting(
         True, switch, "Print a JSON line on standard output when an event starts or ends.", _NOTIFICATIONS
     )
-    webhook: str | None = setting(None, secret, "POST that JSON to this address.", _NOTIFICATIONS, "URL")
+    webhook: str | None = setting(
+        None, secret, "POST that JSON to this address.", _NOTIFICATIONS, "URL", scope=CAMERA_ACTIONS
+    )
     on_event: str | None = setting(
         None,
         secret,
         "Run this, with no shell, and with the event in STREAM_RPCA_* variables. A config may give a list.",
         _NOTIFICATIONS,
         "COMMAND",
+        scope=CAMERA_ACTIONS,
     )
     mqtt: str | None = setting(
         None,
@@ -66,7 +75,12 @@ class NotificationSettings(Group):
         "URL",
     )
     mqtt_password_file: Path | None = setting(
-        None, path, "A file that holds the password of the broker's user.", _NOTIFICATIONS, "FILE"
+        None,
+        path,
+        "A file that holds the password of the broker's user.",
+        _NOTIFICATIONS,
+        "FILE",
+        needs="mqtt",
     )
     mqtt_password_env: str | None = setting(
         None,
@@ -74,11 +88,24 @@ class NotificationSettings(Group):
         "The environment variable that holds that password. STREAM_RPCA_MQTT_PASSWORD if not set.",
         _NOTIFICATIONS,
         "NAME",
+        needs="mqtt",
     )
     mqtt_prefix: str = setting(
-        "stream-rpca", _topic, "What comes before the camera's name in its topics.", _NOTIFICATIONS, "TOPIC"
+        "stream-rpca",
+        _topic,
+        "What comes before the camera's name in its topics.",
+        _NOTIFICATIONS,
+        "TOPIC",
+        needs="mqtt",
     )
-    mqtt_discovery: bool = setting(True, switch, "Announce the camera to Home Assistant.", _NOTIFICATIONS)
+    mqtt_discovery: bool = setting(
+        True, switch, "Announce the camera to Home Assistant.", _NOTIFICATIONS, needs="mqtt"
+    )
     mqtt_discovery_prefix: str = setting(
-        "homeassistant", _topic, "Where Home Assistant looks for announcements.", _NOTIFICATIONS, "TOPIC"
+        "homeassistant",
+        _topic,
+        "Where Home Assistant looks for announcements.",
+        _NOTIFICATIONS,
+        "TOPIC",
+        needs="mqtt",
     )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from stream_rpca.settings.scope import CAMERAS, WRITING, Scope, Use
 from stream_rpca.settings.spec import Group, quantity, setting, switch, time_span
 
 _OUTPUT, _RECORDING = "output", "camera recording"
@@ -43,6 +44,8 @@ def _outputs(value: Any) -> tuple[str, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class OutputSettings(Group):
+    SCOPE = WRITING
+
     write: tuple[str, ...] = setting(
         ("foreground", "mask", "background", "events"),
         _outputs,
@@ -51,11 +54,19 @@ class OutputSettings(Group):
         "KINDS",
         repeat=True,
     )
-    overwrite: bool = setting(False, switch, "Replace an earlier result in the output folder.", _OUTPUT)
+    overwrite: bool = setting(
+        False,
+        switch,
+        "Replace an earlier result in the output folder.",
+        _OUTPUT,
+        scope=Scope(frozenset({Use.FILE, Use.EVALUATE, Use.BATCH}), "for the results of files"),
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class RecordingSettings(Group):
+    SCOPE = CAMERAS
+
     segment: float = setting(600.0, time_span, "Start new files after this long.", _RECORDING, "TIME")
     keep_for: float | None = setting(
         None, time_span, "Delete segments and clips older than this, such as 7d.", _RECORDING, "TIME"

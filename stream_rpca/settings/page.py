@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from stream_rpca.settings.scope import CAMERA_ACTIONS, CAMERAS
 from stream_rpca.settings.spec import Group, path, setting
 
 _PAGE = "camera page"
@@ -24,12 +25,15 @@ def _address(value: Any) -> str | None:
 
 @dataclass(frozen=True, kw_only=True)
 class PageSettings(Group):
+    SCOPE = CAMERAS
+
     serve: str | None = setting(
         None,
         _address,
         f"Serve a live page, /healthz and /metrics. With no value, at {LOOPBACK}:{DEFAULT_PORT}.",
         _PAGE,
         "[HOST:]PORT",
+        scope=CAMERA_ACTIONS,
     )
     token_file: Path | None = setting(
         None,
@@ -37,4 +41,5 @@ class PageSettings(Group):
         "A file that holds the page's token, which any host but loopback needs. Or set STREAM_RPCA_TOKEN.",
         _PAGE,
         "FILE",
+        needs="serve",
     )

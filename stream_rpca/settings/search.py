@@ -1,12 +1,13 @@
-"""Settings of a search: a run on a recording that writes only their events."""
+"""Settings of a search: a run on a recording that writes only its events."""
 
 from dataclasses import dataclass
 from typing import Any
 
 from stream_rpca.errors import SettingError
+from stream_rpca.settings.scope import Scope, Use
 from stream_rpca.settings.spec import Group, flag, setting, switch, whole
 
-SEARCH = "long searches"
+_SEARCH = "long searches"
 MAX_JOBS = 1024
 
 SEARCH_OUTPUTS = ("events", "review", "clips", "highlights", "background", "summary")
@@ -21,16 +22,20 @@ def _address(value: Any) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class SearchSettings(Group):
+    SCOPE = Scope(frozenset({Use.FILE}), "for searching a recording's files").refusing(
+        "Leave it out.", Use.CAMERA, Use.BATCH
+    )
+
     quick: bool = setting(
         False,
         switch,
         "Look at key frames, and at all frames only around a change. A visit between two may be missed.",
-        SEARCH,
+        _SEARCH,
     )
-    resume: bool = setting(False, switch, "Carry on the search that was stopped in this folder.", SEARCH)
-    jobs: int | None = setting(None, whole(1, MAX_JOBS), "Share the search among processes.", SEARCH, "N")
+    resume: bool = setting(False, switch, "Carry on the search that was stopped in this folder.", _SEARCH)
+    jobs: int | None = setting(None, whole(1, MAX_JOBS), "Share the search among processes.", _SEARCH, "N")
     scheduler: str | None = setting(
-        None, _address, "Share the search among the workers of this Dask cluster.", SEARCH, "tcp://HOST:PORT"
+        None, _address, "Share the search among the workers of this Dask cluster.", _SEARCH, "tcp://HOST:PORT"
     )
 
     def check(self) -> None:
@@ -42,5 +47,6 @@ class SearchSettings(Group):
         return next(map(flag, self.only(SearchSettings).changed()), None)
 
     def refuse_search(self, what: str) -> None:
+        """Refuse any of these settings for ``what``, an input that can't be searched."""
         if asked := self.asked():
-            raise SettingError(f"{asked} is for searching a recording's files, not for {what}. Leave it out.")
+            raise SettingError(f"{asked} is {SearchSettings.SCOPE.purpose}, not for {what}. Leave it out.")

@@ -1,17 +1,21 @@
 """How settings and their groups are declared, and the parsers for plain kinds of value."""
 
 import dataclasses
+import logging
 import math
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 from stream_rpca.errors import SettingError
+from stream_rpca.settings.scope import DETECTION, Scope, Use
 from stream_rpca.settings.secrets import HIDDEN, Secret
+
+log = logging.getLogger(__name__)
 
 Parser = Callable[[Any], Any]
 """Turns a flag's text, a TOML value or a Python argument into the setting's value.
@@ -30,13 +34,18 @@ class Spec:
     metavar: str = ""
     repeat: bool = False
     """The flag may be given several times, and ``parse`` gets the list."""
+    scope: Scope | None = None
+    """Where it applies, if that differs from its class's ``SCOPE``."""
+    needs: str | None = None
+    """The setting without which it has no effect."""
 
 
-def setting(
-    default: Any, parse: Parser, help: str, group: str, metavar: str = "", repeat: bool = False
-) -> Any:
-    """Declare a field of a settings class. A default of None means "not set" and is never parsed."""
-    return dataclasses.field(default=default, metadata={"spec": Spec(parse, help, group, metavar, repeat)})
+def setting(default: Any, parse: Parser, help: str, group: str, metavar: str = "", **more: Any) -> Any:
+    """Declare a field of a settings class. All arguments but ``default`` are the fields of ``Spec``.
+
+    A default of None means "not set" and is never parsed.
+    """
+    return dataclasses.field(default=default, metadata={"spec": Spec(parse, help, group, metavar, **more)})
 
 
 def flag(name: str) -> str:
@@ -70,6 +79,9 @@ G = TypeVar("G", bound="Group")
 class Group:
     """The settings of one part, parsed and checked on construction."""
 
+    SCOPE: ClassVar[Scope] = DETECTION
+    """Where the settings that this class declares apply."""
+
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             value = parse_value(field, getattr(self, field.name), flag(field.name))
@@ -79,15 +91,49 @@ class Group:
                 vars(group)["check"](self)
 
     def check(self) -> None:
-        """Refuse values that don't go together. Each group that a class joins has its own called."""
+        """Refuse values that don't go together. It is called for each base class that defines it."""
 
     def only(self, group: type[G]) -> G:
-        """Return one of the groups that this one joins."""
+        """Return the settings of one base class."""
         return group(**{field.name: getattr(self, field.name) for field in dataclasses.fields(group)})
 
     def changed(self) -> list[str]:
         """Return the names of the settings that differ from their defaults."""
         return [each.name for each in dataclasses.fields(self) if getattr(self, each.name) != each.default]
+
+    @classmethod
+    def scope(cls, name: str) -> Scope:
+        """Return where a setting applies."""
+        declaring: Any = next(base for base in cls.__mro__ if name in vars(base))
+        return cls.__dataclass_fields__[name].metadata["spec"].scope or declaring.SCOPE
+
+    def applied_to(self, use: Use, names: Collection[str] | None = None) -> Self:
+        """Warn of each setting that has no effect in ``use``, and return a copy with those at their defaults.
+
+        Args:
+            names: Check only these. A config file that several steps share holds settings for each.
+
+        Raises:
+            SettingError: A setting is refused in this use.
+        """
+        ignored: dict[str, list[str]] = {}  # Names, by the reason.
+        for name in self.changed():
+            if names is not None and name not in names:
+                continue
+            scope, needs = self.scope(name), self.__dataclass_fields__[name].metadata["spec"].needs
+            if use not in scope.uses:
+                reason = f"{scope.purpose}, not for {use.value}"
+                if use in scope.refused:
+                    raise SettingError(f"{flag(name)} is {reason}. {scope.refused[use]}")
+                ignored.setdefault(reason, []).append(name)
+            elif needs and not getattr(self, needs):
+                ignored.setdefault(f"for {flag(needs)}, which is not set", []).append(name)
+        defaults: dict[str, Any] = {}
+        for reason, group in ignored.items():
+            verb, pronoun = ("is", "It is") if len(group) == 1 else ("are", "They are")
+            log.warning("%s %s %s. %s ignored.", ", ".join(map(flag, group)), verb, reason, pronoun)
+            defaults |= {name: self.__dataclass_fields__[name].default for name in group}
+        return dataclasses.replace(self, **defaults)
 
     def as_table(self) -> dict[str, Any]:
         """Return the settings as JSON values, with secrets hidden."""
