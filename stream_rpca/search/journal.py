@@ -13,7 +13,7 @@ from stream_rpca.frames import Picture
 from stream_rpca.results import Result
 from stream_rpca.settings import CommonSettings, EventSettings, Settings
 from stream_rpca.sinks.base import Sink
-from stream_rpca.sinks.events.finding import EventFinder, Finding
+from stream_rpca.sinks.events.records import EventFinder, EventRecord
 from stream_rpca.sinks.folder import JOURNAL_NAME
 from stream_rpca.sinks.images import write_image
 from stream_rpca.sinks.summary import FORMAT_VERSION
@@ -119,10 +119,10 @@ class Journal:
         path = self.path / f"{tally.name}.png"
         return path if path.exists() else None
 
-    def findings(self) -> Iterator[Finding]:
+    def findings(self) -> Iterator[EventRecord]:
         """Yield the events, numbered and in order. Those that overlap are one that two pieces met."""
         pending, number = None, 0
-        for finding in self._read("event-*.json", Finding.from_json):
+        for finding in self._read("event-*.json", EventRecord.from_json):
             if pending and finding.event.start <= pending.event.end + ROUNDING:
                 pending = pending.joined(finding)
                 continue
@@ -133,7 +133,7 @@ class Journal:
         if pending:
             yield pending
 
-    def save_finding(self, finding: Finding, tally: Tally) -> None:
+    def save_finding(self, finding: EventRecord, tally: Tally) -> None:
         """Save an event, in the place of what the piece knew of it before."""
         self.check()
         self._save(f"event-{finding.event.start:017.6f}-{tally.name}", finding.as_json())
@@ -212,7 +212,7 @@ class PieceLog(Sink):
         self.tally.reached = end
         self._save(None)
 
-    def _keep(self, findings: list[Finding]) -> None:
+    def _keep(self, findings: list[EventRecord]) -> None:
         for finding in findings:
             self._journal.save_finding(finding, self.tally)
 

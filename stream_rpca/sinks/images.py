@@ -12,6 +12,7 @@ from stream_rpca.results import Result, Snapshot
 from stream_rpca.sinks.base import Sink
 from stream_rpca.sinks.video.views import annotated
 from stream_rpca.util.files import make_folder, replace_file
+from stream_rpca.util.jpeg import small_jpeg
 
 THUMBNAIL_WIDTH = 640
 """Pixels, at most."""
@@ -28,17 +29,9 @@ def write_image(path: Path, image: np.ndarray, *, durable: bool = True) -> None:
     replace_file(path, content.tobytes(), durable=durable)
 
 
-def small_jpeg(image: np.ndarray, pixel_aspect: Fraction, widest: int) -> bytes:
-    """Return a BGR image as a JPEG with square pixels."""
-    height, width = image.shape[0], image.shape[1] * float(pixel_aspect)
-    scale = min(1, widest / width)
-    size = max(1, round(width * scale)), max(1, round(height * scale))
-    return cv2.imencode(".jpg", cv2.resize(image, size, interpolation=cv2.INTER_AREA))[1].tobytes()
-
-
 def thumbnail(result: Snapshot, pixel_aspect: Fraction) -> bytes:
     """Return a small JPEG of a frame with its objects marked."""
-    return small_jpeg(annotated(result), pixel_aspect, THUMBNAIL_WIDTH)
+    return small_jpeg(annotated(result), THUMBNAIL_WIDTH, pixel_aspect=pixel_aspect)
 
 
 class MaskImages(Sink):

@@ -1,7 +1,7 @@
 """The summary of a run."""
 
 import json
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,6 +12,22 @@ FORMAT_VERSION = 1
 SUMMARY_NAME = "summary.json"
 
 Status = Literal["running", "finished", "interrupted", "failed"]
+Reason = Literal["unreadable", "gap", "off_scene", "stopped", "camera_down"]
+
+
+@dataclass(frozen=True, slots=True)
+class Unsearched:
+    """An interval in which an event could not have been found.
+
+    Attributes:
+        start, end: Seconds of the recording, or Unix seconds for a camera. Equal if the length is unknown.
+        file: The full path of the video that it concerns, if there is one.
+    """
+
+    start: float
+    end: float
+    reason: Reason
+    file: str | None = None
 
 
 @dataclass(kw_only=True)
@@ -24,17 +40,19 @@ class Summary:
         error: Why the run failed.
         frames: Frames that got a result.
         files: The video files that were given or found.
-        files_skipped: How many of them were passed over, because they can't be read.
+        files_skipped: How many of them were skipped, because they can't be read.
         clock: What told the time of day: ``names``, ``container`` or ``clock``. None if nothing did.
         first_frame, first_time: Where in the input the results begin.
         seconds: How long the run took.
         video_seconds: How much video that was.
         mean_iterations: ADMM iterations a window.
         windows, windows_solved: The sliding windows, and how many of them the solver ran on.
-        longest_unseen: With ``quick``, the longest time in seconds between two frames that were examined.
+        longest_unseen: With ``quick``, the longest time in seconds between two frames that were processed.
         noise_level: The standard deviation of a typical pixel, in grey levels of 255.
         faintest_contrast: The grey levels by which a moving object must have differed to be seen there.
         events: The events, if they were among the outputs.
+        unsearched: The intervals in which no event could have been found, in order.
+        time_zone: That of the times of day, such as ``Europe/Berlin`` or ``UTC-08:00``. None if unknown.
     """
 
     folder: Path
@@ -62,11 +80,14 @@ class Summary:
     longest_unseen: float | None = None
     windows: int = 0
     windows_solved: int = 0
+    unsearched: list[Unsearched] = field(default_factory=list)
+    time_zone: str | None = None
 
     def save(self, **extra: object) -> None:
         """Replace ``summary.json`` in the folder. ``extra`` adds to its keys, or overrides them."""
         values = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "folder"}
         values["events"] = None if self.events is None else len(self.events)
+        values["unsearched"] = [asdict(interval) for interval in self.unsearched]
         values = {
             name: round(value, 3) if isinstance(value, float) else value for name, value in values.items()
         }

@@ -16,8 +16,8 @@ from stream_rpca.live.status import Status
 from stream_rpca.live.web import Page
 from stream_rpca.live.web.access import access_from
 from stream_rpca.settings import EventSettings, Settings
-from stream_rpca.sinks.events.footprint import cells
 from stream_rpca.sinks.events.log import EventLog
+from stream_rpca.sinks.events.motion_grid import cells
 from tests.live.helpers import CAMERA, NOON, result_at
 
 NAME = 'the "back" \\ door'

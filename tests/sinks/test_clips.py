@@ -11,7 +11,7 @@ import pytest
 from stream_rpca import open_source
 from stream_rpca.results import Result, TrackedObject
 from stream_rpca.settings import EventSettings
-from stream_rpca.sinks.events.finding import EventFinder, Finding
+from stream_rpca.sinks.events.records import EventFinder, EventRecord
 from stream_rpca.sinks.events.table import EventSink
 from tests.clips import read_video, write_video
 from tests.sinks.helpers import RED, StandIn, read_rows, result_with
@@ -75,7 +75,7 @@ def cut(folder, files, *events, mode="encode", kinds=("events", "clips"), later=
             if not later:
                 sink.write(result)
             for finding in finder.push(result) if later else ():
-                sink.add(Finding.from_json(finding.as_json()))
+                sink.add(EventRecord.from_json(finding.as_json()))
     return [folder / row["clip"] for row in read_rows(folder / "events.csv")]
 
 

@@ -12,8 +12,8 @@ from stream_rpca import open_source
 from stream_rpca.results import Event
 from stream_rpca.settings import EventSettings
 from stream_rpca.settings.config import load_settings
-from stream_rpca.sinks.events.finding import EventFinder, Finding
-from stream_rpca.sinks.events.footprint import cells, united
+from stream_rpca.sinks.events.motion_grid import cells, united
+from stream_rpca.sinks.events.records import EventFinder, EventRecord
 from stream_rpca.sinks.events.table import EventSink
 from stream_rpca.sinks.review import ReviewPage
 from tests.clips import write_video
@@ -93,8 +93,8 @@ def test_a_footprint_has_the_whole_path_of_its_event_and_no_earlier_blip():
     (finding,) = finder.cut()
     expected = np.zeros((64, 64))
     expected[8:16, :40] = 1
-    assert np.array_equal(cells(finding.footprint), expected)
-    left, right, _ = (each.footprint for each in findings())
+    assert np.array_equal(cells(finding.motion_grid), expected)
+    left, right, _ = (each.motion_grid for each in findings())
     assert np.array_equal(cells(united(left, right)), cells(left) + cells(right))
 
 
@@ -164,7 +164,7 @@ def test_names_stay_text_and_with_no_clips_the_original_plays(page, tmp_path, na
     (folder := tmp_path / "<" / "script><b>").mkdir(parents=True)
     video = recording(tmp_path / "a.mp4").rename(folder / f"{name}.mp4")
     with open_source(video) as source, EventSink(tmp_path, source, ("events",), EventSettings()) as sink:
-        sink.add(Finding(Event(1, 3.5, 4.4, 35, 44, 4.0, 40, 81), findings()[0].thumbnail, "0:"))
+        sink.add(EventRecord(Event(1, 3.5, 4.4, 35, 44, 4.0, 40, 81), findings()[0].thumbnail, "0:"))
     page.open(tmp_path)
     page.press(Keys.SPACE)
     wait_for(lambda: page.video("currentTime") >= 4.4 and page.video("paused"))
@@ -213,7 +213,9 @@ def write_week(folder, count=5000):
     for number in range(count):
         event = Event(number + 1, 120 * number, 120 * number + 1 + number % 50, 0, 0, 0, 0, 64 + number % 700)
         review.add(
-            Finding(event, found[0].thumbnail, found[number % 3].footprint), {"thumbnail": "a.jpg"}, None
+            EventRecord(event, found[0].thumbnail, found[number % 3].motion_grid),
+            {"thumbnail": "a.jpg"},
+            None,
         )
     cv2.imwrite(str(folder / "a.jpg"), result_with(0, 0, LEFT).image)
     review.write(None, (0, 120 * count))

@@ -8,8 +8,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from stream_rpca.sinks.events.footprint import TAG_REACH, tag_of
 from stream_rpca.sinks.events.log import EventLog
+from stream_rpca.sinks.events.motion_grid import TAG_REACH, tag_of
 from stream_rpca.sinks.events.table import TABLE_NAME
 from stream_rpca.sinks.retention import CLIP_NAME, EVENTS_FOLDER, THUMBNAIL_NAME, recordings, stamp_of
 from stream_rpca.sinks.summary import SUMMARY_NAME

@@ -9,7 +9,7 @@ from stream_rpca.results import Event
 from stream_rpca.settings import EventSettings
 from stream_rpca.sinks.events.clips import ClipRecorder
 from stream_rpca.sinks.events.copies import CameraCopies
-from stream_rpca.sinks.events.finding import Change
+from stream_rpca.sinks.events.records import Change
 from stream_rpca.sinks.events.table import EventTable
 from stream_rpca.sinks.retention import CLIP_NAME, THUMBNAIL_NAME, free_stamp, iso_time, stamped
 from stream_rpca.sources.base import Source

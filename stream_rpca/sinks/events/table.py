@@ -13,9 +13,9 @@ from stream_rpca.settings import EventSettings
 from stream_rpca.sinks.base import Sink
 from stream_rpca.sinks.events.clips import ClipRecorder
 from stream_rpca.sinks.events.copies import FileCopies
-from stream_rpca.sinks.events.finding import Change, EventFinder, Finding
-from stream_rpca.sinks.events.footprint import tagged
 from stream_rpca.sinks.events.highlights import Highlights
+from stream_rpca.sinks.events.motion_grid import tagged
+from stream_rpca.sinks.events.records import Change, EventFinder, EventRecord
 from stream_rpca.sinks.retention import EVENTS_FOLDER
 from stream_rpca.sinks.review import ReviewPage
 from stream_rpca.sinks.tables import CsvFile, clock
@@ -80,7 +80,10 @@ class EventTable(Sink):
             self._name_files(finding.event)
         try:
             if self._files:  # Also at the start, so that a killed run leaves a sign of its last event.
-                replace_file(self._files["thumbnail"], tagged(finding.thumbnail, finding.footprint))
+                replace_file(
+                    self._files["thumbnail"],
+                    tagged(finding.thumbnail, finding.motion_grid, self._source.shape[::-1]),
+                )
         finally:
             if kind == "end" and self._clips:
                 self._clips.finish()
@@ -145,7 +148,7 @@ class EventSink(EventTable):
         if self._highlights:
             self._highlights.push(result.frame, self._finder.event)
 
-    def add(self, finding: Finding, keep_clip: bool = False) -> None:
+    def add(self, finding: EventRecord, keep_clip: bool = False) -> None:
         """Write an event that was found elsewhere, with its clip from the input's files. Add them in order.
 
         Args:

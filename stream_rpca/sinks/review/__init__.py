@@ -17,10 +17,10 @@ from typing import IO
 from urllib.parse import quote
 
 from stream_rpca.frames import Picture
-from stream_rpca.sinks.events.finding import Finding
-from stream_rpca.sinks.images import small_jpeg
+from stream_rpca.sinks.events.records import EventRecord
 from stream_rpca.sources.base import Source
 from stream_rpca.util.files import replacing, writing
+from stream_rpca.util.jpeg import small_jpeg
 
 PAGE_NAME = "review.html"
 SCENE_WIDTH = 960
@@ -60,14 +60,14 @@ class ReviewPage:
         self._events: IO[bytes] | None = None
         self._scene = b""
 
-    def add(self, finding: Finding, links: dict[str, str], codec: str | None) -> None:
+    def add(self, finding: EventRecord, links: dict[str, str], codec: str | None) -> None:
         event, place = finding.event, self._source.locate(finding.event.start)
         values = {
             "number": event.number,
             "time": self._shown_time(event.start),
             "length": round(event.duration, 3),
             "area": event.peak_area,
-            "footprint": finding.footprint,
+            "footprint": finding.motion_grid,
             "codec": codec,
             **links,
         }
@@ -84,7 +84,11 @@ class ReviewPage:
     def write(self, background: Picture | None, extent: tuple[float, float]) -> None:
         """Write the page, given the scene and the times of the first and last frame."""
         source, code = self._source, script() + _START
-        scene = small_jpeg(background.bgr(), source.pixel_aspect, SCENE_WIDTH) if background else self._scene
+        scene = (
+            small_jpeg(background.bgr(), SCENE_WIDTH, pixel_aspect=source.pixel_aspect)
+            if background
+            else self._scene
+        )
         day = source.time_of_day(extent[0])
         recording = {
             "name": source.name,

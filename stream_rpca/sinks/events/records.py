@@ -8,20 +8,20 @@ from typing import Any, Literal, Self
 from stream_rpca.analysis.events import EventChange, EventDetector
 from stream_rpca.results import Event, Result, Snapshot
 from stream_rpca.settings import EventSettings
-from stream_rpca.sinks.events.footprint import Footprint, united
+from stream_rpca.sinks.events.motion_grid import MotionGrid, united
 from stream_rpca.sinks.images import thumbnail
 from stream_rpca.sources.base import Source
 
 
 @dataclass(frozen=True, slots=True)
-class Finding:
-    """An event, a JPEG of its peak, and its footprint as text. It can be pickled."""
+class EventRecord:
+    """An event, a JPEG of its peak, and its motion grid as text. It can be pickled."""
 
     event: Event
     thumbnail: bytes
-    footprint: str
+    motion_grid: str
 
-    def joined(self, later: "Finding") -> "Finding":
+    def joined(self, later: "EventRecord") -> "EventRecord":
         """Return one finding for the two halves of an event that was cut."""
         first, last = self.event, max(later.event, self.event, key=lambda event: event.end)
         peak = max(self, later, key=lambda finding: finding.event.peak_area)
@@ -33,17 +33,18 @@ class Finding:
             end=last.end,
             last_frame=last.last_frame,
         )
-        return Finding(event, peak.thumbnail, united(self.footprint, later.footprint))
+        return EventRecord(event, peak.thumbnail, united(self.motion_grid, later.motion_grid))
 
     def as_json(self) -> dict[str, Any]:
-        return dataclasses.asdict(self) | {"thumbnail": base64.b64encode(self.thumbnail).decode()}
+        jpeg = base64.b64encode(self.thumbnail).decode()
+        return {"event": dataclasses.asdict(self.event), "thumbnail": jpeg, "footprint": self.motion_grid}
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Self:
         return cls(Event(**values["event"]), base64.b64decode(values["thumbnail"]), values["footprint"])
 
 
-Change = tuple[Literal["start", "end"], Finding]
+Change = tuple[Literal["start", "end"], EventRecord]
 
 
 class EventFinder:
@@ -51,7 +52,7 @@ class EventFinder:
 
     def __init__(self, settings: EventSettings, source: Source, first_number: int = 1) -> None:
         self._detector, self._source = EventDetector(settings, first_number), source
-        self._footprint = Footprint()
+        self._grid = MotionGrid()
 
     @property
     def event(self) -> Event | None:
@@ -63,26 +64,26 @@ class EventFinder:
         changes = self._detector.push(result)
         ends = [self._ended(change) for change in changes if change.kind == "end"]
         event = self.event
-        self._footprint.add(result, counts=event is not None and event.last_frame == result.index)
+        self._grid.add(result, counts=event is not None and event.last_frame == result.index)
         starts = [self._finding(change.event, change.peak) for change in changes if change.kind == "start"]
         return [*(("end", each) for each in ends), *(("start", each) for each in starts)]
 
-    def push(self, result: Result) -> list[Finding]:
+    def push(self, result: Result) -> list[EventRecord]:
         """Add the next result, and return the events that have ended."""
         return [finding for kind, finding in self.follow(result) if kind == "end"]
 
-    def cut(self) -> list[Finding]:
+    def cut(self) -> list[EventRecord]:
         """End the event in progress."""
         return [self._ended(change) for change in self._detector.cut()]
 
-    def current(self) -> Finding | None:
+    def current(self) -> EventRecord | None:
         event, peak = self.event, self._detector.peak
         return self._finding(event, peak) if event and peak else None
 
-    def _ended(self, change: EventChange) -> Finding:
+    def _ended(self, change: EventChange) -> EventRecord:
         finding = self._finding(change.event, change.peak)
-        self._footprint = Footprint()
+        self._grid = MotionGrid()
         return finding
 
-    def _finding(self, event: Event, peak: Snapshot) -> Finding:
-        return Finding(event, thumbnail(peak, self._source.pixel_aspect), self._footprint.text())
+    def _finding(self, event: Event, peak: Snapshot) -> EventRecord:
+        return EventRecord(event, thumbnail(peak, self._source.pixel_aspect), self._grid.text())
