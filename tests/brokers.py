@@ -50,7 +50,7 @@ def _free_port():
 class Mosquitto:
     """Wants a login, and forgets all when killed. With a certificate, ``url`` is a second port, for TLS."""
 
-    def __init__(self, folder, certificate=None):
+    def __init__(self, folder, certificate=None, options=()):
         self.port, self._config, passwords = _free_port(), folder / "mosquitto.conf", folder / "passwords"
         subprocess.run(["mosquitto_passwd", "-b", "-c", passwords, USER, PASSWORD], check=True)
         lines = [f"user {getpass.getuser()}", f"password_file {passwords}"]
@@ -59,7 +59,7 @@ class Mosquitto:
             port = _free_port()
             lines += [f"listener {port} 127.0.0.1", f"certfile {certificate}", f"keyfile {certificate}"]
             self.url = f"mqtts://{USER}@127.0.0.1:{port}"
-        self._config.write_text("\n".join([*lines, f"listener {self.port} 127.0.0.1", ""]))
+        self._config.write_text("\n".join([*lines, f"listener {self.port} 127.0.0.1", *options, ""]))
         self.start()
 
     def start(self):

@@ -1,4 +1,4 @@
-"""Watching cameras for as long as it takes.
+"""Watching live cameras.
 
 ``supervisor`` has the page and the notifiers, and shares the cameras among workers, which it reaches through
 ``handles``. A ``worker`` runs a ``Watcher`` for each of its cameras.
@@ -30,7 +30,7 @@ def watch(
     """Watch one camera until ``settings.duration`` is over or ``stop`` is set. Ctrl-C finishes the files too.
 
     Args:
-        say: Gets a line of text when something worth knowing happens.
+        say: Gets each status message, such as the address of the page.
     """
     address = parse_address(url, settings.password_file, settings.password_env)
     config = CameraConfig(

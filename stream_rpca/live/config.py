@@ -12,18 +12,23 @@ from stream_rpca.settings import Settings
 from stream_rpca.settings.config import read_toml, values_from_table
 from stream_rpca.sources.camera.address import is_camera
 
-MOST_CAMERAS = 256
+MAX_CAMERAS = 256
 WHOLE_RUN = ("serve", "token_file", "duration")
 """Settings that can't differ between the cameras."""
 
 
 @dataclass(frozen=True)
 class CameraConfig:
-    """A camera to watch. ``settings.name`` is always set."""
+    """A camera to watch. ``settings.name`` is always set.
+
+    Attributes:
+        cameras_file: The TOML file that lists it, if any.
+    """
 
     url: str = field(repr=False)
     folder: Path
     settings: Settings
+    cameras_file: Path | None = None
 
 
 def read_cameras(file: Path, root: Path | None, overrides: Mapping[str, Any]) -> list[CameraConfig]:
@@ -37,15 +42,15 @@ def read_cameras(file: Path, root: Path | None, overrides: Mapping[str, Any]) ->
     cameras = table.pop("camera", None)
     if not isinstance(cameras, list) or not cameras or not all(isinstance(item, dict) for item in cameras):
         raise SettingError(f"{file} lists no camera. Give each a [[camera]] section with a name and a url.")
-    if len(cameras) > MOST_CAMERAS:
-        raise SettingError(f"{file} lists {len(cameras)} cameras, but the limit is {MOST_CAMERAS}. Split it.")
-    # The cameras are each other's parallel work, and a pool for each would only fight over the cores.
+    if len(cameras) > MAX_CAMERAS:
+        raise SettingError(f"{file} lists {len(cameras)} cameras, but the limit is {MAX_CAMERAS}. Split it.")
+    # The cameras already run in parallel, so a thread pool for each would only compete for the cores.
     shared = ({"threads": 1} if len(cameras) > 1 else {}) | values_from_table(table, file.parent, str(file))
     root = Path(f"{file.stem}-rpca") if root is None else root
     configs: list[CameraConfig] = []
     for number, camera in enumerate(cameras, 1):
         where = f"{file}, camera {number}"
-        config = _camera_config(camera, shared, overrides, file.parent, root, where)
+        config = _camera_config(camera, shared, overrides, file, root, where)
         for other in configs:
             if other.settings.name == config.settings.name:
                 raise SettingError(
@@ -63,7 +68,7 @@ def _camera_config(
     table: dict[str, Any],
     shared: dict[str, Any],
     overrides: Mapping[str, Any],
-    base: Path,
+    file: Path,
     root: Path,
     where: str,
 ) -> CameraConfig:
@@ -72,7 +77,7 @@ def _camera_config(
         raise SettingError(f'{where}: url must be a camera\'s address, such as "rtsp://USER@HOST/PATH".')
     if not isinstance(folder, str | None) or folder == "" or "\0" in (folder or ""):
         raise SettingError(f"{where}: folder must be a folder's path.")
-    own = values_from_table(table, base, where)
+    own = values_from_table(table, file.parent, where)
     if "name" not in own:
         raise SettingError(f'{where} has no name. Add one, such as name = "hall".')
     for name in WHOLE_RUN:
@@ -80,7 +85,7 @@ def _camera_config(
             raise SettingError(f"{where}: {name} holds for all cameras. Move it above the first [[camera]].")
     settings = Settings(**{**shared, **own, **overrides})
     if folder is None:
-        return CameraConfig(
-            url, root / (re.sub(r"[^\w-]+", "-", own["name"]).strip("-") or "camera"), settings
-        )
-    return CameraConfig(url, base / os.path.expanduser(folder), settings)  # noqa: PTH111 - Path's raises for ~name.
+        path = root / (re.sub(r"[^\w-]+", "-", own["name"]).strip("-") or "camera")
+    else:
+        path = file.parent / os.path.expanduser(folder)  # noqa: PTH111 - Path's raises for ~name.
+    return CameraConfig(url, path, settings, file)

@@ -1,4 +1,4 @@
-"""The supervisor's side of a camera and of a worker. ``worker.py`` lists the messages between them."""
+"""The supervisor's side of a camera and of a worker. ``messages.py`` lists the messages between them."""
 
 import contextlib
 import logging
@@ -21,9 +21,10 @@ import numpy as np
 from stream_rpca.errors import InputError, StreamRPCAError
 from stream_rpca.frames import Picture
 from stream_rpca.live.config import CameraConfig
+from stream_rpca.live.messages import STOP_SECONDS, Message
 from stream_rpca.live.status import PageImage, Report, Status
-from stream_rpca.notify.delivery import Notification
-from stream_rpca.notify.receivers import Carrier, open_notifiers
+from stream_rpca.notify.delivery import Notification, Notifier
+from stream_rpca.notify.receivers import open_notifiers
 from stream_rpca.settings import CameraSettings, NotificationSettings
 from stream_rpca.settings.scope import Use
 from stream_rpca.sinks.summary import Summary
@@ -31,41 +32,40 @@ from stream_rpca.sinks.summary import Summary
 log = logging.getLogger(__name__)
 
 RECENT_EVENTS = 20
-STOP_SECONDS = 6.0
-"""How long a worker may take over the frames that wait when it is stopped."""
 FINISH_SECONDS = 2.0
-"""And then, over finishing the files. Both fit into the 10 s that Docker allows."""
+"""How long finishing the files may take after ``STOP_SECONDS``. Both fit into the 10 s that Docker allows."""
 SILENT_SECONDS = 10.0
 """How long a worker may go without a report."""
 IMPORT_SECONDS = 60.0
-"""How much later the first report may come."""
+"""Extra time for the first report, while the worker imports its libraries."""
 CONFIRM_SECONDS = 2.0
-"""How long a camera must stay stalled. Each looks so for a moment after the machine was paused."""
+"""How long a stall must last to count. Every camera seems stalled just after the machine was suspended."""
 IMAGE_SECONDS = 1.0
+"""How long the page waits for an image."""
 
-Message = tuple[Any, ...]
 _COUNTS = ("frames", "frames_dropped", "frames_damaged", "reconnects", "events")
 
 
 class CameraHandle:
-    """What lasts of a camera while watchers and workers come and go: its counts, events and notifiers.
+    """A camera's counts, recent events and notifiers, which outlive restarts of its watcher and worker.
 
     Args:
-        withheld: Environment variables with the cameras' and the brokers' passwords.
+        secret_variables: Environment variables with the cameras' and the brokers' passwords.
     """
 
-    def __init__(self, config: CameraConfig, withheld: frozenset[str]) -> None:
+    def __init__(self, config: CameraConfig, secret_variables: frozenset[str]) -> None:
         self.config, self.folder, self.settings = config, config.folder, config.settings
-        self.name, self._withheld = str(config.settings.name), withheld
+        self.cameras_file = config.cameras_file
+        self.name, self._secret_variables = str(config.settings.name), secret_variables
         self.report = Report(Status(name=self.name, state="connecting"), loading=True)
-        self.notifiers: list[Carrier] = []
+        self.notifiers: list[Notifier] = []
         self._worker: WorkerHandle | None = None
         self._lock = threading.Lock()
         self._earlier, self._restarts = dict.fromkeys(_COUNTS, 0), -1
         self._events: deque[Notification] = deque(maxlen=RECENT_EVENTS)
 
     def start(self, worker: "WorkerHandle") -> None:
-        """Have it watched, for the first time or again."""
+        """Ask a worker to watch the camera, for the first time or again."""
         with self._lock:
             self._worker, self._restarts = worker, self._restarts + 1
             self._earlier = self._counts()
@@ -78,19 +78,19 @@ class CameraHandle:
             self.fail(error, ended=True)
 
     def fail(self, error: StreamRPCAError, ended: bool = False) -> None:
-        """Note a failure that no watcher can report."""
+        """Record a failure that no watcher can report."""
         status = replace(self.report.status, state="failed", problem=str(error), rate=0.0, worker=0)
         self.update(Report(status, ended=ended, error=error))
 
     def update(self, report: Report) -> None:
-        """Take a new report. If it is the last, end the event that its watcher could not."""
+        """Store a report. If the watcher has ended during an event, notify of that event's end."""
         self.report = report
         if (report.ended or report.error) and self._events and (event := self._events[0])["type"] == "start":
             start = datetime.fromisoformat(event["start"])
             end = max(start, datetime.now(UTC))
-            stamp = end.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+            end_text = end.isoformat(timespec="milliseconds").replace("+00:00", "Z")
             self.notify(
-                event | {"type": "end", "end": stamp, "duration": round((end - start).total_seconds(), 3)}
+                event | {"type": "end", "end": end_text, "duration": round((end - start).total_seconds(), 3)}
             )
 
     def notify(self, notification: Notification) -> None:
@@ -102,6 +102,7 @@ class CameraHandle:
             notifier.send(notification)
 
     def status(self) -> Status:
+        """Return the latest status, with counts over all restarts."""
         with self._lock:
             return replace(
                 self.report.status,
@@ -132,30 +133,30 @@ class CameraHandle:
     def _counts(self) -> dict[str, Any]:
         return {name: self._earlier[name] + getattr(self.report.status, name) for name in _COUNTS}
 
-    def _open_notifiers(self) -> list[Carrier]:
+    def _open_notifiers(self) -> list[Notifier]:
         return open_notifiers(
             self.settings.only(NotificationSettings),
             self.settings.only(CameraSettings),
-            self._withheld,
+            self._secret_variables,
             live=lambda: self.report.status.state == "live",
             picture=lambda: self.image("picture"),
         )
 
 
 class WorkerHandle:
-    """Starts a worker on a thread of this process, and passes on what it says. It is used once.
+    """Starts a worker on a thread of this process, and dispatches its messages. It can't be restarted.
 
     Attributes:
-        trouble: What became of the worker, as in "Its worker hung".
-        faulty: The trouble may come from one of its cameras, and not from outside.
+        failure: How the worker failed. It completes "Its worker ...", as in "hung".
+        suspect_camera: One of its cameras may have caused the failure, which was not a kill from outside.
     """
 
     def __init__(self, cameras: Sequence[CameraHandle], say: Callable[[str], None]) -> None:
-        self.trouble, self.faulty = "", False
+        self.failure, self.suspect_camera = "", False
         self._cameras, self._say = {camera.name: camera for camera in cameras}, say
         self._outbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._asking, self._answer = threading.Lock(), queue.SimpleQueue[Any]()
-        self._unanswered = self._heard = False
+        self._unanswered = self._has_reported = False
         self._silence, self._stall, self._time_left = -IMPORT_SECONDS, 0.0, math.inf
         self._thread = threading.Thread(target=self._launch(), name="worker", daemon=True)
         for camera in cameras:  # From here on, the page may ask us for images.
@@ -172,24 +173,24 @@ class WorkerHandle:
     def stop(self) -> None:
         self._time_left = min(self._time_left, STOP_SECONDS + FINISH_SECONDS)
         self.send("stop")
-        if not self._heard:  # It is still starting, so it has nothing to finish.
+        if not self._has_reported:  # It is still starting, so it has nothing to finish.
             self._cameras, self._time_left = {}, 0
 
     def check(self, elapsed: float) -> None:
-        """Count the time that has passed since the last call."""
+        """Advance the worker's timeouts by the seconds since the last call."""
         self._time_left -= elapsed
 
     def close(self) -> None:
-        """Give the worker up, and fail the cameras that it didn't finish."""
+        """Abandon the worker, and fail the cameras that it didn't finish."""
         cameras, self._cameras = self._cameras, {}
         for camera in cameras.values():
             if not camera.report.ended:
                 camera.fail(
-                    StreamRPCAError(f"Its worker {self.trouble or 'hung'}. What was written is kept.")
+                    StreamRPCAError(f"Its worker {self.failure or 'hung'}. What was written is kept.")
                 )
 
     def image(self, name: str, view: PageImage) -> Picture | np.ndarray | None:
-        """Ask for an image. A worker that hangs holds the page up only once."""
+        """Return a camera's image, or None. A worker that hangs makes the page wait only once."""
         with self._asking, contextlib.suppress(queue.Empty):
             if self._unanswered:
                 self._answer.get_nowait()
@@ -201,13 +202,13 @@ class WorkerHandle:
         return None
 
     def _launch(self) -> Callable[[], None]:
-        """Return what our thread is to do."""
-        from stream_rpca.live.worker import work
+        """Start the worker, and return the function for this handle's thread to run."""
+        from stream_rpca.live.worker import work  # Late, so that a supervisor of processes loads no solver.
 
         return lambda: work(self._outbox, self._receive)
 
     def _receive(self, *message: Any) -> None:
-        self._silence, self._heard, cameras = 0.0, True, self._cameras
+        self._silence, self._has_reported, cameras = 0.0, True, self._cameras
         match message:
             case "reports", reports if cameras:
                 for report in reports:
@@ -236,14 +237,14 @@ class ProcessHandle(WorkerHandle):
         self._silence += elapsed
         self._stall = self._stall + elapsed if stalled else 0.0
         if self._silence > SILENT_SECONDS:
-            self.trouble, self.faulty, self._time_left = "hung", True, 0
-        elif self._stall > CONFIRM_SECONDS and not self.trouble:
-            self.trouble, self.faulty = f"hung on {', '.join(stalled)}", True
+            self.failure, self.suspect_camera, self._time_left = "hung", True, 0
+        elif self._stall > CONFIRM_SECONDS and not self.failure:
+            self.failure, self.suspect_camera = f"hung on {', '.join(stalled)}", True
             self.stop()  # So that its other cameras lose nothing that has arrived.
 
     def close(self) -> None:
         if self._process and self._thread.is_alive():
-            self.trouble = self.trouble or "hung"
+            self.failure = self.failure or "hung"
             self._process.kill()
             self._thread.join(0.5)  # No longer: one that waits for a dead disk can't be killed.
         super().close()
@@ -261,7 +262,7 @@ class ProcessHandle(WorkerHandle):
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
         except OSError as error:
-            self.trouble = f"could not start ({error.strerror})"
+            self.failure = f"could not start ({error.strerror})"
             return lambda: None
         threading.Thread(target=self._write, args=[process.stdin], name="sender", daemon=True).start()
         return lambda: self._read(process)
@@ -278,7 +279,7 @@ class ProcessHandle(WorkerHandle):
                 self._receive(*pickle.load(process.stdout))
         self.send()  # Ends the sender.
         status = process.wait()
-        if not self.trouble:
+        if not self.failure:
             how = signal.strsignal(-status) if status < 0 else f"status {status}"
-            self.trouble = f"ended ({how})"
-            self.faulty = status not in (0, -9, -signal.SIGTERM)  # SIGKILL may be for want of memory.
+            self.failure = f"ended ({how})"
+            self.suspect_camera = status not in (0, -9, -signal.SIGTERM)  # SIGKILL may be for want of memory.

@@ -1,4 +1,4 @@
-"""A camera's recent past: its rate and delay, and the pictures for the page."""
+"""A camera's recent frame rate and delay, and the pictures for the page."""
 
 import threading
 import time
@@ -11,23 +11,23 @@ from stream_rpca.results import Result
 from stream_rpca.run.loop import Observer
 
 RATE_SECONDS = 5.0
-"""The time over which the rate is taken."""
+"""The time over which the rate is measured."""
 DELAY_FRAMES = 3000
-"""Frames over which delays are summed up: two minutes at 25 a second."""
+"""Frames over which delays are summarised: two minutes at 25 a second."""
 
 
 class Monitor(Observer):
-    """The loop tells it what happens, and any other thread may ask. Its memory is bounded.
+    """Observes the frame loop. Any other thread may read its figures. Its memory is bounded.
 
     Attributes:
-        heartbeat: When the loop last came round.
+        heartbeat: The monotonic time of the loop's last iteration.
     """
 
     def __init__(self, keep_pictures: bool) -> None:
         self.heartbeat = self._last_arrival = time.monotonic()
         self._keep_pictures = keep_pictures
         self._lock = threading.Lock()
-        self._taken: deque[float] = deque()
+        self._read_times: deque[float] = deque()
         self._arrivals: deque[float] = deque()  # Of the frames that have no result yet.
         self._delays: deque[float] = deque(maxlen=DELAY_FRAMES)
         self._newest: Picture | None = None
@@ -42,33 +42,35 @@ class Monitor(Observer):
         self._arrivals.append(self._last_arrival)
         with self._lock:
             self._newest = frame.picture
-            self._taken.append(now)
-            while now - self._taken[0] > RATE_SECONDS:
-                self._taken.popleft()
-            self._forget_shown()  # At once, so that the decoder can use their memory again.
+            self._read_times.append(now)
+            while now - self._read_times[0] > RATE_SECONDS:
+                self._read_times.popleft()
+            self._drop_past_results()  # At once, so that the decoder can use their memory again.
 
     def paused(self) -> None:
         with self._lock:
-            self._taken.clear()
+            self._read_times.clear()
 
     def advanced(self, result: Result) -> None:
         with self._lock:
             self._delays.append(time.monotonic() - self._arrivals.popleft())
 
     def solved(self, results: list[Result]) -> None:
-        """Replay a burst of results at the camera's pace, or the page would jump a stride at a time."""
+        """Replay a burst of results at the camera's frame rate, or the page would jump a stride at a time."""
         if self._keep_pictures:
             offset = time.monotonic() - results[0].time
             with self._lock:
                 self._burst = deque((each.time + offset, each.frame.picture, each.mask) for each in results)
 
     def rate(self) -> float:
+        """Return the frames a second that were read lately."""
         now = time.monotonic()
         with self._lock:
-            recent = [taken for taken in self._taken if now - taken <= RATE_SECONDS]
+            recent = [each for each in self._read_times if now - each <= RATE_SECONDS]
         return round((len(recent) - 1) / max(now - recent[0], 1), 2) if recent else 0.0
 
     def delay(self) -> dict[str, float]:
+        """Return the median, p99 and max of the seconds from a recent frame's arrival to its mask."""
         with self._lock:
             delays = list(self._delays)
         if not delays:
@@ -79,9 +81,9 @@ class Monitor(Observer):
     def pictures(self) -> tuple[Picture | None, np.ndarray | None]:
         """Return the picture to show now and its mask, or before any mask, the newest picture alone."""
         with self._lock:
-            self._forget_shown()
+            self._drop_past_results()
             return self._burst[0][1:] if self._burst else (self._newest, None)
 
-    def _forget_shown(self) -> None:
+    def _drop_past_results(self) -> None:
         while len(self._burst) > 1 and self._burst[1][0] <= time.monotonic():
             self._burst.popleft()

@@ -1,4 +1,4 @@
-"""What is told about a camera: by its worker to the supervisor, and by that to the page and the metrics."""
+"""A camera's status, which its worker reports to the supervisor, and the page and the metrics show."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,11 +20,12 @@ class Status:
 
     Attributes:
         problem: Why the camera is not live, or "".
-        rate: Frames a second that were taken from the camera lately.
+        rate: Frames a second that were read from the camera in the last few seconds.
         delay: Seconds from a frame's arrival to its mask: "median", "p99" and "max" of recent frames.
         recent_events: The last notification of each recent event, newest first.
         restarts: Times that it was started again, after it or its worker had failed.
         worker: The ID of the process that watches it, or 0.
+        region_size: The width and height in whose pixels ``watch`` and ``ignore`` count, once connected.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Status:
     recent_events: list[dict[str, Any]] = field(default_factory=list)
     restarts: int = 0
     worker: int = 0
+    region_size: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Report:
     """A watcher at one moment. Its counts run from its own start.
 
     Attributes:
-        loading: It can't take frames until the code or the solver's kernels are loaded.
+        loading: It can't process frames until the code or the solver's kernels are loaded.
         ended: This is its last report, which has the ``error``, or the ``summary`` if a picture came.
     """
 
@@ -64,6 +66,7 @@ class PageCamera(Protocol):
 
     folder: Path
     settings: Settings
+    cameras_file: Path | None
 
     def status(self) -> Status: ...
 

@@ -1,4 +1,4 @@
-"""Shares the cameras among workers, runs the page, starts again what fails, and ends everything in time."""
+"""Shares the cameras among workers, runs the page, restarts what fails, and shuts everything down."""
 
 import contextlib
 import logging
@@ -21,10 +21,11 @@ log = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.05
 RESTART_SECONDS = 60.0
-"""How long a failed camera rests while others run. Its disk may be emptied, or its password file mended."""
+"""The pause before a failed camera is restarted, in case its disk or password file has been fixed."""
 HEALTHY_SECONDS = 600.0
-"""A worker that lasts this long clears its cameras of earlier failures."""
+"""A worker that lasts this long resets its group's count of failures."""
 NOTIFICATION_SECONDS, NOTIFICATION_SECONDS_AFTER_SIGNAL = 15.0, 1.0
+"""How long the last notifications may take when a run ends."""
 
 
 @dataclass
@@ -50,8 +51,8 @@ def supervise(
     """
     settings = configs[0].settings
     named = ((config.settings.password_env, config.settings.mqtt_password_env) for config in configs)
-    withheld = frozenset(name for names in named for name in names if name)
-    cameras = [CameraHandle(config, withheld) for config in configs]
+    secret_variables = frozenset(name for names in named for name in names if name)
+    cameras = [CameraHandle(config, secret_variables) for config in configs]
     count = max(1, min(processes, len(cameras)))
     groups = [_Group(cameras[place::count]) for place in range(count)]
     time_left, retries = settings.duration or math.inf, dict[str, float]()
@@ -59,7 +60,7 @@ def supervise(
         if settings.serve:
             page = ending.enter_context(contextlib.closing(_open_page(settings.only(PageSettings), cameras)))
             say(f"The page is at {page.url}")
-        ending.callback(_wind_down, groups, cameras, stop)
+        ending.callback(_shut_down, groups, cameras, stop)
         ending.push(lambda failure, *_: stop.set() if failure else None)
         for elapsed in _ticks():
             if not any(camera.report.loading for camera in cameras):  # Or a short run might record nothing.
@@ -81,14 +82,14 @@ def supervise(
                     _retry_failed(group.cameras, group.worker, retries)
                 elif processes:
                     groups.remove(group)
-                    groups.extend(_successors(group, group.worker))
+                    groups.extend(_replacements(group, group.worker))
                 else:
                     return cameras
     return cameras
 
 
 def _ticks() -> Iterator[float]:
-    """Yield the seconds since the last time, but few: that we were paused must not count against a worker."""
+    """Yield the seconds since the last tick, at most 1, so that a suspended machine times no worker out."""
     last = time.monotonic()
     while True:
         before, last = last, time.monotonic()
@@ -108,19 +109,20 @@ def _retry_failed(cameras: Sequence[CameraHandle], worker: WorkerHandle, retries
             camera.start(worker)
 
 
-def _successors(group: _Group, worker: WorkerHandle) -> list[_Group]:
-    """Replace a worker. If they keep failing, halve the group, until the camera at fault is alone."""
+def _replacements(group: _Group, worker: WorkerHandle) -> list[_Group]:
+    """Return the groups that replace a failed one. Repeated failures halve it, to isolate the camera."""
     worker.close()
     now, cameras = time.monotonic(), group.cameras
     failures = group.failures + 1 if now - group.start_at < HEALTHY_SECONDS else 1
     names = ", ".join(camera.name for camera in cameras)
-    log.warning("The worker for %s %s, and is being replaced.", names, worker.trouble)
-    if failures > 1 and worker.faulty and len(cameras) > 1:
+    log.warning("The worker for %s %s, and is being replaced.", names, worker.failure)
+    if failures > 1 and worker.suspect_camera and len(cameras) > 1:
         return [_Group(cameras[place::2], now, 1) for place in range(2)]
     return [_Group(cameras, now + min((failures - 1) ** 2, RESTART_SECONDS), failures)]
 
 
-def _wind_down(groups: Sequence[_Group], cameras: Sequence[CameraHandle], stop: threading.Event) -> None:
+def _shut_down(groups: Sequence[_Group], cameras: Sequence[CameraHandle], stop: threading.Event) -> None:
+    """Stop the workers, and then wait for the last notifications."""
     workers = [group.worker for group in groups if group.worker]
     for worker in workers:
         worker.stop()

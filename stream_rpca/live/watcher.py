@@ -1,4 +1,4 @@
-"""One camera from its socket to its files, on a thread of its own."""
+"""One camera's run, from the connection to the files, on a thread of its own."""
 
 import contextlib
 import logging
@@ -30,17 +30,17 @@ from stream_rpca.util.kernels import announce_compiling, load_kernels
 log = logging.getLogger(__name__)
 
 STALLED_SECONDS = 30.0
-"""How long the solver, the disk or FFmpeg may hold everything up before the camera counts as unwatched."""
+"""How long the solver, the disk or FFmpeg may block before the camera counts as stalled."""
 SLOW_STEP_SECONDS = 600.0
 """The same, for compiling the kernels and for the exact solver."""
-TURN_SECONDS = 0.5
+STAGGER_SECONDS = 0.5
 """A worker's cameras begin this far apart. A first window is much work, and several at once drop frames."""
 
-_turn = threading.Lock()
+_starting = threading.Lock()
 
 
 class Watcher:
-    """Watches a camera until it is stopped or fails. It is used once."""
+    """Watches a camera until it is stopped or fails. It can't be restarted."""
 
     def __init__(
         self, config: CameraConfig, say: Callable[[str], None], notify: Callable[[Notification], None]
@@ -49,24 +49,25 @@ class Watcher:
         self._error: StreamRPCAError | None = None
         self._recorder: CameraRecorder | None = None
         self._camera: Camera | None = None
+        self._region_size: tuple[int, int] | None = None
         self._monitor = Monitor(keep_pictures=config.settings.serve is not None)
-        self._patience = STALLED_SECONDS
+        self._stall_limit = STALLED_SECONDS
         self._loading = self._watching = self._stopping = self._ended = False
         threading.Thread(target=self._run, name="watcher", daemon=True).start()
 
     @property
     def stalled(self) -> bool:
-        """Its own thread, or the camera's, is stuck."""
-        late = time.monotonic() - self._monitor.heartbeat > self._patience
+        """Whether its own thread, or the camera's reader, is stuck."""
+        late = time.monotonic() - self._monitor.heartbeat > self._stall_limit
         return late or bool(self._camera and self._camera.overdue > STALLED_SECONDS)
 
     @property
     def working(self) -> bool:
-        """After ``stop``: it is worth waiting for."""
+        """Whether it is still processing frames, so that waiting for it after ``stop`` is of use."""
         return not (self._ended or self._loading or self.stalled)
 
     def stop(self) -> None:
-        """Take no more frames, but work off those that wait and then finish the files."""
+        """Stop reading. The queued frames are still processed, and then the files are finished."""
         self._stopping = True
         if self._camera:
             self._camera.stop()
@@ -97,6 +98,7 @@ class Watcher:
             reconnects=camera.reconnects if camera else 0,
             events=recorder.events if recorder else 0,
             worker=os.getpid(),
+            region_size=self._region_size,
         )
         if ended:
             return Report(
@@ -131,40 +133,41 @@ class Watcher:
 
     def _watch(self, resources: contextlib.ExitStack) -> None:
         folder, settings = self._config.folder, self._config.settings
-        # Mistakes come to light before connecting, which may take hours.
+        # Check the settings first, because connecting may take hours.
         _check(settings)
         check_folder(folder)
         photo = read_photo(settings.background) if settings.background else None
         camera = self._camera = resources.enter_context(
             Camera(self._config.url, settings.only(CameraSettings), settings.only(SolverSettings))
         )
-        self._allow(math.inf)
+        self._set_stall_limit(math.inf)
         camera.keeps_packets = settings.clip_mode == "copy" and "clips" in settings.write
         if self._stopping or not camera.connect(patient=True):
             return
-        self._allow(SLOW_STEP_SECONDS)
+        self._set_stall_limit(SLOW_STEP_SECONDS)
         self._loading = True
         announce_compiling(self._say)
         load_kernels()
-        _wait_for_turn()
+        _stagger_start()
         self._loading = False
         if self._stopping:
             return
-        self._allow(SLOW_STEP_SECONDS if settings.solver == "exact" else STALLED_SECONDS)
+        self._set_stall_limit(SLOW_STEP_SECONDS if settings.solver == "exact" else STALLED_SECONDS)
         recorder = self._recorder = CameraRecorder(folder, settings, camera, photo, self._notify)
         saved, recorder.saved_background = recorder.saved_background, None
         stream = resources.enter_context(ResultStream((), settings, source=camera, photo=saved))
         how = "" if saved is None else ", from its saved background"
         del photo, saved
+        self._region_size = camera.shape[1], camera.shape[0]
         self._say(f"Watching {camera.name} ({camera.shape[1]}x{camera.shape[0]}) into {folder}{how}.")
         camera.start_afresh()
         self._watching = True
         run_loop(camera, stream, recorder, self._monitor)
 
-    def _allow(self, seconds: float) -> None:
-        """Say how long the steps from here on may take."""
+    def _set_stall_limit(self, seconds: float) -> None:
+        """Set how long each step from here on may take before the camera counts as stalled."""
         self._monitor.polled(None)
-        self._patience = seconds
+        self._stall_limit = seconds
 
     def _fail(self, error: Exception) -> None:
         if not isinstance(error, StreamRPCAError):  # Its text may hold the URL, and it may not pickle.
@@ -173,9 +176,10 @@ class Watcher:
         self._error = self._error or error
 
 
-def _wait_for_turn() -> None:
-    _turn.acquire()
-    timer = threading.Timer(TURN_SECONDS, _turn.release)
+def _stagger_start() -> None:
+    """Return no sooner than ``STAGGER_SECONDS`` after the last caller did."""
+    _starting.acquire()
+    timer = threading.Timer(STAGGER_SECONDS, _starting.release)
     timer.daemon = True
     timer.start()
 

@@ -1,11 +1,4 @@
-"""A worker: a watcher for each camera that the supervisor gives it, and reports on them.
-
-A message is a tuple of a kind and its values. Between processes it is pickled, on standard input and output.
-
-    to a worker:    ("watch", config)  ("image", name, view)  ("stop",)
-    from a worker:  ("reports", reports)  ("notification", notification)  ("image", image)
-                    ("say", line)  ("log", level, line)
-"""
+"""A worker: it runs a ``Watcher`` for each camera that the supervisor gives it, and reports on them."""
 
 import contextlib
 import ctypes
@@ -22,7 +15,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from stream_rpca.live.handles import STOP_SECONDS, Message
+from stream_rpca.live.messages import STOP_SECONDS, Message
 from stream_rpca.live.watcher import Watcher
 
 REPORT_SECONDS = 0.25
@@ -60,14 +53,14 @@ def work(inbox: "queue.SimpleQueue[Message]", send: Callable[..., None]) -> None
 
 
 def main() -> None:
-    """Be a worker process, which ends when the supervisor does."""
+    """Run as a worker process, which ends when the supervisor does."""
     if sys.platform == "linux":  # This works even if we hang with the GIL held.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
     for number in (signal.SIGINT, signal.SIGTERM):  # A service manager signals all processes at once.
         signal.signal(number, lambda *_: inbox.put(("stop",)))
     pipe, sending = os.fdopen(os.dup(1), "wb"), threading.Lock()
-    os.dup2(2, 1)  # What a library prints must not be taken for a message.
+    os.dup2(2, 1)  # What a library prints must not be read as a message.
 
     def send(*message: Any) -> None:
         with sending, contextlib.suppress(OSError):
@@ -86,7 +79,7 @@ def main() -> None:
             send("log", record.levelno, record.getMessage())
 
     logging.getLogger("stream_rpca").addHandler(Forward())
-    gc.freeze()  # Each reconnect collects garbage, and all cameras would wait while it went through numba.
+    gc.freeze()  # Each reconnect collects garbage, and all cameras would wait while it scanned numba.
     threading.Thread(target=listen, name="listener", daemon=True).start()
     work(inbox, send)
     with sending:

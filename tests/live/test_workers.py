@@ -13,6 +13,8 @@ from tests.brokers import PASSWORD, Mosquitto
 from tests.live.helpers import QUICK, busy_clip, mjpeg_camera, summary_of
 from tools.cameras.rig import Run, count_masks, wait_for
 
+pytestmark = pytest.mark.server
+
 NAMES = ("a", "b", "c")
 """With two workers, a and c share one."""
 
@@ -83,7 +85,7 @@ def gone(process):
         return True
 
 
-def test_a_worker_that_is_killed_or_frozen_is_replaced_while_the_other_carries_on(run, tmp_path):
+def test_a_worker_that_is_killed_or_frozen_is_replaced_while_the_other_goes_on(run, tmp_path):
     first, other, shared = workers(run)
     assert first == shared and len({first, other, run.process.pid}) == 3
     assert [len(run.get_bytes(f"cameras/1/{view}.jpg")) > 100 for view in ("picture", "mask")] == [True, True]
@@ -105,6 +107,7 @@ def test_a_worker_that_is_killed_or_frozen_is_replaced_while_the_other_carries_o
     for name in NAMES:
         types = [each["type"] for each in run.notifications if each["camera"] == name]
         assert types == ["start", "end"] * (len(types) // 2)
+        assert len(types) >= (4 if name == "a" else 2)  # Each failure came during one of a's events.
 
 
 def test_a_camera_that_hangs_and_then_crashes_its_worker_ends_up_alone(run, tmp_path):

@@ -2,7 +2,10 @@ import contextlib
 import json
 import re
 import signal
+import socket
+import socketserver
 import sys
+import threading
 from types import SimpleNamespace
 
 import cv2
@@ -20,7 +23,10 @@ from stream_rpca.notify.mqtt.topics import Topics
 from stream_rpca.notify.receivers import open_notifiers
 from stream_rpca.settings import CameraSettings, NotificationSettings
 from tests.brokers import PASSWORD, Mosquitto, certificates
+from tests.live.helpers import serving
 from tools.cameras.rig import wait_for
+
+pytestmark = pytest.mark.server
 
 START = {"type": "start", "camera": "hall", "event": 1, "thumbnail": None}
 END = START | {"type": "end"}
@@ -29,7 +35,7 @@ END = START | {"type": "end"}
 @pytest.fixture(autouse=True)
 def _quick(monkeypatch):
     monkeypatch.setenv("STREAM_RPCA_MQTT_PASSWORD", PASSWORD)
-    for name in ("POLL_SECONDS", "FIRST_RETRY", "LONGEST_RETRY", "LONGEST_MISTAKE_RETRY"):
+    for name in ("POLL_SECONDS", "FIRST_RETRY", "LONGEST_RETRY", "LONGEST_PERMANENT_RETRY"):
         monkeypatch.setattr(publisher, name, 0.02)
 
 
@@ -112,11 +118,11 @@ def test_a_broker_that_returns_gets_the_present_state_and_recent_events(broker, 
             wait_for_state(seen, b"online", b"ON")
             wait_for(lambda: len(seen.payloads("/config")) == 2 and seen.latest("/snapshot"))
             assert seen.payloads("/motion").count(b"ON") == 1
-        assert camera.mqtt.failures == BACKLOG + 1
+        assert camera.mqtt.failures in (BACKLOG, BACKLOG + 1)  # One may have left the queue.
     assert caplog.text.count("can't be reached") == 1 and "hunter2" not in caplog.text
 
 
-def test_a_frozen_broker_is_left_and_old_events_are_given_up(broker, monkeypatch, caplog):
+def test_a_frozen_broker_is_left_and_old_events_are_dropped(broker, monkeypatch, caplog):
     with broker.subscriber() as seen, publishing(broker.url) as camera:
         wait_for_state(seen, b"online", b"OFF")
         broker.process.send_signal(signal.SIGSTOP)
@@ -153,6 +159,105 @@ def test_discovery_can_be_left_out(broker):
     with broker.subscriber() as seen, publishing(broker.url, mqtt_discovery=False):
         wait_for_state(seen, b"online", b"OFF")
     assert not seen.payloads("/config")
+
+
+def send_a_large_event(camera, folder):
+    noise = np.random.default_rng(0).integers(0, 256, (360, 640, 3), np.uint8)
+    cv2.imwrite(str(folder / "event.jpg"), noise)
+    camera.mqtt.send(START | {"thumbnail": str(folder / "event.jpg")})
+
+
+def without_mqtt_5(broker):
+    """Relay to a broker, but refuse MQTT 5 as one that knows only 3.1.1 does."""
+
+    def copy(source, target):
+        with contextlib.suppress(OSError):
+            while data := source.recv(1 << 16):
+                target.sendall(data)
+        with contextlib.suppress(OSError):
+            target.shutdown(socket.SHUT_RDWR)
+
+    class Handler(socketserver.BaseRequestHandler):
+        def handle(self):
+            if b"MQTT\x05" in self.request.recv(1 << 16, socket.MSG_PEEK):
+                self.request.recv(1 << 16)
+                return self.request.sendall(b"\x20\x02\x00\x01")
+            with socket.create_connection(("127.0.0.1", broker.port)) as link:
+                threading.Thread(target=copy, args=[link, self.request], daemon=True).start()
+                copy(self.request, link)
+
+    server = socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler)
+    server.daemon_threads, server.url = True, f"mqtt://me@127.0.0.1:{server.server_address[1]}"
+    return serving(server)
+
+
+@pytest.mark.parametrize(
+    ("limit", "old"), [("max_packet_size", False), ("message_size_limit", False), ("max_packet_size", True)]
+)
+def test_a_snapshot_is_shrunk_to_the_brokers_limit(tmp_path, caplog, limit, old):
+    with (
+        Mosquitto(tmp_path, options=[f"{limit} 10000"]) as broker,
+        without_mqtt_5(broker) as relay,
+        broker.subscriber() as seen,
+        publishing(relay.url if old else broker.url) as camera,
+    ):
+        wait_for_state(seen, b"online", b"OFF")
+        send_a_large_event(camera, tmp_path)
+        wait_for_state(seen, b"online", b"ON")
+        assert cv2.imdecode(np.frombuffer(seen.latest("/snapshot"), np.uint8), 1).shape[1] in (80, 160)
+        assert len(seen.payloads("/event")) == 1 and camera.mqtt.failures == 0
+    assert caplog.text.count("shrunk") == 1 and "--name" not in caplog.text
+
+
+def test_a_limit_too_low_for_any_picture_still_lets_the_sensor_work(tmp_path, caplog):
+    with (
+        Mosquitto(tmp_path, options=["max_packet_size 300"]) as broker,
+        broker.subscriber() as seen,
+        publishing(broker.url) as camera,
+    ):
+        send_a_large_event(camera, tmp_path)
+        wait_for_state(seen, b"online", b"ON")
+    assert not seen.payloads("/snapshot") and "Trying again" not in caplog.text
+    assert caplog.text.count("/config (too large for its packet limit of 300 bytes)") == 2
+
+
+@pytest.mark.parametrize(
+    "options", [["retain_available false"], ["max_qos 0"], ["retain_available false", "max_qos 0"]]
+)
+def test_a_broker_without_retained_messages_or_qos_1_is_used_with_a_warning(
+    tmp_path, monkeypatch, caplog, options
+):
+    monkeypatch.setattr(publisher, "REPEAT_SECONDS", 0.1)
+    with Mosquitto(tmp_path, options=options) as broker, broker.subscriber() as seen:
+        with publishing(broker.url) as camera:
+            camera.mqtt.send(START)
+            wait_for_state(seen, b"online", b"ON")
+            with broker.subscriber() as late:
+                wait_for_state(late, b"online", b"ON")
+        wait_for_state(seen, b"offline", b"OFF")
+    assert len(caplog.messages) == len(options) and len(seen.payloads("/event")) == 1
+    assert ("refuses retained" in caplog.text) == ("retain_available false" in options)
+    assert ("refuses QoS 1" in caplog.text) == ("max_qos 0" in options)
+
+
+def test_a_broker_that_cannot_say_what_it_refuses_gets_the_likely_causes_named(tmp_path, caplog):
+    with (
+        Mosquitto(tmp_path, options=["retain_available false"]) as broker,
+        without_mqtt_5(broker) as relay,
+        publishing(relay.url),
+    ):
+        wait_for(lambda: "allows retained messages and QoS 1" in caplog.text)
+
+
+def test_messages_that_access_rules_refuse_are_named_and_counted(tmp_path, caplog):
+    (tmp_path / "rules").write_text("user me\ntopic read #\n")
+    with (
+        Mosquitto(tmp_path, options=[f"acl_file {tmp_path / 'rules'}"]) as broker,
+        publishing(broker.url) as camera,
+    ):
+        camera.mqtt.send(START)
+        wait_for(lambda: not camera.mqtt.busy)
+    assert camera.mqtt.failures == 1 and "stream-rpca/hall/event (not authorized)" in caplog.text
 
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=25)

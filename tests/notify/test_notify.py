@@ -13,8 +13,10 @@ from types import SimpleNamespace
 import pytest
 
 from stream_rpca.errors import SettingError
-from stream_rpca.notify import delivery as notify
-from stream_rpca.notify.delivery import Command, NotDelivered, Notifier, Webhook, split_command
+from stream_rpca.notify import command, webhook
+from stream_rpca.notify.command import Command, split_command
+from stream_rpca.notify.delivery import BACKLOG, NotDelivered, notifier_for
+from stream_rpca.notify.webhook import Webhook
 from stream_rpca.settings.config import load_settings
 from tests.brokers import certificates
 from tests.live.helpers import serving, webhook_receiver
@@ -25,7 +27,7 @@ NOTIFICATION = {"type": "start", "camera": "$(hall); `door` 'é'", "event": 1, "
 
 @pytest.fixture(autouse=True)
 def _no_pauses(monkeypatch):
-    monkeypatch.setattr(notify, "WEBHOOK_PAUSES", (0, 0))
+    monkeypatch.setattr(webhook, "WEBHOOK_PAUSES", (0, 0))
 
 
 def python(code, *arguments):
@@ -88,7 +90,7 @@ def test_a_webhook_that_is_busy_is_tried_again():
 )
 def test_retry_after_is_heeded_within_reason(monkeypatch, asked, pauses):
     slept, asked = [], formatdate(time.time() + 50, usegmt=True) if asked == "a date" else asked
-    monkeypatch.setattr(notify, "time", SimpleNamespace(sleep=slept.append))
+    monkeypatch.setattr(webhook, "time", SimpleNamespace(sleep=slept.append))
     answer = f"HTTP/1.1 429 Busy\r\nRetry-After: {asked}\r\n\r\n".encode()
     with raw_receiver(lambda: [answer]) as receiver, pytest.raises(NotDelivered, match="answered 429"):
         Webhook(receiver.url)(NOTIFICATION)
@@ -99,7 +101,7 @@ def test_retry_after_is_heeded_within_reason(monkeypatch, asked, pauses):
 def test_headers_that_trickle_are_cut_off(tmp_path, monkeypatch, encrypted):
     pems = certificates(tmp_path)
     monkeypatch.setenv("SSL_CERT_FILE", str(pems.ca))
-    monkeypatch.setattr(notify, "WEBHOOK_TIMEOUT", 0.3)
+    monkeypatch.setattr(webhook, "WEBHOOK_TIMEOUT", 0.3)
     with (
         raw_receiver(
             lambda: trickle(b"HTTP/1.1 200 OK\r\nX: "), pems.good if encrypted else None
@@ -119,7 +121,7 @@ def test_a_body_that_never_ends_is_not_waited_for():
 def test_a_dead_webhook_is_counted_and_warned_of_once_without_its_token(caplog):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
-        notifier = Notifier(Webhook(f"http://me:hunter2@127.0.0.1:{deaf.getsockname()[1]}/hunter3"))
+        notifier = notifier_for(Webhook(f"http://me:hunter2@127.0.0.1:{deaf.getsockname()[1]}/hunter3"))
         notifier.send(NOTIFICATION)
         notifier.send(NOTIFICATION)
         wait_for(lambda: not notifier.busy)
@@ -129,17 +131,17 @@ def test_a_dead_webhook_is_counted_and_warned_of_once_without_its_token(caplog):
     assert "refused" in caplog.text and "hunter" not in caplog.text
 
 
-def test_a_stuck_receiver_costs_the_oldest_notifications_and_holds_nobody_up():
+def test_a_stuck_receiver_costs_the_oldest_notifications_and_blocks_nobody():
     gate, got = threading.Event(), []
-    notifier = Notifier(lambda notification: (got.append(notification["event"]), gate.wait()))
+    notifier = notifier_for(lambda notification: (got.append(notification["event"]), gate.wait()))
     notifier.send({"event": -1})
     wait_for(lambda: got)
-    for number in range(notify.BACKLOG + 5):
+    for number in range(BACKLOG + 5):
         notifier.send({"event": number})
     gate.set()
     wait_for(lambda: not notifier.busy)
     notifier.close()
-    assert got == [-1, *range(5, notify.BACKLOG + 5)]
+    assert got == [-1, *range(5, BACKLOG + 5)]
     assert notifier.failures == 5
 
 
@@ -167,7 +169,7 @@ def test_a_command_gets_values_in_its_environment_and_no_shell_or_password(tmp_p
     ],
 )
 def test_windows_paths_keep_their_backslashes(monkeypatch, platform, line, words):
-    monkeypatch.setattr(notify, "sys", SimpleNamespace(platform=platform))
+    monkeypatch.setattr(command, "sys", SimpleNamespace(platform=platform))
     assert split_command(line) == words
 
 
@@ -175,14 +177,14 @@ def test_windows_paths_keep_their_backslashes(monkeypatch, platform, line, words
 def test_a_configs_list_is_the_commands_words(tmp_path, monkeypatch, platform):
     words = [r"tools\a b.exe", "it's", '"x"', "", "$HOME", "D:\\"]
     (tmp_path / "a.toml").write_text(f"on_event = {json.dumps(words)}")
-    monkeypatch.setattr(notify, "sys", SimpleNamespace(platform=platform))
+    monkeypatch.setattr(command, "sys", SimpleNamespace(platform=platform))
     assert split_command(load_settings(tmp_path / "a.toml", {}).on_event) == words
 
 
 def test_a_command_that_fails_or_hangs_is_reported(monkeypatch):
     with pytest.raises(NotDelivered, match="status 3"):
         Command(python("exit(3)"))(NOTIFICATION)
-    monkeypatch.setattr(notify, "COMMAND_TIMEOUT", 0.1)
+    monkeypatch.setattr(command, "COMMAND_TIMEOUT", 0.1)
     with pytest.raises(NotDelivered, match="killed"):
         Command(python("import time; time.sleep(600)"))(NOTIFICATION)
 
