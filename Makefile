@@ -1,4 +1,4 @@
-# Each target makes the environment that it needs. PYTHON must be 3.11 or later.
+# Each target makes the environment that it needs. PYTHON must be 3.11 to 3.14, or later with a C++ compiler.
 PYTHON ?= python3
 DEMO := .venv/demo
 DEV := .venv/dev
@@ -6,13 +6,13 @@ LOWEST := .venv/lowest
 SAMPLE := sample_videos/hall.mp4 --background sample_videos/empty_hall.png --window 60 \
 	--write foreground,mask,background,events,overlay,comparison --output demo --overwrite
 
-.PHONY: demo lowest test test-quick lint system-packages clean
+.PHONY: demo lowest test test-quick lint system-packages python clean
 
 demo: $(DEMO)/.ready
 	$(DEMO)/bin/stream-rpca $(SAMPLE)
 
 # The demo on the lowest versions that pyproject.toml allows. They have wheels for Python 3.11 and 3.12.
-lowest:
+lowest: python
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(LOWEST)/bin/pip install --quiet uv
 	$(LOWEST)/bin/uv pip install --python $(LOWEST) --resolution lowest-direct ".[serve,cluster]"
@@ -34,15 +34,21 @@ lint: $(DEV)/.ready
 system-packages:
 	@sh tools/system_packages.sh
 
+python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"error: $(PYTHON) is older than Python 3.11. Choose another, as in: make PYTHON=python3.12")'
+	@$(PYTHON) -c 'import sys; sys.version_info < (3, 15) or \
+		print("note: lap may have no wheel for this Python. Building it needs a C++ compiler.")'
+
 clean:
 	rm -rf .venv demo
 
-$(DEMO)/.ready: pyproject.toml
+$(DEMO)/.ready: pyproject.toml | python
 	$(PYTHON) -m venv $(DEMO)
 	$(DEMO)/bin/pip install --quiet --editable .
 	touch $@
 
-$(DEV)/.ready: pyproject.toml
+$(DEV)/.ready: pyproject.toml | python
 	$(PYTHON) -m venv $(DEV)
 	$(DEV)/bin/pip install --quiet --editable ".[dev]"
 	touch $@

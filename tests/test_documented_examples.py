@@ -30,9 +30,6 @@ def test_the_python_examples_run(small_sample, capsys):
     for code in blocks("usage.md", "python") + blocks("opencv.md", "python"):
         exec(code, {})
         assert capsys.readouterr().out
-    for code in blocks("recipes.md", "python"):
-        exec(code, {})
-    assert cv2.imread("cutout-135.png", cv2.IMREAD_UNCHANGED).shape == (48, 64, 4)
 
 
 def test_the_config_example_loads(tmp_path):

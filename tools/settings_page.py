@@ -18,8 +18,8 @@ Each setting is a flag, a key in a `--config` file and a keyword in Python. The 
 flag's name with underscores: `--max-height 360`, `max_height = 360`, `max_height=360`. A switch is
 `true` or `false` in a file, and its flag has a `--no-` form. Flags and keywords override the file.
 
-[Choose the settings](recipes.md#choose-the-settings) says which to change, and [Usage](usage.md#config-files)
-describes config files.
+[Choose the settings](usage.md#choose-the-settings) says which to change.
+[Config files](usage.md#config-files) describes the files, and what happens to a setting that doesn't apply.
 """
 
 

@@ -26,7 +26,7 @@ examples:
 
 other commands, each with its own --help:
   stream-rpca evaluate     score masks against annotations
-  stream-rpca batch        work through many videos
+  stream-rpca batch        process or score many videos
   stream-rpca cameras      watch several cameras
   stream-rpca decompose    split a matrix or a set of images into low-rank and sparse parts"""
 

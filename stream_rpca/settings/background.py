@@ -15,14 +15,14 @@ class BackgroundSettings(Group):
     background: Path | None = setting(
         None,
         path,
-        "A photo of the empty scene. Without one, it is learnt from the video.",
+        "An image of the empty scene. Without one, it is learnt from the video.",
         _BACKGROUND,
         "IMAGE",
     )
     scan_ahead: bool = setting(
         True,
         switch,
-        "With no photo, look ahead in a file for what is behind the first frames' objects.",
+        "With no background image, look ahead in a file for what is behind the first frames' objects.",
         _BACKGROUND,
         scope=FILES,
     )

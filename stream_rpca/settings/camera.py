@@ -1,5 +1,6 @@
 """Settings of the connection to a camera."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -9,10 +10,13 @@ from stream_rpca.settings.secrets import secret
 from stream_rpca.settings.spec import Group, number, one_of, path, setting, switch, time_span
 
 _CAMERA = "camera"
+_ALSO_PRINTABLE = re.compile("[\u00a0\u202f\u3000\u200c\u200d]")
+"""No-break and ideographic spaces, and the joiners of Persian and of emoji, which ``isprintable`` refuses."""
 
 
 def _name(value: Any) -> str:
-    if not isinstance(value, str) or not 0 < len(value) <= 100 or not value.isprintable():
+    text = _ALSO_PRINTABLE.sub(" ", value) if isinstance(value, str) else ""
+    if not 0 < len(text) <= 100 or not text.isprintable():
         raise ValueError("must be one line of text, of up to 100 characters")
     return value
 
@@ -55,7 +59,11 @@ class CameraSettings(Group):
         "FILE",
     )
     camera_timeout: float = setting(
-        5.0, number(0.5, 600), "Seconds of silence after which the camera is reconnected.", _CAMERA, "SECONDS"
+        5.0,
+        number(0.5, 600),
+        "Seconds without data after which the camera is reconnected.",
+        _CAMERA,
+        "SECONDS",
     )
     duration: float | None = setting(
         None,

@@ -32,7 +32,7 @@ class SearchSettings(Group):
         "Look at key frames, and at all frames only around a change. A visit between two may be missed.",
         _SEARCH,
     )
-    resume: bool = setting(False, switch, "Carry on the search that was stopped in this folder.", _SEARCH)
+    resume: bool = setting(False, switch, "Resume the search that was stopped in this folder.", _SEARCH)
     jobs: int | None = setting(None, whole(1, MAX_JOBS), "Share the search among processes.", _SEARCH, "N")
     scheduler: str | None = setting(
         None, _address, "Share the search among the workers of this Dask cluster.", _SEARCH, "tcp://HOST:PORT"

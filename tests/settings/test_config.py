@@ -61,6 +61,13 @@ def test_a_bad_value_is_refused_by_its_flag(name, value):
         Settings(**{name: value})
 
 
+def test_a_cameras_name_may_be_any_one_line():
+    for name in ("hall\N{NO-BREAK SPACE}2", "玄関\N{IDEOGRAPHIC SPACE}左", "a\N{ZERO WIDTH NON-JOINER}b"):
+        assert Settings(name=name).name == name
+    with pytest.raises(SettingError, match="one line"):
+        Settings(name="a\nb")
+
+
 def test_an_end_before_the_start_is_refused():
     with pytest.raises(SettingError, match="after --start"):
         Settings(start="10s", end="5s")

@@ -6,7 +6,6 @@ import logging
 import math
 import time
 from collections.abc import Callable
-from fractions import Fraction
 from pathlib import Path
 
 import cv2
@@ -16,6 +15,7 @@ from stream_rpca.notify.delivery import Notification, Notifier, Queued
 from stream_rpca.notify.mqtt.broker import BrokerError, ClosedByBroker, Connection, Features, parse_broker
 from stream_rpca.notify.mqtt.topics import Topics
 from stream_rpca.settings import CameraSettings, NotificationSettings
+from stream_rpca.util.jpeg import small_jpeg
 
 log = logging.getLogger(__name__)
 
@@ -175,7 +175,7 @@ class Publisher:
 
     def _present_picture(self) -> bytes:
         image = self._picture()
-        return b"" if image is None else small_jpeg(image, Fraction(1), PICTURE_WIDTH)
+        return b"" if image is None else small_jpeg(image, PICTURE_WIDTH)
 
     def _warn(self, text: str) -> None:
         log.warning("%s: The MQTT broker at %s %s", self._name, self._broker.name, text)
@@ -198,11 +198,5 @@ def _shrunk(jpeg: bytes, limit: float) -> bytes:
     image = cv2.imdecode(np.frombuffer(jpeg, np.uint8), cv2.IMREAD_COLOR)
     width = 0 if image is None else image.shape[1]
     while image is not None and len(jpeg) > limit and (width := width // 2) >= SMALLEST_WIDTH:
-        jpeg = small_jpeg(image, Fraction(1), width)
+        jpeg = small_jpeg(image, width)
     return jpeg
-
-
-def small_jpeg(image: np.ndarray, pixel_aspect: Fraction, widest: int) -> bytes:
-    scale = min(1, widest / image.shape[1])
-    size = max(1, round(image.shape[1] * scale)), max(1, round(image.shape[0] * scale))
-    return cv2.imencode(".jpg", cv2.resize(image, size, interpolation=cv2.INTER_AREA))[1].tobytes()
