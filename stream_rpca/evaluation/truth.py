@@ -1,4 +1,4 @@
-"""The truth about a video, whatever format it came in.
+"""The ground truth of a video, whatever format it came in.
 
 Frames count from 0. Boxes are half-open, and pixel (0, 0) covers [0, 1) x [0, 1).
 """
@@ -21,7 +21,7 @@ class VideoInfo:
         shape: (height, width).
         frame_count: As the input's header states it, which may be wrong.
         image_names: For a folder of images, the name of each frame's file without its suffix.
-        rate: Frames a second, or None for images whose rate nobody gave.
+        rate: Frames a second, or None for images with no stated rate.
     """
 
     name: str
@@ -43,17 +43,25 @@ class FrameMap:
         return self.offset + math.floor(frame * self.step + min(self.step, 1) / 2)
 
     def to_file(self, index: int) -> int | None:
-        """Return the annotations' number for a frame of the video, or None if the step passes it by."""
+        """Return the annotations' number for a frame of the video, or None if the step skips it."""
         frame = round((index - self.offset) / self.step)
         return frame if self.step < 1 or self.to_video(frame) == index else None
 
 
 @dataclass(frozen=True)
 class Boxes:
-    """One frame's boxes, each array n x 4 (left, top, right, bottom), clipped to the frame."""
+    """One frame's boxes. Each array is n x 4 (left, top, right, bottom).
+
+    Attributes:
+        counted, ignored: Clipped to the frame.
+        tracks: Each counted box that has an identity, by that identity. These are not clipped.
+        untracked: The counted boxes that have none.
+    """
 
     counted: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))
     ignored: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))
+    tracks: dict[str, np.ndarray] = field(default_factory=dict)
+    untracked: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))
 
 
 @dataclass(frozen=True)
@@ -70,13 +78,15 @@ class Truth(ABC):
 
     Attributes:
         last: The last frame that the annotations mention, and the file and line that do.
-        scalable: Nothing in them shows at what size they were drawn.
+        scalable: They don't state the frame size at which they were drawn, so it may be the wrong one.
+        has_identities: They follow objects from frame to frame.
     """
 
     kind: Literal["boxes", "masks"]
     format: str
     frame_map: FrameMap
     scalable = False
+    has_identities = False
     last: tuple[int, str] = (-1, "")
 
     @abstractmethod

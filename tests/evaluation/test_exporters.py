@@ -11,7 +11,7 @@ from stream_rpca.evaluation.annotations import read_annotations
 from stream_rpca.evaluation.options import ScoringOptions
 from stream_rpca.evaluation.truth import VideoInfo
 from tests.evaluation import exports
-from tests.evaluation.exports import LABELS, images, label_studio_task, saved, zipped
+from tests.evaluation.exports import LABELS, cvat_text, images, label_studio_task, saved, zipped
 
 SHAPE = (100, 200)
 VIDEO = VideoInfo("my clip.mp4", SHAPE, 60, rate=30)
@@ -177,3 +177,120 @@ def test_label_studio_gives_this_video_and_its_submitted_annotation(tmp_path):
         read(studio(tmp_path, ours | {"annotations": []}))
     with pytest.raises(InputError, match="no rectangles"):
         read(studio(tmp_path, label_studio_task([{"ranges": [], "timelinelabels": ["walk"]}])))
+
+
+def cvat_coco(tmp_path, *entries, frames=(0,)):
+    document = {
+        "images": [{"id": n, "file_name": f"frame_{n:06}.png"} for n in frames],
+        "annotations": [{"image_id": frames[0], "bbox": BOX[:4], **entry} for entry in entries],
+    }
+    return saved(tmp_path / "coco.json", json.dumps(document))
+
+
+MASK = {"iscrowd": 1, "segmentation": {"counts": [5, 5], "size": SHAPE}}
+
+
+def test_a_mask_from_cvat_is_no_crowd_unless_its_own_attribute_says_so(tmp_path, caplog):
+    assert read(cvat_coco(tmp_path, MASK | {"attributes": {"occluded": False}})) == {0: [CORNERS]}
+    assert read(cvat_coco(tmp_path, MASK | {"attributes": {"occluded": False, "iscrowd": True}})) == {0: []}
+    assert not caplog.text
+    assert read(cvat_coco(tmp_path, MASK)) == {0: []}
+    assert "1 boxes have iscrowd" in caplog.text
+
+
+def test_cvat_keeps_a_rotation_as_an_attribute_in_coco_and_voc(tmp_path):
+    upright, attributes = {0: [[25, 5, 55, 45]]}, {"attributes": {"occluded": False, "rotation": 90.0}}
+    assert read(cvat_coco(tmp_path, attributes | {"segmentation": []})) == upright
+    # An ellipse is exported as a mask that is rotated already.
+    assert read(cvat_coco(tmp_path, attributes | MASK)) == {0: [CORNERS]}
+    path = exports.cvat_voc(tmp_path, [[BOX]], SHAPE) / "Annotations/frame_000000.xml"
+    rotation = "<attributes><attribute><name>rotation</name><value>270.0</value></attribute></attributes>"
+    assert read(saved(path, path.read_text().replace("</object>", f"{rotation}</object>"))) == upright
+
+
+def test_a_rotation_in_a_table_gets_a_warning(tmp_path, caplog):
+    read(saved(tmp_path / "a.csv", "frame,x,y,w,h,angle\n0,20,10,40,30,0.0\n"))
+    assert not caplog.text
+    read(saved(tmp_path / "a.csv", "frame,x,y,w,h,angle\n0,20,10,40,30,0\n1,20,10,40,30,1.57\n"))
+    assert "line 3: the rotation is not applied" in caplog.text
+
+
+def cvat_track(*frames, closed=True, more='keyframe="1"'):
+    corners = 'xtl="20" ytl="10" xbr="60" ybr="40"'
+    boxes = [
+        f'<box frame="{n}" {corners} outside="{int(closed and n == frames[-1])}" {more}/>' for n in frames
+    ]
+    return f"<track>{''.join(boxes)}</track>"
+
+
+def cvat_export(tmp_path, *tracks, meta=""):
+    text = cvat_text("".join(tracks), SHAPE, 10, meta).replace(
+        "</meta>", "<dumped>2026-01-31</dumped></meta>"
+    )
+    return saved(tmp_path / "annotations.xml", text)
+
+
+def test_between_keyframes_a_box_turns_the_shorter_way(tmp_path):
+    track = cvat_track(0, 2, more='rotation="A"').replace("A", "315", 1).replace("A", "45")
+    assert read(saved(tmp_path / "a.xml", cvat_text(track, SHAPE, 3)))[1] == [CORNERS]
+    keys = [key(1, 10, rotation=315), key(3, 10, False, rotation=45)]
+    assert read(studio(tmp_path, label_studio_task([{"sequence": keys}])))[1] == [CORNERS]
+
+
+def test_frames_deleted_in_cvat_are_not_scored(tmp_path, caplog):
+    path = cvat_export(tmp_path, cvat_track(0, 1, 4, 6), cvat_track(1, 2), cvat_track(7, 8, closed=False))
+    counts = {frame: len(boxes) for frame, boxes in read(path).items()}
+    assert counts == {0: 1, 1: 2, 4: 1, 6: 0, 7: 1, 8: 1}
+    assert "4 frames, from frame 2, were deleted" in caplog.text
+    stepped = cvat_export(tmp_path, cvat_track(0, 5, 15, 20), meta="<frame_filter>step=5</frame_filter>")
+    assert list(read(stepped))[:4] == [0, 5, 15, 20]
+    undated = cvat_text(cvat_track(0, 2, 3, more='keyframe="0"'), SHAPE, 4)
+    assert list(read(saved(tmp_path / "a.xml", undated))) == [0, 2, 3]
+
+
+def test_a_lone_shape_before_the_last_frame_is_neither_held_nor_taken_for_a_deletion(tmp_path, caplog):
+    found = read(cvat_export(tmp_path, cvat_track(8, closed=False)))
+    assert (found[8], found[9], caplog.text) == ([CORNERS], [], "")
+
+
+def test_deleting_the_first_frame_in_cvat_does_not_move_the_rest(tmp_path):
+    assert with_boxes(cvat_coco(tmp_path, {}, frames=range(1, 60))) == [1]
+
+
+def tracked_formats(tmp_path):
+    """Yield files in which one object is followed through frames 0 and 1."""
+    yield saved(tmp_path / "mot.txt", "1,7,21,11,40,30\n2,7,21,11,40,30\n")
+    yield saved(tmp_path / "a.csv", "id,frame,x,y,w,h,track_id\n1,0,20,10,40,30,ant\n2,1,20,10,40,30,ant\n")
+    yield cvat_export(tmp_path, cvat_track(0, 1, 2))
+    yield cvat_coco(
+        tmp_path, *({"image_id": n, "attributes": {"track_id": 0}} for n in (0, 1)), frames=(0, 1)
+    )
+    yield studio(tmp_path, label_studio_task([track(key(1, 10), key(2, 10, enabled=False))]))
+    yield exports.ultralytics(tmp_path, [[BOX], [BOX]], SHAPE, tail=" 3")
+    cvml = exports.cvml(tmp_path, [[BOX], [BOX]], SHAPE)
+    yield saved(cvml, cvml.read_text().replace("<object>", '<object id="0">'))
+    attribute = "<attributes><attribute><name>track_id</name><value>0</value></attribute></attributes>"
+    for path in exports.cvat_voc(tmp_path, [[BOX], [BOX]], SHAPE).rglob("*.xml"):
+        saved(path, path.read_text().replace("</object>", f"{attribute}</object>"))
+    yield path.parent
+
+
+def test_every_format_that_has_identities_gives_them(tmp_path):
+    for path in tracked_formats(tmp_path):
+        truth = read_annotations(path, VIDEO, ScoringOptions())
+        [first], [second] = (truth.at(frame).tracks.items() for frame in (0, 1))
+        assert truth.has_identities and first[0] == second[0] and second[1].round().tolist() == CORNERS, path
+
+
+def test_row_numbers_placeholders_and_confidences_are_no_identities(tmp_path, caplog):
+    for path in (
+        saved(tmp_path / "a.csv", "id,frame,x,y,w,h\n1,0,20,10,40,30\n2,1,20,10,40,30\n"),
+        saved(tmp_path / "none.txt", "1,-1,21,11,40,30\n2,-1,21,11,40,30\n"),
+        saved(tmp_path / "same.txt", "1,1,21,11,40,30\n2,1,21,11,40,30\n2,1,99,11,40,30\n"),
+        exports.ultralytics(tmp_path, [[BOX], [BOX]], SHAPE, tail=" 0.9"),
+        exports.cvat_video(tmp_path, [[BOX], [BOX]], SHAPE),
+    ):
+        assert not read_annotations(path, VIDEO, ScoringOptions()).has_identities, path
+    assert [each.getMessage().partition("same.txt, ")[2] for each in caplog.records] == [
+        "line 3: another box in this frame has id 1 too, so IDF1 is not scored."
+    ]

@@ -1,8 +1,17 @@
-"""Read annotations in any format that we know, telling the format by content."""
+"""Read annotations in any supported format, detected by content.
+
+Each reader of boxes is a module with:
+
+- ``recognises(document)``: whether a file's text, or just its start, is in that format;
+- ``read(documents, draft)``: adds the boxes of those files to the draft;
+- ``EXPORT_FILES``: patterns, any of which marks a folder or a zip as an export in that format.
+"""
 
 import os
 import re
-from pathlib import Path
+import zipfile
+from pathlib import Path, PurePosixPath
+from typing import NoReturn
 
 from stream_rpca.errors import InputError
 from stream_rpca.evaluation.annotations import (
@@ -18,22 +27,21 @@ from stream_rpca.evaluation.annotations import (
 )
 from stream_rpca.evaluation.annotations.boxes import BoxTruth, Draft
 from stream_rpca.evaluation.annotations.masks import MaskTruth, cdnet_sequence
-from stream_rpca.evaluation.annotations.tables import DelimitedText
-from stream_rpca.evaluation.annotations.yolo_layout import (
-    YoloExport,
-    files_above,
-    is_description,
-    label_files,
-)
+from stream_rpca.evaluation.annotations.yolo_layout import files_above, is_description, label_files
 from stream_rpca.evaluation.options import FORMATS, ScoringOptions
 from stream_rpca.evaluation.truth import Truth, VideoInfo
 from stream_rpca.sources.images import numbered_images
 from stream_rpca.util.text import is_unicode, read_bytes
 
 SUBSETS = ("train", "training", "val", "valid", "validation", "test")
-"""The folders among which exporters share out one video's frames."""
+"""The folders among which exporters divide one video's frames."""
+FILE_SUFFIXES = (".xml", ".xml_", ".json", ".txt", ".csv", ".tsv", ".zip")
+"""What a file of boxes may end in."""
 
-_XML_ROOTS = {"annotations": "cvat", "dataset": "cvml", "annotation": "voc"}
+_XML_AND_JSON = {"cvat": cvat, "cvml": cvml, "voc": voc, "coco": coco, "label-studio": label_studio}
+_TABLES = {"csv": plain_csv, "yolo": yolo, "mot": mot}
+_READERS = _XML_AND_JSON | _TABLES | {"cvat-mot": mot}
+_EXPORT_FILES = {pattern for reader in _READERS.values() for pattern in reader.EXPORT_FILES}
 _COMPANIONS = ("seqinfo.ini", "labels.txt", "temporalROI.txt", "ROI.bmp")
 
 
@@ -69,6 +77,36 @@ def files_read(path: Path) -> list[Path]:
     return [path, *(file for file in near if os.access(file, os.R_OK))]
 
 
+def is_export(path: Path) -> bool:
+    """Return whether a folder, a zip, or an XML or JSON file is plainly what a labelling tool wrote.
+
+    A table never is: a camera's log has rows of numbers too.
+    """
+    if not os.access(path, os.R_OK):
+        return False
+    if path.is_dir():
+        return any(any(path.glob(pattern)) for pattern in _EXPORT_FILES)
+    if not path.is_file() or path.suffix.lower() not in (".xml", ".xml_", ".json", ".zip"):
+        return False
+    if path.suffix.lower() != ".zip":
+        # Dropping all but ASCII reads the markup in any encoding, UTF-16 included.
+        head = files.Document(path, files.head_of(path).replace(b"\0", b"").decode("ascii", "ignore"))
+        return any(reader.recognises(head) for reader in _XML_AND_JSON.values())
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return any(
+                PurePosixPath(name).match(each) for name in archive.namelist() for each in _EXPORT_FILES
+            )
+    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
+        return False
+
+
+def has_boxes_inside(folder: Path) -> bool:
+    """Return whether a folder of images holds their annotations too."""
+    inside = list(folder.glob("[!.]*"))
+    return bool(label_files(inside)) or any(is_export(each) for each in inside if not each.is_dir())
+
+
 def _holds_masks(path: Path) -> bool:
     if path.is_dir():
         # Images beside box files are the annotated pictures, not masks.
@@ -86,10 +124,11 @@ def _box_files(paths: list[Path]) -> list[Path]:
 
 
 def _read_folder(folder: Path, draft: Draft, *, look_above: bool) -> str:
+    """Find the annotation files in a folder and read them. Return their format."""
     paths, format = files.files_in(folder), draft.options.format
-    documents = [path for path in paths if path.suffix.lower() in (".xml", ".xml_")]
-    if format == "voc" or (format is None and len(documents) > 1 and _is_voc(documents[0], draft)):
-        voc.read(documents, draft)
+    xml = [path for path in paths if path.suffix.lower() in (".xml", ".xml_")]
+    if format == "voc" or (format is None and len(xml) > 1 and voc.recognises(_document(xml[0], draft))):
+        voc.read([_document(path, draft) for path in xml], draft)
         return "voc"
     labels = label_files(paths)
     texts = [path for path in paths if path.suffix.lower() == ".txt" and path.name != "labels.txt"]
@@ -97,11 +136,11 @@ def _read_folder(folder: Path, draft: Draft, *, look_above: bool) -> str:
     if format is None and (
         len(labels) > max(len(single), 1)
         or (any(map(is_description, paths)) and (labels or not single))
-        or (not single and len(labels) == 1 and not _is_mot(labels[0], draft))
+        or (not single and len(labels) == 1 and _format_of(_document(labels[0], draft)) in ("yolo", None))
     ):
         format = "yolo"
     if format == "yolo":
-        yolo.read(YoloExport(folder, paths, draft.options.encoding, look_above=look_above), draft)
+        yolo.read_export(folder, paths, draft, look_above=look_above)
         return format
     single = single or texts
     if len(single) > 1 and not _are_subsets(single):
@@ -124,94 +163,45 @@ def _are_subsets(paths: list[Path]) -> bool:
     )
 
 
-def _is_voc(path: Path, draft: Draft) -> bool:
-    return files.parse_xml(path, files.text_of(path, draft.options.encoding)).tag == "annotation"
+def _document(path: Path, draft: Draft) -> files.Document:
+    return files.Document(path, files.text_of(path, draft.options.encoding))
 
 
-def _is_mot(path: Path, draft: Draft) -> bool:
-    rows = DelimitedText(path, files.text_of(path, draft.options.encoding)).rows
-    return bool(rows) and len(rows[0].cells) > 5 and not _all_shares(rows[0].cells[1:5])
-
-
-def _all_shares(cells: list[str]) -> bool:
-    return (
-        all(re.fullmatch(r"0?[.,]\d+|[01]([.,]0*)?", cell) for cell in cells) and not "".join(cells).isdigit()
-    )
+def _format_of(document: files.Document) -> str | None:
+    """Return the first format whose reader recognises the file."""
+    structured = document.text.lstrip().startswith(("<", "{", "[")) or document.path.suffix == ".json"
+    readers = _XML_AND_JSON if structured else _TABLES
+    format = next((name for name, reader in readers.items() if reader.recognises(document)), None)
+    return mot.variant(document.path) if format == "mot" else format
 
 
 def _read_files(paths: list[Path], draft: Draft) -> str:
     """Read one file, or one for each subset. Return their format."""
-    texts = {path: files.text_of(path, draft.options.encoding) for path in paths}
+    documents = [_document(path, draft) for path in paths]
     try:
-        return _read_texts(texts, draft)
+        format = draft.options.format or _format_of(documents[0]) or _refuse(*documents[0])
+        if len(paths) > 1 and format not in ("coco", "csv"):
+            raise InputError(
+                f"{paths[0]} is one of {len(paths)} subsets in the format {format}. Name one of them."
+            )
+        _READERS[format].read(documents, draft)
     except InputError as error:
-        # Any bytes pass for Windows-1252, so another code page shows only as a failure further on.
+        # Any bytes decode as Windows-1252, so another code page shows only as a later failure.
         named = draft.options.encoding or "--encoding" in str(error)
         if named or is_unicode(read_bytes(paths[0], limit=files.MAX_BYTES)):
             raise
         raise InputError(f"{error} If the file isn't Windows-1252, {files.NAME_THE_ENCODING}.") from None
-
-
-def _read_texts(texts: dict[Path, str], draft: Draft) -> str:
-    format, (path, text) = draft.options.format, next(iter(texts.items()))
-    start = text.lstrip()[:1]
-    if format in _XML_ROOTS.values() or (format is None and start == "<"):
-        root = files.parse_xml(path, text)
-        format = format or _XML_ROOTS.get(root.tag)
-        if format == "voc":
-            voc.read([path], draft)
-        elif format:
-            (cvat if format == "cvat" else cvml).read(path, root, draft)
-    elif format in ("coco", "label-studio") or (
-        format is None and start and (start in "{[" or path.suffix == ".json")
-    ):
-        documents = {path: files.parse_json(path, text) for path, text in texts.items()}
-        format = format or ("label-studio" if label_studio.recognises(documents[path]) else "coco")
-        if format == "coco":
-            coco.read(documents, draft)
-        else:
-            label_studio.read(path, documents[path], draft)
-    else:
-        format = _read_tables(texts, draft)
-    if format is None:
-        raise InputError(
-            f"{path} is {'in no format that can be recognised' if start else 'empty'}. Export it as one of "
-            f"{', '.join(FORMATS)}, or name its format with --format."
-        )
-    if len(texts) > 1 and format not in ("coco", "csv"):
-        raise InputError(f"{path} is one of {len(texts)} subsets in the format {format}. Name one of them.")
     return format
 
 
-def _read_tables(texts: dict[Path, str], draft: Draft) -> str | None:
-    format, (path, text) = draft.options.format, next(iter(texts.items()))
-    if format == "yolo":
-        yolo.read(YoloExport(path, [path], draft.options.encoding, look_above=True), draft)
-        return format
-    is_header = plain_csv.is_header if format in (None, "csv") else lambda cells: False
-    tables = {path: DelimitedText(path, text, is_header) for path, text in texts.items()}
-    table = tables[path]
-    if format is None and table.rows:
-        format = _table_format(path, table)
-    if format == "csv":
-        plain_csv.read(tables, draft)
-    elif format:
-        if text.strip() and not table.rows:
-            raise InputError(f"{path} has no row of MOT numbers near its top. Check --format.")
-        mot.read(path, table, draft, from_cvat=format == "cvat-mot")
-    return format
-
-
-def _table_format(path: Path, table: DelimitedText) -> str:
-    cells = table.rows[0].cells
-    if plain_csv.is_header(cells):
-        return "csv"
-    headers = [row for row in table.above[-2:] if len(row.cells) == len(cells)]  # The second may be units.
-    if headers and not any("bb_left" in str(row.cells).lower() for row in headers):
-        raise InputError(
-            f"{headers[0].where}: these columns aren't known. Name them frame, left, top, width and height, "
-            "or use --format mot."
-        )
-    if _all_shares(cells[1:5]):
-        raise InputError(f"{path} looks like one image's YOLO labels. Name the folder that holds them all.")
-    return "cvat-mot" if path.with_name("labels.txt").is_file() else "mot"
+def _refuse(path: Path, text: str) -> NoReturn:
+    """Raise the error for a file that no reader recognises. Broken XML or JSON is reported as such."""
+    if start := text.lstrip()[:1]:
+        if start == "<":
+            files.parse_xml(path, text)
+        elif start in "{[" or path.suffix == ".json":
+            files.parse_json(path, text)
+    raise InputError(
+        f"{path} is {'in no format that can be recognised' if start else 'empty'}. Export it as one of "
+        f"{', '.join(FORMATS)}, or name its format with --format."
+    )

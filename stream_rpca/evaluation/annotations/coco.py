@@ -1,19 +1,27 @@
 """COCO JSON. Pixels count from 0, and each image's name gives its frame."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
 from stream_rpca.errors import InputError
 from stream_rpca.evaluation.annotations import files
-from stream_rpca.evaluation.annotations.boxes import Draft, from_corner
+from stream_rpca.evaluation.annotations.boxes import Draft, around_rotated, from_corner, marked_ignored
+
+EXPORT_FILES = ("annotations/instances_*.json", "*/_annotations.coco.json")
 
 
-def read(documents: dict[Path, Any], draft: Draft) -> None:
-    """Read a file, or the files of an export's subsets. Only all their names together show how they count."""
+def recognises(document: files.Document) -> bool:
+    return document.has_key("{", "images", "categories", "bbox")
+
+
+def read(documents: list[files.Document], draft: Draft) -> None:
+    """Read one file, or one for each subset of an export. Frames are numbered from all their image names."""
+    parsed = {path: files.parse_json(path, text) for path, text in documents}
     places: dict[str, str] = {}
-    images = {path: _images(path, document, places, draft) for path, document in documents.items()}
+    images = {path: _images(path, document, places, draft) for path, document in parsed.items()}
     frames = draft.images(places)
-    for path, document in documents.items():
+    for path, document in parsed.items():
         _boxes(path, document, {key: frames[name] for key, name in images[path].items()}, draft)
 
 
@@ -37,6 +45,7 @@ def _images(path: Path, document: Any, places: dict[str, str], draft: Draft) -> 
 def _boxes(path: Path, document: Any, frames: dict[str, int], draft: Draft) -> None:
     categories = _entries(path, document, "categories") if document.get("categories") else []
     labels = {str(category.get("id")): category.get("name") for _, category in categories}
+    crowds = 0
     for where, entry in _entries(path, document, "annotations"):
         box, image_id, kind = entry.get("bbox"), str(entry.get("image_id")), entry.get("category_id")
         if image_id not in frames:
@@ -46,8 +55,30 @@ def _boxes(path: Path, document: Any, frames: dict[str, int], draft: Draft) -> N
                 f"{where}: bbox must be [x, y, width, height]. Export the annotations with boxes."
             )
         corners = from_corner(*(files.number(value, "a bbox value", where) for value in box))
-        crowd = files.flag(entry.get("iscrowd"), "iscrowd", where)
-        draft.add(frames[image_id], corners, where, [labels.get(str(kind)), kind], crowd)
+        attributes = entry["attributes"] if isinstance(entry.get("attributes"), dict) else {}
+        outline = entry.get("segmentation")
+        # CVAT stores a rotated box unrotated. The box around a polygon or a mask is upright already.
+        if not outline:
+            corners = around_rotated(
+                corners, files.number(attributes.get("rotation") or 0, "rotation", where)
+            )
+        # CVAT, which gives every shape "occluded", sets iscrowd just to say that the outline is a mask.
+        cvat_mask = "occluded" in attributes and isinstance(outline, dict)
+        crowd = not cvat_mask and files.flag(entry.get("iscrowd"), "iscrowd", where)
+        crowds += crowd
+        draft.add(
+            frames[image_id],
+            corners,
+            where,
+            [labels.get(str(kind)), kind],
+            ignore=crowd or marked_ignored(attributes, where),
+            identity=attributes.get("track_id", entry.get("track_id")),
+        )
+    if crowds:
+        logging.getLogger(__name__).warning(
+            "%s: %d boxes have iscrowd, and are not scored. If they are single objects, set it to 0.",
+            *(path.name, crowds),
+        )
 
 
 def _entries(path: Path, document: Any, key: str) -> list[tuple[str, dict[str, Any]]]:

@@ -1,5 +1,6 @@
 """CVAT's XML, for video and for images. Frames and pixels count from 0."""
 
+import itertools
 import logging
 import math
 import re
@@ -8,13 +9,34 @@ from xml.etree.ElementTree import Element
 
 from stream_rpca.errors import InputError
 from stream_rpca.evaluation.annotations import files
-from stream_rpca.evaluation.annotations.boxes import Corners, Draft, around, from_centre, from_corner
+from stream_rpca.evaluation.annotations.boxes import (
+    MAX_BOXES,
+    Corners,
+    Draft,
+    RotatedBox,
+    around,
+    around_rotated,
+    from_centre,
+    from_corner,
+    marked_ignored,
+)
+
+EXPORT_FILES = ("annotations.xml",)
 
 _SHAPES = ("box", "polygon", "ellipse", "mask")
 _WITHOUT_AREA = ("polyline", "points", "cuboid", "skeleton")
 
+_Track = list[tuple[int, Element]]
+"""Each shape of a track with its frame, in order."""
 
-def read(path: Path, root: Element, draft: Draft) -> None:
+
+def recognises(document: files.Document) -> bool:
+    return document.root_tag == "annotations"
+
+
+def read(documents: list[files.Document], draft: Draft) -> None:
+    [(path, text)] = documents
+    root = files.parse_xml(path, text)
     if len(root.findall("meta/project/tasks/task")) > 1:
         raise InputError(f"{path} holds several tasks. Export the task of this video alone.")
     if (size := root.find("meta//original_size")) is not None:
@@ -37,7 +59,7 @@ def _read_images(path: Path, root: Element, draft: Draft) -> None:
     images = root.findall("image")
     by_name = {name: index for index, name in enumerate(draft.video.image_names)}
     places = {image.get("name", ""): files.place(path, image) for image in images}
-    # A task made from a video numbers its images by frame. One made from images numbers them in turn.
+    # A task made from a video numbers its images by frame. One made from images numbers them 0, 1, 2.
     ids_are_frames = not by_name and all(_id_is_frame(image) for image in images)
     frames = {} if ids_are_frames else draft.images(places)
     for image in images:
@@ -49,7 +71,9 @@ def _read_images(path: Path, root: Element, draft: Draft) -> None:
         for shape in image:
             if shape.tag in _SHAPES:
                 where = files.place(path, shape)
-                draft.add(frame, _corners(shape, where), where, [shape.get("label")], _ignored(shape, where))
+                corners, attributes = _upright(shape.tag, *_box(shape, where)), _attributes(shape)
+                ignore, identity = marked_ignored(attributes, where), attributes.get("track_id")
+                draft.add(frame, corners, where, [shape.get("label")], ignore=ignore, identity=identity)
 
 
 def _id_is_frame(image: Element) -> bool:
@@ -58,39 +82,77 @@ def _id_is_frame(image: Element) -> bool:
 
 
 def _read_tracks(path: Path, root: Element, draft: Draft) -> None:
-    span = _annotated_frames(path, root)
-    step = span.step if span else 1
-    tracks = []
-    for track in root.iterfind("track"):
-        drawn = [shape for shape in track if shape.tag in _SHAPES]
+    tracks: dict[Element, _Track] = {}
+    for element in root.iterfind("track"):
+        drawn = (shape for shape in element if shape.tag in (*_SHAPES, *_WITHOUT_AREA))
         numbered = [(files.whole(s.get("frame"), "the frame", files.place(path, s)), s) for s in drawn]
-        tracks.append((track.get("label"), sorted(numbered, key=lambda pair: pair[0])))
+        tracks[element] = sorted(numbered, key=lambda pair: pair[0])
+    span = _annotated_frames(path, root)
     if span is None:
-        span = range(max((shapes[-1][0] + 1 for _, shapes in tracks if shapes), default=0))
+        span = range(max((track[-1][0] + 1 for track in tracks.values() if track), default=0))
     draft.covered.append(span)
+    # CVAT's own export has a shape in every frame of a track. Other files may have only the keyframes.
+    exported = root.find("meta/dumped") is not None
+    if exported or root.find("track/*[@keyframe='0']") is not None:
+        draft.deleted = _deleted_frames(path, list(tracks.values()), span, to_the_end=exported)
 
     held = 0
-    for label, shapes in tracks:
-        dense = any(shape.get("keyframe") == "0" for _, shape in shapes)
-        for index, (frame, shape) in enumerate(shapes):
-            where = files.place(path, shape)
-            if files.flag(shape.get("outside"), "outside", where):
+    for number, (element, track) in enumerate(tracks.items()):
+        dense = exported or any(shape.get("keyframe") == "0" for _, shape in track)
+        visible = [index for index, (_, shape) in enumerate(track) if _is_visible(path, shape)]
+        # CVAT writes a shape that belongs to no track as a track of one frame.
+        alone = len(visible) == 1 and track[-1][0] - track[0][0] <= span.step and (dense or len(track) > 1)
+        identity = None if alone else number
+        for index in visible:
+            frame, shape = track[index]
+            if shape.tag not in _SHAPES:
                 continue
-            # An export has every frame. A file of keyframes is filled as CVAT fills it on import: in a
-            # straight line to the next box, and standing still after the last.
+            # Keyframes are filled as CVAT fills them: linearly to the next, and unchanged after the last.
             last = (frame if dense else span.stop, shape)
-            end, following = shapes[index + 1] if index + 1 < len(shapes) else last
-            frames = range(frame, max(end, frame + 1), step)
+            end, following = track[index + 1] if index + 1 < len(track) else last
+            frames, where = range(frame, max(end, frame + 1), span.step), files.place(path, shape)
             held += following is shape and len(frames) > 1
-            start, ignore = _corners(shape, where), _ignored(shape, where)
-            goal = _corners(following, files.place(path, following)) if len(frames) > 1 else start
-            draft.add_moving(frames, end, start, goal, where, [label], ignore)
+            first, ignore = _box(shape, where), marked_ignored(_attributes(shape), where)
+            goal = _box(following, files.place(path, following)) if len(frames) > 1 else first
+            for each, box in draft.interpolate(frames, end, first, goal, where):
+                if each not in draft.deleted:
+                    corners = _upright(shape.tag, *box)
+                    draft.add(each, corners, where, [element.get("label")], ignore=ignore, identity=identity)
     if held:
         logging.getLogger(__name__).warning(
             '%s: %d tracks have no closing outside="1", so they stay to the last frame, as in CVAT.',
-            path.name,
-            held,
+            *(path.name, held),
         )
+
+
+def _is_visible(path: Path, shape: Element) -> bool:
+    return not files.flag(shape.get("outside"), "outside", files.place(path, shape))
+
+
+def _deleted_frames(path: Path, tracks: list[_Track], span: range, *, to_the_end: bool) -> set[int]:
+    """Return the frames that were deleted in CVAT, which the export shows only as gaps in visible tracks.
+
+    Args:
+        to_the_end: A track with no closing shape ran to the last frame that wasn't deleted.
+    """
+    shown = {frame for track in tracks for frame, shape in track if _is_visible(path, shape)}
+    gaps, last_shown = set(), max(shown, default=0)
+    for track in tracks:
+        pairs = itertools.pairwise(track)
+        gaps |= {(frame, end) for (frame, shape), (end, _) in pairs if _is_visible(path, shape)}
+        if to_the_end and len(track) > 1 and track[-1][0] == last_shown and _is_visible(path, track[-1][1]):
+            gaps.add((last_shown, span.stop))
+    missing = [range(frame + span.step, end, span.step) for frame, end in gaps]
+    if sum(map(len, missing)) > MAX_BOXES:
+        raise InputError(f"{path}: the tracks skip over {MAX_BOXES:,} frames. Check their numbers.")
+    deleted = set(itertools.chain(*missing)) - shown
+    if deleted:
+        logging.getLogger(__name__).warning(
+            "%s: %d frames, from frame %d, were deleted in CVAT and are not scored. This format hides those "
+            'that were deleted with no track in view. If there are any, export as "CVAT for images" or COCO.',
+            *(path.name, len(deleted), min(deleted)),
+        )
+    return deleted
 
 
 def _annotated_frames(path: Path, root: Element) -> range | None:
@@ -108,8 +170,8 @@ def _annotated_frames(path: Path, root: Element) -> range | None:
     return range(start, min(frames.stop, stop + 1), step) if stop > start and step == 1 else frames
 
 
-def _corners(shape: Element, where: str) -> Corners:
-    """Return the upright box around a shape."""
+def _box(shape: Element, where: str) -> RotatedBox:
+    """Return the box around a shape before its rotation, and that rotation."""
 
     def numbers(*keys: str) -> list[float]:
         return [files.number(shape.get(key), key, where) for key in keys]
@@ -118,27 +180,27 @@ def _corners(shape: Element, where: str) -> Corners:
         values = [files.number(v, "a point", where) for v in re.split("[;,]", shape.get("points", ""))]
         if len(values) % 2:
             raise InputError(f"{where}: a point of the polygon lacks its y. Correct it.")
-        return around(values[::2], values[1::2])
+        return around(values[::2], values[1::2]), 0
     if shape.tag == "mask":
-        return from_corner(*numbers("left", "top", "width", "height"))
-    angle = math.radians(files.number(shape.get("rotation", 0), "rotation", where))
-    cos, sin = abs(math.cos(angle)), abs(math.sin(angle))
+        return from_corner(*numbers("left", "top", "width", "height")), 0
+    degrees = files.number(shape.get("rotation", 0), "rotation", where)
     if shape.tag == "ellipse":
-        x, y, a, b = numbers("cx", "cy", "rx", "ry")
-        return from_centre(x, y, 2 * math.hypot(a * cos, b * sin), 2 * math.hypot(a * sin, b * cos))
+        x, y, across, down = numbers("cx", "cy", "rx", "ry")
+        return from_centre(x, y, 2 * abs(across), 2 * abs(down)), degrees
     left, top, right, bottom = numbers("xtl", "ytl", "xbr", "ybr")
-    width, height = right - left, bottom - top
-    if not angle or width < 0 or height < 0:
-        return left, top, right, bottom
-    return from_centre(
-        left + width / 2, top + height / 2, width * cos + height * sin, width * sin + height * cos
-    )
+    return (left, top, right, bottom), degrees
 
 
-def _ignored(shape: Element, where: str) -> bool:
-    """CVAT has no mark of its own, but keeps those of MOT, VOC and COCO as attributes."""
-    return any(
-        files.flag(attribute.text, "the ignore mark", where)
-        for attribute in shape.iterfind("attribute")
-        if attribute.get("name", "").lower() in ("ignore", "ignored", "difficult", "iscrowd")
-    )
+def _upright(tag: str, corners: Corners, degrees: float) -> Corners:
+    """Return the upright box around a rotated box or ellipse."""
+    if tag != "ellipse":
+        return around_rotated(corners, degrees)
+    left, top, right, bottom = corners
+    width, height, angle = right - left, bottom - top, math.radians(degrees)
+    cos, sin = math.cos(angle), math.sin(angle)
+    sides = math.hypot(width * cos, height * sin), math.hypot(width * sin, height * cos)
+    return from_centre(left + width / 2, top + height / 2, *sides)
+
+
+def _attributes(shape: Element) -> dict[str, str | None]:
+    return {each.get("name", ""): each.text for each in shape.iterfind("attribute")}

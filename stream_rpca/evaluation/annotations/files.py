@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers.expat import errors as expat_errors
 
@@ -35,20 +35,40 @@ TEXT_SUFFIXES = (
     *(".ini", ".names", ".labels", ".yaml", ".yml", ".data"),
 )
 NAME_THE_ENCODING = "name its code page with --encoding, such as cp932 (Shift-JIS), gbk or cp1251"
+_ROOT_TAG = re.compile(r"(?:\s|<!--.*?(?:-->|$)|<[?!][^<>]*>?|\]>)*+<(?:[\w.-]+:)?([\w.-]+)", re.DOTALL)
 _LINE = "{line}"  # No attribute in a file can have this name.
+
+
+class Document(NamedTuple):
+    """A file and its text."""
+
+    path: Path
+    text: str
+
+    @property
+    def root_tag(self) -> str | None:
+        """The name of the root element, if the text starts as XML does. It may be cut short."""
+        found = _ROOT_TAG.match(self.text)
+        return found and found[1]
+
+    def has_key(self, opening: str, *keys: str) -> bool:
+        """Return whether the text starts as JSON with one of these brackets, and has any of these keys."""
+        pattern = rf'"({"|".join(keys)})"\s*:'
+        return self.text.lstrip().startswith(tuple(opening)) and bool(re.search(pattern, self.text))
 
 
 def text_of(path: Path, encoding: str | None) -> str:
     """Return a file's text. An XML declaration names its encoding, unless the user does."""
     if encoding is None and path.is_file():
         declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)", head_of(path))
-        # An editor that saves in another encoding leaves the declaration, and Unicode is told by content.
+        # An editor that saves in another encoding leaves the declaration, so Unicode is detected by content.
         if declared and not declared[1].lower().startswith(b"utf"):
             encoding = declared[1].decode()
     return read_text(path, limit=MAX_BYTES, encoding=encoding, or_else=NAME_THE_ENCODING)
 
 
 def head_of(path: Path, size: int = 4096) -> bytes:
+    """Return a file's first bytes."""
     try:
         with path.open("rb") as file:
             return file.read(size)
@@ -57,7 +77,7 @@ def head_of(path: Path, size: int = 4096) -> bytes:
 
 
 def number(value: Any, what: str, where: str) -> float:
-    """Return a cell, attribute or JSON value as a finite number, or say where it isn't one."""
+    """Return a cell, attribute or JSON value as a finite number, or refuse it, naming ``where`` it is."""
     if value is None or (isinstance(value, str) and not value.strip()):
         raise InputError(f"{where}: {what} is missing. Fill it in.")
     try:
@@ -77,6 +97,7 @@ def whole(value: Any, what: str, where: str) -> int:
 
 
 def flag(value: Any, what: str, where: str) -> bool:
+    """Return a yes or no, written as a word or a number. A blank is no."""
     word = "" if value is None else str(value).strip().lower()
     if word in ("", "false", "no", "n", "unspecified"):
         return False
@@ -107,9 +128,10 @@ class _Builder(TreeBuilder):
 
 
 def parse_xml(path: Path, text: str) -> Element:
+    """Return the root element. Entities, and documents past the limits, are refused."""
     parser = _Builder(path).parser
     try:
-        # The declaration has done its work, and would be an error after a blank line.
+        # The text is decoded already, and the declaration would be an error after a blank line.
         parser.feed(re.sub(r"\A(\s*)<\?xml\s[^>]*\?>", r"\1", text))
         return parser.close()
     except DefusedXmlException:
@@ -124,6 +146,7 @@ def parse_xml(path: Path, text: str) -> Element:
 
 
 def place(path: Path, element: Element) -> str:
+    """Return an element's file and line, for messages."""
     return f"{path}, line {element.get(_LINE)}"
 
 
@@ -165,7 +188,7 @@ def files_in(folder: Path) -> list[Path]:
 
     for parent, folders, names in os.walk(folder, onerror=unreadable, followlinks=True):
         inner = {Path(parent, name).resolve(): name for name in folders if visible(Path(name))}
-        folders[:] = [name for target, name in inner.items() if target not in visited]  # Links can circle.
+        folders[:] = [name for target, name in inner.items() if target not in visited]  # Links may loop.
         visited.update(inner)
         files += [
             Path(parent, name) for name in names if visible(Path(name)) and Path(parent, name).is_file()
@@ -177,7 +200,7 @@ def files_in(folder: Path) -> list[Path]:
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[Path]:
-    """Give a temporary folder with the text files of a zip. Errors name the zip instead of that folder.
+    """Yield a temporary folder with the text files of a zip. Errors name the zip instead of that folder.
 
     Images are there too, but empty: their names show which frames were annotated.
     """

@@ -9,11 +9,12 @@ from urllib.parse import unquote
 
 from stream_rpca.errors import InputError
 from stream_rpca.evaluation.annotations import files
-from stream_rpca.evaluation.annotations.boxes import Corners, Draft, around
+from stream_rpca.evaluation.annotations.boxes import Corners, Draft, RotatedBox, around, from_corner
 from stream_rpca.evaluation.annotations.numbering import stem_of
 
+EXPORT_FILES = ()
 SLACK_FRAMES = 2
-"""A browser's idea of a video's length may differ from the frame count by this much."""
+"""The length that a browser reports for a video may differ from the frame count by this much."""
 
 log = logging.getLogger(__name__)
 
@@ -21,19 +22,21 @@ Region = dict[str, Any]
 
 
 class _Annotation(NamedTuple):
-    """One pass over one task. ``media`` is the name of its video or image."""
+    """One person's annotation of one task. ``media`` is the name of its video or image."""
 
     media: str
     regions: list[Region]
     where: str
 
 
-def recognises(document: Any) -> bool:
-    first = document[0] if isinstance(document, list) and document else document
-    return isinstance(first, dict) and ("data" in first or "annotation_id" in first or "annotator" in first)
+def recognises(document: files.Document) -> bool:
+    keys = ("annotations", "completions", "annotation_id", "annotator", "completed_by", "framesCount")
+    return document.has_key("[{", *keys)
 
 
-def read(path: Path, document: Any, draft: Draft) -> None:
+def read(documents: list[files.Document], draft: Draft) -> None:
+    [(path, text)] = documents
+    document = files.parse_json(path, text)
     draft.relative = True
     tasks = _objects(document if isinstance(document, list) else [document], "the tasks", str(path))
     by_media: dict[str, list[_Annotation]] = {}
@@ -59,7 +62,7 @@ def read(path: Path, document: Any, draft: Draft) -> None:
         frames = draft.images({each.media: each.where for each in chosen})
         for media, regions, where in chosen:
             for region in filter(_has_area, regions):
-                draft.add(frames[media], _corners(region, draft, where), where, _labels(region))
+                draft.add(frames[media], _upright(*_box(region, where), draft), where, _labels(region))
     else:
         _read_video(chosen[0], draft)
 
@@ -71,7 +74,7 @@ def _objects(value: Any, what: str, where: str) -> list[dict[str, Any]]:
 
 
 def _annotations(task: dict[str, Any], where: str) -> list[_Annotation]:
-    """Return a task's annotations, without those that were skipped. Predictions are no truth."""
+    """Return a task's annotations, without those that were skipped. Predictions are never used."""
     data = task.get("data")
     if not isinstance(data, dict):  # JSON-MIN has the data and each tool's regions side by side.
         lists = (value for value in task.values() if isinstance(value, list))
@@ -101,6 +104,8 @@ def _media(data: dict[str, Any]) -> str:
 
 
 def _this_video(path: Path, names: list[str], draft: Draft) -> str:
+    """Return which of the annotated videos is the input."""
+
     def plain(name: str) -> str:  # An upload gets a prefix, and loses its spaces and brackets.
         return re.sub(r"^[0-9a-f]{8}-|[\W_]", "", stem_of(name).casefold())
 
@@ -123,16 +128,21 @@ def _labels(region: Region) -> list[object]:
     return [label for labels in lists for label in labels]
 
 
-def _corners(shape: Region, draft: Draft, where: str) -> Corners:
-    """Return the upright box around a shape, in shares of the frame."""
+def _box(shape: Region, where: str) -> RotatedBox:
+    """Return the box around a shape before its rotation, in fractions of the frame, and that rotation."""
     if isinstance(points := shape.get("points"), list):
         if not points or not all(isinstance(point, list) and len(point) == 2 for point in points):
             raise InputError(f"{where}: a polygon's points must be pairs of numbers. Export it again.")
         xs, ys = ([files.number(point[axis], "a point", where) / 100 for point in points] for axis in (0, 1))
-        return around(xs, ys)
+        return around(xs, ys), 0
     x, y, width, height = (files.number(shape.get(k), k, where) / 100 for k in ("x", "y", "width", "height"))
-    # A box turns about its top left corner, in pixels rather than in shares.
-    angle = math.radians(files.number(shape.get("rotation") or 0, "rotation", where))
+    return from_corner(x, y, width, height), files.number(shape.get("rotation") or 0, "rotation", where)
+
+
+def _upright(corners: Corners, degrees: float, draft: Draft) -> Corners:
+    """Return the upright box around one that is rotated about its top left corner, in pixel space."""
+    x, y, right, bottom = corners
+    width, height, angle = right - x, bottom - y, math.radians(degrees)
     cos, sin, aspect = math.cos(angle), math.sin(angle), draft.video.shape[1] / draft.video.shape[0]
     sides = [(across, down) for across in (0, width) for down in (0, height)]
     return around(
@@ -152,17 +162,17 @@ def _read_video(annotation: _Annotation, draft: Draft) -> None:
         stop = count
     draft.covered.append(range(stop or files.MAX_NUMBER))
 
-    for track, sequence in zip(tracks, sequences, strict=True):
+    for number, (track, sequence) in enumerate(zip(tracks, sequences, strict=True)):
         numbered = [(files.whole(key.get("frame"), "a keyframe's frame", where), key) for key in sequence]
         keys = [(round(max(n - 1, 0) * step), key) for n, key in sorted(numbered, key=lambda pair: pair[0])]
         for index, (frame, key) in enumerate(keys):
-            # A keyframe that isn't enabled is the last to show. One that is leads on to the next, or the end.
+            # An enabled keyframe is interpolated to the next, or held to the end. Any other shows once.
             end, following = keys[index + 1] if index + 1 < len(keys) else (max(stop, frame + 1), key)
             if not files.flag(key.get("enabled", True), "enabled", where):
                 end, following = min(end, frame + 1), key
             frames = range(frame, min(end, stop) if length else end)
-            start, goal = (_corners(each, draft, where) for each in (key, following))
-            draft.add_moving(frames, end, start, goal, where, _labels(track))
+            for each, box in draft.interpolate(frames, end, _box(key, where), _box(following, where), where):
+                draft.add(each, _upright(*box, draft), where, _labels(track), identity=number)
 
 
 def _frame_step(track: Region, length: int, draft: Draft, where: str) -> float:

@@ -32,7 +32,7 @@ _FULL_RANGE = np.rint((np.arange(256) - BLACK) * 255 / 219).clip(0, 255).astype(
 
 
 class MaskFolder:
-    """Grey images by frame."""
+    """A folder of numbered masks, read as grey images."""
 
     def __init__(self, folder: Path, video: VideoInfo, *, warn: bool) -> None:
         paths = numbered_images(folder)
@@ -82,7 +82,7 @@ class MaskVideo:
         return None
 
     def last_index(self) -> int:
-        """Read to the end."""
+        """Return the last frame's number, which takes reading to the end."""
         self._index = max((frame.index for frame in self._frames), default=self._index)
         return self._index
 
@@ -98,7 +98,7 @@ def open_masks(path: Path, video: VideoInfo, *, warn: bool) -> MaskFolder | Mask
 
 
 def cdnet_sequence(path: Path) -> Path | None:
-    """Return the CDnet sequence that this folder is, or is the truth of."""
+    """Return a CDnet sequence's folder, given it or its ``groundtruth``. Otherwise return None."""
     if (path / "groundtruth").is_dir():
         return path
     return path.absolute().parent if path.is_dir() and path.absolute().name == "groundtruth" else None

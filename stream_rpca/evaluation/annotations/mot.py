@@ -11,6 +11,7 @@ from stream_rpca.evaluation.annotations.boxes import Draft, from_corner
 from stream_rpca.evaluation.annotations.numbering import number_in
 from stream_rpca.evaluation.annotations.tables import DelimitedText
 
+EXPORT_FILES = ("gt/gt.txt",)
 CLASSES = (
     *("pedestrian", "person on vehicle", "car", "bicycle", "motorbike", "non-motor vehicle", "static person"),
     *("distractor", "occluder", "ground occluder", "full occluder", "reflection", "crowd"),
@@ -31,7 +32,35 @@ def sequence_info(folder: Path) -> dict[str, str]:
     }
 
 
-def read(path: Path, table: DelimitedText, draft: Draft, *, from_cvat: bool) -> None:
+def recognises(document: files.Document) -> bool:
+    """Return whether this has rows of numbers. Ask the other readers first, since MOT has no header."""
+    return bool(DelimitedText(*document).rows)
+
+
+def variant(path: Path) -> str:
+    """Return the name of this file's format. CVAT's export has its class names beside it."""
+    return "cvat-mot" if path.with_name("labels.txt").is_file() else "mot"
+
+
+def _table(path: Path, text: str, draft: Draft) -> DelimitedText:
+    """Return the rows. Unless the user named the format, refuse a header that isn't MOT's."""
+    table = DelimitedText(path, text)
+    if text.strip() and not table.rows:
+        raise InputError(f"{path} has no row of MOT numbers near its top. Check --format.")
+    if draft.options.format is None:
+        # The row above the numbers may hold units, with the header above it.
+        headers = [row for row in table.above[-2:] if len(row.cells) == len(table.rows[0].cells)]
+        if headers and not any("bb_left" in str(row.cells).lower() for row in headers):
+            raise InputError(
+                f"{headers[0].where}: these columns aren't known. Name them frame, left, top, width and "
+                "height, or use --format mot."
+            )
+    return table
+
+
+def read(documents: list[files.Document], draft: Draft) -> None:
+    [(path, text)] = documents
+    table, from_cvat = _table(path, text, draft), (draft.options.format or variant(path)) == "cvat-mot"
     sequence = path.parent.parent if path.parent.name == "gt" else path.parent
     info, info_name = sequence_info(sequence), str(sequence / "seqinfo.ini")
     if "imwidth" in info and "imheight" in info:
@@ -67,7 +96,7 @@ def read(path: Path, table: DelimitedText, draft: Draft, *, from_cvat: bool) -> 
             if info and not from_cvat:
                 draft.default_classes = CLASSES[:1]
         corners = from_corner(left - origin, top - origin, width, height)
-        draft.add(frames.get(number, number - 1), corners, where, names, ignore)
+        draft.add(frames.get(number, number - 1), corners, where, names, ignore=ignore, identity=cells[1])
 
     if by_images:
         return  # The export's images are the frames that were annotated.
@@ -90,17 +119,17 @@ def _images_of(sequence: Path) -> list[Path]:
 
 
 def _cvat_frames(path: Path, sequence: Path, numbers: set[int], draft: Draft) -> dict[int, int]:
-    """Return the frame of each number in CVAT's export, where something shows it.
+    """Return the frame of each number in CVAT's export, if the images or the input show it.
 
     CVAT writes an image's name if that is a number, and else its place in the task, from 1. So a task's
-    first frame and its step are lost, unless the images were exported too.
+    first frame, its step and its deleted frames are lost, unless the images were exported too.
     """
     video = draft.video
     if draft.options.places_frames or not numbers:
         return {}
     images = sorted(_images_of(sequence), key=lambda image: number_in(image.stem) or 0)
-    in_turn = [image.stem for image in images] == [f"{n:06}" for n in range(1, len(images) + 1)]
-    if images and not in_turn:
+    renumbered = [image.stem for image in images] == [f"{n:06}" for n in range(1, len(images) + 1)]
+    if images and not renumbered:
         named = {int(each.stem) if each.stem.isdecimal() else n: each for n, each in enumerate(images, 1)}
         if numbers <= named.keys():
             frames = draft.images({str(image): str(image) for image in images})
@@ -114,7 +143,8 @@ def _cvat_frames(path: Path, sequence: Path, numbers: set[int], draft: Draft) ->
         logging.getLogger(__name__).warning(
             "%s is taken to count every frame of %s from 1, as CVAT's MOT export doesn't say. If the task "
             "had a start frame or a frame step, add --frame-offset or --frame-step; if its images were named "
-            "from 0, --frame-offset 1; if this is right, --frame-offset 0.",
+            "from 0, --frame-offset 1; if this is right, --frame-offset 0. If frames were deleted, export as "
+            "COCO instead.",
             *(path.name, video.name),
         )
     return {}

@@ -1,4 +1,4 @@
-"""Tell which frame an image's name stands for, in formats that store no frame number."""
+"""Work out which frame an image's name stands for, in formats that store no frame number."""
 
 import logging
 import re
@@ -31,7 +31,7 @@ def frames_of(places: Mapping[str, str], video: VideoInfo, *, warn: bool = True)
 
     Args:
         places: Each image's name, and the file and line that give it.
-        warn: Say so if nothing shows whether the names count from 0 or from 1.
+        warn: Warn if nothing shows whether the names count from 0 or from 1.
     """
     stems = {name: stem_of(name) for name in places}
     by_stem = {stem: index for index, stem in enumerate(video.image_names)}
@@ -85,7 +85,7 @@ def _by_number(
         first, count = 0, max(numbers.values()) + 1
         if warn and count != video.frame_count:
             logging.getLogger(__name__).warning(
-                "Roboflow numbers the frames that it took from a video in turn, as in %r, and they are taken "
+                "Roboflow numbers the frames that it took from a video 0, 1, 2, as in %r, and they are taken "
                 "for consecutive frames. If it took fewer, add --frame-step%s; if this is right, "
                 "--frame-step 1.",
                 *(stem, f" (about {video.frame_count / count:.3g})" if video.frame_count else ""),
@@ -96,8 +96,10 @@ def _by_number(
         first = 1
     else:
         first = int(bool(_CDNET_OR_MOT.fullmatch(stem)) or (lowest == 1 and not _CVAT.fullmatch(stem)))
-        if len(numbers) == max(numbers.values()):
-            first = 1  # An unbroken run from 1 is how FFmpeg numbers its images.
+        # An unbroken run from 1 is how FFmpeg numbers its images, unless it is CVAT's with frame 0 deleted.
+        last = max(numbers.values())
+        if len(numbers) == last and not (_CVAT.fullmatch(stem) and last + 1 == video.frame_count):
+            first = 1
         if warn:
             logging.getLogger(__name__).warning(
                 "%r is taken for frame %d of %s, counting from 0. If the images' names count from %d, add "

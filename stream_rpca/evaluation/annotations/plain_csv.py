@@ -9,6 +9,7 @@ from stream_rpca.evaluation.annotations import files
 from stream_rpca.evaluation.annotations.boxes import Corners, Draft, from_centre, from_corner
 from stream_rpca.evaluation.annotations.tables import DelimitedText, Row, refuse_sheet_error
 
+EXPORT_FILES = ("*/_annotations.csv",)
 COLUMNS = {
     "frame": ("frame", "frameindex", "framenumber", "frameid", "frameno"),
     "image": ("filename", "file", "image", "imagename"),
@@ -22,6 +23,9 @@ COLUMNS = {
     "height": ("height", "h", "bboxheight"),
     "label": ("label", "class", "classname", "category", "labelname"),
     "ignore": ("ignore", "difficult", "iscrowd"),
+    "track": ("track", "trackid", "trackerid", "objectid", "identity"),
+    "id": ("id",),
+    "rotation": ("rotation", "angle"),
 }
 """What each column may be called, in lower case and without spaces, punctuation or a unit in brackets."""
 
@@ -46,14 +50,22 @@ def _meanings(cells: list[str]) -> list[str | None]:
     return [known.get(name) for name in names]
 
 
-def is_header(cells: list[str]) -> bool:
+def _is_header(cells: list[str]) -> bool:
     """Return whether a row names enough of our columns to be meant as a header."""
     meanings = set(_meanings(cells))
-    return len(meanings - {None}) >= 3 and not any(cell.casefold() == "bb_left" for cell in cells)
+    return len(meanings - {None, "track", "id", "rotation"}) >= 3 and not any(
+        cell.casefold() == "bb_left" for cell in cells
+    )
 
 
-def read(tables: dict[Path, DelimitedText], draft: Draft) -> None:
-    """Read a table, or those of an export's subsets. Only all their names together show how they count."""
+def recognises(document: files.Document) -> bool:
+    rows = DelimitedText(*document, _is_header).rows
+    return bool(rows) and _is_header(rows[0].cells)
+
+
+def read(documents: list[files.Document], draft: Draft) -> None:
+    """Read one table, or one for each subset of an export. Frames are numbered from all their image names."""
+    tables = {path: DelimitedText(path, text, _is_header) for path, text in documents}
     parts = [(table, *_records(path, table, draft)) for path, table in tables.items()]
     named = {cells["image"]: at for *_, rows in parts for at, cells in rows if "frame" not in cells}
     images = draft.images(named) if named else {}
@@ -72,7 +84,18 @@ def read(tables: dict[Path, DelimitedText], draft: Draft) -> None:
             if "width" in layout:
                 corners = (from_centre if "xc" in layout else from_corner)(a, b, c, d)
             ignore = files.flag(cells.get("ignore"), "ignore", where)
-            draft.add(frame, corners, where, [cells.get("label")], ignore)
+            identity = cells.get("track", cells.get("id", ""))
+            identity = "" if identity.casefold() in _NO_VALUE else identity
+            draft.add(frame, corners, where, [cells.get("label")], ignore=ignore, identity=identity)
+    rotated = (
+        at for *_, rows in parts for at, cells in rows if re.search("[1-9]", cells.get("rotation", ""))
+    )
+    if first_rotated := next(rotated, None):
+        logging.getLogger(__name__).warning(
+            "%s: the rotation is not applied, as a table doesn't say its unit or its centre. If the boxes "
+            "are rotated, give the upright box around each.",
+            first_rotated,
+        )
     if not images and min(draft.listed, default=0) == 1 and draft.options.frame_offset is None:
         logging.getLogger(__name__).warning(
             "%s starts at frame 1, which is taken for the video's second. If it counts from 1, add "
@@ -85,7 +108,7 @@ def _records(
     path: Path, table: DelimitedText, draft: Draft
 ) -> tuple[tuple[str, ...], list[tuple[str, Cells]]]:
     """Return the four columns that give a box, and each row's place and cells."""
-    if not table.rows or not is_header(table.rows[0].cells):
+    if not table.rows or not _is_header(table.rows[0].cells):
         raise InputError(f"{path} has no header. Start it with frame,left,top,width,height.")
     header, *rows = table.rows
     meanings = _meanings(header.cells)
@@ -115,7 +138,7 @@ def _records(
                 f"{row.where}: {len(row.cells)} cells, but the header names {len(header.cells)}. "
                 "Quote any cell that holds a comma."
             )
-        for name in ("image", "label") if draft.options.classes else ("image",):
+        for name in ("image", "track", "id", *(["label"] if draft.options.classes else [])):
             refuse_sheet_error(cells.get(name, ""), row.where)
     return layout, [(row.where, cells) for row, cells in records]
 
@@ -139,5 +162,5 @@ def _check_units(cells: Cells, layout: tuple[str, ...], where: str, draft: Draft
             factors = f"{width / 100:g}x{height / 100:g}"
             raise InputError(
                 f"{where}: {name} is in {units[name]!r}, not in pixels. Convert it with --scale: "
-                f"{factors} for per cent, or {width}x{height} for shares of the frame."
+                f"{factors} for per cent, or {width}x{height} for fractions of the frame."
             )

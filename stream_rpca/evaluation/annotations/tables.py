@@ -14,7 +14,7 @@ from stream_rpca.evaluation.annotations import files
 
 MAX_TITLE_ROWS = 20
 MIN_NUMBERS = 3
-"""A row with this many numbers among its first five cells is data, and no title, even if it is damaged."""
+"""A row with this many numbers among its first five cells is data, not a title, even if it is damaged."""
 
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _NUMERIC = re.compile(r"[-+−]?[\d.,](?:[\d.,]|[' ](?=\d{3}))*(e[-+]?\d+)?", re.IGNORECASE)
@@ -35,13 +35,11 @@ def _is_data(cells: list[str]) -> bool:
 
 def refuse_sheet_error(cell: str, where: str) -> None:
     if cell.isupper() and _SHEET_ERROR.fullmatch(cell):
-        raise InputError(
-            f"{where}: {cell} is a spreadsheet's error, where a value belongs. Mend its formula."
-        )
+        raise InputError(f"{where}: {cell} is a spreadsheet's error, where a value belongs. Fix its formula.")
 
 
 def _is_comment(row: Row) -> bool:
-    """Tell a remark, or a row that was put aside, from a row whose first value was lost."""
+    """Return whether a row is a comment. A spreadsheet's error in the first cell also starts with #."""
     first = row.cells[0]
     if not first.startswith("#"):
         return False
@@ -83,7 +81,7 @@ class DelimitedText:
         return files.whole(self._plain(cell, what, where), what, where)
 
     def _decimal_mark(self, delimiter: str) -> str | None:
-        """Return the mark that the cells prove, or None if a comma could as well group thousands."""
+        """Return the decimal mark that the cells show, or None if a comma could as well group thousands."""
         unproven = False
         for row in self.rows:
             for cell in row.cells:
@@ -92,7 +90,7 @@ class DelimitedText:
                     if not _GROUPED[mark].fullmatch(cell):
                         return mark
                     unproven |= mark == ","
-        # Spreadsheets separate with semicolons where the comma is taken.
+        # Spreadsheets separate with semicolons where the comma marks decimals.
         return ("," if delimiter == ";" else None) if unproven else "."
 
     def _plain(self, cell: str, what: str, where: str) -> str:

@@ -1,13 +1,17 @@
-"""YOLO: a text file for each image, with boxes as shares of its sides."""
+"""YOLO: a text file for each image, with boxes as fractions of its sides."""
 
 import logging
+import re
+from pathlib import Path
 
 from stream_rpca.errors import InputError
+from stream_rpca.evaluation.annotations import files
 from stream_rpca.evaluation.annotations.boxes import Corners, Draft, around, from_centre
 from stream_rpca.evaluation.annotations.numbering import stem_of
 from stream_rpca.evaluation.annotations.tables import DelimitedText
 from stream_rpca.evaluation.annotations.yolo_layout import YoloExport
 
+EXPORT_FILES = ("data.yaml", "obj.data", "labels/*.txt", "labels/*/*.txt", "README.roboflow.txt")
 MAX_SHARE = 1.5
 """A box may reach a little past the frame. Larger values are pixels."""
 VISIBLE = 2
@@ -16,7 +20,26 @@ VISIBLE = 2
 log = logging.getLogger(__name__)
 
 
-def read(export: YoloExport, draft: Draft) -> None:
+def recognises(document: files.Document) -> bool:
+    """Return whether the first row is a class and four fractions, as in one image's labels."""
+    rows = DelimitedText(*document).rows
+    cells = rows[0].cells[1:5] if rows else ["0"]
+    return (
+        all(re.fullmatch(r"0?[.,]\d+|[01]([.,]0*)?", each) for each in cells) and not "".join(cells).isdigit()
+    )
+
+
+def read(documents: list[files.Document], draft: Draft) -> None:
+    """Read one image's labels. That needs ``--format``, since the whole folder is usually meant."""
+    [(path, _)] = documents
+    if draft.options.format is None:
+        raise InputError(f"{path} looks like one image's YOLO labels. Name the folder that holds them all.")
+    read_export(path, [path], draft, look_above=True)
+
+
+def read_export(location: Path, paths: list[Path], draft: Draft, *, look_above: bool) -> None:
+    """Read the files of an export. With ``look_above``, its description may be in a parent folder."""
+    export = YoloExport(location, paths, draft.options.encoding, look_above=look_above)
     draft.relative = True
     frames = draft.images(_annotated_images(export, draft))
     rows = []
@@ -30,12 +53,17 @@ def read(export: YoloExport, draft: Draft) -> None:
             values = [table.number(cell, "a coordinate", where) for cell in cells[1:]]
             rows.append((frames[str(path)], table.whole(cells[0], "the class", where), values, where))
     keypoints = export.keypoint_values or _keypoint_values([values for _, _, values, _ in rows], export)
-    for frame, kind, values, where in rows:
-        draft.add(frame, _corners(values, keypoints, where), where, [export.classes.get(kind), kind])
+    # A value after the shape is a track's id if all such values are whole, and otherwise a confidence.
+    extras = [values[-1] if (len(values) - keypoints) % 2 else None for _, _, values, _ in rows]
+    tracked = all(extra is None or extra.is_integer() for extra in extras)
+    for (frame, kind, values, where), extra in zip(rows, extras, strict=True):
+        identity = int(extra) if tracked and extra is not None else None
+        corners = _corners(values, keypoints, where)
+        draft.add(frame, corners, where, [export.classes.get(kind), kind], identity=identity)
 
 
 def _annotated_images(export: YoloExport, draft: Draft) -> dict[str, str]:
-    """Return each image's name and place. One with no objects may have no label file."""
+    """Return each image's name, and the file that mentions it. One with no objects may have no label file."""
     if not export.labels and not export.described:
         raise InputError(
             f"{export.path} holds no YOLO label files. Name the folder that holds them, or the whole export."

@@ -19,7 +19,7 @@ _ROW = re.compile(r"\d+(\s+[\d.e-]+){4,}")
 
 
 def label_files(paths: list[Path]) -> list[Path]:
-    """Return the files that are named as one image's labels are."""
+    """Return the text files with a number in their names, which may each hold one image's labels."""
     return [path for path in paths if path.suffix.lower() == ".txt" and number_in(path.stem) is not None]
 
 
@@ -110,7 +110,7 @@ class YoloExport:
             self.labels[path] = text
 
     def _read_above(self, above: list[Path], encoding: str | None) -> None:
-        """Take from the whole export the images whose labels would be in the folder that was named."""
+        """Add those of the whole export's images whose labels belong in the folder that was named."""
         labels = _labels_folder(self.path)
         assert labels is not None
         inner = self.path.absolute().relative_to(labels)
