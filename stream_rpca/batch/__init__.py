@@ -1,1 +1,1 @@
-"""Work through many inputs, on this machine or on a Dask cluster, and carry on where a run left off."""
+"""Work through many inputs, on this machine or on a Dask cluster, and resume a batch that was stopped."""

@@ -1,81 +1,39 @@
 """Find the inputs in folders and globs, and the annotations that belong to each."""
 
 import functools
-import glob
 import logging
 import os
-import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from stream_rpca.errors import InputError, StreamRPCAError
-from stream_rpca.evaluation.annotations import SUBSETS, files
+from stream_rpca.evaluation.annotations import FILE_SUFFIXES, SUBSETS, files, has_boxes_inside, is_export
 from stream_rpca.evaluation.annotations.mot import sequence_info
-from stream_rpca.evaluation.annotations.yolo_layout import label_files
+from stream_rpca.evaluation.annotations.yolo_layout import labels_of_images
 from stream_rpca.settings import Settings
 from stream_rpca.sources.images import numbered_images
+from stream_rpca.sources.listing import glob_paths, has_video_name
 
 BATCH_MARK = ".stream-rpca-batch"
 """A file that marks a batch's output folder."""
 
-VIDEO_SUFFIXES = (
-    *(
-        ".mp4",
-        ".m4v",
-        ".mov",
-        ".mkv",
-        ".webm",
-        ".avi",
-        ".wmv",
-        ".asf",
-        ".flv",
-        ".3gp",
-        ".mpg",
-        ".mpeg",
-        ".ogv",
-    ),
-    *(
-        ".ts",
-        ".mts",
-        ".m2ts",
-        ".mxf",
-        ".dav",
-        ".h264",
-        ".264",
-        ".h265",
-        ".265",
-        ".hevc",
-        ".mjpeg",
-        ".mjpg",
-        ".y4m",
-    ),
-)
 TRUTH_WORDS = ("groundtruth", "masks", "gt", "annotations", "boxes", "labels")
 """What annotations are called, alone or after their video's name. The earlier is preferred."""
 MIN_IMAGES = 3
-"""Fewer numbered images in a folder are taken for photos, not for a video."""
+"""Fewer numbered images in a folder are taken for stills, not for a video."""
 
 _PLAIN_NAMES = ("input", "video", "images", "frames")
-_BOX_SUFFIXES = (".xml", ".xml_", ".json", ".txt", ".csv", ".tsv", ".zip")
-_EXPORT_FILES = (
-    *("annotations.xml", "gt/gt.txt", "Annotations/*.xml", "annotations/instances_*.json"),
-    *("data.yaml", "obj.data", "labels/*.txt", "labels/*/*.txt", "*/_annotations.c*", "README.roboflow.txt"),
-)
-"""Any of these marks a folder or a zip as a labelling tool's export."""
-_EXPORT_WORDS = (
-    *(b"<annotation", b"<dataset", b'"images"', b'"categories"', b'"bbox"'),
-    *(b'"completed_by"', b'"annotation_id"', b'"framesCount"', b'"rectanglelabels"'),
-)
+"""Names that say nothing of an input. If it is alone in its folder, it is named after the folder."""
 
 
 @dataclass(frozen=True)
 class Found:
-    """An input. ``home`` is what it is named after: its sequence's folder, or else itself."""
+    """An input. ``named_after`` is its sequence's folder, or else the input itself."""
 
     input: Path
-    home: Path
+    named_after: Path
     annotations: Path | None = None
     category: str = ""
     fps: Fraction | None = None
@@ -84,7 +42,7 @@ class Found:
 def discover(target: Path, *, search: bool = True) -> list[Found]:
     """Return the inputs of a file, a folder or a glob.
 
-    One that has none is returned itself, to fail in its turn without stopping the others.
+    A target with no inputs is returned as one, so that its job fails without stopping the others.
 
     Args:
         search: Look for a video's annotations beside it.
@@ -94,11 +52,7 @@ def discover(target: Path, *, search: bool = True) -> list[Found]:
         return [Found(target, target)]
     paths = [target]
     if not os.path.lexists(target):
-        # A folder that exists is meant as it is spelt, even with brackets in its name.
-        root = next(parent for parent in target.parents if os.path.lexists(parent))
-        pattern = str(target.relative_to(root))
-        matches = (root / name for name in glob.glob(pattern, root_dir=root, recursive=True))  # noqa: PTH207
-        paths = sorted(path for path in matches if _is_video(path) or _may_hold_inputs(path))
+        paths = [path for path in glob_paths(target) if _is_video(path) or _may_hold_inputs(path)]
     finder = _Finder()
     found = {each.input: each for path in paths for each in finder.at(path)}
     return without_truth(list(found.values())) or [Found(target, target)]
@@ -128,7 +82,7 @@ def sequence(folder: Path) -> Found | None:
 
 
 class _Listing:
-    """A folder's content, looked at once however many videos it holds."""
+    """A folder's content, listed once however many videos it holds."""
 
     def __init__(self, folder: Path) -> None:
         self.children = _children(folder) if folder.is_dir() else []
@@ -136,12 +90,12 @@ class _Listing:
         self.inputs = [each for each in self.inputs if not _is_truth(each) and not _is_output(each)]
         self._named: dict[str, list[Path]] = {}
         for child in self.children:
-            if child.suffix.lower() in _BOX_SUFFIXES or child.is_dir() or _is_video(child):
+            if child.suffix.lower() in FILE_SUFFIXES or child.is_dir() or _is_video(child):
                 self._named.setdefault(_stem(child), []).append(child)
 
     @functools.cached_property
     def exports(self) -> list[Path]:
-        return [each for each in self.inputs if _is_export(each)]
+        return [each for each in self.inputs if _is_unpacked_export(each)]
 
     def called(self, names: Iterable[str]) -> list[Path]:
         return [path for name in dict.fromkeys(names) for path in self._named.get(name, ())]
@@ -156,7 +110,7 @@ class _Finder:
         if not path.is_dir():
             yield self._paired(path)
         elif path.resolve() not in self._visited:
-            self._visited.add(path.resolve())  # Links can lead in a circle.
+            self._visited.add(path.resolve())  # Links may loop.
             children = self._listing(path).children
             inner = [child for child in children if _is_video(child) or _may_hold_inputs(child)]
             if found := sequence(path):
@@ -172,11 +126,11 @@ class _Finder:
         if (found := sequence(path.parent)) and found.input == path:
             return found
         stem, here = _stem(path), self._listing(path.parent)
-        # The same name on another video is another input, and so it is on a folder of its frames.
+        # Another video or a folder of frames with the same name is another input, not annotations.
         candidates = [
             each
             for each in here.called([stem, path.name.lower()])
-            if each.suffix.lower() in _BOX_SUFFIXES or (each in here.exports and not sequence(each))
+            if each.suffix.lower() in FILE_SUFFIXES or (each in here.exports and not sequence(each))
         ]
         suffixed = [f"{stem}{mark}{word}" for word in TRUTH_WORDS for mark in "-_."]
         candidates += here.called(suffixed)
@@ -186,17 +140,18 @@ class _Finder:
                 for inner in ([folder / word], self._listing(folder / word).called(SUBSETS)):
                     named = (each for one in inner for each in self._listing(one).called([stem, *suffixed]))
                     candidates = candidates or list(named)
-        candidates = [each for each in candidates if each != path] or _yolo_labels(path)
+        candidates = [each for each in candidates if each != path] or labels_of_images(path)
         # An export with images is an input too, unless its name ties it to this one.
         exports = [each for each in here.exports if each != path and _may_annotate(each, stem)]
         alone = [each for each in here.inputs if each not in exports] == [path]
-        if alone:  # Then the annotations needn't bear its name.
+        if alone:  # The only input in its folder: the annotations may have any name.
             candidates = (
-                candidates or here.called(TRUTH_WORDS) or [*exports, *filter(_looks_annotated, here.children)]
+                candidates
+                or here.called(TRUTH_WORDS)
+                or [*exports, *filter(is_export, filter(Path.is_file, here.children))]
             )
-        if not candidates and path.is_dir():
-            inside = self._listing(path).children
-            candidates = [path] if label_files(inside) or any(map(_looks_annotated, inside)) else []
+        if not candidates and path.is_dir() and has_boxes_inside(path):
+            candidates = [path]
         if len(candidates) > 1:
             logging.getLogger(__name__).warning(
                 "%s is scored against %s, not %s. A manifest can choose.",
@@ -213,48 +168,23 @@ def _stem(path: Path) -> str:
     return (path.name if path.is_dir() else path.stem).lower()
 
 
-def _yolo_labels(images: Path) -> list[Path]:
-    """Return labels/train for images/train, at any depth."""
-    top = next((folder for folder in images.parents if folder.name == "images"), None)
-    labels = top and top.with_name("labels") / images.relative_to(top)
-    return [labels] if labels and os.access(labels, os.R_OK) else []
-
-
-def _looks_annotated(path: Path) -> bool:
-    """Tell an export from the other XML, JSON and zips that cameras and people leave beside videos."""
-    suffix = path.suffix.lower()
-    if suffix not in (".xml", ".xml_", ".json", ".zip") or not os.access(path, os.R_OK) or not path.is_file():
-        return False
-    if suffix != ".zip":
-        head = files.head_of(path).replace(b"\0", b"")
-        return any(word in head for word in _EXPORT_WORDS)
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return any(
-                PurePosixPath(name).match(mark) for name in archive.namelist() for mark in _EXPORT_FILES
-            )
-    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
-        return False
-
-
-def _is_export(folder: Path) -> bool:
+def _is_unpacked_export(folder: Path) -> bool:
     """Return whether this is an unpacked export, perhaps inside the folder that its zip had."""
     children = _children(folder) if os.access(folder, os.X_OK) and folder.is_dir() else []
     if not children or any(map(_is_video, children)):
         return False
-    if any(any(folder.glob(mark)) for mark in _EXPORT_FILES):
-        return True
-    return len(children) == 1 and _is_export(children[0])
+    return is_export(folder) or (len(children) == 1 and _is_unpacked_export(children[0]))
 
 
 def _may_annotate(export: Path, stem: str) -> bool:
+    """Return whether an export is named after this input, or has no footage of its own to annotate."""
     named = export.name.lower().startswith(tuple(stem + mark for mark in "-_. "))
     return not sequence(export) and (named or not _holds_footage(export))
 
 
 def _holds_footage(folder: Path) -> bool:
     names = (name for _, _, names in os.walk(folder) for name in names)
-    return any(files.is_image(name) or name.lower().endswith(VIDEO_SUFFIXES) for name in names)
+    return any(files.is_image(name) or has_video_name(Path(name)) for name in names)
 
 
 def _children(folder: Path) -> list[Path]:
@@ -268,7 +198,7 @@ def _children(folder: Path) -> list[Path]:
 
 
 def _is_video(path: Path) -> bool:
-    return path.suffix.lower() in VIDEO_SUFFIXES and not path.is_dir()
+    return has_video_name(path) and not path.is_dir()
 
 
 def _may_hold_inputs(path: Path) -> bool:
@@ -279,11 +209,11 @@ def _is_images(folder: Path) -> bool:
     try:
         return len(numbered_images(folder)) >= MIN_IMAGES
     except InputError:
-        return True  # Such as two series in one folder. That input fails in its turn, saying why.
+        return True  # Such as two series in one folder. That input's job then fails, saying why.
 
 
 def _is_truth(path: Path) -> bool:
-    """Return whether this is called as annotations are, and isn't just a folder of videos with that name."""
+    """Return whether this has a name in ``TRUTH_WORDS``, and isn't just a folder of videos named so."""
     last_word = path.stem.lower().replace("-", "_").replace(".", "_").rpartition("_")[2]
     if last_word not in TRUTH_WORDS:
         return False

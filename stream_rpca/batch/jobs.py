@@ -1,4 +1,4 @@
-"""A job is one method on one input. It runs anywhere, and leaves a record that lets a later run skip it."""
+"""A job is one method on one input. It can run in any process, and records that it finished."""
 
 import dataclasses
 import hashlib
@@ -37,13 +37,13 @@ class Job:
 
     @property
     def folder(self) -> Path:
-        # The digest keeps apart inputs whose names differ only in what is dropped here, or only by run.
+        # The digest separates inputs whose shortened names are equal, also across runs into one folder.
         readable = re.sub(r"[^\w-]+", "-", self.task.name)[-50:].strip("-")
         folder = self.output / f"{readable}-{_digest([self.task.name, self.task.input])[:8]}"
         return folder / self.method if self.method else folder
 
     def finished(self) -> dict[str, Any] | None:
-        """Return an earlier run's entry, if it ran to the end on the same things and its files are there."""
+        """Return an earlier run's entry, if it finished with the same fingerprint and its files are intact."""
         try:
             record = json.loads((self.folder / RECORD_NAME).read_bytes())
             intact = all(
@@ -55,6 +55,7 @@ class Job:
 
 
 def jobs_of(task: Task, output: Path) -> list[Job]:
+    """Return a task's jobs, with a fingerprint of the version, the settings and every file that is read."""
     settings = task.settings
     paths = [task.input, *(files_read(task.annotations) if task.annotations else ())]
     paths += [
@@ -62,15 +63,15 @@ def jobs_of(task: Task, output: Path) -> list[Job]:
     ]
     values = settings.only(CommonSettings).as_table() | dataclasses.asdict(task.options)
     values = {name: value for name, value in values.items() if name not in _WITHOUT_EFFECT}
-    stamps = [stamp for path in paths for stamp in _stamps(path)]
-    fingerprint = _digest([executors.version(), task.category, values, stamps])
+    states = [state for path in paths for state in _file_states(path)]
+    fingerprint = _digest([executors.version(), task.category, values, states])
     return [
         Job(task, method, output, fingerprint)
         for method in (task.options.method if task.annotations else [None])
     ]
 
 
-def _stamps(path: Path) -> Iterator[list[Any]]:
+def _file_states(path: Path) -> Iterator[list[Any]]:
     """Yield each file's name, size and time. Reading whole videos to hash them would take too long."""
     inside = (Path(folder, name) for folder, _, names in os.walk(path) for name in names)
     for file in sorted(inside) or [path]:
@@ -104,7 +105,7 @@ def run_job(job: Job, threads: int) -> dict[str, Any]:
             entry["folder"] = job.folder.name
     entry["warnings"] = warnings
     files = {path.name: path.stat().st_size for path in job.folder.iterdir() if path.is_file()}
-    files.pop(RECORD_NAME, None)  # A worker that was given up for dead may have finished too.
+    files.pop(RECORD_NAME, None)  # A worker that was presumed dead may have finished this job too.
     record = {
         "format_version": FORMAT_VERSION,
         "fingerprint": job.fingerprint,

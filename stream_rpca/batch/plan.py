@@ -14,7 +14,9 @@ from stream_rpca.evaluation.options import ScoringOptions
 from stream_rpca.evaluation.task import Task
 from stream_rpca.settings import Settings
 from stream_rpca.settings.config import read_toml, values_from_table, with_absolute_paths
+from stream_rpca.settings.scope import Use
 from stream_rpca.settings.spec import parse_value
+from stream_rpca.util.warning_log import each_once
 
 Values = dict[str, Any]
 """Settings, options and the keys below, by name."""
@@ -38,17 +40,19 @@ def plan(targets: Sequence[str], defaults: Values, flags: Values) -> list[Task]:
     listed += [(found, {}) for found in without_truth(list(plain.values()))]
     if not any(os.access(found.input, os.F_OK) for found, _ in listed):
         raise InputError(f"{listed[0][0].input} does not exist, or matches no video. Check the path.")
-    return [
-        _task(found, name, _merged({"fps": found.fps}, defaults, values, flags))
-        for (found, values), name in zip(listed, _names(listed), strict=True)
-    ]
+    with each_once("stream_rpca.settings.spec"):
+        return [
+            _task(found, name, _merged({"fps": found.fps}, defaults, values, flags))
+            for (found, values), name in zip(listed, _names(listed), strict=True)
+        ]
 
 
 def _merged(*layers: Values) -> Values:
+    """Return the values of all layers. A later layer overrides an earlier one."""
     merged: Values = {}
     for layer in layers:
         if {"background", "background_name"} <= layer.keys():
-            raise SettingError("--background and --background-name both name the photo. Give one.")
+            raise SettingError("--background and --background-name both name the background image. Give one.")
         if {"background", "background_name"} & layer.keys():
             merged = {key: value for key, value in merged.items() if not key.startswith("background")}
         merged |= layer
@@ -62,24 +66,23 @@ def _task(found: Found, name: str, values: Values) -> Task:
     settings = Settings(
         **{key: value for key, value in values.items() if key not in (*_OPTIONS, *_TEXT_KEYS)}
     )
-    settings.refuse_search("the inputs of a batch")
     return Task(
         input=found.input,
         name=name,
         category=values.get("category", found.category),
         annotations=found.annotations,
-        settings=with_absolute_paths(settings),
+        settings=with_absolute_paths(settings.applied_to(Use.BATCH)),
         options=options,
     )
 
 
 def _names(listed: list[tuple[Found, Values]]) -> list[str]:
-    """Name each input by as much of its path as tells it from the others."""
-    homes = {found.home for found, _ in listed}
-    tails = Counter(home.parts[-depth:] for home in homes for depth in range(1, len(home.parts) + 1))
+    """Name each input by as much of its path as makes the name unique."""
+    paths = {found.named_after for found, _ in listed}
+    tails = Counter(path.parts[-depth:] for path in paths for depth in range(1, len(path.parts) + 1))
     names: dict[str, None] = {}
     for found, values in listed:
-        parts = found.home.parts
+        parts = found.named_after.parts
         tail = next(parts[-depth:] for depth in range(1, len(parts) + 1) if tails[parts[-depth:]] == 1)
         name = wanted = values.get("name") or Path(*tail).as_posix()
         count = 1

@@ -1,4 +1,4 @@
-"""Run a batch: skip what is finished, hand out the rest, and gather the results."""
+"""Run a batch: skip the finished jobs, run the rest, and gather the results."""
 
 import logging
 import os
@@ -23,7 +23,7 @@ def run_batch(
     *,
     processes: int | None,
     scheduler: str | None,
-    say: Callable[[str], None],
+    on_message: Callable[[str], None],
     command: str = "",
 ) -> Outcome:
     """Do every task and write the results. A task that fails is listed in them.
@@ -31,7 +31,7 @@ def run_batch(
     Args:
         processes: Jobs at a time on this machine. One for each core if None.
         scheduler: A Dask scheduler's address, to run the jobs there instead.
-        say: Gets a line of progress for each job.
+        on_message: Gets a line of progress for each job.
         command: What was typed, for the report.
     """
     output = output.absolute()
@@ -42,7 +42,7 @@ def run_batch(
     jobs = [job for task in tasks for job in jobs_of(task, output)]
     entries = {job: entry for job in jobs if not job.task.settings.overwrite and (entry := job.finished())}
     pending = [job for job in jobs if job not in entries]
-    say(
+    on_message(
         f"{len(tasks)} input{'s' * (len(tasks) > 1)}: {len(pending)} to run, {len(entries)} finished earlier."
     )
 
@@ -55,7 +55,7 @@ def run_batch(
                 warned.add((name, warning))
                 logging.getLogger(__name__).warning("%s: %s", name, warning)
         state = "failed" if "error" in entry else "done"
-        say(f"[{done}/{len(pending)}] {name}{f' ({job.method})' if job.method else ''} {state}")
+        on_message(f"[{done}/{len(pending)}] {name}{f' ({job.method})' if job.method else ''} {state}")
 
     outcome = Outcome(command=command)
     for job in jobs:

@@ -7,6 +7,7 @@ from stream_rpca.cli import INTERRUPTED
 from stream_rpca.cli.options import Parser, given_settings
 from stream_rpca.cli.scoring import add_flags, announce_compiling, command_line, conclude, given_options
 from stream_rpca.settings.config import read_toml, values_from_table
+from stream_rpca.settings.scope import Use
 from stream_rpca.settings.search import MAX_JOBS
 
 _DESCRIPTION = """\
@@ -28,14 +29,14 @@ def build_parser() -> Parser:
     parser.add_argument(
         "--background-name",
         metavar="NAME",
-        help="Each input's photo has this name in its folder, such as empty.png or {stem}.jpg.",
+        help="Each input's background image has this name in its folder, such as empty.png or {stem}.jpg.",
     )
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
         "-j", "--jobs", metavar="N", type=int, help="Jobs at a time. Default: one for each core."
     )
     where.add_argument("--scheduler", metavar="tcp://HOST:PORT", help="Run the jobs on this Dask cluster.")
-    add_flags(parser)
+    add_flags(parser, Use.BATCH)
     return parser
 
 
@@ -66,10 +67,10 @@ def main(arguments: list[str]) -> int:
             namespace.output,
             processes=namespace.jobs,
             scheduler=namespace.scheduler,
-            say=say,
+            on_message=say,
             command=command_line("batch", arguments),
         )
     except KeyboardInterrupt:
-        say("Stopped. Run it again to carry on.")
+        say("Stopped. Run it again to resume.")
         return INTERRUPTED
     return conclude(outcome, namespace.output, quiet=namespace.quiet)

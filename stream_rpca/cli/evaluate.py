@@ -11,6 +11,7 @@ from stream_rpca.cli.scoring import add_flags, announce_compiling, command_line,
 from stream_rpca.errors import InputError
 from stream_rpca.evaluation.options import ScoringOptions
 from stream_rpca.evaluation.task import GIVEN_MASKS, Task
+from stream_rpca.settings.scope import Use
 
 _DESCRIPTION = """\
 Score methods, or any tool's masks, against a video's annotations, and write a report.
@@ -19,8 +20,6 @@ examples:
   stream-rpca evaluate hall.mp4 --annotations hall-boxes.txt
   stream-rpca evaluate hall.mp4 --annotations cvat.zip --classes person --method pcps,mog2,knn
   stream-rpca evaluate highway/input --annotations highway/groundtruth --masks results/ --min-score 0.9"""
-
-_ONLY_FOR_RUNS = ("write", "padding")
 
 
 def build_parser() -> Parser:
@@ -34,7 +33,7 @@ def build_parser() -> Parser:
         "--masks", metavar="PATH", help="Score this video or folder of masks, alone or beside --method."
     )
     parser.add_argument("-o", "--output", metavar="DIR", help="The results' folder. Default: <stem>-rpca.")
-    add_flags(parser, skip=_ONLY_FOR_RUNS)
+    add_flags(parser, Use.EVALUATE)
     return parser
 
 
@@ -77,7 +76,10 @@ def main(arguments: list[str]) -> int:
 
 
 def _task(namespace: argparse.Namespace) -> Task:
-    settings, options = settings_from(namespace), ScoringOptions(**given_options(namespace))
+    settings, options = (
+        settings_from(namespace).applied_to(Use.EVALUATE),
+        ScoringOptions(**given_options(namespace)),
+    )
     if "" in (namespace.input, namespace.annotations, namespace.masks):
         raise InputError("INPUT, --annotations or --masks is empty. Give a path.")
     if "://" in namespace.input:

@@ -1,4 +1,4 @@
-"""What ``evaluate`` and ``batch`` share: their flags, and how they end."""
+"""What ``evaluate`` and ``batch`` share: their flags, their printed results and their exit status."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from stream_rpca.cli.options import add_settings, shown_default
 from stream_rpca.evaluation.options import MODELS, ScoringOptions
-from stream_rpca.settings import LiveSettings
+from stream_rpca.settings.scope import Use
 from stream_rpca.settings.spec import flag
 
 if TYPE_CHECKING:
@@ -23,8 +23,8 @@ BELOW_MIN_SCORE = 3
 """The exit status. 1 is for errors, and 2 for mistakes on the command line."""
 
 
-def add_flags(parser: argparse.ArgumentParser, *, skip: tuple[str, ...] = ()) -> None:
-    """Add the options of scoring, and the settings that apply to files."""
+def add_flags(parser: argparse.ArgumentParser, use: Use) -> None:
+    """Add the options of scoring, and the settings that apply to this command."""
     parser.add_argument("-q", "--quiet", action="store_true", help="Print only warnings and errors.")
     sections: dict[str, Any] = {}
     for field in dataclasses.fields(ScoringOptions):
@@ -34,7 +34,7 @@ def add_flags(parser: argparse.ArgumentParser, *, skip: tuple[str, ...] = ()) ->
         kind = {"action": "store_true"} if field.default is False else {"metavar": spec.metavar}
         text = spec.help + (f" Default: {default}." if default else "")
         sections[spec.group].add_argument(flag(field.name), default=argparse.SUPPRESS, help=text, **kind)
-    add_settings(parser, skip=(*skip, *(field.name for field in dataclasses.fields(LiveSettings))))
+    add_settings(parser, use, keep=["clip_mode"])
 
 
 def given_options(namespace: argparse.Namespace) -> dict[str, Any]:
@@ -47,7 +47,7 @@ def command_line(command: str, arguments: list[str]) -> str:
 
 
 def announce_compiling(methods: Iterable[str]) -> None:
-    """Explain the wait before a first run's progress starts."""
+    """Compile the kernels if the methods need them, and say so, since a first run waits for it."""
     from stream_rpca.evaluation.methods import warm_up
     from stream_rpca.util import kernels
 

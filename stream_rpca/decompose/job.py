@@ -80,7 +80,7 @@ def decompose(
 
 
 def _features(request: Request, matrix: np.ndarray) -> tuple[np.ndarray | None, np.ndarray | None]:
-    """X and Y from their files. Where one has no file, it is learnt if that was asked for."""
+    """Return X and Y from their files. With ``--features``, one that has no file is learnt."""
     x = _read_features(request.column_features, matrix.shape[0], "row")
     y = _read_features(request.row_features, matrix.shape[1], "column")
     if request.features is None or not matrix.any():

@@ -81,7 +81,7 @@ def read_matrix(path: Path, *, column_allowed: bool = False) -> np.ndarray:
 
 
 def list_images(folder: Path, exclude: Sequence[str] = ()) -> list[Path]:
-    """The folder's images by name, with 2.png before 10.png."""
+    """Return the folder's images by name, with 2.png before 10.png."""
 
     def natural(path: Path) -> tuple[list[str | int], str]:
         parts = re.split(r"([0-9]+)", path.name)
@@ -127,7 +127,7 @@ def stack_images(files: Sequence[Path], *, like: Samples | None = None) -> Sampl
 
 
 def read_image(path: Path) -> np.ndarray:
-    """An upright image: height x width if it is grey (8 or 16 bits), else height x width x 3 RGB (8 bits)."""
+    """Return an upright image: height x width if grey (8 or 16 bits), else height x width x 3 RGB."""
     try:
         with warnings.catch_warnings(action="ignore"), Image.open(path, formats=IMAGE_FORMATS) as file:
             image = ImageOps.exif_transpose(file)

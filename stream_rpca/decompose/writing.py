@@ -20,7 +20,7 @@ SUMMARY = "decomposition.json"
 
 
 def check_folder(folder: Path, inputs: Iterable[Path], *, overwrite: bool) -> None:
-    """Refuse, before the work is done, a folder where writing would lose something."""
+    """Refuse, before the work is done, a folder where writing would replace an input or other files."""
     with writing(folder):
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
@@ -62,13 +62,13 @@ def write_parts(folder: Path, samples: Samples, result: Decomposition, summary: 
 
 
 def _image_names(samples: Samples) -> list[str]:
-    """Each image's name as a PNG. If a.jpg and a.png would share one, all keep their own suffix too."""
+    """Return each image's name as a PNG. If a.jpg and a.png would share one, all keep their suffix too."""
     distinct = len({file.stem.casefold() for file in samples.files}) == len(samples.files)
     return [f"{file.stem if distinct else file.name}.png" for file in samples.files]
 
 
 def _earlier_images(folder: Path) -> list[str]:
-    """The images of the result that is being replaced. Any others there are the user's."""
+    """Return the images of the result that is being replaced. Any others there are the user's."""
     try:
         return [str(name) for name in json.loads((folder / SUMMARY).read_bytes())["images"]]
     except (OSError, ValueError, KeyError, TypeError):

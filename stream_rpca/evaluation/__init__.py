@@ -1,1 +1,1 @@
-"""Score masks against annotations: readers, scores, peers and the report."""
+"""Score masks against annotations: readers, scores, baselines and the report."""

@@ -1,4 +1,4 @@
-"""Notice annotations that lie on the wrong frames or at the wrong size, and find what would fit.
+"""Detect annotations that lie on the wrong frames or at the wrong size, and find the flags that fit them.
 
 The measure of fit is the mean IoU of a sample of true boxes, each with its frame's best detection.
 Nothing here changes a score.
@@ -14,20 +14,21 @@ from stream_rpca.evaluation.truth import Truth, VideoInfo
 
 MAX_FRAMES = 20_000
 """The search covers this many frames from the start of the run, which bounds its time and memory."""
-DETECTIONS_A_FRAME = 12
-"""The largest."""
+MAX_DETECTIONS = 12
+"""Only this many of a frame's largest detections are compared."""
 SAMPLES = 100
 MIN_SAMPLES = 8
 MIN_SHARE_IN_RANGE = 0.2
 """A fit that moves most boxes past the frames that were read rests on too few of them."""
 GOOD_FIT = 0.65
-"""No search above this."""
+"""Annotations that fit this well are taken to be right."""
 NO_FIT = 0.1
 MIN_FIT = 0.4
 MIN_GAIN = 0.2
-"""Among so many trials, some beat the right one by chance, though not by this much."""
+"""A suggestion must fit this much better, since among so many trials some gain a little by chance."""
 MAX_SHARE_WORSE = 0.1
 SIMPLER_WINS_BY = 0.02
+"""Trials run from the simplest, and a later one must fit this much better to be preferred."""
 
 _RATES = (24, 25, 30, 50, 60)
 _STEPS = (*range(1, 31), 50, 60, *sorted({a / b for a in _RATES for b in _RATES if a % b}), 1 / 3, 1 / 4)
@@ -46,12 +47,12 @@ class _Trial(NamedTuple):
 
 
 class AlignmentCheck:
-    """Collects a run's detections and true boxes."""
+    """Collects a run's detections and true boxes, and then searches for a better alignment."""
 
     def __init__(self, truth: Truth, video: VideoInfo, options: ScoringOptions) -> None:
         self._truth, self._video, self._options = truth, video, options
         self._first: int | None = None
-        self._detected = np.zeros((MAX_FRAMES, DETECTIONS_A_FRAME, 4), np.float32)
+        self._detected = np.zeros((MAX_FRAMES, MAX_DETECTIONS, 4), np.float32)
         self._frames = 0
         self._true: list[tuple[int, np.ndarray]] = []
 
@@ -59,7 +60,7 @@ class AlignmentCheck:
         """Add any frame, annotated or not, since the annotations may belong to it."""
         self._first = index if self._first is None else self._first
         if (row := index - self._first) < MAX_FRAMES:
-            self._frames, largest = row + 1, detected[:DETECTIONS_A_FRAME]
+            self._frames, largest = row + 1, detected[:MAX_DETECTIONS]
             self._detected[row, : len(largest)] = largest
             if true is not None and len(true):
                 self._true.append((row, true))
@@ -132,9 +133,9 @@ class AlignmentCheck:
 
 
 def _is_convincing(table: np.ndarray, rows: np.ndarray, new_rows: np.ndarray) -> bool:
-    """Tell the right frames from those in which the method happens to see someone who stands still.
+    """Return whether moving the boxes to ``new_rows`` is a real fit, and not due to a stationary object.
 
-    The right ones fit only in their own order, and hardly any box fits them worse than where it was.
+    A real fit is lost when the frames are shuffled, and makes hardly any box fit worse than before.
 
     Args:
         table: Each sampled box's overlap with the detections of each frame.

@@ -1,4 +1,4 @@
-"""The shapes of the report's charts. Across is time, and both axes run from 0 to 100."""
+"""SVG paths for the report's charts. The x axis is time, and both axes run from 0 to 100."""
 
 import itertools
 import math
@@ -20,10 +20,10 @@ class TimeAxis:
         return round(100 * (time - self.start) / (self.end - self.start or 1), 2)
 
     def ticks(self) -> list[tuple[float, str]]:
-        span = self.end - self.start or 1
+        length = self.end - self.start or 1
         steps = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600)
-        hours = 3600 * math.ceil(span / 3600 / MAX_TICKS)
-        step = next((step for step in steps if span / step < MAX_TICKS), hours)
+        hours = 3600 * math.ceil(length / 3600 / MAX_TICKS)
+        step = next((step for step in steps if length / step < MAX_TICKS), hours)
         times = [
             step * count for count in range(math.ceil(self.start / step), math.floor(self.end / step) + 1)
         ]
@@ -40,9 +40,9 @@ class TimeAxis:
                 area += f"M{places[0][0]},100 {path}V100z"
         return {"line": line, "area": area}
 
-    def marks(self, spans: Sequence[Sequence[float]]) -> str:
-        """Return an SVG path with a bar for each span of time."""
-        places = ((self.place(start), self.place(end)) for start, end in spans)
+    def marks(self, intervals: Sequence[Sequence[float]]) -> str:
+        """Return an SVG path with a bar for each interval."""
+        places = ((self.place(start), self.place(end)) for start, end in intervals)
         return "".join(f"M{a},0h{max(b - a, MIN_MARK_WIDTH):.2f}V100H{a}z" for a, b in places)
 
 

@@ -19,15 +19,16 @@ from stream_rpca.evaluation.alignment import AlignmentCheck
 from stream_rpca.evaluation.annotations import read_annotations
 from stream_rpca.evaluation.detection import detect
 from stream_rpca.evaluation.events import EventScorer
+from stream_rpca.evaluation.identities import IdentityScorer
 from stream_rpca.evaluation.methods import Predictions, read_masks, run_method, warm_up
 from stream_rpca.evaluation.options import MODELS
 from stream_rpca.evaluation.pictures import WorstFrames, write_overlay
+from stream_rpca.evaluation.series import ScoreSeries
 from stream_rpca.evaluation.stopwatch import Stopwatch
 from stream_rpca.evaluation.task import GIVEN_MASKS, Task
-from stream_rpca.evaluation.timeline import Timeline
-from stream_rpca.evaluation.truth import VideoInfo
+from stream_rpca.evaluation.truth import Boxes, VideoInfo
 from stream_rpca.settings import CommonSettings, EventSettings
-from stream_rpca.sources import open_source
+from stream_rpca.sources import Source, open_recording
 from stream_rpca.sources.images import numbered_images
 from stream_rpca.util.files import make_folder, replace_file, replacing
 
@@ -36,8 +37,18 @@ DETAILS_NAME = "details.json"
 OVERLAYS_NAME = "overlays.bin"
 RANGE_KEYS = ("first_frame", "last_frame", "start_time", "end_time")
 
-_SHARED_SETTINGS = ("start", "end", "fps", "min_area", "min_event", "merge_gap", "padding")
-"""Those that apply to every method."""
+_SHARED_SETTINGS = (
+    "start",
+    "end",
+    "clock",
+    "time_zone",
+    "fps",
+    "min_area",
+    "min_event",
+    "merge_gap",
+    "padding",
+)
+"""The settings that apply to every method, baselines included."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +65,7 @@ class Score:
 
     @property
     def main(self) -> float | None:
+        """The score that ranks inputs, and that ``--min-score`` tests."""
         return self.entry[scores.MAIN_SCORE[self.entry["truth"]]]
 
     def details(self) -> dict[str, Any]:
@@ -70,7 +82,7 @@ class Evaluation:
         stated = self.video.frame_count
         if task.settings.end is None and stated and self._truth.last[0] >= stated:
             # A header's count can be wrong, and decoding costs less than finding out after the run.
-            with open_source(task.input) as source:
+            with _open_whole(task) as source:
                 self._truth.check_length(self.video, 1 + max(frame.index for frame in source))
         if task.options.soft and self._truth.kind == "masks":
             logging.getLogger(__name__).warning(
@@ -81,11 +93,8 @@ class Evaluation:
         """Score one method, and write the scores of its frames and the report's details into a folder."""
         task, truth = self._task, self._truth
         total: Counter[str] = Counter()
-        timeline, worst, events = (
-            Timeline(truth.kind),
-            WorstFrames(),
-            EventScorer(task.settings.only(EventSettings)),
-        )
+        series, worst, identities = ScoreSeries(truth.kind), WorstFrames(), IdentityScorer()
+        events = EventScorer(task.settings.only(EventSettings))
         alignment = AlignmentCheck(truth, self.video, task.options)
         stopwatch, first = Stopwatch(), None
         make_folder(folder)
@@ -97,7 +106,7 @@ class Evaluation:
             replacing(folder / OVERLAYS_NAME) as partial,
             partial.open("wb") as overlays,
         ):
-            for frame, mask, soft_map in timed:
+            for frame, mask, soft_map, result in timed:
                 total["frames"] += 1
                 on_frame()
                 if (expected := truth.at(frame.index)) is None:
@@ -112,13 +121,15 @@ class Evaluation:
                 soft = soft_map() if soft_map and task.options.soft and truth.kind == "boxes" else None
                 scored = scores.score_frame(frame, mask, expected, task.settings.min_area, soft)
                 first = first or frame
-                total.update({**scored.tally, "frames_scored": 1})
-                timeline.add(frame, scored.tally)
+                total.update({**scored.counts, "frames_scored": 1})
+                series.add(frame, scored.counts)
                 worst.offer(scored)
                 events.add(scored)
+                if result and truth.has_identities and isinstance(expected, Boxes):
+                    identities.add(result.objects, expected)
                 alignment.add(frame.index, scored.detected, scored.true)
                 write_overlay(overlays, scored)
-                add_row({"frame": frame.index, "time": frame.time, **_published(truth.kind, scored.tally)})
+                add_row({"frame": frame.index, "time": frame.time, **_published(truth.kind, scored.counts)})
             if total["frames"] and task.settings.end is None:
                 truth.check_length(self.video, frame.index + 1)
         if first is None:
@@ -126,17 +137,20 @@ class Evaluation:
                 f"{task.annotations} annotates none of the frames that were read from {self.video.name}. "
                 "Check --start, --end, --frame-offset and --frame-step."
             )
-        event_measures, spans = events.finish()
+        event_measures, intervals = events.finish()
         details = {
-            "timeline": timeline.points(),
+            "timeline": series.points(),
             "worst": worst.frames(),
-            "events": spans,
+            "events": intervals,
             "alignment": alignment.finish(),
         }
         replace_file(folder / DETAILS_NAME, json.dumps(details).encode())
         ends = first.index, scored.frame.index, round(first.time, 3), round(scored.frame.time, 3)
         entry = self._entry(method, total, stopwatch.seconds) | event_measures
-        return Score(entry | dict(zip(RANGE_KEYS, ends, strict=True)) | self._provenance(), folder)
+        entry |= dict(zip(RANGE_KEYS, ends, strict=True)) | self._provenance()
+        if truth.has_identities and method in MODELS:
+            entry |= identities.finish()
+        return Score(entry, folder)
 
     def _provenance(self) -> dict[str, Any]:
         """Return what decides a score, besides the input and the method's own settings."""
@@ -151,7 +165,7 @@ class Evaluation:
     @contextmanager
     def _predictions(self, method: str) -> Iterator[Predictions]:
         task, settings = self._task, self._task.settings
-        with open_source(task.input, fps=settings.fps, start=settings.start, end=settings.end) as source:
+        with open_recording(task.input, settings, settings.threads) as source:
             if method == GIVEN_MASKS:
                 assert task.masks is not None
                 predictions = read_masks(task.masks, source, self.video, whole=settings.end is None)
@@ -183,6 +197,12 @@ class Evaluation:
         }
 
 
+def _open_whole(task: Task) -> Source:
+    """Open the input without ``--start`` and ``--end``, since annotations number the whole video's frames."""
+    whole = dataclasses.replace(task.settings, start=None, end=None)
+    return open_recording(task.input, whole, whole.threads)
+
+
 def _describe(task: Task) -> VideoInfo:
     path = task.input
     # Unlike Path's, these never raise, which leaves a bad name for the source to explain.
@@ -191,20 +211,21 @@ def _describe(task: Task) -> VideoInfo:
         raise InputError(
             "Only a file or a folder can be scored, as it is read several times. Save the video."
         )
-    with open_source(path, fps=task.settings.fps) as source:
+    with _open_whole(task) as source:
         names = tuple(image.stem for image in numbered_images(path)) if path.is_dir() else ()
         rate = None if names and task.settings.fps is None else float(source.rate)
         return VideoInfo(source.name, source.shape, source.frame_count, names, rate)
 
 
-def _published(kind: str, tally: scores.Tally) -> dict[str, Any]:
+def _published(kind: str, totals: scores.Counts) -> dict[str, Any]:
     """Return the measures and the counts, without the sums that only serve to average."""
-    counts = {name: count for name, count in tally.items() if not name.endswith("_sum")}
-    return {**scores.measures(kind, tally), **counts}
+    counts = {name: count for name, count in totals.items() if not name.endswith("_sum")}
+    return {**scores.measures(kind, totals), **counts}
 
 
 @contextmanager
 def _rows(path: Path) -> Iterator[Callable[[dict[str, Any]], object]]:
+    """Yield a function that adds a frame's row to a CSV file."""
     with replacing(path) as partial, partial.open("w", newline="") as file:
         writer = csv.DictWriter(file, ("frame", "time", *scores.FRAME_COLUMNS), extrasaction="ignore")
         writer.writeheader()

@@ -13,7 +13,7 @@ from stream_rpca.settings import EventSettings
 MAX_GAP_SECONDS = 1.0
 """Between annotated frames that are further apart, a whole event could pass unseen."""
 
-Span = tuple[float, float]
+Interval = tuple[float, float]
 """The times of a first and a last frame."""
 
 
@@ -22,10 +22,10 @@ class EventScorer:
 
     def __init__(self, settings: EventSettings) -> None:
         self._true, self._detected = _Events(settings), _Events(settings)
-        self._stretches: list[Span] = []
-        """Where the annotated frames are close enough together."""
-        self._occupied: list[Span] = []
-        """Where the truth has an object, even if too briefly for an event."""
+        self._annotated: list[Interval] = []
+        """The intervals in which annotated frames are close enough together to show events."""
+        self._occupied: list[Interval] = []
+        """The intervals in which the truth has an object, even if too briefly for an event."""
         self._last: ScoredFrame | None = None
         self._has_empty_frames = False
 
@@ -39,7 +39,7 @@ class EventScorer:
             self._true.cut()
             self._detected.cut()
             last = None
-        _extend(self._stretches, frame.time, joined=last is not None)
+        _extend(self._annotated, frame.time, joined=last is not None)
         if scored.has_objects:
             _extend(self._occupied, frame.time, joined=last is not None and last.has_objects)
         self._has_empty_frames |= not scored.has_objects
@@ -47,29 +47,29 @@ class EventScorer:
         self._detected.push(scored, bool((scored.pairing.paired | scored.pairing.false).any()))
         self._last = scored
 
-    def finish(self) -> tuple[dict[str, Any], dict[str, list[Span]]]:
-        """Return the measures, which are None where the truth can't tell, and the events of each kind."""
+    def finish(self) -> tuple[dict[str, Any], dict[str, list[Interval]]]:
+        """Return the measures, which are None where the annotations are too sparse, and the events of each kind."""
         self._true.cut()
         self._detected.cut()
-        true, detected = self._true.spans, self._detected.spans
-        spans = {
-            "found": [span for span in true if _overlaps(span, detected)],
-            "missed": [span for span in true if not _overlaps(span, detected)],
-            "right": [span for span in detected if _overlaps(span, self._occupied)],
-            "false": [span for span in detected if not _overlaps(span, self._occupied)],
+        true, detected = self._true.intervals, self._detected.intervals
+        intervals = {
+            "found": [interval for interval in true if _overlaps(interval, detected)],
+            "missed": [interval for interval in true if not _overlaps(interval, detected)],
+            "right": [interval for interval in detected if _overlaps(interval, self._occupied)],
+            "false": [interval for interval in detected if not _overlaps(interval, self._occupied)],
         }
-        seconds = sum(end - start for start, end in self._stretches)
+        seconds = sum(end - start for start, end in self._annotated)
         # A file that lists only the frames with objects hides every false event.
         shows_false = seconds > 0 and self._has_empty_frames
         measures = {
             "true_events": len(true) if seconds else None,
-            "found_events": len(spans["found"]) if seconds else None,
-            "missed_events": len(spans["missed"]) if seconds else None,
-            "false_events": len(spans["false"]) if shows_false else None,
-            "false_events_per_hour": 3600 * len(spans["false"]) / seconds if shows_false else None,
+            "found_events": len(intervals["found"]) if seconds else None,
+            "missed_events": len(intervals["missed"]) if seconds else None,
+            "false_events": len(intervals["false"]) if shows_false else None,
+            "false_events_per_hour": 3600 * len(intervals["false"]) / seconds if shows_false else None,
             "event_seconds": round(seconds, 3),
         }
-        return measures, spans
+        return measures, intervals
 
 
 class _Events:
@@ -78,7 +78,7 @@ class _Events:
     _ANY_OBJECT = (TrackedObject(1, 0, 0, 1, 1, 1),)
 
     def __init__(self, settings: EventSettings) -> None:
-        self.spans: list[Span] = []
+        self.intervals: list[Interval] = []
         self._detector = EventDetector(settings)
 
     def push(self, scored: ScoredFrame, has_objects: bool) -> None:
@@ -89,14 +89,16 @@ class _Events:
         self._keep(self._detector.cut())
 
     def _keep(self, changes: list[EventChange]) -> None:
-        self.spans += [(change.event.start, change.event.end) for change in changes if change.kind == "end"]
+        self.intervals += [
+            (change.event.start, change.event.end) for change in changes if change.kind == "end"
+        ]
 
 
-def _extend(spans: list[Span], time: float, *, joined: bool) -> None:
-    spans.append((spans.pop()[0] if joined else time, time))
+def _extend(intervals: list[Interval], time: float, *, joined: bool) -> None:
+    intervals.append((intervals.pop()[0] if joined else time, time))
 
 
-def _overlaps(span: Span, others: list[Span]) -> bool:
-    """Return whether a span shares a moment with any of the others, which are in order."""
-    first = bisect.bisect_left(others, span[0], key=lambda other: other[1])
-    return first < len(others) and others[first][0] <= span[1]
+def _overlaps(interval: Interval, others: list[Interval]) -> bool:
+    """Return whether a interval shares a moment with any of the others, which are in order."""
+    first = bisect.bisect_left(others, interval[0], key=lambda other: other[1])
+    return first < len(others) and others[first][0] <= interval[1]

@@ -12,10 +12,11 @@ import numpy as np
 
 from stream_rpca.errors import InputError
 from stream_rpca.evaluation.annotations.masks import MaskVideo, open_masks
-from stream_rpca.evaluation.options import PEERS
-from stream_rpca.evaluation.peers import create_peer
+from stream_rpca.evaluation.baselines import create_baseline
+from stream_rpca.evaluation.options import BASELINES
 from stream_rpca.evaluation.truth import VideoInfo
 from stream_rpca.frames import Frame, Picture
+from stream_rpca.results import Result
 from stream_rpca.run.stream import ResultStream
 from stream_rpca.settings import Settings
 from stream_rpca.sources.base import Source
@@ -27,29 +28,38 @@ MAX_BACKGROUND = 127
 
 
 class Prediction(NamedTuple):
-    """A frame's mask of 0 and 255, or None if none was given, and a way to get its soft map."""
+    """A method's output for one frame.
+
+    Attributes:
+        mask: 0 and 255, or None if ``--masks`` has none for this frame.
+        soft: Returns the soft map, if the method has one.
+        result: With the tracked objects. Only our own methods have it.
+    """
 
     frame: Frame
     mask: np.ndarray | None
     soft: Callable[[], np.ndarray] | None = None
+    result: Result | None = None
 
 
 Predictions = Generator[Prediction, None, None]
 
 
 def run_method(method: str, source: Source, settings: Settings) -> Predictions:
-    if method in PEERS:
-        apply = create_peer(method)
+    if method in BASELINES:
+        apply = create_baseline(method)
         for frame in source:
             yield Prediction(frame, apply(_as_ffmpeg_converts(frame.picture)))
         return
     with ResultStream(source, settings, model=cast(Model, method)) as results:
         for result in results:
-            yield Prediction(result.frame, result.mask, functools.partial(getattr, result, "residual"))
+            yield Prediction(
+                result.frame, result.mask, functools.partial(getattr, result, "residual"), result
+            )
 
 
 def _as_ffmpeg_converts(picture: Picture) -> np.ndarray:
-    """Return the BGR image that users of the peers would give them.
+    """Return the BGR image that OpenCV's own VideoCapture would give the baselines.
 
     ``Picture.bgr`` rounds and interpolates otherwise, which moves MOG2's F-measure by up to 0.013.
     """
@@ -65,7 +75,7 @@ def _as_ffmpeg_converts(picture: Picture) -> np.ndarray:
 
 def warm_up(method: str) -> None:
     """Load or compile a method's kernels, which would otherwise count against its speed."""
-    if method not in PEERS:
+    if method not in BASELINES:
         load_kernels()
 
 

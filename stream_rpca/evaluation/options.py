@@ -3,10 +3,10 @@
 import dataclasses
 from typing import Any
 
-from stream_rpca.settings.spec import flag, number, one_of, parse_value, setting, switch, whole
+from stream_rpca.settings.spec import Group, number, one_of, setting, switch, whole
 
 MODELS = ("pcps", "pcp", "difference")
-PEERS = ("mog2", "knn")
+BASELINES = ("mog2", "knn")
 FORMATS = ("mot", "cvat-mot", "cvat", "coco", "voc", "yolo", "cvml", "csv", "label-studio", "masks")
 
 _SCORES, _ANNOTATIONS = "scores", "annotations"
@@ -23,8 +23,8 @@ def _names(value: Any) -> tuple[str, ...]:
 
 def _methods(value: Any) -> tuple[str, ...]:
     names = tuple(dict.fromkeys(name.lower() for name in _names(value)))
-    if not set(names) <= {*MODELS, *PEERS}:
-        raise ValueError(f"must be one or more of {', '.join(MODELS + PEERS)}")
+    if not set(names) <= {*MODELS, *BASELINES}:
+        raise ValueError(f"must be one or more of {', '.join(MODELS + BASELINES)}")
     return names
 
 
@@ -46,18 +46,18 @@ def _encoding(value: Any) -> str:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class ScoringOptions:
+class ScoringOptions(Group):
     """The options that `evaluate` and `batch` add to the settings, parsed and checked on construction."""
 
     method: tuple[str, ...] = setting(
-        ("pcps",), _methods, f"Methods to run, from {', '.join(MODELS + PEERS)}.", _SCORES, "NAME,..."
+        ("pcps",), _methods, f"Methods to run, from {', '.join(MODELS + BASELINES)}.", _SCORES, "NAME,..."
     )
     soft: bool = setting(False, switch, "With boxes, score the soft map |S| too, as the paper does.", _SCORES)
     min_score: float | None = setting(
         None, number(0, 1), "Exit with status 3 if the first method scores lower on any input.", _SCORES, "F"
     )
     format: str | None = setting(
-        None, one_of(*FORMATS), f"{', '.join(FORMATS)}. Told by content if not set.", _ANNOTATIONS, "NAME"
+        None, one_of(*FORMATS), f"{', '.join(FORMATS)}. Detected by content if not set.", _ANNOTATIONS, "NAME"
     )
     classes: tuple[str, ...] | None = setting(
         None, _names, "Score these labels alone. Other boxes count neither way.", _ANNOTATIONS, "LABEL,..."
@@ -78,7 +78,7 @@ class ScoringOptions:
     unlisted: str | None = setting(
         None,
         one_of("empty", "skip"),
-        "What to make of frames that the boxes' file doesn't mention. The format decides if not set.",
+        "How to treat frames that the boxes' file doesn't mention. The format decides if not set.",
         _ANNOTATIONS,
         "empty|skip",
     )
@@ -88,10 +88,5 @@ class ScoringOptions:
 
     @property
     def places_frames(self) -> bool:
-        """Whether the user has said where the annotations' frames lie."""
+        """Whether ``--frame-offset`` or ``--frame-step`` was given."""
         return self.frame_offset is not None or self.frame_step is not None
-
-    def __post_init__(self) -> None:
-        for field in dataclasses.fields(self):
-            value = parse_value(field, getattr(self, field.name), flag(field.name))
-            object.__setattr__(self, field.name, value)

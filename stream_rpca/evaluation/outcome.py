@@ -1,4 +1,4 @@
-"""All that one command found, and its averages."""
+"""The results of one ``evaluate`` or ``batch`` command, with their averages and their formatting."""
 
 import functools
 import statistics
@@ -35,7 +35,7 @@ class Outcome:
         return [score.entry for score in self.scores]
 
     def fail(self, task: Task, method: str | None, error: str) -> None:
-        """List a failure. One that several methods meet is the input's, and is listed once."""
+        """List a failure. If several methods fail alike on an input, it is listed once, with no method."""
         for failure in self.failed:
             if (failure["name"], failure["error"]) == (task.name, error):
                 failure["method"] = None
@@ -43,7 +43,7 @@ class Outcome:
         self.failed.append({"name": task.name, "input": str(task.input), "method": method, "error": error})
 
     def require(self, score: Score, minimum: float | None) -> None:
-        """Note a score that is under the minimum. One that is undefined can't be said to reach it."""
+        """Add a line to ``below`` if a score is under the minimum, or undefined."""
         if minimum is not None and (score.main is None or score.main < minimum):
             value = "nothing, as there is no foreground" if score.main is None else f"{score.main:.4f}"
             entry = score.entry
@@ -59,10 +59,10 @@ class Outcome:
 
     @functools.cached_property
     def misaligned(self) -> dict[str, str]:
-        """A warning for each input whose annotations don't fit. Ask once all the scores are in."""
+        """A warning for each input whose annotations don't fit. It is cached, so add all scores first."""
         warnings = {}
         for name, scores in self.by_input().items():
-            # The method that can fit them best knows most about where they belong.
+            # The method whose masks fit them best decides.
             checks = [score.details()["alignment"] for score in scores]
             if warning := max(checks, key=lambda check: check["fit"])["warning"]:
                 warnings[name] = warning
@@ -72,7 +72,7 @@ class Outcome:
         """Return each method's means, for each kind of truth.
 
         A category is the mean of its inputs, and the measures at the top are the mean of the categories,
-        as in CDnet. ``mean_of_inputs`` weighs all inputs alike. Events are added up.
+        as in CDnet. ``mean_of_inputs`` weighs all inputs alike. Events and identity switches are added up.
         """
         averages = []
         for (kind, method), entries in grouped(self.entries, "truth", "method").items():
@@ -121,25 +121,29 @@ def events_found(entry: Entry) -> str:
 
 
 def shown(key: str, value: float | None) -> str:
+    """Return a measure as tables show it."""
     if value is None:
         return "–"
     if key in ("frames_per_second", "false_events_per_hour"):
         return f"{value:.0f}" if value >= 10 or not value else f"{value:.1f}"
+    if key == "identity_switches":
+        return f"{value:.0f}"
     if key == "false_alarm_rate":
         return f"{value:.1%}"
     return f"{value:.4f}" if key in ("specificity", "false_positive_rate") else f"{value:.3f}"
 
 
 def printable(text: str) -> str:
-    """Escape what a terminal would obey or a file can't encode, such as a file name's stray bytes."""
+    """Escape control characters, and the bytes of a file name that isn't Unicode."""
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
 def _means(kind: str, entries: list[Entry]) -> Entry:
-    means = {}
+    means: Entry = {}
     for key in _measured(kind, entries):
         values = [entry[key] for entry in entries if entry.get(key) is not None]
-        means[key] = statistics.fmean(values) if values else None
+        combine = sum if key == "identity_switches" else statistics.fmean
+        means[key] = combine(values) if values else None
     return means
 
 

@@ -1,6 +1,6 @@
-"""The report's pictures: the frames that went worst, each as every method saw it.
+"""The report's pictures: the worst frames, each with every method's mask.
 
-Methods run apart, perhaps on other machines, so none knows which frames the others will pick. Each
+Methods run separately, perhaps on other machines, so none knows which frames the others will pick. Each
 therefore keeps its own worst frames, and writes a small overlay of every frame to disk.
 """
 
@@ -53,7 +53,7 @@ class _Candidate(NamedTuple):
 
 
 class WorstFrames:
-    """For each kind of failure, the few frames that show it most, each from another moment."""
+    """For each kind of failure, the few frames that show it most, at least ``WORST_GAP_FRAMES`` apart."""
 
     def __init__(self) -> None:
         self._kept: dict[str, list[_Candidate]] = {failure: [] for failure in FAILURES}
@@ -64,10 +64,10 @@ class WorstFrames:
             earlier = [
                 each for each in self._kept[failure] if frame.index - each.frame.index >= WORST_GAP_FRAMES
             ]
-            rivals = (
+            nearby = (
                 each for each in self._kept[failure] if frame.index - each.frame.index < WORST_GAP_FRAMES
             )
-            if badness > max((rival.badness for rival in rivals), default=0):
+            if badness > max((each.badness for each in nearby), default=0):
                 kept = sorted([*earlier, _Candidate(badness, frame)], key=lambda each: -each.badness)
                 self._kept[failure] = kept[:WORST_FRAMES]
 
@@ -86,7 +86,7 @@ def _badness(scored: ScoredFrame) -> tuple[float, float]:
     """Return how much was missed, and how much is false."""
     if isinstance(scored.truth, Labels):
         # These are what lower the video's F-measure. A frame's own F is 0 for one stray pixel.
-        return scored.tally["false_negatives"], scored.tally["false_positives"]
+        return scored.counts["false_negatives"], scored.counts["false_positives"]
 
     def uncovered(boxes: np.ndarray, others: np.ndarray) -> float:
         covered = (intersections(boxes[:, np.newaxis], others).sum(axis=1) / areas(boxes)).clip(max=1)
@@ -125,7 +125,7 @@ def write_overlay(file: IO[bytes], scored: ScoredFrame) -> None:
         tints = {"found": found & foreground, "false": found & background, "missed": ~found & foreground}
     scale = found.shape[1] / scored.mask.shape[1]
     drawn = {name: np.rint(each * scale).astype(int).tolist() for name, each in boxes.items() if len(each)}
-    text = json.dumps({"tally": scored.tally, "boxes": drawn, "tints": list(tints)}).encode()
+    text = json.dumps({"tally": scored.counts, "boxes": drawn, "tints": list(tints)}).encode()
     bits = zlib.compress(np.packbits(list(tints.values())).tobytes(), 1)
     file.write(_RECORD.pack(scored.frame.index, len(text), len(bits)) + text + bits)
 

@@ -132,7 +132,7 @@ def _worst(scores: list[Score], details: dict[str, Any]) -> dict[str, list[dict[
 
 
 def _settings(entries: list[Entry]) -> dict[str, dict[str, str]]:
-    """Return the flags in force with their values: those that were ``changed``, and the ``default`` ones."""
+    """Return the flags with their values: those that were ``changed``, and the ``default`` ones."""
     values = next((entry["settings"] for entry in entries if entry["settings"]), {}) | entries[0]["options"]
     defaults = CommonSettings().as_table() | {"soft": False}
     groups: dict[str, dict[str, str]] = {"changed": {}, "default": {}}

@@ -1,4 +1,4 @@
-"""Scores. Each frame gives a tally of counts; tallies add up; and any tally gives its measures."""
+"""Scores. Each frame gives counts, such as true positives. The measures come from one frame's or their sums."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from stream_rpca.evaluation.truth import Boxes, Labels, pixels
 from stream_rpca.evaluation.weighted_f import fill, weighted_f_measure
 from stream_rpca.frames import Frame
 
-Tally = Mapping[str, float]
+Counts = Mapping[str, float]
 Measures = dict[str, float | None]
 """None marks a measure that is undefined, such as recall where there is nothing to find."""
 
@@ -22,6 +22,8 @@ MEASURES = {
         "box_precision": "Box precision",
         "box_recall": "Box recall",
         "false_alarm_rate": "False alarms",
+        "idf1": "IDF1",
+        "identity_switches": "ID switches",
     },
     "masks": {
         "f_measure": "F-measure",
@@ -36,14 +38,15 @@ MEASURES = {
 }
 """The measures of each kind of truth, and their headings in tables."""
 HEADLINE = {"boxes": ("box_precision", "box_recall"), "masks": ("f_measure",)}
-"""What people are shown first. A perfect mask comes near 1 in these, but not in the weighted F-measure."""
+"""The measures that tables show first. A perfect mask comes near 1 in these, but not in the weighted F-measure."""
 BOX_CEILING = "An exact outline doesn't fill its box: perfect masks of people get a weighted F of about 0.6."
 EVENT_MEASURES = (
     *("true_events", "found_events", "missed_events", "false_events"),
     *("false_events_per_hour", "event_seconds"),
 )
+IDENTITY_MEASURES = ("idf1", "identity_switches", "identities", "true_identities")
 LOWER_IS_BETTER = (
-    *("false_alarm_rate", "false_positive_rate", "false_negative_rate"),
+    *("identity_switches", "false_alarm_rate", "false_positive_rate", "false_negative_rate"),
     *("percent_wrong", "shadow_false_positive_rate"),
 )
 FRAME_COLUMNS = (
@@ -71,14 +74,14 @@ class ScoredFrame(NamedTuple):
     frame: Frame
     mask: np.ndarray
     truth: Boxes | Labels
-    tally: Tally
+    counts: Counts
     true: np.ndarray
     detected: np.ndarray
     pairing: Pairing
 
     @property
     def has_objects(self) -> bool:
-        return any(self.tally.get(key) for key in ("true_boxes", "true_positives", "false_negatives"))
+        return any(self.counts.get(key) for key in ("true_boxes", "true_positives", "false_negatives"))
 
 
 def score_frame(
@@ -88,17 +91,18 @@ def score_frame(
     min_area: int | None,
     soft: np.ndarray | None = None,
 ) -> ScoredFrame:
+    """Compare one frame's mask with its truth. ``soft`` is its soft map, if that is to be scored too."""
     if isinstance(truth, Boxes):
         true, detected, ignored = pixels(truth.counted), detect(mask, min_area), pixels(truth.ignored)
-        tally = tally_boxes(mask, detected, truth, soft)
+        counts = tally_boxes(mask, detected, truth, soft)
     else:
         true = detect(truth.foreground.view(np.uint8), min_area)
         detected, ignored = detect(mask * (truth.foreground | truth.background), min_area), true[:0]
-        tally = tally_pixels(mask, truth)
-    return ScoredFrame(frame, mask, truth, tally, true, detected, match(detected, true, ignored))
+        counts = tally_pixels(mask, truth)
+    return ScoredFrame(frame, mask, truth, counts, true, detected, match(detected, true, ignored))
 
 
-def tally_pixels(mask: np.ndarray, labels: Labels) -> Tally:
+def tally_pixels(mask: np.ndarray, labels: Labels) -> Counts:
     """Count one frame's pixels by CDnet's rules. ``mask`` is uint8, non-zero on the foreground."""
     found = mask > 0
     hits = np.count_nonzero(found & labels.foreground)
@@ -115,7 +119,7 @@ def tally_pixels(mask: np.ndarray, labels: Labels) -> Tally:
 
 def tally_boxes(
     mask: np.ndarray, detected: np.ndarray, truth: Boxes, soft: np.ndarray | None = None
-) -> Tally:
+) -> Counts:
     """Score one frame against its boxes.
 
     Args:
@@ -126,7 +130,7 @@ def tally_boxes(
     filled, ignored = pixels(truth.counted), pixels(truth.ignored)
     pairing = match(detected, filled, ignored)
     matched, false_alarms = int(pairing.paired.sum()), int(pairing.false.sum())
-    tally: dict[str, float] = {
+    counts: dict[str, float] = {
         "true_boxes": len(filled),
         "matched_boxes": matched,
         "false_boxes": false_alarms,
@@ -136,20 +140,20 @@ def tally_boxes(
     }
     if len(filled):
         scored = fill(filled, mask.shape) | ~fill(ignored, mask.shape) if len(ignored) else None
-        tally["weighted_f_sum"] = weighted_f_measure(mask if scored is None else mask * scored, filled)
+        counts["weighted_f_sum"] = weighted_f_measure(mask if scored is None else mask * scored, filled)
         if soft is not None:
             low, high = int(soft.min()), int(soft.max())
             soft, full = (soft - np.uint8(low), high - low) if high > low else (soft, 255)
             soft = soft if scored is None else soft * scored
-            tally["soft_weighted_f_sum"] = weighted_f_measure(soft, filled, full)
-    return tally
+            counts["soft_weighted_f_sum"] = weighted_f_measure(soft, filled, full)
+    return counts
 
 
 def match(detected: np.ndarray, counted: np.ndarray, ignored: np.ndarray) -> Pairing:
-    """Pair detections with true boxes one to one."""
+    """Pair detections with true boxes one to one. An unpaired one inside an ignored box is not false."""
     close = overlaps(detected[:, np.newaxis], counted) >= MATCH_IOU
     if (close.sum(axis=0) > 1).any() or (close.sum(axis=1) > 1).any():
-        # Rivals are rare, and this import is slow.
+        # Competing matches are rare, and this import is slow.
         from scipy.optimize import linear_sum_assignment
 
         chosen = np.zeros_like(close)
@@ -176,18 +180,18 @@ def overlaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return shared / (areas(first) + areas(second) - shared)
 
 
-def measures(kind: str, tally: Tally) -> Measures:
-    """Return the measures of one frame's tally, or of the sum of many."""
-    return _box_measures(tally) if kind == "boxes" else _pixel_measures(tally)
+def measures(kind: str, counts: Counts) -> Measures:
+    """Return the measures of one frame's counts, or of the sum of many."""
+    return _box_measures(counts) if kind == "boxes" else _pixel_measures(counts)
 
 
 def _ratio(part: float, whole: float) -> float | None:
     return part / whole if whole else None
 
 
-def _pixel_measures(tally: Tally) -> Measures:
-    hits, false_alarms = tally["true_positives"], tally["false_positives"]
-    misses, rejections = tally["false_negatives"], tally["true_negatives"]
+def _pixel_measures(counts: Counts) -> Measures:
+    hits, false_alarms = counts["true_positives"], counts["false_positives"]
+    misses, rejections = counts["false_negatives"], counts["true_negatives"]
     return {
         "f_measure": _ratio(2 * hits, 2 * hits + false_alarms + misses),
         "precision": _ratio(hits, hits + false_alarms),
@@ -196,18 +200,18 @@ def _pixel_measures(tally: Tally) -> Measures:
         "false_positive_rate": _ratio(false_alarms, rejections + false_alarms),
         "false_negative_rate": _ratio(misses, hits + misses),
         "percent_wrong": _ratio(100 * (false_alarms + misses), hits + false_alarms + misses + rejections),
-        "shadow_false_positive_rate": _ratio(tally["shadow_errors"], tally["shadow_pixels"]),
+        "shadow_false_positive_rate": _ratio(counts["shadow_errors"], counts["shadow_pixels"]),
     }
 
 
-def _box_measures(tally: Tally) -> Measures:
+def _box_measures(counts: Counts) -> Measures:
     found: Measures = {
-        "weighted_f_measure": _ratio(tally.get("weighted_f_sum", 0), tally["frames_with_boxes"])
+        "weighted_f_measure": _ratio(counts.get("weighted_f_sum", 0), counts["frames_with_boxes"])
     }
-    if "soft_weighted_f_sum" in tally:
-        found["soft_weighted_f_measure"] = _ratio(tally["soft_weighted_f_sum"], tally["frames_with_boxes"])
+    if "soft_weighted_f_sum" in counts:
+        found["soft_weighted_f_measure"] = _ratio(counts["soft_weighted_f_sum"], counts["frames_with_boxes"])
     return found | {
-        "box_precision": _ratio(tally["matched_boxes"], tally["matched_boxes"] + tally["false_boxes"]),
-        "box_recall": _ratio(tally["matched_boxes"], tally["true_boxes"]),
-        "false_alarm_rate": _ratio(tally["empty_frames_with_false_alarms"], tally["empty_frames"]),
+        "box_precision": _ratio(counts["matched_boxes"], counts["matched_boxes"] + counts["false_boxes"]),
+        "box_recall": _ratio(counts["matched_boxes"], counts["true_boxes"]),
+        "false_alarm_rate": _ratio(counts["empty_frames_with_false_alarms"], counts["empty_frames"]),
     }

@@ -10,7 +10,7 @@ from stream_rpca.errors import OutputError
 from stream_rpca.evaluation.evaluate import FRAMES_NAME, RANGE_KEYS
 from stream_rpca.evaluation.outcome import Entry, Outcome, columns, events_found, grouped, printable, shown
 from stream_rpca.evaluation.report import render_report
-from stream_rpca.evaluation.scores import BOX_CEILING, EVENT_MEASURES, FRAME_COLUMNS
+from stream_rpca.evaluation.scores import BOX_CEILING, EVENT_MEASURES, FRAME_COLUMNS, IDENTITY_MEASURES
 from stream_rpca.evaluation.task import Task
 from stream_rpca.util.files import make_folder, replace_file, replacing, writing
 
@@ -18,14 +18,14 @@ FORMAT_VERSION = 1
 REPORT_NAME = "report.html"
 FILE_NAMES = ("results.json", "results.csv", FRAMES_NAME, REPORT_NAME)
 
-_LAST_COLUMNS = (*EVENT_MEASURES, *RANGE_KEYS, "version")
+_LAST_COLUMNS = (*EVENT_MEASURES, *RANGE_KEYS, "version", *IDENTITY_MEASURES)
 """They follow the measures of both kinds of truth, which keep their places from earlier versions."""
 _NOT_IN_CSV = ("settings", "options", "warnings")
 _NOT_IN_TERMINAL = ("specificity", "false_positive_rate", "false_negative_rate", "shadow_false_positive_rate")
 
 
 def check_folder(folder: Path, tasks: Iterable[Task], *, overwrite: bool) -> None:
-    """Refuse, before any work, a folder where the results can't go or would replace what must stay."""
+    """Refuse a folder that can't be written, or where results would replace an input or earlier results."""
     with writing(folder):
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         existing = [folder / name for name in FILE_NAMES if (folder / name).exists()]
@@ -43,7 +43,7 @@ def write_results(outcome: Outcome, folder: Path) -> None:
     make_folder(folder)
     entries = outcome.entries
     present = dict.fromkeys(key for entry in entries for key in entry if key not in _NOT_IN_CSV)
-    keys = sorted(present, key=lambda key: key in _LAST_COLUMNS)
+    keys = sorted(present, key=lambda key: _LAST_COLUMNS.index(key) if key in _LAST_COLUMNS else -1)
     _write_csv(folder / "results.csv", keys or ["name", "method"], entries)
     by_frame = ["name", "method", "frame", "time", *(key for key in FRAME_COLUMNS if key in keys)]
     _write_csv(folder / FRAMES_NAME, by_frame, _frame_rows(outcome))

@@ -18,7 +18,7 @@ def planned(*targets, defaults=None, **flags):
     return {task.name: task for task in plan(list(map(str, targets)), defaults or {}, flags)}
 
 
-def test_layouts_are_found_and_photos_are_not(tmp_path):
+def test_layouts_are_found_and_background_images_are_not(tmp_path):
     for folder in (
         "a/one/input",
         "a/one/groundtruth",

@@ -11,8 +11,8 @@ import stream_rpca
 from stream_rpca.cli import main
 from stream_rpca.evaluation.pictures import WorstFrames
 from stream_rpca.evaluation.scores import score_frame
+from stream_rpca.evaluation.series import MAX_POINTS, ScoreSeries
 from stream_rpca.evaluation.stopwatch import Stopwatch
-from stream_rpca.evaluation.timeline import MAX_POINTS, Timeline
 from stream_rpca.evaluation.truth import Boxes, Labels
 from stream_rpca.frames import Frame, Picture
 from tests.clips import write_video
@@ -167,16 +167,16 @@ def test_an_exact_outline_is_not_among_the_worst_frames_but_a_missed_object_is()
 
 
 def test_details_stay_small_and_keep_the_worst_of_different_moments():
-    timeline, worst = Timeline("masks"), WorstFrames()
+    series, worst = ScoreSeries("masks"), WorstFrames()
     picture, truth = Picture.from_bgr(np.zeros((8, 8), np.uint8)), np.ones((8, 8), bool)
     labels, wrong = Labels(truth, ~truth, ~truth), {100: 5, 101: 7, 102: 6, 900: 3, 2000: 8}
     for index in range(3000):
         frame, mask = Frame(index, index / 10, picture), np.full((8, 8), 255, np.uint8)
         mask[: wrong.get(index, 0)] = 0
         scored = score_frame(frame, mask, labels, None)
-        timeline.add(frame, scored.tally)
+        series.add(frame, scored.counts)
         worst.offer(scored)
     assert [each["frame"] for each in worst.frames()["missed"]] == [2000, 101, 900]
     assert worst.frames()["false"] == []
-    assert MAX_POINTS / 2 <= len(timeline.points()) <= MAX_POINTS
-    assert min(timeline.points(), key=lambda point: point["recall"])["time"] == pytest.approx(10.1, abs=1)
+    assert MAX_POINTS / 2 <= len(series.points()) <= MAX_POINTS
+    assert min(series.points(), key=lambda point: point["recall"])["time"] == pytest.approx(10.1, abs=1)

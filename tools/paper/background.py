@@ -53,16 +53,16 @@ def experiment(options: argparse.Namespace) -> None:
     clip = footage.load_clip(options)
     long, short = options.frames, math.ceil(SHORT * options.frames)
     kappa = round(math.sqrt(STILL_SHARE * short), 1)
-    with_photo = partial(pcps, W=clip.photo, kappa=footage.VIDEO_KAPPA)
+    with_background = partial(pcps, W=clip.background, kappa=footage.VIDEO_KAPPA)
     runs: list[tuple[str, int, Callable[[np.ndarray], Decomposition]]] = [
         ("PCP", long, pcp),
-        ("PCPS", long, with_photo),
+        ("PCPS", long, with_background),
         ("PSSV", long, partial(pssv, rank=1)),
         ("RPCAG", long, partial(standardised, rpcag)),
         ("FRPCAG", long, partial(standardised, frpcag)),
         ("PCP", short, pcp),
-        ("PCPS", short, with_photo),
-        (f"PCPS, kappa {kappa}", short, partial(pcps, W=clip.photo, kappa=kappa)),
+        ("PCPS", short, with_background),
+        (f"PCPS, kappa {kappa}", short, partial(pcps, W=clip.background, kappa=kappa)),
     ]
     rows, scores, pcp_seconds = [], {}, 0.0
     for name, window, solve in runs:

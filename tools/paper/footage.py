@@ -1,4 +1,4 @@
-"""A stretch of a CDnet-style sequence as a small grey matrix, with boxes round its true masks."""
+"""A part of a CDnet-style sequence as a small grey matrix, with boxes round its true masks."""
 
 import argparse
 import math
@@ -16,10 +16,10 @@ from stream_rpca.sources import open_source
 from stream_rpca.sources.images import read_photo
 from tools.paper import report
 
-DATA_HELP = "a sequence: input.mp4 or input/, groundtruth/gtNNNNNN.png and a photo of the scene, empty.png"
+DATA_HELP = "a sequence: input.mp4 or input/, groundtruth/gtNNNNNN.png and the background image, empty.png"
 # The paper's κ for video.
 VIDEO_KAPPA = 0.5
-# Smaller pieces of a true mask, in pixels at full size, get no box.
+# Smaller components of a true mask, in pixels at full size, get no box.
 SMALLEST_OBJECT = 25
 # The difference from the background, in grey levels, above which a pixel is in the thresholded mask.
 MASK_THRESHOLD = 25
@@ -27,10 +27,10 @@ MASK_THRESHOLD = 25
 
 @dataclass(frozen=True)
 class Clip:
-    """``matrix`` has a frame of ``shape`` in each column, from 0 to 1, and ``photo`` is one such column."""
+    """``matrix`` has a frame of ``shape`` in each column, from 0 to 1. ``background`` is one such column."""
 
     matrix: np.ndarray
-    photo: np.ndarray
+    background: np.ndarray
     boxes: list[np.ndarray]
     shape: tuple[int, int]
     first: int
@@ -80,12 +80,12 @@ def load_clip(options: argparse.Namespace) -> Clip:
     if len(frames) < len(numbers):
         raise InputError(f"{options.data} ends before frame {numbers[-1]}. Lower --first or --frames.")
     shape = frames[0].shape
-    photo = _small_grey(read_photo(options.data / "empty.png"), shape)
+    background = _small_grey(read_photo(options.data / "empty.png"), shape)
     boxes = [_boxes(options.data / "groundtruth" / f"gt{number:06}.png", shape) for number in numbers]
     if not any(map(len, boxes)):
         raise InputError(f"{options.data} has no true object in those frames. Choose others with --first.")
     return Clip(
-        np.column_stack([frame.ravel() for frame in frames]), photo.ravel(), boxes, shape, options.first
+        np.column_stack([frame.ravel() for frame in frames]), background.ravel(), boxes, shape, options.first
     )
 
 
@@ -119,7 +119,7 @@ def _small_grey(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _boxes(path: Path, shape: tuple[int, ...]) -> np.ndarray:
-    """A box (left, top, right, bottom) round each piece of a true mask, scaled outwards to ``shape``."""
+    """A box (left, top, right, bottom) round each component of a true mask, scaled outwards to ``shape``."""
     mask = (read_photo(path)[..., 0] == 255).astype(np.uint8)
     down, across = shape[0] / mask.shape[0], shape[1] / mask.shape[1]
     boxes = [

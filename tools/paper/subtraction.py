@@ -1,6 +1,6 @@
 """Experiment 4: subtracting W and running PCP on what is left, against PCPS.
 
-It is tried on the paper's random problems, and on video with two kinds of W: the photo of the empty
+It is tried on the paper's random problems, and on video with two kinds of W: the image of the empty
 scene, and as in the paper a stack of other, relatively clean frames.
 """
 
@@ -44,13 +44,13 @@ def on_random_problems(problems: list[Problem]) -> list[report.Row]:
 
 
 def cleanest_frames(clip: footage.Clip, options: argparse.Namespace) -> np.ndarray:
-    """As many frames as the clip has, from outside it, that differ least from the photo."""
+    """As many frames as the clip has, from outside it, that differ least from the background image."""
     inside = range(options.first, options.first + options.frames)
     frames = enumerate(footage.grey_frames(options.data, options.shrink), 1)
     others = [frame.ravel() for number, frame in frames if number not in inside]
     if len(others) < options.frames:
         raise InputError(f"{options.data} has only {len(others)} frames outside the clip. Lower --frames.")
-    order = np.argsort([np.linalg.norm(frame - clip.photo) for frame in others])
+    order = np.argsort([np.linalg.norm(frame - clip.background) for frame in others])
     return np.column_stack([others[index] for index in sorted(order[: options.frames])])
 
 
@@ -61,7 +61,7 @@ def experiment(options: argparse.Namespace) -> None:
 
     backgrounds = {("PCP", "none"): pcp(clip.matrix).low_rank}
     for name, side in (
-        ("photo", clip.photo[:, np.newaxis]),
+        ("photo", clip.background[:, np.newaxis]),
         ("clean frames", cleanest_frames(clip, options)),
     ):
         backgrounds["PCPS", name] = pcps(clip.matrix, side, kappa=footage.VIDEO_KAPPA).low_rank

@@ -23,6 +23,13 @@ def label_files(paths: list[Path]) -> list[Path]:
     return [path for path in paths if path.suffix.lower() == ".txt" and number_in(path.stem) is not None]
 
 
+def labels_of_images(images: Path) -> list[Path]:
+    """Return ``labels/train`` for ``images/train``, at any depth, or nothing if there is no such folder."""
+    top = next((folder for folder in images.parents if folder.name == "images"), None)
+    labels = top and top.with_name("labels") / images.relative_to(top)
+    return [labels] if labels and os.access(labels, os.R_OK) else []
+
+
 def is_description(path: Path) -> bool:
     """Return whether this is a ``data.yaml`` or an ``obj.data``, under whatever name."""
     if path.suffix.lower() not in DESCRIPTION_SUFFIXES or not os.access(path, os.R_OK) or not path.is_file():

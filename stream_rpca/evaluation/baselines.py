@@ -1,4 +1,4 @@
-"""OpenCV's background subtractors, to compare with."""
+"""OpenCV's background subtractors, as baselines."""
 
 from collections.abc import Callable
 
@@ -11,7 +11,7 @@ SHADOW = 127
 """The value that OpenCV gives to shadows."""
 
 
-def create_peer(name: str) -> Callable[[np.ndarray], np.ndarray]:
+def create_baseline(name: str) -> Callable[[np.ndarray], np.ndarray]:
     """Return a function from each BGR frame of one video, in order, to its mask of 0 and 255.
 
     ``name`` is ``"mog2"`` or ``"knn"``. Both have OpenCV's defaults, with shadows dropped, a median and a
