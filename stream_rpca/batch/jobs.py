@@ -11,16 +11,26 @@ from pathlib import Path
 from typing import Any
 
 from stream_rpca.batch.discover import BATCH_MARK
+from stream_rpca.batch.motion import MotionMeter
 from stream_rpca.evaluation.annotations import files_read
 from stream_rpca.evaluation.evaluate import Evaluation
+from stream_rpca.evaluation.options import MODELS
 from stream_rpca.evaluation.task import Task
+from stream_rpca.results import Result
 from stream_rpca.run import executors
 from stream_rpca.run.file import run_file
-from stream_rpca.settings import CommonSettings
+from stream_rpca.run.loop import Observer
+from stream_rpca.settings import CommonSettings, EventSettings
+from stream_rpca.sinks.base import Sink
+from stream_rpca.sinks.events.table import TABLE_NAME, EventSink
+from stream_rpca.sinks.summary import Summary
+from stream_rpca.sources.base import Source
 from stream_rpca.util.files import replace_file, writing
 
 FORMAT_VERSION = 1
 RECORD_NAME = "finished.json"
+RECORD_CONTENT = 2
+"""Raise it when entries gain something that the results need, so that older jobs are run again."""
 
 _WITHOUT_EFFECT = ("threads", "overwrite", "method", "min_score")
 
@@ -43,7 +53,7 @@ class Job:
         return folder / self.method if self.method else folder
 
     def finished(self) -> dict[str, Any] | None:
-        """Return an earlier run's entry, if it finished with the same fingerprint and its files are intact."""
+        """Return an earlier run's entry, if it has the same fingerprint and its files are intact."""
         try:
             record = json.loads((self.folder / RECORD_NAME).read_bytes())
             intact = all(
@@ -64,7 +74,7 @@ def jobs_of(task: Task, output: Path) -> list[Job]:
     values = settings.only(CommonSettings).as_table() | dataclasses.asdict(task.options)
     values = {name: value for name, value in values.items() if name not in _WITHOUT_EFFECT}
     states = [state for path in paths for state in _file_states(path)]
-    fingerprint = _digest([executors.version(), task.category, values, states])
+    fingerprint = _digest([executors.version(), RECORD_CONTENT, task.category, values, states])
     return [
         Job(task, method, output, fingerprint)
         for method in (task.options.method if task.annotations else [None])
@@ -87,7 +97,7 @@ def _digest(value: Any) -> str:
 
 
 def run_job(job: Job, threads: int) -> dict[str, Any]:
-    """Do the work, and return its entry for the results.
+    """Run a job, and return its entry for the results. ``motion`` in it is the input's for ``inputs.csv``.
 
     Args:
         threads: This job's share of the cores, unless its settings say otherwise.
@@ -97,12 +107,7 @@ def run_job(job: Job, threads: int) -> dict[str, Any]:
     with executors.as_worker(job.version, job.output / BATCH_MARK, threads) as warnings:
         with writing(job.folder):
             (job.folder / RECORD_NAME).unlink(missing_ok=True)
-        if job.method:
-            entry = Evaluation(task).score(job.method, job.folder).entry
-        else:
-            summary = run_file(task.input, job.folder, dataclasses.replace(task.settings, overwrite=True))
-            entry = {"name": task.name, "input": str(task.input), "frames": summary.frames}
-            entry["folder"] = job.folder.name
+        entry = _score(task, job.method, job.folder) if job.method else _process(task, job.folder)
     entry["warnings"] = warnings
     files = {path.name: path.stat().st_size for path in job.folder.iterdir() if path.is_file()}
     files.pop(RECORD_NAME, None)  # A worker that was presumed dead may have finished this job too.
@@ -114,3 +119,41 @@ def run_job(job: Job, threads: int) -> dict[str, Any]:
     }
     replace_file(job.folder / RECORD_NAME, json.dumps(record, indent=2).encode())
     return entry
+
+
+class _Measuring(Observer):
+    """Gives a plain run's results to a ``MotionMeter``."""
+
+    def started(self, source: Source, summary: Summary) -> None:
+        self.meter = MotionMeter(summary.folder, source)
+
+    def advanced(self, result: Result) -> None:
+        self.meter.write(result)
+
+
+def _process(task: Task, folder: Path) -> dict[str, Any]:
+    """Run the main job, always with events, since the report links to their review page."""
+    settings = dataclasses.replace(task.settings, write=(*task.settings.write, "events"), overwrite=True)
+    observer = _Measuring()
+    summary = run_file(task.input, folder, settings, observer=observer)
+    observer.meter.close()
+    entry = {"name": task.name, "input": str(task.input), "frames": summary.frames, "folder": folder.name}
+    return entry | {"motion": {"events": len(summary.events or ()), **observer.meter.figures()}}
+
+
+def _score(task: Task, method: str, folder: Path) -> dict[str, Any]:
+    """Score a method. One of our own also writes its events and their review page."""
+    if method not in MODELS:
+        return Evaluation(task).score(method, folder).entry
+    opened: list[tuple[EventSink, MotionMeter]] = []
+
+    def open_sinks(source: Source) -> tuple[Sink, ...]:
+        with writing(folder):
+            (folder / TABLE_NAME).unlink(missing_ok=True)  # Or the rows would be appended.
+        events = EventSink(folder, source, ("events",), task.settings.only(EventSettings))
+        opened.append((events, MotionMeter(folder, source)))
+        return opened[0]
+
+    entry = Evaluation(task).score(method, folder, open_sinks=open_sinks).entry
+    [(events, meter)] = opened
+    return entry | {"motion": {"events": len(events.events), **meter.figures()}}

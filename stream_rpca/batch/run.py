@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, as_completed
 from pathlib import Path
@@ -11,9 +12,10 @@ from stream_rpca.batch.jobs import Job, jobs_of, run_job
 from stream_rpca.errors import StreamRPCAError
 from stream_rpca.evaluation.evaluate import Score
 from stream_rpca.evaluation.outcome import Entry, Outcome, printable
-from stream_rpca.evaluation.tables import check_folder, write_results
+from stream_rpca.evaluation.tables import FILE_NAMES, INPUT_COLUMNS, INPUTS_NAME, check_folder, write_results
 from stream_rpca.evaluation.task import Task
 from stream_rpca.run.executors import cores, on_cluster, on_this_machine
+from stream_rpca.sinks.review import PAGE_NAME
 from stream_rpca.util.files import make_folder, replace_file
 
 
@@ -36,7 +38,8 @@ def run_batch(
     """
     output = output.absolute()
     ours = os.path.exists(output / BATCH_MARK)  # noqa: PTH110 - Path.exists raises where access is denied.
-    check_folder(output, tasks, overwrite=ours or all(task.settings.overwrite for task in tasks))
+    overwrite = ours or all(task.settings.overwrite for task in tasks)
+    check_folder(output, tasks, overwrite=overwrite, names=(*FILE_NAMES, INPUTS_NAME))
     make_folder(output)
     replace_file(output / BATCH_MARK, b"")
     jobs = [job for task in tasks for job in jobs_of(task, output)]
@@ -57,9 +60,9 @@ def run_batch(
         state = "failed" if "error" in entry else "done"
         on_message(f"[{done}/{len(pending)}] {name}{f' ({job.method})' if job.method else ''} {state}")
 
-    outcome = Outcome(command=command)
+    outcome = Outcome(command=command, inputs=_input_rows({job: entries[job] for job in jobs}))
     for job in jobs:
-        entry = entries[job]
+        entry = {key: value for key, value in entries[job].items() if key != "motion"}
         if "error" in entry:
             outcome.fail(job.task, job.method, entry["error"])
         elif job.method is None:
@@ -72,6 +75,26 @@ def run_batch(
         outcome.below.append("No input was scored, so none reaches --min-score.")
     write_results(outcome, output)
     return outcome
+
+
+def _input_rows(entries: dict[Job, Entry]) -> list[Entry]:
+    """Return the rows of ``inputs.csv``. An input's motion is from the first of its jobs that measured it."""
+    rows: dict[str, Entry] = {}
+    for job, entry in entries.items():
+        name = job.task.name
+        blank = dict.fromkeys(INPUT_COLUMNS) | {"name": name, "input": str(job.task.input), "warnings": []}
+        row = rows.setdefault(name, blank)
+        row["warnings"] = list(dict.fromkeys([*row["warnings"], *entry.get("warnings", ())]))
+        row["error"] = row["error"] or entry.get("error")
+        if "motion" in entry and not row["folder"]:
+            folder = job.folder.relative_to(job.output).as_posix()
+            row |= entry["motion"] | {"folder": folder, "review": f"{folder}/{PAGE_NAME}"}
+    return [rows[name] for name in sorted(rows, key=_name_order)]
+
+
+def _name_order(name: str) -> list[str | int]:
+    """Return a key that puts clip2 before clip10. An input's name need not be a valid path."""
+    return [int(part) if n % 2 else part for n, part in enumerate(re.split("([0-9]{1,30})", name.casefold()))]
 
 
 def _run(jobs: list[Job], processes: int | None, scheduler: str | None) -> Iterator[tuple[Job, Entry]]:

@@ -59,15 +59,17 @@ def announce_compiling(methods: Iterable[str]) -> None:
 def conclude(outcome: Outcome, folder: Path, *, quiet: bool) -> int:
     """Print the outcome, and return the exit status."""
     from stream_rpca.evaluation.outcome import printable
-    from stream_rpca.evaluation.tables import REPORT_NAME, terminal_table
+    from stream_rpca.evaluation.tables import INPUTS_NAME, REPORT_NAME, terminal_table
 
     for name, warning in outcome.misaligned.items():
         logging.getLogger(__name__).warning("%s: %s", printable(name), warning)
     if not quiet:
         if outcome.scores:
             print(terminal_table(outcome), end="\n\n")
-        for run in outcome.processed:
-            print(printable(f"{run['name']} has no annotations. Its results are in {folder / run['folder']}"))
+        if unscored := {run["name"] for run in outcome.processed}:
+            active = sum(bool(row["events"]) for row in outcome.inputs if row["name"] in unscored)
+            inputs = f"{len(unscored)} input{'s' * (len(unscored) > 1)}"
+            print(f"Events in {active} of {inputs} without annotations. The table is {folder / INPUTS_NAME}")
         print(f"The report is {folder / REPORT_NAME}", flush=True)
     for line in (*(f"{failure['name']}: {failure['error']}" for failure in outcome.failed), *outcome.below):
         print(f"error: {printable(line)}", file=sys.stderr)

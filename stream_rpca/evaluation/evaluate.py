@@ -7,8 +7,8 @@ import json
 import logging
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ from stream_rpca.evaluation.stopwatch import Stopwatch
 from stream_rpca.evaluation.task import GIVEN_MASKS, Task
 from stream_rpca.evaluation.truth import Boxes, VideoInfo
 from stream_rpca.settings import CommonSettings, EventSettings
+from stream_rpca.sinks.base import Sink
 from stream_rpca.sources import Source, open_recording
 from stream_rpca.sources.images import numbered_images
 from stream_rpca.util.files import make_folder, replace_file, replacing
@@ -89,8 +90,19 @@ class Evaluation:
                 "--soft applies to boxes, but %s holds masks.", task.annotations
             )
 
-    def score(self, method: str, folder: Path, on_frame: Callable[[], object] = lambda: None) -> Score:
-        """Score one method, and write the scores of its frames and the report's details into a folder."""
+    def score(
+        self,
+        method: str,
+        folder: Path,
+        on_frame: Callable[[], object] = lambda: None,
+        open_sinks: Callable[[Source], Iterable[Sink]] = lambda _: (),
+    ) -> Score:
+        """Score one method, and write the scores of its frames and the report's details into a folder.
+
+        Args:
+            on_frame: Called for each frame that is read.
+            open_sinks: Given the open input, returns sinks for each result of one of our own methods.
+        """
         task, truth = self._task, self._truth
         total: Counter[str] = Counter()
         series, worst, identities = ScoreSeries(truth.kind), WorstFrames(), IdentityScorer()
@@ -99,16 +111,22 @@ class Evaluation:
         stopwatch, first = Stopwatch(), None
         make_folder(folder)
         with (
-            self._predictions(method) as predictions,
+            open_recording(task.input, task.settings, task.settings.threads) as source,
+            closing(self._predictions(method, source)) as predictions,
             closing(stopwatch.timing(predictions)) as timed,
             closing(truth),
             _rows(folder / FRAMES_NAME) as add_row,
             replacing(folder / OVERLAYS_NAME) as partial,
             partial.open("wb") as overlays,
+            ExitStack() as opened,
         ):
+            sinks = [opened.enter_context(sink) for sink in open_sinks(source)]
             for frame, mask, soft_map, result in timed:
                 total["frames"] += 1
                 on_frame()
+                if result:
+                    for sink in sinks:
+                        sink.write(result)
                 if (expected := truth.at(frame.index)) is None:
                     if mask is not None:
                         alignment.add(frame.index, detect(mask, task.settings.min_area))
@@ -162,18 +180,13 @@ class Evaluation:
         options["masks"] = task.masks and str(task.masks)
         return {"version": importlib.metadata.version("stream-rpca"), "options": options}
 
-    @contextmanager
-    def _predictions(self, method: str) -> Iterator[Predictions]:
-        task, settings = self._task, self._task.settings
-        with open_recording(task.input, settings, settings.threads) as source:
-            if method == GIVEN_MASKS:
-                assert task.masks is not None
-                predictions = read_masks(task.masks, source, self.video, whole=settings.end is None)
-            else:
-                warm_up(method)
-                predictions = run_method(method, source, settings)
-            with closing(predictions):
-                yield predictions
+    def _predictions(self, method: str, source: Source) -> Predictions:
+        task = self._task
+        if method == GIVEN_MASKS:
+            assert task.masks is not None
+            return read_masks(task.masks, source, self.video, whole=task.settings.end is None)
+        warm_up(method)
+        return run_method(method, source, task.settings)
 
     def _entry(self, method: str, total: Counter[str], seconds: float) -> dict[str, Any]:
         task, kind, frames = self._task, self._truth.kind, total["frames"]

@@ -48,7 +48,7 @@ class EventScorer:
         self._last = scored
 
     def finish(self) -> tuple[dict[str, Any], dict[str, list[Interval]]]:
-        """Return the measures, which are None where the annotations are too sparse, and the events of each kind."""
+        """Return the measures, None where the annotations are too sparse, and the events of each kind."""
         self._true.cut()
         self._detected.cut()
         true, detected = self._true.intervals, self._detected.intervals

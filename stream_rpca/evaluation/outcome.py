@@ -12,6 +12,9 @@ from stream_rpca.evaluation.task import Task
 
 Entry = dict[str, Any]
 
+THUMBNAIL_NAME = "thumbnail.jpg"
+"""In the ``folder`` of each of a batch's inputs."""
+
 
 @dataclass
 class Outcome:
@@ -21,6 +24,7 @@ class Outcome:
         processed: Inputs without annotations, each with its ``name``, ``frames`` and output ``folder``.
         failed: Each has a ``name``, a ``method`` or None, and an ``error``.
         below: A line for each input that scored under ``--min-score``.
+        inputs: A batch's rows for ``inputs.csv``, in name order.
         command: What was typed, or nothing.
     """
 
@@ -28,6 +32,7 @@ class Outcome:
     processed: list[Entry] = field(default_factory=list)
     failed: list[Entry] = field(default_factory=list)
     below: list[str] = field(default_factory=list)
+    inputs: list[Entry] = field(default_factory=list)
     command: str = ""
 
     @property

@@ -1,5 +1,8 @@
-"""The report: one HTML page with no script, and nothing to fetch."""
+"""The report: one HTML page with no script, and its pictures embedded."""
 
+import base64
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -7,10 +10,20 @@ import jinja2
 from stream_rpca.evaluation import pictures
 from stream_rpca.evaluation.charts import TimeAxis, clock
 from stream_rpca.evaluation.evaluate import OVERLAYS_NAME, Score
-from stream_rpca.evaluation.outcome import Entry, Outcome, columns, events_found, grouped, printable, shown
+from stream_rpca.evaluation.outcome import (
+    THUMBNAIL_NAME,
+    Entry,
+    Outcome,
+    columns,
+    events_found,
+    grouped,
+    printable,
+    shown,
+)
 from stream_rpca.evaluation.scores import (
     BOX_CEILING,
     HEADLINE,
+    IDENTITY_MEASURES,
     LOWER_IS_BETTER,
     MEASURES,
     measures,
@@ -29,10 +42,11 @@ METHOD_TITLES = {
     "knn": "KNN",
     "masks": "Given masks",
 }
-_CHARTED = (*MEASURES["boxes"], "f_measure", "precision", "recall")
+_CHARTED = {*MEASURES["boxes"], "f_measure", "precision", "recall"} - {*IDENTITY_MEASURES}
 
 
-def render_report(outcome: Outcome) -> str:
+def render_report(outcome: Outcome, folder: Path) -> str:
+    """Return the page. ``folder`` is where it will be saved, above the folders of a batch's inputs."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "page"),
         autoescape=True,
@@ -45,11 +59,13 @@ def render_report(outcome: Outcome) -> str:
     )
     inputs = outcome.by_input()
     lowest = sorted(inputs, key=lambda name: inputs[name][0].main or 0)[:MAX_DETAILED_INPUTS]
-    anchors = {name: f"input-{number}" for number, name in enumerate(inputs, 1) if name in lowest}
+    anchors = {name: f"input-{number}" for number, name in enumerate(lowest, 1)}
     return environment.get_template("report.html").render(
         outcome=outcome,
         names=list(inputs),
         anchors=anchors,
+        reviews={row["name"]: row["review"] for row in outcome.inputs},
+        cards=_cards(outcome, folder),
         overviews=[_overview(kind, outcome) for (kind,) in grouped(outcome.entries, "truth")],
         sections=[_section(inputs[name]) for name in anchors],
         colours={name: "#{2:02x}{1:02x}{0:02x}".format(*colour) for name, colour in pictures.COLOURS.items()},
@@ -58,6 +74,21 @@ def render_report(outcome: Outcome) -> str:
         headline=HEADLINE,
         shown=shown,
     )
+
+
+def _cards(outcome: Outcome, folder: Path) -> dict[str, list[Entry]]:
+    """Return the inputs that have no annotations, by heading, each with its thumbnail in base 64."""
+    unscored = {run["name"] for run in outcome.processed}
+    rows = [
+        row | {"thumbnail": base64.b64encode((folder / row["folder"] / THUMBNAIL_NAME).read_bytes()).decode()}
+        for row in outcome.inputs
+        if row["name"] in unscored
+    ]
+    rows.sort(key=lambda row: -row["motion_seconds"])
+    return {
+        "with events": [row for row in rows if row["events"]],
+        "without events": [row for row in rows if not row["events"]],
+    }
 
 
 def _table(kind: str, entries: list[Entry]) -> dict[str, Any]:
@@ -80,15 +111,27 @@ def _overview(kind: str, outcome: Outcome) -> dict[str, Any]:
         "means": means,
         "table": _table(kind, means),
         "categories": len(grouped((entries[0] for entries in inputs.values()), "category")),
-        "inputs": [
-            {
-                "name": name,
-                "best": {key: _best(key, entries) for key in HEADLINE[kind]},
-                "entries": {entry["method"]: entry for entry in entries},
-            }
-            for (name,), entries in inputs.items()
-        ],
+        "input_count": len(inputs),
+        "rankings": {
+            MEASURES[kind][key]: _ranking(key, inputs.values())
+            for key in (*HEADLINE[kind], "idf1")
+            if key in HEADLINE[kind] or any(mean.get(key) is not None for mean in means)
+        },
     }
+
+
+def _ranking(key: str, inputs: Iterable[list[Entry]]) -> dict[str, Any]:
+    """Return one measure for each input and method, sorted by the first method that has it, lowest first."""
+    rows: list[dict[str, Any]] = [
+        {
+            "name": entries[0]["name"],
+            "best": _best(key, entries),
+            "scores": {entry["method"]: entry[key] for entry in entries if key in entry},
+        }
+        for entries in inputs
+        if any(key in entry for entry in entries)
+    ]
+    return {"key": key, "rows": sorted(rows, key=lambda row: next(iter(row["scores"].values())) or 0)}
 
 
 def _section(scores: list[Score]) -> dict[str, Any]:

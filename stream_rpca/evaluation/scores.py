@@ -1,4 +1,4 @@
-"""Scores. Each frame gives counts, such as true positives. The measures come from one frame's or their sums."""
+"""Each frame's counts, such as true positives, and the measures that follow from them or their sums."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -38,7 +38,7 @@ MEASURES = {
 }
 """The measures of each kind of truth, and their headings in tables."""
 HEADLINE = {"boxes": ("box_precision", "box_recall"), "masks": ("f_measure",)}
-"""The measures that tables show first. A perfect mask comes near 1 in these, but not in the weighted F-measure."""
+"""What tables show first. A perfect mask comes near 1 in these, but not in the weighted F-measure."""
 BOX_CEILING = "An exact outline doesn't fill its box: perfect masks of people get a weighted F of about 0.6."
 EVENT_MEASURES = (
     *("true_events", "found_events", "missed_events", "false_events"),

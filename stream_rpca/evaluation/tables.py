@@ -16,6 +16,11 @@ from stream_rpca.util.files import make_folder, replace_file, replacing, writing
 
 FORMAT_VERSION = 1
 REPORT_NAME = "report.html"
+INPUTS_NAME = "inputs.csv"
+INPUT_COLUMNS = (
+    *("name", "events", "motion_seconds", "largest_object_area", "largest_object_time", "video_seconds"),
+    *("input", "folder", "review", "warnings", "error"),
+)
 FILE_NAMES = ("results.json", "results.csv", FRAMES_NAME, REPORT_NAME)
 
 _LAST_COLUMNS = (*EVENT_MEASURES, *RANGE_KEYS, "version", *IDENTITY_MEASURES)
@@ -24,11 +29,13 @@ _NOT_IN_CSV = ("settings", "options", "warnings")
 _NOT_IN_TERMINAL = ("specificity", "false_positive_rate", "false_negative_rate", "shadow_false_positive_rate")
 
 
-def check_folder(folder: Path, tasks: Iterable[Task], *, overwrite: bool) -> None:
+def check_folder(
+    folder: Path, tasks: Iterable[Task], *, overwrite: bool, names: Iterable[str] = FILE_NAMES
+) -> None:
     """Refuse a folder that can't be written, or where results would replace an input or earlier results."""
     with writing(folder):
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-        existing = [folder / name for name in FILE_NAMES if (folder / name).exists()]
+        existing = [folder / name for name in names if (folder / name).exists()]
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise OutputError(f"{nearest} is not a folder that can be written to. Choose another with -o.")
     read = [path for task in tasks for path in (task.input, task.annotations, task.masks) if path]
@@ -40,6 +47,7 @@ def check_folder(folder: Path, tasks: Iterable[Task], *, overwrite: bool) -> Non
 
 
 def write_results(outcome: Outcome, folder: Path) -> None:
+    """Write the tables, the report and, last, ``results.json``."""
     make_folder(folder)
     entries = outcome.entries
     present = dict.fromkeys(key for entry in entries for key in entry if key not in _NOT_IN_CSV)
@@ -47,7 +55,10 @@ def write_results(outcome: Outcome, folder: Path) -> None:
     _write_csv(folder / "results.csv", keys or ["name", "method"], entries)
     by_frame = ["name", "method", "frame", "time", *(key for key in FRAME_COLUMNS if key in keys)]
     _write_csv(folder / FRAMES_NAME, by_frame, _frame_rows(outcome))
-    replace_file(folder / REPORT_NAME, render_report(outcome).encode())
+    if outcome.inputs:
+        rows = (row | {"warnings": " ".join(row["warnings"])} for row in outcome.inputs)
+        _write_csv(folder / INPUTS_NAME, list(INPUT_COLUMNS), rows)
+    replace_file(folder / REPORT_NAME, render_report(outcome, folder).encode())
     document = {
         "format_version": FORMAT_VERSION,
         "results": entries,
@@ -56,6 +67,7 @@ def write_results(outcome: Outcome, folder: Path) -> None:
         "failed": outcome.failed,
         "command": outcome.command,
         "misaligned": outcome.misaligned,
+        "inputs": outcome.inputs,
     }
     replace_file(folder / "results.json", json.dumps(document, indent=2).encode() + b"\n")
 

@@ -1,3 +1,4 @@
+import csv
 import json
 import os
 import signal
@@ -34,6 +35,7 @@ def wait_for(condition, seconds=120):
     return value
 
 
+@pytest.mark.slow
 def test_a_bad_input_is_listed_and_a_second_run_does_only_what_it_must(tmp_path, scene, capsys):
     data, out = tmp_path / "data", tmp_path / "data" / "out"
     for seed, name in enumerate(["calm/one", "calm/two", "windy/one", "windy/two", "windy/three"]):
@@ -67,6 +69,7 @@ def test_a_bad_input_is_listed_and_a_second_run_does_only_what_it_must(tmp_path,
     assert {entry["frames"] for entry in batch(out, *flags, "--end", 25)["results"]} == {25}
 
 
+@pytest.mark.slow
 def test_the_example_manifest(tmp_path):
     results = batch(tmp_path, Path(__file__).parents[2] / "pipelines" / "batch.toml", "--end", 100)["results"]
     assert [entry["method"] for entry in results] == ["pcps", "mog2"] * 2
@@ -90,6 +93,7 @@ def test_ctrl_c_ends_the_running_jobs():
         os.kill(worker, 0)
 
 
+@pytest.mark.server
 def test_a_cluster_that_loses_a_worker_gives_the_scores_of_a_local_run(tmp_path):
     for seed in range(4):
         cdnet(tmp_path / "data" / f"clip{seed}", seed)
@@ -106,3 +110,35 @@ def test_a_cluster_that_loses_a_worker_gives_the_scores_of_a_local_run(tmp_path)
     for entry in local["results"] + remote["results"]:
         del entry["frames_per_second"], entry["settings"]
     assert remote["results"] == local["results"] and len(remote["results"]) == 8
+
+
+@pytest.mark.slow
+def test_a_card_of_clips_gets_a_row_for_each_in_name_order(tmp_path, scene, capsys):
+    card, out = tmp_path / "card", tmp_path / "out"
+    exports.saved(card / "clip3.mp4", "no video")
+    write_video(card / "clip10.mp4", scene.frames)
+    write_video(card / "clip2.mp4", scene.frames[:10] * 3)
+    flags = [
+        card,
+        "--write",
+        "mask",
+        "--jobs",
+        1,
+        "--clock",
+        "2026-01-31T12:00",
+        "--start",
+        "2026-01-31T12:00:01",
+    ]
+    tables = []
+    for _ in range(2):  # The second run only reads what the first recorded.
+        batch(out, *flags, status=1)
+        tables.append((out / "inputs.csv").read_text())
+    assert tables[0] == tables[1] and "Events in 1 of 2 inputs" in capsys.readouterr().out
+
+    quiet, broken, busy = csv.DictReader(tables[0].splitlines())
+    figures = ("name", "events", "motion_seconds", "largest_object_area", "video_seconds")
+    assert [quiet[key] for key in figures] == ["clip2.mp4", "0", "0.0", "0", "2.0"]
+    assert [broken[key] for key in figures] == ["clip3.mp4", "", "", "", ""] and broken["error"]
+    assert (busy["name"], busy["events"]) == ("clip10.mp4", "1") and 2 < float(busy["motion_seconds"]) <= 3
+    assert int(busy["largest_object_area"]) == pytest.approx((scene.masks[20] > 0).sum(), rel=0.4)
+    assert "2026-01-31 12:00:01" in (out / busy["folder"] / "events.csv").read_text()

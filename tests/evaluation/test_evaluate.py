@@ -38,6 +38,7 @@ def mask_video(path, masks):
     return write_video(path, masks, codec="ffv1", pixel_format="gray")
 
 
+@pytest.mark.slow
 def test_every_method_and_every_file(evaluate, boxes, tmp_path, capsys):
     methods = ["pcps", "pcp", "difference", "mog2", "knn"]
     results = evaluate(boxes, "--method", ",".join(methods), "--soft", "--window", 20)
@@ -45,7 +46,7 @@ def test_every_method_and_every_file(evaluate, boxes, tmp_path, capsys):
     for entry in results:
         assert entry["weighted_f_measure"] > 0.2 and entry["frames_per_second"] > 0
         assert (entry["frames_with_boxes"], entry["empty_frames"]) == (30, 10)
-        assert ("soft_weighted_f_measure" in entry) == (entry["method"] in methods[:3])
+        assert ("soft_weighted_f_measure" in entry) == (entry["method"] in methods[:3]) == ("idf1" in entry)
     assert results[0]["settings"]["window"] == 20 and results[0]["box_recall"] > 0.8
     assert f"{results[0]['weighted_f_measure']:.3f}" in capsys.readouterr().out
 
@@ -56,8 +57,13 @@ def test_every_method_and_every_file(evaluate, boxes, tmp_path, capsys):
         results[4]["weighted_f_measure"], abs=1e-5
     )
     assert len((tmp_path / "out" / "results.csv").read_text().splitlines()) == 6
+    assert (
+        ",version,idf1,identity_switches,identities,true_identities\n"
+        in (tmp_path / "out" / "results.csv").read_text()
+    )
 
 
+@pytest.mark.slow
 def test_one_set_of_boxes_scores_the_same_in_every_format(evaluate, scene, tmp_path):
     masks = mask_video(tmp_path / "masks.mkv", np.roll(scene.masks, 3, axis=1))
     found = set()
@@ -68,12 +74,15 @@ def test_one_set_of_boxes_scores_the_same_in_every_format(evaluate, scene, tmp_p
     assert 0.85 < score < 0.95 and (recall, empty) == (1, 10)
 
 
+@pytest.mark.slow
 def test_what_a_run_writes_can_be_read_back(evaluate, clip, tmp_path):
     run = tmp_path / "run"
     assert main([str(clip), "-o", str(run), "--write", "mask,mask-png,objects"]) == 0
     for name in ("objects.csv", "objects-mot.txt", "objects-cvat.zip"):
         [entry] = evaluate(run / name, "--masks", run / "mask.mkv")
         assert (entry["box_precision"], entry["box_recall"]) == (1, 1)
+    [entry] = evaluate(run / "objects.csv")
+    assert (entry["idf1"], entry["identity_switches"]) == (1, 0)
     for truth, masks in (("mask.mkv", "masks"), ("masks", "mask.mkv")):
         results = evaluate(run / truth, "--masks", run / masks, "--method", "pcps")
         assert [(entry["f_measure"], entry["frames_scored"]) for entry in results] == [(1, 40), (1, 40)]
@@ -97,6 +106,12 @@ def test_a_part_of_the_video_keeps_its_frame_numbers(evaluate, boxes, scene, tmp
     masks = mask_video(tmp_path / "a.mkv", scene.masks)
     [entry] = evaluate(boxes, "--masks", masks, "--start", 15, "--end", "2.5s")
     assert (entry["frames_scored"], entry["weighted_f_measure"]) == (10, 1)
+
+
+def test_a_part_may_be_given_as_a_time_of_day(evaluate, boxes):
+    part = ["--start", "2026-01-31T12:00:01", "--end", "2026-01-31T12:00:03"]
+    [entry] = evaluate(boxes, "--method", "mog2", "--clock", "2026-01-31T12:00", *part)
+    assert (entry["first_frame"], entry["last_frame"]) == (10, 29)
 
 
 def test_what_does_not_fit_the_video_is_refused(evaluate, boxes, scene, tmp_path, capsys):

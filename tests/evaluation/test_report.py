@@ -7,7 +7,10 @@ import pytest
 from selenium import webdriver
 
 from stream_rpca.cli import main
+from tests.clips import write_video
 from tests.evaluation import exports
+
+pytestmark = pytest.mark.browser
 
 NAME = '=1+1 <img src=x onerror="alert(1)"> é.mp4'
 
@@ -62,3 +65,44 @@ def test_the_report_stands_alone_and_names_stay_text(browser, clip, scene, tmp_p
     sent = [event["params"] for event in events if event["method"] == "Network.requestWillBeSent"]
     urls = {each["request"]["url"] for each in sent if each["documentURL"] == page}
     assert {url for url in urls if not url.startswith("data:")} == {page}
+
+
+def test_a_batch_is_sorted_and_links_each_input_to_its_review_page(browser, scene, tmp_path):
+    card, boxes = tmp_path / "card", exports.boxes_of(scene.masks)
+    card.mkdir()
+    for name, frames in {
+        "a quiet": scene.frames[:10],
+        "b #1 é": scene.frames[:25],
+        "c": scene.frames,
+    }.items():
+        write_video(card / f"{name}.mp4", frames)
+
+    def report():
+        assert main(["batch", str(card), "-o", str(tmp_path / "out"), "--write", "events", "-j", "1"]) == 0
+        browser.get((tmp_path / "out" / "report.html").as_uri())
+
+    def texts(selector):
+        return [each.text for each in browser.find_elements("css selector", selector)]
+
+    def follow(selector, name):
+        browser.find_element("css selector", selector).click()
+        assert browser.current_url.endswith("/review.html") and name in browser.title
+
+    report()
+    assert texts("h1, h2") == ["Motion in 3 inputs", "2 inputs with events", "1 input without events"]
+    assert texts(".cards b") == ["c.mp4", "b #1 é.mp4", "a quiet.mp4"] and not texts("table")
+    decode = "return Promise.all([...document.images].map(i => i.decode().then(() => i.naturalWidth)))"
+    assert browser.execute_script(decode) == [128] * 3
+    follow(".cards figure:nth-child(2) a", "b #1 é.mp4")
+
+    write_video(card / "d.mp4", scene.frames)
+    for name, right in (("c", 40), ("d", 20)):
+        moved = [each if n < right else [(0, 0, 9, 9, "")] for n, each in enumerate(boxes)]
+        exports.mot(card, moved, None).rename(card / f"{name}.txt")
+    report()
+    assert texts(".matrix tbody th") == ["d.mp4", "c.mp4"] * 3 and texts("section[id] h2") == [
+        "d.mp4",
+        "c.mp4",
+    ]
+    assert "IDF1" in texts(".tile")[0] and len(texts(".cards b")) == 2
+    follow(".matrix .review", "d.mp4")
