@@ -30,10 +30,10 @@ _PLAIN_NAMES = ("input", "video", "images", "frames")
 
 @dataclass(frozen=True)
 class Found:
-    """An input. ``named_after`` is its sequence's folder, or else the input itself."""
+    """An input. It is named after ``home``: its sequence's folder, or else the input itself."""
 
     input: Path
-    named_after: Path
+    home: Path
     annotations: Path | None = None
     category: str = ""
     fps: Fraction | None = None

@@ -78,11 +78,11 @@ def _task(found: Found, name: str, values: Values) -> Task:
 
 def _names(listed: list[tuple[Found, Values]]) -> list[str]:
     """Name each input by as much of its path as makes the name unique."""
-    paths = {found.named_after for found, _ in listed}
+    paths = {found.home for found, _ in listed}
     tails = Counter(path.parts[-depth:] for path in paths for depth in range(1, len(path.parts) + 1))
     names: dict[str, None] = {}
     for found, values in listed:
-        parts = found.named_after.parts
+        parts = found.home.parts
         tail = next(parts[-depth:] for depth in range(1, len(parts) + 1) if tails[parts[-depth:]] == 1)
         name = wanted = values.get("name") or Path(*tail).as_posix()
         count = 1

@@ -79,7 +79,7 @@ def render_report(outcome: Outcome, folder: Path) -> str:
 def _cards(outcome: Outcome, folder: Path) -> dict[str, list[Entry]]:
     """Return the inputs that have no annotations, by heading, each with its thumbnail in base 64."""
     unscored = {run["name"] for run in outcome.processed}
-    rows = [
+    rows: list[Entry] = [
         row | {"thumbnail": base64.b64encode((folder / row["folder"] / THUMBNAIL_NAME).read_bytes()).decode()}
         for row in outcome.inputs
         if row["name"] in unscored
