@@ -1,14 +1,5 @@
-"""Watch a camera for a month by a fast clock, and check that nothing grows.
+"""The scenario that simulates a month in minutes, by replacing the clocks that a camera's run reads."""
 
-    python -m tools.cameras.month [--connections 2000] [--width 64]
-
-The camera sends H.264 over HTTP as fast as it is read. Each connection is 12 s of video with one event, and
-the month passes in the outages between them. Every sixth is at another size. The wall clock is stepped
-forwards and back, in the midst of events. All else is a real run, with clips, a webhook, a page that is
-read, and deletion after two days. It exits with 1 if a check fails.
-"""
-
-import argparse
 import contextlib
 import csv
 import gc
@@ -18,7 +9,6 @@ import math
 import multiprocessing
 import os
 import sys
-import tempfile
 import threading
 import time
 import urllib.request
@@ -37,25 +27,24 @@ import psutil
 
 from stream_rpca.live import watch, watcher
 from stream_rpca.run import recorder
-from stream_rpca.settings import Settings
 from stream_rpca.sinks import retention
 from stream_rpca.sinks.video import segments
 from stream_rpca.sources.camera import connection, source
-from tools.cameras.rig import SAMPLE, scaled, write_clip
+from tools.cameras.harness import Checks, Readings, Trial, resources
+from tools.cameras.rig import scaled, write_clip
 
 DAY, RATE, FRAMES = 86_400, 5, 60
 EPOCH = 1e9
-"""In 2001, so that a file which still has a real time can be told."""
+"""In 2001, so that a file which still has a real time stands out."""
 STEPS = (3600, -3600, -20, 20, DAY, -DAY)
 """Seconds by which the wall clock is stepped, in turn, once in ``STEP_EVERY`` connections."""
 STEP_EVERY = 25
 READINGS = 30
-LEEWAY = {"MB": 1.02, "objects": 1.02, "threads": 1, "open files": 1, "files": 1.5, "ms a frame": 1.25}
-"""How many times a figure's median in the second fifth of the month its median in the last may be."""
+LIMITS = {"MB": 1.02, "threads": 1, "open files": 1, "objects": 1.02, "files": 1.5, "ms a frame": 1.25}
 
 
-def scene(width: int) -> Iterator[np.ndarray]:
-    (empty,), side = scaled(SAMPLE, (width, width * 9 // 32 * 2), 1), width // 6
+def scene(video: Path, width: int) -> Iterator[np.ndarray]:
+    (empty,), side = scaled(video, (width, width * 9 // 32 * 2), 1), width // 6
     for number in range(FRAMES):
         left = (number - 25) * width // 25
         corners = (left, side), (left + side, 2 * side)
@@ -83,12 +72,12 @@ def camera_and_webhook(clips: list[Path]) -> ThreadingHTTPServer:
     return ThreadingHTTPServer(("127.0.0.1", 0), Handler)
 
 
-class Month:
-    """Stands between a camera and its connections, gives the frames their times, and takes readings."""
+class FastClock:
+    """Wraps the camera's connections, gives their frames simulated times, and takes readings."""
 
     def __init__(self, folder: Path, connections: int) -> None:
         self.folder, self.connections, self.stop = folder, connections, threading.Event()
-        self.readings: list[tuple[float, ...]] = []
+        self.readings = Readings({**LIMITS})
         self.number = self.frames = 0
         self.monotonic, self.wall, self.page = 0.0, EPOCH, ""
         self._read, self._make, self._last = source.read_camera, source.Camera, (0, time.process_time())
@@ -121,7 +110,7 @@ class Month:
                 yield replace(arrival, stamp=frame / RATE, monotonic=self.monotonic, wall_time=self.wall)
         finally:
             self.number += 1
-            if self.number == 3:  # Or each reconnect's collection would go through all of numba again.
+            if self.number == 3:  # Or each reconnect's collection would scan all of numba again.
                 gc.freeze()
             if self.number * READINGS % self.connections < READINGS:
                 self._take_reading()
@@ -131,78 +120,57 @@ class Month:
         for route in ("metrics", "status.json", "cameras/0/picture.jpg"):
             urllib.request.urlopen(self.page + route).close()
         time.sleep(0.5)  # For the files to be finished.
-        files, process = list(self.folder.rglob("*-*")), psutil.Process()
+        files = list(self.folder.rglob("*-*"))
         for path in files:
             with contextlib.suppress(FileNotFoundError):
                 if path.stat().st_mtime > 1.5 * EPOCH:
                     os.utime(path, (self.wall, self.wall))
         gc.collect()
-        figures = (sys.getallocatedblocks(), process.num_threads(), process.num_fds(), len(files), cost)
-        self.readings.append((process.memory_info().rss / 1e6, *figures))
-        print(
-            f"{len(self.readings):3}",
-            *(f"{figure:11.7g}" for figure in np.round(self.readings[-1], 2)),
-            flush=True,
-        )
+        self.readings.add(*resources(psutil.Process()), sys.getallocatedblocks(), len(files), cost)
         self._last = self.frames, time.process_time()
 
 
-def simulate(directory: Path, connections: int, width: int) -> bool:
-    clips = [write_clip(directory / f"{each}.h264", scene(each), RATE) for each in (width, width * 3 // 4)]
-    month = Month(directory / "out", connections)
+def month(trial: Trial) -> Checks:
+    """Simulate a month of COUNT connections (30 or more), and check that nothing grows.
+
+    Each is 12 s of H.264 with one event, sent as fast as it is read, and the month passes in the outages.
+    Every sixth is at another size. The wall clock is stepped forwards and back during events. All else is
+    a real run, with clips, a webhook, a page that is read, and deletion after two days.
+    """
+    logging.getLogger(source.__name__).setLevel(logging.ERROR)  # Two lines for each outage.
+    clips = [
+        write_clip(trial.folder / f"{width}.h264", scene(trial.video, width), RATE) for width in (64, 48)
+    ]
+    connections, fast = trial.count, FastClock(trial.folder / "out", trial.count)
     with contextlib.ExitStack() as stack:
         server = stack.enter_context(camera_and_webhook(clips))
         url = f"http://127.0.0.1:{server.server_port}/"
         multiprocessing.get_context("fork").Process(target=server.serve_forever, daemon=True).start()
-        clock = SimpleNamespace(time=lambda: month.wall, monotonic=lambda: month.monotonic)
+        clock = SimpleNamespace(time=lambda: fast.wall, monotonic=lambda: fast.monotonic)
         for patch in (
             *(mock.patch.object(module, "time", clock) for module in (recorder, retention, segments)),
-            mock.patch.multiple(source, read_camera=month.read_camera, FIRST_RETRY=0),
+            mock.patch.multiple(source, read_camera=fast.read_camera, FIRST_RETRY=0),
             mock.patch.object(connection, "BEHIND_AFTER", math.inf),
-            mock.patch.object(watcher, "Camera", month.make_camera),
+            mock.patch.object(watcher, "Camera", fast.make_camera),
         ):
             stack.enter_context(patch)
-        write = ("mask", "events", "clips")
-        settings = Settings(
-            window=20, segment=8, keep_for=2 * DAY, write=write, serve="0", webhook=url, print_events=False
-        )
-        print("day", *(f"{name:>11}" for name in LEEWAY))
-        summary = watch(url, month.folder, settings, stop=month.stop, say=month.say)
+        flags = "--window 20 --segment 8 --keep-for 2d --write mask,clips --serve 0 --webhook"
+        settings = trial.settings(*flags.split(), url)
+        summary = watch(url, fast.folder, settings, stop=fast.stop, say=fast.say)
 
-    with (month.folder / "events.csv").open(encoding="utf-8-sig") as table:
+    with (fast.folder / "events.csv").open(encoding="utf-8-sig") as table:
         events = list(csv.DictReader(table))
     walls = np.array(
-        [month.clocks(number, frame)[1] for number in range(connections) for frame in range(FRAMES)]
+        [fast.clocks(number, frame)[1] for number in range(connections) for frame in range(FRAMES)]
     )
     starts = [datetime.fromisoformat(event["start"]).timestamp() for event in events]
-    print(f"{summary.frames} frames of {month.frames}, {summary.reconnects} reconnects, {len(events)} events")
-    _, early, *_, late = (np.median(part, axis=0) for part in np.array_split(np.array(month.readings), 5))
-    checks = {
-        f"{name}: {before:.7g} -> {after:.7g}": after <= before * leeway
-        for (name, leeway), before, after in zip(LEEWAY.items(), early.round(2), late.round(2), strict=True)
-    } | {
+    print(f"{summary.frames} frames of {fast.frames}, {summary.reconnects} reconnects, {len(events)} events")
+    return fast.readings.checks() | {
         # Those that came before the solver was ready don't count.
-        "no frame is lost": month.frames - summary.frames <= FRAMES and not summary.frames_dropped,
+        "no frame is lost": fast.frames - summary.frames <= FRAMES and not summary.frames_dropped,
         "events are numbered in order": [int(each["event"]) for each in events]
         == list(range(1, len(events) + 1)),
         "events start by the wall clock": all(abs(walls - start).min() < 0.01 for start in starts),
         "no step changes a duration": all(0 < float(each["duration"]) <= FRAMES / RATE for each in events),
         "nearly every connection has its event": len(events) > 0.9 * connections,
     }
-    for name, passed in checks.items():
-        print("passed" if passed else "FAILED", name)
-    return all(checks.values())
-
-
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--connections", type=int, default=2000, help="30 or more")
-    parser.add_argument("--width", type=int, default=64, help="of the picture, a multiple of 8")
-    options = parser.parse_args()
-    logging.getLogger(source.__name__).setLevel(logging.ERROR)  # Two lines for each outage.
-    with tempfile.TemporaryDirectory() as directory:
-        return int(not simulate(Path(directory), options.connections, options.width))
-
-
-if __name__ == "__main__":
-    sys.exit(main())

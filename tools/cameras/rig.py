@@ -24,13 +24,13 @@ from stream_rpca.sources import open_source
 SYSTEM_PYTHON = "/usr/bin/python3"
 """The one that sees the distribution's GStreamer bindings."""
 SAMPLE = Path(__file__).parents[2] / "sample_videos" / "hall.mp4"
-PATIENCE = 120.0
+TIMEOUT = 120.0
 """Seconds. Long enough for a busy machine to compile the kernels."""
 
 T = TypeVar("T")
 
 
-def wait_for(condition: Callable[[], T | None], seconds: float = PATIENCE) -> T:
+def wait_for(condition: Callable[[], T | None], seconds: float = TIMEOUT) -> T:
     """Return the condition's value as soon as it is true."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
@@ -144,7 +144,7 @@ class Run:
         return wait_for(announced)[1]
 
     def get_bytes(self, path: str) -> bytes:
-        with urllib.request.urlopen(self.page + path, timeout=PATIENCE) as answer:
+        with urllib.request.urlopen(self.page + path, timeout=TIMEOUT) as answer:
             return answer.read()
 
     def get(self, path: str) -> str:
@@ -170,7 +170,7 @@ class Run:
         """Send a signal, and return the seconds until the process had ended."""
         began = time.monotonic()
         self.process.send_signal(number)
-        self.process.wait(PATIENCE)
+        self.process.wait(TIMEOUT)
         return time.monotonic() - began
 
     def __enter__(self) -> Self:
