@@ -248,6 +248,11 @@ def test_frames_deleted_in_cvat_are_not_scored(tmp_path, caplog):
     assert list(read(saved(tmp_path / "a.xml", undated))) == [0, 2, 3]
 
 
+def test_keyframes_under_the_header_of_an_export_are_still_interpolated(tmp_path):
+    assert with_boxes(cvat_export(tmp_path, cvat_track(0, 3, 5))) == [0, 1, 2, 3, 4]
+    assert with_boxes(cvat_export(tmp_path, cvat_track(6, closed=False))) == [6, 7, 8, 9]
+
+
 def test_a_lone_shape_before_the_last_frame_is_neither_held_nor_taken_for_a_deletion(tmp_path, caplog):
     found = read(cvat_export(tmp_path, cvat_track(8, closed=False)))
     assert (found[8], found[9], caplog.text) == ([CORNERS], [], "")
@@ -259,7 +264,7 @@ def test_deleting_the_first_frame_in_cvat_does_not_move_the_rest(tmp_path):
 
 def tracked_formats(tmp_path):
     """Yield files in which one object is followed through frames 0 and 1."""
-    yield saved(tmp_path / "mot.txt", "1,7,21,11,40,30\n2,7,21,11,40,30\n")
+    yield saved(tmp_path / "mot.txt", "1,7,21,11,40,30\n2,7.0,21,11,40,30\n")
     yield saved(tmp_path / "a.csv", "id,frame,x,y,w,h,track_id\n1,0,20,10,40,30,ant\n2,1,20,10,40,30,ant\n")
     yield cvat_export(tmp_path, cvat_track(0, 1, 2))
     yield cvat_coco(

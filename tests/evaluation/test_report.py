@@ -89,7 +89,7 @@ def test_a_batch_is_sorted_and_links_each_input_to_its_review_page(browser, scen
         assert browser.current_url.endswith("/review.html") and name in browser.title
 
     report()
-    assert texts("h1, h2") == ["Motion in 3 inputs", "2 inputs with events", "1 input without events"]
+    assert texts("h1, h2") == ["Motion report for 3 inputs", "2 inputs with events", "1 input without events"]
     assert texts(".cards b") == ["c.mp4", "b #1 é.mp4", "a quiet.mp4"] and not texts("table")
     decode = "return Promise.all([...document.images].map(i => i.decode().then(() => i.naturalWidth)))"
     assert browser.execute_script(decode) == [128] * 3

@@ -3,6 +3,7 @@
 import itertools
 import logging
 import math
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -84,7 +85,7 @@ class Draft:
             )
         self.listed.setdefault(frame, where)
         known = tuple(str(name).strip() for name in names if name not in (None, ""))
-        track = "" if identity is None else str(identity).strip()
+        track = "" if identity is None else re.sub(r"(?<=\d)[.,]0+$", "", str(identity).strip())
         self.boxes.append(
             Box(frame, corners, known, ignore, None if track[:1] in ("", "-") else track, where)
         )

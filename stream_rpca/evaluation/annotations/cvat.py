@@ -91,8 +91,7 @@ def _read_tracks(path: Path, root: Element, draft: Draft) -> None:
     if span is None:
         span = range(max((track[-1][0] + 1 for track in tracks.values() if track), default=0))
     draft.covered.append(span)
-    # CVAT's own export has a shape in every frame of a track. Other files may have only the keyframes.
-    exported = root.find("meta/dumped") is not None
+    exported = _is_export(path, root, list(tracks.values()), span)
     if exported or root.find("track/*[@keyframe='0']") is not None:
         draft.deleted = _deleted_frames(path, list(tracks.values()), span, to_the_end=exported)
 
@@ -123,6 +122,22 @@ def _read_tracks(path: Path, root: Element, draft: Draft) -> None:
             '%s: %d tracks have no closing outside="1", so they stay to the last frame, as in CVAT.',
             *(path.name, held),
         )
+
+
+def _is_export(path: Path, root: Element, tracks: list[_Track], span: range) -> bool:
+    """Return whether CVAT wrote this file, with a shape in every frame of each track.
+
+    A file made for import may copy an export's ``meta``, but has only keyframes, and so is mostly gaps.
+    """
+    gaps = neighbours = 0
+    for track in tracks:
+        for (frame, shape), (end, following) in itertools.pairwise(track):
+            if _is_visible(path, shape):
+                gaps += end - frame > span.step
+                neighbours += end - frame <= span.step and _is_visible(path, following)
+        # CVAT closes a lone shape with an outside one, except in the last two frames.
+        gaps += len(track) == 1 and track[0][0] + 2 * span.step < span.stop
+    return root.find("meta/dumped") is not None and gaps <= neighbours
 
 
 def _is_visible(path: Path, shape: Element) -> bool:
