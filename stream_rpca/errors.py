@@ -1,4 +1,4 @@
-"""The errors and warnings that users are meant to read."""
+"""The errors that users are meant to read."""
 
 
 class StreamRPCAError(Exception):

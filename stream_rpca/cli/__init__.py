@@ -17,12 +17,18 @@ INTERRUPTED = 130
 """The exit status after Ctrl-C, as shells report it."""
 
 
+def print_stderr(line: str) -> None:
+    """Print a line on standard error, in one write. A closed or full log must not end a run."""
+    with contextlib.suppress(OSError):
+        sys.stderr.write(line + "\n")
+        sys.stderr.flush()
+
+
 class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # On a terminal, the line may hold a progress bar.
         erase = "\r\x1b[K" if sys.stderr.isatty() else ""
-        with contextlib.suppress(OSError):
-            sys.stderr.write(f"{erase}{record.levelname.lower()}: {record.getMessage()}\n")
+        print_stderr(f"{erase}{record.levelname.lower()}: {record.getMessage()}")
 
 
 @contextlib.contextmanager
@@ -37,11 +43,11 @@ def _printing_warnings() -> Iterator[None]:
 
 def console() -> int:
     """The ``stream-rpca`` command."""
-    gc.set_threshold(10_000)  # The default sweeps the libraries' objects again and again as they load.
+    gc.set_threshold(10_000)  # The default scans the libraries' objects again and again as they load.
     try:
         return main()
     finally:
-        gc.freeze()  # Sweeping the libraries' objects on the way out would take a tenth of a short run.
+        gc.freeze()  # Scanning the libraries' objects at exit would take a tenth of a short run.
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -62,7 +68,7 @@ def main(arguments: list[str] | None = None) -> int:
     except MemoryError:
         print("error: Out of memory. Use a shorter --window, or a lower --max-height.", file=sys.stderr)
     except BrokenPipeError:
-        # The reader, such as head, has left. Python would complain again as it flushes on exit.
+        # The reader, such as head, has closed the pipe. Python would complain again as it flushes on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         return INTERRUPTED

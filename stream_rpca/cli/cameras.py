@@ -1,13 +1,12 @@
-"""``stream-rpca cameras FILE.toml``: watch several cameras. A run on one camera ends up here too."""
+"""``stream-rpca cameras FILE.toml``: watch several cameras. It also runs ``stream-rpca URL``."""
 
-import contextlib
 import os
-import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from stream_rpca.cli import print_stderr
 from stream_rpca.cli.options import Parser, add_settings, given_settings, spare_library_threads
 from stream_rpca.cli.signals import on_first_signal
 from stream_rpca.errors import SettingError, StreamRPCAError
@@ -31,7 +30,7 @@ leaves the others alone. Flags hold for all cameras, and override the file.
   password_file = "hall.password"
   background = "empty_hall.png\""""
 
-_EACH_ITS_OWN = ("name", "background", "watch", "ignore")
+_PER_CAMERA = ("name", "background", "watch", "ignore")
 
 Say = Callable[[str], None]
 
@@ -51,8 +50,8 @@ def main(arguments: list[str]) -> int:
         type=int,
         help="Processes that share the cameras. Default: one for each core.",
     )
-    add_settings(parser, Use.CAMERA, skip=(*_EACH_ITS_OWN, "start", "end", "fps"), keep=["clock"])
-    for name in _EACH_ITS_OWN:
+    add_settings(parser, Use.CAMERA, skip=(*_PER_CAMERA, "start", "end", "fps"), keep=["clock"])
+    for name in _PER_CAMERA:
         if any(argument.partition("=")[0] == f"--{name}" for argument in arguments):
             parser.error(f"--{name} differs between cameras. Set {name} under each [[camera]] of the file")
     options = parser.parse_args(arguments)
@@ -76,7 +75,7 @@ def main(arguments: list[str]) -> int:
             try:
                 say(_last_line(camera.outcome(stop.is_set())))
             except StreamRPCAError as error:
-                _print(f"error: {camera.name}: {error}")
+                print_stderr(f"error: {camera.name}: {error}")
                 status = 1
         return status
 
@@ -100,9 +99,9 @@ def _until_signal(run: Callable[[threading.Event, Say], int], quiet: bool) -> in
     stop, threads_before = threading.Event(), set(threading.enumerate())
     with on_first_signal(stop.set, second_kills=False):
         try:
-            status = run(stop, (lambda _: None) if quiet else _print)
+            status = run(stop, (lambda _: None) if quiet else print_stderr)
         except StreamRPCAError as error:
-            _print(f"error: {error}")
+            print_stderr(f"error: {error}")
             status = 1
         if stop.is_set() or any(map(_is_stuck, set(threading.enumerate()) - threads_before)):
             # The files are finished. Python's own exit would wait for the solver or for a full pipe.
@@ -111,17 +110,11 @@ def _until_signal(run: Callable[[threading.Event, Say], int], quiet: bool) -> in
 
 
 def _is_stuck(thread: threading.Thread) -> bool:
+    """Return whether a watcher or a notifier is still running after half a second."""
     if thread.name not in ("watcher", "notifier"):
         return False
     thread.join(0.5)
     return thread.is_alive()
-
-
-def _print(line: str) -> None:
-    """Talk on standard error, because standard output is for the events' JSON lines."""
-    with contextlib.suppress(OSError):
-        sys.stderr.write(line + "\n")
-        sys.stderr.flush()
 
 
 def _last_line(summary: "Summary") -> str:

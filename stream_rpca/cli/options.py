@@ -21,7 +21,7 @@ _NO_BRACKETS = str.maketrans("", "", "[]")
 
 
 class Parser(argparse.ArgumentParser):
-    """An argument parser that reports a mistake in one line, and keeps the layout of its examples."""
+    """An argument parser that reports an error in one line, and keeps the layout of its examples."""
 
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today would break when a later flag begins the same way.
@@ -63,7 +63,7 @@ def add_settings(
     sections: dict[str, Any] = {}
     for field in dataclasses.fields(Settings):
         spec = field.metadata["spec"]
-        applies = field.name in keep or Settings.scope(field.name).uses.intersection(uses or [Use.BATCH])
+        applies = field.name in keep or Settings.scope(field.name).uses.intersection(uses)
         if field.name in skip or not applies:
             continue
         if spec.group not in sections:
@@ -98,8 +98,8 @@ def settings_from(namespace: argparse.Namespace) -> Settings:
 
 
 def spare_library_threads(blas: bool = True) -> None:
-    """Keep OpenCV and BLAS from starting threads that would only fight ours. Call it before they load."""
-    sys.setswitchinterval(0.0005)  # Or decoding stands still while another thread imports.
+    """Keep OpenCV and BLAS from starting threads that compete with ours. Call it before they load."""
+    sys.setswitchinterval(0.0005)  # Otherwise decoding stalls while another thread imports.
     os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
     if blas:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

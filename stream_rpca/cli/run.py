@@ -79,7 +79,7 @@ def _run_file(inputs: list[str], folder: Path | None, settings: Settings, quiet:
     progress, status = Progress(quiet, in_pieces=bool(settings.asked())), 0
 
     def interrupt() -> None:
-        # The flag as well, because an exception is lost if it is raised inside a C library's callback.
+        # Set the flag too, because an exception is lost if it is raised inside a C library's callback.
         progress.interrupted = True
         raise KeyboardInterrupt
 

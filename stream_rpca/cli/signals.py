@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterator
 
 @contextlib.contextmanager
 def on_first_signal(action: Callable[[], None], *, second_kills: bool) -> Iterator[None]:
-    """Call ``action`` once, because supervisors may send SIGTERM twice.
+    """Call ``action`` on the first SIGINT or SIGTERM only, since a service manager may send two.
 
     Args:
-        second_kills: A further Ctrl-C kills the process, which the files survive.
+        second_kills: A further Ctrl-C kills the process. The files stay readable.
     """
     first = threading.Lock()  # Not a flag: one handler can interrupt another.
 

@@ -10,10 +10,11 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from stream_rpca.notify.delivery import Notification, Notifier
 from stream_rpca.notify.receivers import open_notifiers
 from stream_rpca.settings import CameraSettings, NotificationSettings
 from stream_rpca.settings.scope import Use
+from stream_rpca.sinks.retention import iso_time
 from stream_rpca.sinks.summary import Summary
 
 log = logging.getLogger(__name__)
@@ -86,12 +88,9 @@ class CameraHandle:
         """Store a report. If the watcher has ended during an event, notify of that event's end."""
         self.report = report
         if (report.ended or report.error) and self._events and (event := self._events[0])["type"] == "start":
-            start = datetime.fromisoformat(event["start"])
-            end = max(start, datetime.now(UTC))
-            end_text = end.isoformat(timespec="milliseconds").replace("+00:00", "Z")
-            self.notify(
-                event | {"type": "end", "end": end_text, "duration": round((end - start).total_seconds(), 3)}
-            )
+            start = datetime.fromisoformat(event["start"]).timestamp()
+            end = max(start, time.time())
+            self.notify(event | {"type": "end", "end": iso_time(end), "duration": round(end - start, 3)})
 
     def notify(self, notification: Notification) -> None:
         with self._lock:

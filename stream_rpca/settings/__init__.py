@@ -21,17 +21,17 @@ from stream_rpca.settings.solver import SolverSettings
 
 @dataclass(frozen=True, kw_only=True)
 class SubtractionSettings(MaskSettings, SolverSettings, BackgroundSettings):
-    """What turns frames into masks."""
+    """The settings that decide the masks."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class CommonSettings(EventSettings, RegionSettings, OutputSettings, InputSettings, SubtractionSettings):
-    """What any run has."""
+    """The settings that files and cameras share."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class LiveSettings(PageSettings, NotificationSettings, RecordingSettings, CameraSettings):
-    """What only a camera's run has."""
+    """The settings that only cameras have."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,7 @@ from typing import Any
 from stream_rpca.errors import SettingError
 from stream_rpca.settings import SearchSettings, Settings
 from stream_rpca.settings.spec import parse_value
-from stream_rpca.util.text import read_bytes, read_text
+from stream_rpca.util.text import is_unicode, read_bytes, read_text
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +37,8 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise SettingError(f"{path} is not valid TOML: {error}. {advice}") from None
     except (RecursionError, ValueError):
         raise SettingError(f"{path} holds a value too large or too deeply nested. Remove it.") from None
-    if not str(table).isascii() and _has_code_page(Path(path)):
+    rereadable = Path(path).is_file()
+    if not str(table).isascii() and rereadable and not is_unicode(read_bytes(path, limit=CONFIG_LIMIT)):
         log.warning(
             "%s is not UTF-8, and was read as Windows-1252. Save it as UTF-8 if names come out wrong.", path
         )
@@ -62,11 +63,6 @@ def values_from_table(table: Mapping[str, Any], base_dir: Path | None, where: st
     return values
 
 
-def settings_from_table(table: Mapping[str, Any], base_dir: Path | None, where: str) -> Settings:
-    """Return the defaults, changed by a table. The arguments are those of ``values_from_table``."""
-    return Settings(**values_from_table(table, base_dir, where))
-
-
 def load_settings(config: str | os.PathLike[str] | None, overrides: Mapping[str, Any]) -> Settings:
     """Return the defaults, changed by a config file if there is one, and then by ``overrides``."""
     for name, value in overrides.items():
@@ -88,6 +84,7 @@ def with_absolute_paths(settings: Settings) -> Settings:
 
 
 def _unknown(key: str, value: Any) -> str:
+    """Return the error message for a key that is not a setting."""
     if isinstance(value, dict):
         return f"[{key}] is a section, but settings stand at the top level. Remove that line."
     if key in _COMMAND_LINE_ONLY:
@@ -98,15 +95,10 @@ def _unknown(key: str, value: Any) -> str:
 
 
 def _anchored(value: Any, base_dir: Path | None) -> Any:
+    """Return a value with its paths joined to ``base_dir``."""
     if isinstance(value, tuple):
         return tuple(_anchored(item, base_dir) for item in value)
     if isinstance(value, Path) and base_dir is not None:
-        # Path.expanduser raises for a name such as ~draft.png, which is no user's home.
+        # Path.expanduser raises for a name such as ~draft.png, which names no user.
         return base_dir / os.path.expanduser(value)  # noqa: PTH111
     return value
-
-
-def _has_code_page(path: Path) -> bool:
-    """Tell whether a file is in no form of Unicode, so that its letters can only be guessed."""
-    content = read_bytes(path, limit=CONFIG_LIMIT) if path.is_file() else b""
-    return b"\0" not in content and content.decode(errors="ignore").encode() != content

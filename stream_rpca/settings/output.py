@@ -1,4 +1,4 @@
-"""Settings of what is written, and of how long a camera's files are and stay."""
+"""Settings of what is written, and of a camera's segments and their retention."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -24,7 +24,7 @@ def without_secrets(text: str) -> str:
 
 
 def secret(value: Any) -> Secret:
-    # What it says is checked where it is used, because a refusal here would quote the value.
+    # The content is checked where it is used, because an error here would quote the value.
     if isinstance(value, list | tuple) and all(
         isinstance(word, str | float | int | PurePath) for word in value
     ):

@@ -141,6 +141,8 @@ class Group:
 
 
 def whole(low: int, high: int) -> Parser:
+    """Return a parser of integers from ``low`` to ``high``."""
+
     def parse(value: Any) -> int:
         try:
             parsed = int(str(value))
@@ -154,6 +156,8 @@ def whole(low: int, high: int) -> Parser:
 
 
 def number(low: float, high: float) -> Parser:
+    """Return a parser of numbers from ``low`` to ``high``."""
+
     def parse(value: Any) -> float:
         try:
             parsed = float(str(value))
@@ -174,6 +178,8 @@ def seconds_or_never(value: Any) -> float | str:
 
 
 def quantity(units: dict[str, int], low: float, high: float, wanted: str) -> Parser:
+    """Return a parser of a number with a unit. ``wanted`` completes the error "must be ..."."""
+
     def parse(value: Any) -> float:
         match = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?([a-z]*)", str(value).lower())
         if not match or match[2] not in units or not low <= float(match[1]) * units[match[2]] <= high:

@@ -1,14 +1,18 @@
-"""Writing files so that a crash or a full disk spoils none."""
+"""Writing files so that a crash or a full disk leaves none half written."""
 
 import contextlib
 import errno
 import os
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import av
 
 from stream_rpca.errors import OutputError
+
+REPLACE_PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0)
+"""Seconds between attempts to replace a file. Windows refuses while another program has it open."""
 
 
 @contextlib.contextmanager
@@ -25,15 +29,24 @@ def writing(path: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Give a temporary path that becomes ``path`` in one step, so that nobody ever sees half a file."""
+    """Yield a temporary path, then rename it to ``path`` atomically, so that no reader sees half a file."""
     partial = path.with_name(f".{path.name}.partial")
     with writing(path):
         try:
             partial.unlink(missing_ok=True)
             yield partial
-            partial.replace(path)
+            _replace(partial, path)
         finally:
             partial.unlink(missing_ok=True)
+
+
+def _replace(partial: Path, path: Path) -> None:
+    for pause in REPLACE_PAUSES:
+        with contextlib.suppress(PermissionError):
+            partial.replace(path)
+            return
+        time.sleep(pause)
+    partial.replace(path)
 
 
 def replace_file(path: Path, content: bytes, *, durable: bool = True) -> None:

@@ -1,4 +1,4 @@
-"""Keeping a run within memory: refusing one that can't fit, and giving back what is free."""
+"""Keeping a run within memory: refusing one that can't fit, and releasing freed memory."""
 
 import contextlib
 import ctypes
@@ -37,6 +37,6 @@ def check_memory(needed: float, what: str, remedy: str) -> None:
 
 
 def return_free_memory() -> None:
-    """glibc keeps the holes that windows, decoders and encoders leave, so the process would creep up."""
+    """Return freed memory to the system. glibc keeps it otherwise, and the process slowly grows."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)

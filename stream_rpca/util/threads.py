@@ -1,4 +1,4 @@
-"""The threads that share a window's work."""
+"""The core count, and the thread pool that shares a window's work."""
 
 import functools
 import os
@@ -12,9 +12,9 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 
-MOST_THREADS = 8
-"""The default's cap: past this, decoding and the serial steps set the pace."""
-PIXELS_A_THREAD = 200_000
+MAX_THREADS = 8
+"""The default's cap: past this, decoding and the serial steps limit the speed."""
+PIXELS_PER_THREAD = 200_000
 """With less of each frame than this, threads lose more time in passing the GIL than they gain."""
 
 
@@ -29,7 +29,7 @@ def _blas() -> ThreadpoolController:
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
-    """Keep BLAS's threads, which spin while they wait, from fighting ours over small matrices."""
+    """Limit BLAS to one thread. Its threads spin while they wait, which takes the cores from ours."""
     return _blas().limit(limits=1)
 
 
@@ -37,11 +37,14 @@ class Workers:
     """A thread pool of our own: numba's parallel layer aborts when two threads enter it."""
 
     def __init__(self, threads: int | None, pixels: int) -> None:
-        self.count = threads or max(min(cores(), MOST_THREADS, pixels // PIXELS_A_THREAD), 1)
+        self.count = threads or max(min(cores(), MAX_THREADS, pixels // PIXELS_PER_THREAD), 1)
         self._pool = ThreadPoolExecutor(self.count - 1, "separate") if self.count > 1 else None
 
     def map(self, function: Callable[[Item], Output], items: Sequence[Item]) -> list[Output]:
-        """The pool takes items from the front and the caller from the back, so one item wakes no thread."""
+        """Return ``function(item)`` for each item, in order.
+
+        The pool takes items from the front and the caller from the back, so one item wakes no thread.
+        """
         if not self._pool:
             return [function(item) for item in items]
         jobs, last = [self._pool.submit(function, item) for item in items[:-1]], []

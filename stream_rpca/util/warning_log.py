@@ -1,4 +1,4 @@
-"""Keep the warnings of one piece of work for its report, and keep them from repeating."""
+"""Collecting a job's warnings for its report, and suppressing repeated ones."""
 
 import logging
 import threading
@@ -24,7 +24,7 @@ class _Collector(logging.Handler):
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Give a list that gets the warnings of this thread, and of any that isn't collecting its own."""
+    """Yield a list that collects the warnings of this thread, and of any that isn't collecting its own."""
     logger, collector = logging.getLogger("stream_rpca"), _Collector()
     collector.threads.add(collector.thread)
     logger.addHandler(collector)
@@ -37,7 +37,7 @@ def collected_warnings() -> Iterator[list[str]]:
 
 @contextmanager
 def each_once(*names: str) -> Iterator[None]:
-    """Drop what these loggers say if any of them has said it already."""
+    """Drop each message of these loggers that one of them has already logged."""
     said: set[str] = set()
 
     def is_new(record: logging.LogRecord) -> bool:

@@ -69,6 +69,7 @@ def test_flags_override_the_config_both_ways(run, clip, tmp_path):
     assert json.loads(path.read_text())["settings"].items() >= expected.items()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["hall.toml", "paper.toml"])
 def test_the_presets_find_the_figure_in_the_sample(run, sample, tmp_path, preset):
     part = ("--start", "100", "--end", "130", "--max-height", "120", "--threads", "1")

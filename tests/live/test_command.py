@@ -16,9 +16,12 @@ from tests.clips import read_video
 from tests.live.helpers import QUICK, busy_clip, mjpeg_camera, still_clip, summary_of, webhook_receiver
 from tools.cameras.rig import RtspCamera, Run, count_masks, scaled, wait_for, write_clip
 
+pytestmark = pytest.mark.slow
+
 PRESETS = Path(__file__).parents[2] / "pipelines"
 
 
+@pytest.mark.server
 def test_it_outlives_a_camera_that_is_late_killed_frozen_and_resized(tmp_path):
     out = tmp_path / "out"
     with RtspCamera(still_clip(tmp_path), "--gop=5") as camera:
@@ -28,15 +31,15 @@ def test_it_outlives_a_camera_that_is_late_killed_frozen_and_resized(tmp_path):
             assert not out.exists()
             camera.start()
             run.wait_for_masks()
-            for cause, mend in (
+            for fail, restore in (
                 (camera.kill, camera.start),
                 (camera.freeze, camera.thaw),
                 (camera.kill, lambda: camera.start(still_clip(tmp_path, (192, 144)))),
             ):
-                cause()
+                fail()
                 run.wait_for_outage()
                 assert run.status()["frames"] == count_masks(out)
-                mend()
+                restore()
                 run.wait_for_masks()
             camera.freeze()
             run.stop(signal.SIGINT)
@@ -49,6 +52,7 @@ def test_it_outlives_a_camera_that_is_late_killed_frozen_and_resized(tmp_path):
     assert run.notifications == []
 
 
+@pytest.mark.server
 def test_a_broker_follows_the_camera_although_each_of_the_three_is_killed(tmp_path):
     def wait_for_state(*state):
         wait_for(lambda: (seen.latest("/availability"), seen.latest("/motion")) == state)
@@ -82,7 +86,7 @@ def test_a_broker_follows_the_camera_although_each_of_the_three_is_killed(tmp_pa
     assert "hunter2" not in run.messages + (tmp_path / "out" / "summary.json").read_text()
 
 
-def test_events_are_told_past_a_stuck_webhook_and_no_secret_gets_out(tmp_path):
+def test_events_are_reported_past_a_stuck_webhook_and_no_secret_gets_out(tmp_path):
     clip, photo = busy_clip(tmp_path)
     gate = threading.Event()
     with mjpeg_camera(clip, "me:hunter2") as camera, webhook_receiver(gate=gate) as receiver:
@@ -105,7 +109,7 @@ def test_events_are_told_past_a_stuck_webhook_and_no_secret_gets_out(tmp_path):
         assert path.is_dir() or b"hunter" not in path.read_bytes()
 
 
-def test_a_restart_after_a_kill_carries_on_and_overwrites_nothing(tmp_path):
+def test_a_restart_after_a_kill_resumes_and_overwrites_nothing(tmp_path):
     clip, photo = busy_clip(tmp_path)
     out = tmp_path / "out"
     with mjpeg_camera(clip) as camera:
@@ -139,6 +143,7 @@ def test_a_flag_for_one_camera_is_sent_to_the_file(capsys):
     assert "Set background under each [[camera]]" in capsys.readouterr().err
 
 
+@pytest.mark.server
 def test_the_camera_preset(tmp_path):
     with (
         RtspCamera(still_clip(tmp_path), "--gop=5") as camera,
@@ -155,6 +160,7 @@ def short_hall(tmp_path, sample):
     return write_clip(tmp_path / "hall.mp4", scaled(sample.video, (640, 360), 10), 25)
 
 
+@pytest.mark.server
 def test_the_cameras_preset(tmp_path, short_hall):
     with mjpeg_camera(short_hall) as first, RtspCamera(short_hall) as second:
         preset = (PRESETS / "cameras.toml").read_text().replace('"../', f'"{PRESETS.parent}/')

@@ -1,4 +1,4 @@
-"""Watching from Python, with the troubles that can only be made from inside."""
+"""Watching from Python, with failures that need monkeypatching."""
 
 import contextlib
 import errno
@@ -50,6 +50,7 @@ def in_background(function, *arguments, **options):
     future.result()
 
 
+@pytest.mark.slow
 def test_a_duration_ends_the_run_and_leaves_no_thread(url, tmp_path):
     before = set(threading.enumerate())
     summary = stream_rpca.process(url, tmp_path, duration=2, window=10)
@@ -77,6 +78,7 @@ def test_a_duration_with_no_picture_is_an_error(tmp_path):
         watch(f"rtsp://127.0.0.1:{deaf.getsockname()[1]}/cam", tmp_path, Settings(duration=1))
 
 
+@pytest.mark.slow
 def test_a_stuck_solver_drops_frames_and_does_not_hold_up_the_end(url, tmp_path, monkeypatch):
     monkeypatch.setattr(worker, "STOP_SECONDS", 0.5)
     release, push = threading.Event(), ResultStream.push

@@ -18,8 +18,8 @@ pytestmark = pytest.mark.server
 NAMES = ("a", "b", "c")
 """With two workers, a and c share one."""
 
-# Python runs this in every process. Camera a gets the trouble that a file names, and limits are short.
-TROUBLES = """
+# Python runs this in every process. Camera a gets the fault that a file names, and limits are short.
+FAULTS = """
 import contextlib, ctypes, pathlib, sys, time
 from stream_rpca.live import handles
 handles.CONFIRM_SECONDS, handles.SILENT_SECONDS = 0.2, 4
@@ -29,7 +29,7 @@ if sys.argv[0] == "-c":
     from stream_rpca.sources.camera import source
     watcher.STALLED_SECONDS, push = 4, watcher.ResultStream.push
 
-    def troubled(stream, frame):
+    def faulty_push(stream, frame):
         if pathlib.Path("slow").exists():
             time.sleep(0.06)
         if stream._source.name == "a" and pathlib.Path("hang").exists():
@@ -39,7 +39,7 @@ if sys.argv[0] == "-c":
             ctypes.string_at(0)
         return push(stream, frame)
 
-    watcher.ResultStream.push = troubled
+    watcher.ResultStream.push = faulty_push
 
     def read_camera(*arguments, read=source.read_camera, **options):
         for arrival in read(*arguments, **options):
@@ -60,7 +60,7 @@ def broker(tmp_path):
 @pytest.fixture
 def run(tmp_path, broker):
     clip, photo = busy_clip(tmp_path)
-    (tmp_path / "sitecustomize.py").write_text(TROUBLES)
+    (tmp_path / "sitecustomize.py").write_text(FAULTS)
     path = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
     with mjpeg_camera(clip) as camera:
         tables = (f'[[camera]]\nname = "{name}"\nurl = "{camera.url}"\n' for name in NAMES)
