@@ -14,9 +14,10 @@ from stream_rpca.evaluation.evaluate import Score
 from stream_rpca.evaluation.outcome import Entry, Outcome, printable
 from stream_rpca.evaluation.tables import FILE_NAMES, INPUT_COLUMNS, INPUTS_NAME, check_folder, write_results
 from stream_rpca.evaluation.task import Task
-from stream_rpca.run.executors import cores, on_cluster, on_this_machine
+from stream_rpca.run.executors import on_cluster, on_this_machine
 from stream_rpca.sinks.review import PAGE_NAME
 from stream_rpca.util.files import make_folder, replace_file
+from stream_rpca.util.threads import cores
 
 
 def run_batch(

@@ -59,7 +59,7 @@ class Progress(Observer):
 
     def _announce(self, line: str) -> None:
         self._compiling = True
-        self.told(line)
+        self.on_message(line)
 
     def advanced(self, result: Result) -> None:
         if self.interrupted:
@@ -97,11 +97,11 @@ class Progress(Observer):
             elif seconds < total - 1:
                 _say(line)
 
-    def told(self, news: str) -> None:
+    def on_message(self, message: str) -> None:
         if self._bar is not None:
-            self._bar.write(news, file=sys.stderr)
+            self._bar.write(message, file=sys.stderr)
         elif not self._quiet:
-            _say(news)
+            _say(message)
 
     def close(self) -> None:
         if self._bar is not None:
@@ -177,7 +177,7 @@ def _remarks(summary: Summary) -> Iterator[str]:
     if summary.longest_unseen:
         seconds = math.ceil(summary.longest_unseen * 10) / 10
         yield f"--quick may have missed a visit shorter than {seconds:g} s, between two key frames."
-    if (summary.folder / JOURNAL_NAME).exists():
+    if summary.status != "finished" and (summary.folder / JOURNAL_NAME).exists():
         yield "To carry on, give the same command with --resume."
     if (page := summary.folder / "review.html").exists():
         yield f"To see the events, open {page}"

@@ -74,7 +74,7 @@ def main(arguments: list[str]) -> int:
 
 def _run_file(inputs: list[str], folder: Path | None, settings: Settings, quiet: bool) -> int:
     from stream_rpca.cli.progress import Progress
-    from stream_rpca.run.file import run_file
+    from stream_rpca.search.entry import run_file
 
     progress, status = Progress(quiet, in_pieces=bool(settings.asked())), 0
 

@@ -16,8 +16,9 @@ from stream_rpca.live.config import CameraConfig
 from stream_rpca.live.monitor import Monitor
 from stream_rpca.live.status import Health, PageImage, Report, Status
 from stream_rpca.notify.delivery import Notification
-from stream_rpca.run.camera import CameraRecorder
+from stream_rpca.run.camera import CameraOutput
 from stream_rpca.run.loop import run_loop
+from stream_rpca.run.recorder import Recorder
 from stream_rpca.run.stream import ResultStream
 from stream_rpca.settings import CameraSettings, Settings, SolverSettings
 from stream_rpca.settings.secrets import without_secrets
@@ -47,7 +48,8 @@ class Watcher:
     ) -> None:
         self._config, self._say, self._notify = config, say, notify
         self._error: StreamRPCAError | None = None
-        self._recorder: CameraRecorder | None = None
+        self._output: CameraOutput | None = None
+        self._recorder: Recorder | None = None
         self._camera: Camera | None = None
         self._region_size: tuple[int, int] | None = None
         self._monitor = Monitor(keep_pictures=config.settings.serve is not None)
@@ -96,7 +98,7 @@ class Watcher:
             frames_dropped=camera.frames_dropped if camera and self._watching else 0,
             frames_damaged=camera.frames_damaged if camera else 0,
             reconnects=camera.reconnects if camera else 0,
-            events=recorder.events if recorder else 0,
+            events=self._output.events if self._output else 0,
             worker=os.getpid(),
             region_size=self._region_size,
         )
@@ -153,8 +155,9 @@ class Watcher:
         if self._stopping:
             return
         self._set_stall_limit(SLOW_STEP_SECONDS if settings.solver == "exact" else STALLED_SECONDS)
-        recorder = self._recorder = CameraRecorder(folder, settings, camera, photo, self._notify)
-        saved, recorder.saved_background = recorder.saved_background, None
+        output = self._output = CameraOutput(folder, settings, camera, photo, self._notify)
+        recorder = self._recorder = output.recorder
+        saved, output.saved_background = output.saved_background, None
         stream = resources.enter_context(ResultStream((), settings, source=camera, photo=saved))
         how = "" if saved is None else ", from its saved background"
         del photo, saved

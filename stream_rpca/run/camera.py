@@ -1,33 +1,45 @@
-"""Recording a camera: segments, the deletion of old ones, and carrying on from the runs before."""
+"""What a camera's run writes: segments and events, the deletion of old ones, and totals over all runs."""
 
+import contextlib
 import hashlib
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
+from stream_rpca.frames import Picture
 from stream_rpca.notify.delivery import Notification
-from stream_rpca.run.recorder import Recorder
-from stream_rpca.settings import EventSettings, RecordingSettings, Settings
+from stream_rpca.results import Result
+from stream_rpca.run.recorder import Recorder, Saving
+from stream_rpca.settings import EventSettings, Settings
 from stream_rpca.sinks.base import Sink
 from stream_rpca.sinks.camera_folder import TOTALS, claim, earlier_summary, saved_background
-from stream_rpca.sinks.events.log import EventLog
+from stream_rpca.sinks.events.clips import check_clip_memory
+from stream_rpca.sinks.events.log import EventLog, recover_event
+from stream_rpca.sinks.folder import BACKGROUND_NAME
+from stream_rpca.sinks.images import write_image
 from stream_rpca.sinks.retention import delete_old
+from stream_rpca.sinks.summary import SUMMARY_NAME, Summary, Unsearched
+from stream_rpca.sinks.unsearched import SHORTEST_LOSS, merged, warn_of
 from stream_rpca.sinks.video.segments import Segments
 from stream_rpca.sources.base import Source
 from stream_rpca.util.files import writing
 
 SUMMARY_SECONDS = 5.0
 """Between savings of the summary."""
+MOST_KEPT = 1000
+"""The summary lists the latest so many unsearched intervals, because it is rewritten every few seconds."""
 UPKEEP_SECONDS = 60.0
 """Between savings of the background, and between looks for old files. A shorter segment shortens it."""
 
 
-class CameraRecorder(Recorder):
-    """Its summary counts all runs in the folder. It writes in the caller's thread, so no mask waits.
+class CameraOutput:
+    """Locks a camera's folder, and starts a recorder whose summary counts all runs in it.
 
     Attributes:
-        saved_background: What to start from. None if there is none, or the photo is new to the folder.
+        recorder: It writes in the caller's thread, so no mask waits. Closing it unlocks the folder.
+        saved_background: What to start from. None if there is none, or the background image is new.
         events: How many this run has recorded.
     """
 
@@ -39,34 +51,42 @@ class CameraRecorder(Recorder):
         photo: np.ndarray | None,
         notify: Callable[[Notification], None],
     ) -> None:
-        super().__init__(folder, settings, camera)
-        self._recording, self._notify = settings.only(RecordingSettings), notify
-        self.summary.settings, self.events = settings.as_table(), 0
-        with self._held:
-            self._held.enter_context(claim(folder))
+        check_clip_memory(camera, settings.write, settings.only(EventSettings))
+        self._folder, self._settings, self._notify = folder, settings, notify
+        self._sinks: list[Sink] = []
+        self.events, self._warned = 0, False
+        with contextlib.ExitStack() as held:
+            held.enter_context(claim(folder))
             self._earlier = earlier_summary(folder)
             self._delete_old()  # Before anything is written, in case the last run filled the disk.
+            self._earlier["events"] = max(self._earlier["events"], recover_event(folder))
             self._photo_digest = self._new_digest = self._earlier.get("photo_digest")
             if photo is not None:
                 self._new_digest = hashlib.sha256(photo.tobytes()).hexdigest()
             known = self._new_digest == self._photo_digest
             self.saved_background = saved_background(folder, camera.shape) if known else None
+            self._outages = _Outages(folder, self._earlier.get("last_frame_time"))
+            self._segments = Segments(folder, camera, settings.write, settings.segment)
             period = min(UPKEEP_SECONDS, settings.segment, settings.keep_for or UPKEEP_SECONDS)
-            self._start(self._open_sinks(settings), min(SUMMARY_SECONDS, period), period)
-            self._held = self._held.pop_all()
-        self._save_now.set()
+            self.recorder = Recorder(
+                camera,
+                Summary(folder=folder, input=camera.name, settings=settings.as_table()),
+                Saving(self._amend, min(SUMMARY_SECONDS, period), self._upkeep, period),
+            )
+            self.recorder.start(self._open_sinks(camera))
+            self.recorder.held = held.pop_all()
 
-    def _open_sinks(self, settings: Settings) -> Iterator[Sink]:
-        place = (self._folder, self.source, settings.write)
-        self._segments = Segments(*place, settings.segment)
-        yield self._segments
-        first_number = self._earlier["events"] + 1
-        yield EventLog(*place, settings.only(EventSettings), settings.segment, first_number, self._on_event)
+    def _open_sinks(self, camera: Source) -> Iterator[Sink]:
+        settings, first_number = self._settings, self._earlier["events"] + 1
+        place, events = (self._folder, camera, settings.write), settings.only(EventSettings)
+        log = EventLog(*place, events, settings.segment, first_number, self._on_event)
+        self._sinks = [self._segments, log, self._outages]
+        yield from self._sinks
 
     def _on_event(self, notification: Notification) -> None:
         if notification["type"] == "start":
             self.events += 1
-            self._save_now.set()  # So that its number isn't used again after a crash.
+            self.recorder.save_soon()  # So that its number isn't used again after a crash.
         self._notify(notification)
 
     def _delete_old(self) -> None:
@@ -74,22 +94,60 @@ class CameraRecorder(Recorder):
             return [path for sink in self._sinks for path in sink.in_use]
 
         with writing(self._folder):
-            delete_old(self._folder, self._recording.keep_for, self._recording.keep_size, in_use)
+            delete_old(self._folder, self._settings.keep_for, self._settings.keep_size, in_use)
 
-    def _upkeep(self) -> None:
+    def _upkeep(self, background: Picture | None) -> None:
         self._delete_old()
-        super()._upkeep()
-        if self.background is not None:  # Only now does the saved background descend from the new photo.
-            self._photo_digest = self._new_digest
+        if background is not None:
+            write_image(self._folder / BACKGROUND_NAME, background.bgr())
+            self._photo_digest = self._new_digest  # Only now does the saved one derive from the new image.
 
-    def _complete_summary(self) -> dict[str, object]:
-        summary = self.summary
+    def _amend(self, summary: Summary) -> dict[str, object]:
+        ended = summary.status != "running"
         summary.frames, stamp, segment_frames = self._segments.progress
-        if self._closed:  # Frames that the solver still holds will never get a result.
-            summary.frames_dropped += self.taken - summary.frames
+        if ended:  # Frames that the solver still holds will never get a result.
+            summary.frames_dropped += max(self.recorder.taken - summary.frames, 0)
+        if summary.unsearched and not self._warned:
+            self._warned = True
+            warn_of(summary.unsearched, self.recorder.source)
+        summary.unsearched = merged([*summary.unsearched[-MOST_KEPT:], *self._outages.intervals(ended)])
+        del summary.unsearched[:-MOST_KEPT]
         extra = {"runs": self._earlier["runs"] + 1, "events": self._earlier["events"] + self.events}
         for name in set(TOTALS) - extra.keys():
             setattr(summary, name, self._earlier[name] + getattr(summary, name))
-        # What a later run needs to put the count right if this one is killed.
-        last_segment = {"start": stamp, "frames": segment_frames}
-        return extra | {"last_segment": last_segment, "photo_digest": self._photo_digest}
+        return extra | {
+            # What a later run needs to correct the count of frames if this one is killed.
+            "last_segment": {"start": stamp, "frames": segment_frames},
+            "photo_digest": self._photo_digest,
+            "last_frame_time": self._outages.last_frame_time,
+        }
+
+
+class _Outages(Sink):
+    """Notes when the camera was down and when no run watched it, after what earlier runs noted."""
+
+    def __init__(self, folder: Path, last_frame_time: object) -> None:
+        earlier = Summary.load(folder)
+        self._intervals = earlier.unsearched if earlier else []
+        self.last_frame_time = last_frame_time if isinstance(last_frame_time, float) else None
+        if earlier and self.last_frame_time is None and earlier.frames:  # 0.2.0 didn't record it.
+            self.last_frame_time = (folder / SUMMARY_NAME).stat().st_mtime
+        self._has_frames = self._is_down = False
+
+    def write(self, result: Result) -> None:
+        now, last = result.frame.wall_time or time.time(), self.last_frame_time
+        if last and not self._has_frames:
+            start = max([last, *(each.end for each in self._intervals[-1:])])
+            self._intervals = [*self._intervals, Unsearched(min(start, now), now, "stopped")]
+        elif last and result.frame.after_gap and now - last >= SHORTEST_LOSS:
+            self._intervals = [*self._intervals[-MOST_KEPT:], Unsearched(last, now, "camera_down")]
+        self.last_frame_time, self._has_frames, self._is_down = round(now, 3), True, False
+
+    def cut(self) -> None:
+        self._is_down = True
+
+    def intervals(self, ended: bool) -> list[Unsearched]:
+        """Return the outages so far. One that is still going on counts only once the run has ended."""
+        if ended and self._is_down and self.last_frame_time:
+            return [*self._intervals, Unsearched(self.last_frame_time, time.time(), "camera_down")]
+        return self._intervals

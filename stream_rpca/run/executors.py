@@ -35,14 +35,14 @@ class LocalProcesses(Executor):
         self._pools: list[ProcessPoolExecutor] = []
         # Forking would copy this process's threads and locks.
         self._context = multiprocessing.get_context("spawn")
-        self._lifeline, self._held_end = self._context.Pipe(duplex=False)
+        self._parent_pipe, self._held_end = self._context.Pipe(duplex=False)
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future:
         return self._threads.submit(self._call, function, arguments, keywords)
 
     def _call(self, function: Callable[..., Any], arguments: tuple, keywords: dict[str, Any]) -> Any:
         if getattr(self._own, "pool", None) is None:
-            self._own.pool = ProcessPoolExecutor(1, self._context, _follow, (self._lifeline,))
+            self._own.pool = ProcessPoolExecutor(1, self._context, _exit_with_parent, (self._parent_pipe,))
             self._pools.append(self._own.pool)
         try:
             return self._own.pool.submit(function, *arguments, **keywords).result()
@@ -61,15 +61,15 @@ class LocalProcesses(Executor):
         for pool in self._pools:
             pool.shutdown()
         self._held_end.close()
-        self._lifeline.close()
+        self._parent_pipe.close()
 
 
-def _follow(lifeline: Connection) -> None:
-    """Make this process end when its parent lets go of the line, as it does even when it is killed."""
+def _exit_with_parent(parent_pipe: Connection) -> None:
+    """Make this process exit when the parent's end of the pipe closes, as it does even on a kill."""
 
     def wait() -> None:
         with suppress(EOFError, OSError):
-            lifeline.recv()
+            parent_pipe.recv()
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -112,10 +112,6 @@ def on_cluster(address: str) -> Iterator[tuple[Executor, int]]:
         yield client.get_executor(pure=False), slots
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def version() -> str:
     return metadata.version("stream-rpca")
 
@@ -126,7 +122,7 @@ def as_worker(wanted: str, mark: Path, threads: int) -> Iterator[list[str]]:
 
     Args:
         wanted: The version that handed out the job.
-        mark: Something in the output folder.
+        mark: A path in the output folder, which this process must be able to see.
     """
     if wanted != version():
         raise StreamRPCAError(f"A worker has stream-rpca {version()}. Install {wanted} on it.")

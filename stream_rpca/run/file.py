@@ -1,149 +1,83 @@
-"""The run on video files, a folder of images or a pipe."""
+"""The run that writes something of every frame, on video files, a folder of images or a pipe."""
 
 import contextlib
-import time
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Iterator
+from importlib import import_module
+from typing import Any
 
-from stream_rpca.errors import SettingError
+from stream_rpca.frames import Picture
 from stream_rpca.run.loop import Observer, run_loop
 from stream_rpca.run.queues import Reader, Writer, depth
-from stream_rpca.run.recorder import Recorder, describe
+from stream_rpca.run.recorder import Recorder, Saving, describe
 from stream_rpca.run.stream import ResultStream
-from stream_rpca.search.journal import Journal, PieceLog, Subject
-from stream_rpca.settings import EventSettings, InputSettings, OutputSettings, Settings
-from stream_rpca.settings.search import SEARCH_OUTPUTS
-from stream_rpca.settings.spec import flag
+from stream_rpca.settings import EventSettings, RegionSettings, Settings
+from stream_rpca.sinks.base import Sink
 from stream_rpca.sinks.events.table import EventSink
-from stream_rpca.sinks.folder import default_folder, open_sinks, prepare_folder, remove_journal
-from stream_rpca.sinks.summary import Summary
-from stream_rpca.sources import Location, Source, listed, open_source
-from stream_rpca.subtraction.separator import Model
+from stream_rpca.sinks.folder import BACKGROUND_NAME
+from stream_rpca.sinks.images import write_image
+from stream_rpca.sinks.kinds import open_frame_sinks
+from stream_rpca.sinks.summary import Summary, Unsearched
+from stream_rpca.sinks.unsearched import holes_in, merged, warn_of
+from stream_rpca.sources.recording import Recording
 
 SAVE_SECONDS = 10.0
 """How often the summary and the background are saved during a run."""
 
 
-def run_file(
-    inputs: Location | Iterable[Location],
-    folder: Location | None,
-    settings: Settings,
-    *,
-    model: Model = "pcps",
-    observer: Observer | None = None,
-) -> Summary:
-    """Separate videos, a folder of images or a pipe (``-``), and write the results.
+def record_frames(
+    source: Recording, stream: ResultStream, summary: Summary, settings: Settings, observer: Observer
+) -> None:
+    """Read a recording once, and write the results into the summary's folder, which must be ready.
 
-    Bad input is refused before any output is made. After any later failure, or Ctrl-C, the files are
-    finished and the summary says what happened, and then the exception is raised again.
-
-    Args:
-        folder: Where the results go. ``<stem>-rpca`` in the current folder if None.
+    After a failure or Ctrl-C the files are finished, and then the exception is raised again.
     """
-    began = time.monotonic()
-    locations = listed(inputs)
-    _refuse_camera_settings(settings)
-    _refuse_outputs(settings)
-    source = open_input(locations, settings)
-    with (
-        Reader(source, settings.stride) as reader,
-        ResultStream((), settings, model=model, source=source) as stream,
-    ):
-        paths = [Path("/dev/stdin" if each == "-" else each) for each in locations]
-        named = locations[0] if not source.files or paths[0].is_dir() else source.files[0]
-        folder = default_folder(named) if folder is None else Path(folder)
-        given = (*paths, *source.files, settings.background, *settings.watch, *settings.ignore)
-        read = [each for each in given if isinstance(each, Path)]
-        if settings.asked():  # By now the stream has checked the photo, the regions and the memory.
-            from stream_rpca.search.job import run_search
+    folder, period = summary.folder, float(1 / source.rate)
+    summary.first_frame = source.first_index
 
-            return run_search(source, folder, read, settings, observer or Observer())
-        recorder = _FileRecorder(folder, settings, source, read, began)
+    def sinks() -> Iterator[Sink]:
+        yield from open_frame_sinks(folder, source, settings.write)
+        if "events" in settings.write:
+            chosen = settings.only(EventSettings), settings.only(RegionSettings)
+            yield (table := EventSink(folder, source, settings.write, *chosen))
+            summary.events = table.events
+
+    def amend(summary: Summary) -> dict[str, object]:
+        summary.video_seconds += period * bool(summary.frames)
+        if summary.status != "running":  # Until then the reader's thread is still finding holes.
+            summary.unsearched = merged([*summary.unsearched, *holes_in(source)])
+            if reader.state != "closed" or reader.error or summary.frames < recorder.taken:
+                summary.unsearched.append(_rest(source, summary, recorder.last_time + period))
+        return {}
+
+    def save_background(background: Picture | None) -> None:
+        if background and "background" in settings.write:
+            write_image(folder / BACKGROUND_NAME, background.bgr())
+
+    writer = Writer(depth(source, 2.5, settings.stride))
+    recorder = Recorder(source, summary, Saving(amend, SAVE_SECONDS, save_background, 0), writer)
+    with Reader(source, settings.stride) as reader:
         try:
-            recorder.start()
+            recorder.start(sinks())
             reader.start()
-            run_loop(reader, stream, recorder, observer or Observer())
+            run_loop(reader, stream, recorder, observer)
             if reader.error:
                 raise reader.error
         except BaseException as error:
             with contextlib.suppress(Exception):  # The first failure is the one to report.
-                recorder.note_background(stream, now=True)
+                recorder.note_model(stream, now=True)
             recorder.close(describe(error) if isinstance(error, Exception) else None, interrupted=True)
             raise
-        recorder.complete()
-    return recorder.summary
+        recorder.close()
+    warn_of(summary.unsearched, source)
 
 
-def open_input(inputs: Location | Iterable[Location], settings: InputSettings) -> Source:
-    return open_source(inputs, fps=settings.fps, start=settings.start, end=settings.end, clock=settings.clock)
+def _rest(source: Recording, summary: Summary, reached: float) -> Unsearched:
+    """Return what a stopped run did not reach. Only a single input's header says where that ends."""
+    start = reached if summary.frames else float(source.first_index / source.rate)
+    left = max(source.frame_count - summary.frames, 0) if source.frame_count and len(source.files) < 2 else 0
+    return Unsearched(round(start, 3), round(start + float(left / source.rate), 3), "stopped")
 
 
-def _refuse_outputs(settings: Settings) -> None:
-    needy = [kind for kind in settings.write if kind not in SEARCH_OUTPUTS]
-    if (asked := settings.asked()) and needy:
-        raise SettingError(
-            f"{asked} is for finding events, and --write {','.join(needy)} needs every frame in one run. "
-            f"Leave out {asked}, or write only some of {', '.join(SEARCH_OUTPUTS)}."
-        )
-    if asked and "events" not in settings.write:
-        raise SettingError(f"{asked} is for finding events. Add events to --write.")
-
-
-def _refuse_camera_settings(settings: Settings) -> None:
-    """Refuse what a user would wait for in vain. The rest do no harm, so a camera's config can be tried."""
-    for name in ("duration", "webhook", "on_event", "serve"):
-        if getattr(settings, name):
-            remedy = "Use --end." if name == "duration" else "Leave it out."
-            raise SettingError(f"{flag(name)} is only for cameras, and this input is not one. {remedy}")
-
-
-class _FileRecorder(Recorder):
-    """Replaces an earlier result, if allowed, and writes behind the solver.
-
-    A run that writes only events keeps a journal, from which ``--resume`` can carry it on.
-    """
-
-    def __init__(
-        self, folder: Path, settings: Settings, source: Source, read: list[Path], began: float
-    ) -> None:
-        super().__init__(folder, settings, source)
-        prepare_folder(folder, settings.only(OutputSettings), read)
-        self._subject = Subject.of(source, settings)
-        self._log: PieceLog | None = None
-        self._over = False
-        self._settings = settings
-        self._began, self._next_upkeep = began, began + SAVE_SECONDS
-        self.summary.settings = self._subject.settings
-
-    def start(self) -> None:
-        settings = self._settings
-        events = settings.only(EventSettings)
-        if self.source.rereadable and "events" in settings.write and {*settings.write} <= {*SEARCH_OUTPUTS}:
-            journal = Journal.begin(self._folder, self._subject)
-            self._log = PieceLog(
-                journal, self.source, events, lambda: None if self._over else self.background
-            )
-            self._sinks.append(self._log)
-        self._save_summary()
-        sinks = open_sinks(self._folder, self.source, settings.write, events)
-        self._start(sinks, SAVE_SECONDS, upkeep_seconds=0)
-        self._writer = Writer(depth(self.source, 2.5, settings.stride))
-
-    def complete(self) -> None:
-        """Close after the last frame. Nothing will carry on from the background, which is slow to save."""
-        self._over = True
-        self.close()
-        if self._log:
-            remove_journal(self._folder)
-
-    def _upkeep(self) -> None:
-        if "background" in self._settings.write:
-            super()._upkeep()
-
-    def _complete_summary(self) -> dict[str, object]:
-        summary = self.summary
-        summary.events = next((sink.events for sink in self._sinks if isinstance(sink, EventSink)), None)
-        if summary.frames:
-            summary.first_frame, summary.first_time = self._first
-            summary.video_seconds += 1 / float(self.source.rate)
-        return {}
+def run_file(*arguments: Any, **keywords: Any) -> Summary:
+    """Call ``search.entry.run_file``. Temporary, until its callers import that."""
+    return import_module("stream_rpca.search.entry").run_file(*arguments, **keywords)

@@ -1,6 +1,6 @@
-"""The loop of every run: frames from a feed, through a ResultStream, to a Recorder.
+"""The main loop: frames from a feed, through a ResultStream, to a Recorder.
 
-A file is a feed that never goes away. ``file.py`` sets one up, and ``live/watcher.py`` a camera.
+``file.py`` sets it up for a recording, and ``live/watcher.py`` for a camera.
 """
 
 import math
@@ -14,7 +14,7 @@ from stream_rpca.sinks.summary import Summary
 from stream_rpca.sources.base import Source, SourceState
 
 POLL_SECONDS = 0.1
-"""How soon a source that has gone away is noticed, and on Windows, Ctrl-C. A frame is taken at once."""
+"""How soon a disconnected camera is noticed, and on Windows, Ctrl-C. A frame is taken at once."""
 FIRST_MASKS_SECONDS = 1.0
 """How much of a camera's video is solved after a gap without waiting for a full window."""
 
@@ -28,7 +28,7 @@ class Feed(Protocol):
 
 
 class Observer:
-    """Hears how a run is going, in the thread that runs the loop. An exception from it ends the run."""
+    """Is told how a run is going, in the thread that runs the loop. An exception from it ends the run."""
 
     def started(self, source: Source, summary: Summary) -> None:
         """The input is good and the folder is ready. ``summary`` is kept up to date, however the run ends."""
@@ -46,17 +46,17 @@ class Observer:
         """All frames before a gap or the end have their results."""
 
     def searched(self, seconds: float, total: float) -> None:
-        """A search in pieces, which tells of no single results, has got through this much video."""
+        """A search has got through this many of the recording's seconds."""
 
-    def told(self, news: str) -> None:
-        """A search in pieces has a line for the user."""
+    def on_message(self, message: str) -> None:
+        """A search has a line for the user."""
 
 
 def run_loop(feed: Feed, stream: ResultStream, recorder: Recorder, observer: Observer) -> None:
     """Record a result for each frame, until the feed is closed. The caller closes the recorder."""
 
     def record(results: list[Result], last: bool = False) -> None:
-        recorder.note_background(stream, now=last)
+        recorder.note_model(stream, now=last)
         if results:
             observer.solved(results)
         for result in handed_over(results):

@@ -83,7 +83,7 @@ class Reader:
 
 
 class Writer:
-    """Takes steps in order, up to ``depth`` behind its caller. A step must not raise.
+    """Runs steps in order on its own thread, up to ``depth`` behind its caller. A step must not raise.
 
     Attributes:
         interruption: A Ctrl-C that came while ``close`` waited.
@@ -112,7 +112,7 @@ class Writer:
     def _write(self) -> None:
         while (step := self._queue.get()) is not None:
             step()
-            del step  # Or it would keep the last window's solution alive while the next one is made.
+            del step  # Frees the last window's solution before the next one is made.
         try:
             self._last_step()
         finally:

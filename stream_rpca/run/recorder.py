@@ -3,69 +3,97 @@
 import contextlib
 import threading
 import time
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from pathlib import Path
+from typing import NamedTuple
 
+from stream_rpca.errors import OutputError
 from stream_rpca.frames import Picture
 from stream_rpca.results import Result
 from stream_rpca.run.queues import Writer
 from stream_rpca.run.stream import ResultStream
-from stream_rpca.settings import EventSettings, Settings
 from stream_rpca.sinks.base import Sink
-from stream_rpca.sinks.events.clips import check_clip_memory
-from stream_rpca.sinks.folder import BACKGROUND_NAME
-from stream_rpca.sinks.images import write_image
 from stream_rpca.sinks.summary import Summary
+from stream_rpca.sinks.unsearched import UnsearchedFrames
 from stream_rpca.sources.base import Source
+from stream_rpca.sources.recording import Recording
 from stream_rpca.util.memory import return_free_memory
 
 BACKGROUND_SECONDS = 2.0
 """Between copies of the background, for the page and for saving."""
-BUSY_WAIT = 0.3
-"""Seconds that ``close`` waits for a write that another thread has begun."""
+STUCK_SECONDS = 30.0
+"""How long ``close`` waits for a write that another thread has begun, before it blames the disk."""
 
 
-class Recorder(ABC):
-    """Hands results to the sinks, and saves the summary and the background from a thread of its own.
+class Saving(NamedTuple):
+    """What a run saves beside its sinks, on a thread of its own and once more at the end.
+
+    Attributes:
+        amend: Completes the summary before each saving, and returns any further keys for it.
+        upkeep: Is given the latest background, to save it and tidy the folder.
+    """
+
+    amend: Callable[[Summary], dict[str, object]]
+    summary_seconds: float
+    upkeep: Callable[[Picture | None], None]
+    upkeep_seconds: float
+
+
+class Recorder:
+    """Hands results to the sinks, and keeps the summary up to date.
 
     Any thread may close it, so that a run can end while the solver is busy. Later results are ignored.
     The first failure in any of its threads is raised by ``write`` or ``close``.
 
+    Args:
+        writer: A thread on which the sinks write. Without one they write in the caller's.
+
     Attributes:
         taken, frames: Frames that were handed to the solver, and results that every sink has taken.
+        last_time: The time of the latest of those results.
         background: The latest copy.
         summary: As last saved.
+        held: What is closed after the last saving.
     """
 
-    def __init__(self, folder: Path, settings: Settings, source: Source) -> None:
-        check_clip_memory(source, settings.write, settings.only(EventSettings))
-        self.source, self.summary = source, Summary(folder=folder, input=source.name)
+    def __init__(
+        self, source: Source, summary: Summary, saving: Saving, writer: Writer | None = None
+    ) -> None:
+        self.source, self.summary, self.held = source, summary, contextlib.ExitStack()
         self.taken = self.frames = 0
+        self.last_time = self._video_seconds = self._next_background = 0.0
         self.background: Picture | None = None
-        self._folder, self._began = folder, time.monotonic()
+        self._window_counts = 0, 0
+        self._plan, self._writer, self._began = saving, writer, time.monotonic()
         self._sinks: list[Sink] = []
-        self._held = contextlib.ExitStack()  # Let go of after the last saving.
-        self._writer: Writer | None = None
-        self._first, self._last_time, self._video_seconds = (0, 0.0), 0.0, 0.0
-        self._next_background = self._next_upkeep = 0.0
+        self._unsearched = UnsearchedFrames(source)
         self._writing, self._saving = threading.Lock(), threading.Lock()
         self._save_now = threading.Event()
         self._closing = self._closed = False
         self._failure: BaseException | None = None
 
-    def note_background(self, stream: ResultStream, now: bool) -> None:
-        """Copy what the saver needs, in the one thread that may use the stream."""
-        self.summary.mean_iterations = float(stream.mean_iterations)
-        self.summary.windows, self.summary.windows_solved = stream.window_counts
-        seen = stream.visibility
-        self.summary.noise_level, self.summary.faintest_contrast = seen.noise_level, seen.faintest_contrast
+    def start(self, sinks: Iterable[Sink]) -> None:
+        """Save the first summary, open the sinks, and go on saving until closed."""
+        self._save_summary()
+        for sink in sinks:  # One by one, so that those before a failure are closed.
+            self._sinks.append(sink)
+        threading.Thread(target=self._keep_saving, name="saver", daemon=True).start()
+
+    def note_model(self, stream: ResultStream, now: bool) -> None:
+        """Copy the model's figures, and at times its background. Call it in the stream's thread."""
+        summary, seen = self.summary, stream.visibility
+        summary.mean_iterations = float(stream.mean_iterations)
+        self._window_counts = stream.window_counts
+        summary.noise_level, summary.faintest_contrast = seen.noise_level, seen.faintest_contrast
         if now or time.monotonic() >= self._next_background:
             first, self.background = self.background is None, stream.background()
             self._next_background = time.monotonic() + BACKGROUND_SECONDS
-            if first and time.monotonic() >= self._next_upkeep:
-                self._save_now.set()
+            if first and not self._writer:  # A camera's page shows it. A short run would save it twice.
+                self.save_soon()
+
+    def save_soon(self) -> None:
+        """Have the summary saved without waiting for its interval."""
+        self._save_now.set()
 
     def write(self, result: Result) -> None:
         self._in_order(partial(self._write, result))
@@ -84,21 +112,6 @@ class Recorder(ABC):
         if not error and (failure := self._failure or (self._writer and self._writer.interruption)):
             raise failure
 
-    def _start(self, sinks: Iterable[Sink], summary_seconds: float, upkeep_seconds: float) -> None:
-        """Open the sinks, and start saving at these intervals."""
-        for sink in sinks:  # One by one, so that those before a failure are closed.
-            self._sinks.append(sink)
-        periods = (summary_seconds, upkeep_seconds)
-        threading.Thread(target=self._keep_saving, args=periods, name="saver", daemon=True).start()
-
-    def _upkeep(self) -> None:
-        if self.background is not None:
-            write_image(self._folder / BACKGROUND_NAME, self.background.bgr())
-
-    @abstractmethod
-    def _complete_summary(self) -> dict[str, object]:
-        """Add to this run's figures in the summary what this kind of run has, and return any further keys."""
-
     def _in_order(self, step: Callable[[], None]) -> None:
         def guarded() -> None:
             with self._writing, self._keeping_failure():
@@ -115,57 +128,71 @@ class Recorder(ABC):
     def _write(self, result: Result) -> None:
         for sink in self._sinks:
             sink.write(result)
-        if not self.frames:
-            self._first = result.index, result.time
-        elif not result.frame.after_gap:
-            self._video_seconds += result.time - self._last_time
-        self._last_time = result.time
+        self._unsearched.add(result)
+        if self.frames and not result.frame.after_gap:
+            self._video_seconds += result.time - self.last_time
+        elif not self.frames and result.frame.wall_time is None:
+            self.summary.first_frame, self.summary.first_time = result.index, result.time
+        self.last_time = result.time
         self.frames += 1
 
     def _cut(self) -> None:
         for sink in self._sinks:
             sink.cut()
-        self._save_now.set()
+        self.save_soon()
 
     def _finish(self, error: str | None, interrupted: bool) -> None:
         self._closing = True  # First, or a burst of writes could keep the lock from us.
-        if not self._writing.acquire(timeout=BUSY_WAIT):
-            return
+        if not self._writing.acquire(timeout=STUCK_SECONDS):
+            raise OutputError(
+                f"A write to {self.summary.folder} hangs, so its files can't be finished. Check the disk."
+            )
         with contextlib.ExitStack() as lock:
             lock.callback(self._writing.release)
             if self._closed:
                 return
             self._closed = True
             self._save_now.set()  # Ends the saver.
-            with self._held, self._saving:
-                for step in (*(sink.close for sink in self._sinks), self._upkeep):
+            with self.held, self._saving:
+                self._set_status(error, interrupted)
+                steps: list[Callable[[], object]] = [self._update_summary]
+                for sink in self._sinks:
+                    steps += [partial(sink.conclude, self.summary), sink.close]
+                steps += [partial(self._plan.upkeep, self.background)]
+                steps += [partial(self._set_status, error, interrupted), self._save_summary]
+                for step in steps:
                     with self._keeping_failure():
                         step()
-                self.summary.error = error = error or (describe(self._failure) if self._failure else None)
-                interrupted = interrupted or bool(self._writer and self._writer.interruption)
-                self.summary.status = "failed" if error else "interrupted" if interrupted else "finished"
-                with self._keeping_failure():
-                    self._save_summary()
 
-    def _keep_saving(self, summary_seconds: float, upkeep_seconds: float) -> None:
+    def _set_status(self, error: str | None, interrupted: bool) -> None:
+        self.summary.error = error = error or (describe(self._failure) if self._failure else None)
+        interrupted = interrupted or bool(self._writer and self._writer.interruption)
+        self.summary.status = "failed" if error else "interrupted" if interrupted else "finished"
+
+    def _keep_saving(self) -> None:
+        plan, next_upkeep = self._plan, 0.0
         while not self._failure:
-            self._save_now.wait(summary_seconds)
+            self._save_now.wait(plan.summary_seconds)
             self._save_now.clear()
-            with self._saving, self._keeping_failure():
+            with self._saving, self._keeping_failure(), _unless_in_use():
                 if self._closed:
                     return
-                if self.background is not None and time.monotonic() >= self._next_upkeep:
-                    self._next_upkeep = time.monotonic() + upkeep_seconds
-                    self._upkeep()
+                if self.background is not None and time.monotonic() >= next_upkeep:
+                    next_upkeep = time.monotonic() + plan.upkeep_seconds
+                    plan.upkeep(self.background)
                     return_free_memory()
                 self._save_summary()
 
-    def _save_summary(self) -> None:
+    def _update_summary(self) -> dict[str, object]:
         summary = self.summary
         describe_source(summary, self.source)
-        summary.frames = self.frames
+        summary.frames, summary.unsearched = self.frames, self._unsearched.intervals()
         summary.seconds, summary.video_seconds = time.monotonic() - self._began, self._video_seconds
-        summary.save(**self._complete_summary())
+        summary.windows, summary.windows_solved = self._window_counts
+        return self._plan.amend(summary)
+
+    def _save_summary(self) -> None:
+        self.summary.save(**self._update_summary())
 
     @contextlib.contextmanager
     def _keeping_failure(self) -> Iterator[None]:
@@ -175,12 +202,26 @@ class Recorder(ABC):
             self._failure = self._failure or error
 
 
+@contextlib.contextmanager
+def _unless_in_use() -> Iterator[None]:
+    """Leave a periodic saving to the next if a file can't be replaced, as on Windows while it is read."""
+    try:
+        yield
+    except OutputError as error:
+        if not isinstance(error.__cause__, PermissionError):
+            raise
+
+
 def describe_source(summary: Summary, source: Source) -> None:
+    """Copy a source's size, counts and clock into the summary."""
     summary.height, summary.width = source.shape
-    summary.frames_damaged, summary.clock = source.frames_damaged, source.clock_source
-    summary.frames_dropped, summary.reconnects = source.frames_dropped, source.reconnects
-    summary.files, summary.files_skipped = len(source.files), len(source.files_skipped)
+    summary.frames_damaged, summary.frames_dropped = source.frames_damaged, source.frames_dropped
+    summary.reconnects = source.reconnects
+    if isinstance(source, Recording):
+        summary.files, summary.files_skipped = len(source.files), len(source.files_skipped)
+        summary.clock, summary.time_zone = source.clock_source, source.time_zone
 
 
 def describe(error: BaseException) -> str:
+    """Return an error's message, or its type's name if it has none."""
     return str(error) or type(error).__name__

@@ -1,6 +1,6 @@
-"""Searches for events that can be skimmed, stopped and shared out.
+"""Runs on recordings. One that writes only events is a search, which can be skimmed, resumed and shared out.
 
-A recording is searched in pieces. Each piece writes what it finds, and how far it has come, to a journal in
-the output folder (``journal.py``). ``piece.py`` examines one, in any process. ``job.py`` makes pieces of
-whatever the journal lacks, may hand them to ``sharing.py``, and at the end writes the outputs.
+``entry.py`` opens the input and the output folder. ``job.py`` cuts what is not yet searched into chunks, and
+writes the outputs. ``chunk.py`` searches one, here or in one of the ``workers.py``, and saves its events and
+checkpoints in the ``journal.py``. ``resume.py`` compares the input with the journal's ``manifest.py``.
 """

@@ -3,23 +3,18 @@
 import bisect
 import itertools
 
-from stream_rpca.sources.base import Source
+from stream_rpca.sources.recording import Recording
 
-SHORTEST_PIECE = 30.0
-"""Seconds of video. A shorter piece would spend most of its time warming up."""
-PIECES_EACH, LONG_PIECE = 4, 600.0
-"""A worker gets up to this many pieces of at least these seconds, so that a busy hour holds nobody up."""
+ROUNDING = 0.0005
+"""Seconds of slack, because files store times in milliseconds."""
+SHORTEST_CHUNK = 30.0
+"""Seconds of video. A shorter chunk would spend most of its time warming up."""
+CHUNKS_EACH, LONG_CHUNK = 4, 600.0
+"""A worker gets up to this many chunks of at least these seconds, so that a busy hour is shared too."""
 LONGEST_SHARE = 3600.0
-"""Seconds in a piece that is handed out. A cluster begins a lost worker's piece again."""
+"""Seconds in a chunk that is handed out. A cluster begins a lost worker's chunk again."""
 
-Span = tuple[float, float]
-
-
-def recorded(source: Source, start: float, end: float) -> list[Span]:
-    """Return the parts of a period that have frames."""
-    if not source.files:
-        return [(start, end)]
-    return [(span.time, span.time + span.end - span.start) for span in source.spans(start, end)]
+Interval = tuple[float, float]
 
 
 class Footage:
@@ -29,28 +24,29 @@ class Footage:
         total: Its recorded seconds.
     """
 
-    def __init__(self, source: Source, start: float, end: float) -> None:
-        spans = recorded(source, start, end) or [(start, start)]
-        self._starts = [first for first, _ in spans]
-        self._before = [0.0, *itertools.accumulate(last - first for first, last in spans)]
+    def __init__(self, source: Recording, start: float, end: float) -> None:
+        intervals = [(span.time, span.time + span.end - span.start) for span in source.spans(start, end)]
+        intervals = intervals or [(start, end)]  # A folder of images has no files, and no gaps.
+        self._starts = [first for first, _ in intervals]
+        self._before = [0.0, *itertools.accumulate(last - first for first, last in intervals)]
         self.total = self._before[-1]
 
-    def length(self, span: Span) -> float:
-        return self._recorded_by(span[1]) - self._recorded_by(span[0])
+    def length(self, interval: Interval) -> float:
+        return self._recorded_by(interval[1]) - self._recorded_by(interval[0])
 
-    def cut(self, spans: list[Span], workers: int) -> list[Span]:
-        """Return these spans in pieces of about equal length, enough to keep the workers busy."""
-        total = sum(map(self.length, spans))
-        each = 1 if workers == 1 else max(1, min(PIECES_EACH, int(total / workers / LONG_PIECE)))
-        wanted = max(total / (workers * each), SHORTEST_PIECE)
+    def cut(self, intervals: list[Interval], workers: int) -> list[Interval]:
+        """Return these intervals in chunks of about equal length, enough to keep the workers busy."""
+        total = sum(map(self.length, intervals))
+        each = 1 if workers == 1 else max(1, min(CHUNKS_EACH, int(total / workers / LONG_CHUNK)))
+        wanted = max(total / (workers * each), SHORTEST_CHUNK)
         wanted = wanted if workers == 1 else min(wanted, LONGEST_SHARE)
-        pieces: list[Span] = []
-        for start, end in spans:
+        chunks: list[Interval] = []
+        for start, end in intervals:
             done, length = self._recorded_by(start), self.length((start, end))
             count = max(1, round(length / wanted))
             cuts = (self._time_at(done + length * part / count) for part in range(1, count))
-            pieces += itertools.pairwise((start, *cuts, end))
-        return pieces
+            chunks += itertools.pairwise((start, *cuts, end))
+        return chunks
 
     def _recorded_by(self, time: float) -> float:
         file = max(bisect.bisect_right(self._starts, time) - 1, 0)

@@ -1,207 +1,275 @@
-"""A whole search: cut what is left into pieces, have them examined, and write their events."""
+"""A whole search: cut what is left into chunks, have them searched, and write their events as they come."""
 
 import contextlib
-import dataclasses
+import itertools
+import logging
+import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import partial
-from pathlib import Path
 from statistics import fmean
 
 from stream_rpca.frames import Picture
-from stream_rpca.results import Event
+from stream_rpca.results import Event, Result
 from stream_rpca.run.loop import Observer
 from stream_rpca.run.recorder import describe, describe_source
-from stream_rpca.search import resume
-from stream_rpca.search.footage import Footage, Span
-from stream_rpca.search.journal import SAVE_SECONDS, Journal, Subject, Tally
-from stream_rpca.search.piece import Piece, examine
-from stream_rpca.settings import EventSettings, OutputSettings, Settings
+from stream_rpca.run.saved_state import load_state
+from stream_rpca.search.chunk import SAVE_SECONDS, Chunk, overlap, search_chunk
+from stream_rpca.search.footage import Footage, Interval
+from stream_rpca.search.journal import Checkpoint, Journal, remaining
+from stream_rpca.search.manifest import Manifest, file_digest
+from stream_rpca.settings import EventSettings, RegionSettings, Settings
 from stream_rpca.settings.config import with_absolute_paths
-from stream_rpca.sinks.events.table import EventSink
-from stream_rpca.sinks.folder import (
-    BACKGROUND_NAME,
-    check_inputs,
-    prepare_folder,
-    remove_journal,
-    remove_results,
-)
+from stream_rpca.sinks.events.clips import Clip
+from stream_rpca.sinks.events.highlights import HIGHLIGHTS_NAME
+from stream_rpca.sinks.events.table import TABLE_NAME, EventSink, event_file
+from stream_rpca.sinks.folder import BACKGROUND_NAME, numbered_results, remove_files
 from stream_rpca.sinks.images import write_image
-from stream_rpca.sinks.summary import Status, Summary
+from stream_rpca.sinks.summary import Summary, Unsearched
 from stream_rpca.sinks.tables import clock
-from stream_rpca.sources.base import Source
-from stream_rpca.sources.images import read_photo
+from stream_rpca.sinks.unsearched import merged, warn_of
+from stream_rpca.sources.recording import Recording
+from stream_rpca.util.files import writing
 from stream_rpca.util.warning_log import each_once
+
+log = logging.getLogger(__name__)
 
 MANY = 50
 """Measuring so many files, or cutting so many clips, takes long enough to be mentioned."""
-_REPEATING = ("sources.recording", "sources.video.file", "subtraction.visibility", "search.sharing")
+_REPEATING = ("sources.recording", "sources.video.file", "subtraction.visibility", "search.workers")
 """The loggers that warn of the same thing whenever a part of the input is read again."""
 
 
-def run_search(
-    source: Source, folder: Path, inputs: list[Path], settings: Settings, observer: Observer
-) -> Summary:
-    """Search a recording that can be read again. ``inputs`` are the files that must not be replaced."""
-    source.close()  # Each piece opens its own part.
-    if not source.rereadable:
-        settings.refuse_search(f"{source.name}, which can be read only once")
-    subject = Subject.of(source, settings)
-    if settings.resume and resume.carry_on(folder, source, subject):
-        check_inputs(folder, settings.write, inputs)
-    elif settings.resume and (done := resume.finished(folder, source, subject.settings)):
-        observer.started(source, done)
-        observer.told("This search was finished earlier.")
-        return done
-    else:
-        prepare_folder(folder, settings.only(OutputSettings), inputs)
-    summary = Summary(
-        folder=folder, input=source.name, first_frame=source.first_index, settings=subject.settings
-    )
-    search = _Search(source, summary, Journal.begin(folder, subject), settings, observer)
-    try:
-        with each_once(*(f"stream_rpca.{name}" for name in _REPEATING)):
-            search.examine()
-            search.write(complete=True)
-    except BaseException as error:
-        summary.error = describe(error) if isinstance(error, Exception) else None
-        with contextlib.suppress(Exception):  # The first failure is the one to report.
-            search.stop("failed" if summary.error else "interrupted")
-        raise
-    return summary
+class Search:
+    """One run of a search, new or resumed, in a folder that is locked and ready.
 
+    An event is written as soon as all that lies before it is searched, and no chunk can change it any more.
+    A resumed run writes the table and the page afresh from the journal, and keeps the finished clips.
+    """
 
-class _Search:
     def __init__(
-        self, source: Source, summary: Summary, journal: Journal, settings: Settings, observer: Observer
+        self, source: Recording, manifest: Manifest, summary: Summary, settings: Settings, observer: Observer
     ) -> None:
-        self._source, self._summary, self._settings, self._observer = source, summary, settings, observer
-        self._journal = journal
-        self._began = self._saved = time.monotonic()
-        self._tallies = {tally.start: tally for tally in self._journal.tallies()}
-        self._background: Picture | None = None
+        self._source, self._manifest, self._summary = source, manifest, summary
+        self._settings, self._observer = settings, observer
+        self._folder, self._journal = summary.folder, Journal(summary.folder.absolute())
+        self._period, self._began = float(1 / source.rate), time.monotonic()
+        self._next_save = self._began + SAVE_SECONDS
+        self._checkpoints = {each.start: each for each in self._journal.checkpoints()}
+        self._stale = numbered_results(self._folder)  # The earlier run's, until this one has them too.
+        self._start = self._end = 0.0
         self._footage: Footage | None = None
+        self._sink: EventSink | None = None
+        self._background: Picture | None = None
 
-    def examine(self) -> None:
-        self._save_summary()
-        self._observer.started(self._source, self._summary)
-        if (unmeasured := len(self._source.files) - len(self._source.measurements())) > MANY:
-            self._observer.told(f"Measuring up to {unmeasured:,} files.")
-        self._summary.first_time, end = self._source.extent()
-        self._journal.save_measurements(self._source)
-        self._footage = Footage(self._source, self._summary.first_time, end)
-        left = list(self._left(self._summary.first_time, end))
-        if self._tallies:
-            self._observer.told(f"Carrying on after {clock(self._searched())[:-4]} of video.")
-        self._advanced()
-        settings = self._settings
-        jobs = settings.jobs or 1
-        if left and (settings.scheduler or min(jobs, len(self._footage.cut(left, jobs))) > 1):
-            from stream_rpca.search.sharing import share
-
-            self._background = share(
-                partial(self._pieces, left), settings, lambda: self._advanced(*self._journal.tallies())
-            )
-        else:
-            for piece in self._pieces(left, 1):
-                self._background = examine(piece, self._advanced) or self._background
-
-    def write(self, complete: bool) -> None:
-        """Write the outputs afresh from the journal. Those of a search that was stopped have no videos."""
-        summary, settings, folder = self._summary, self._settings, self._summary.folder
-        self._tallies = {tally.start: tally for tally in self._journal.tallies()}
-        written = resume.written_events(folder)
-        clips = {_outline(event): clip for event, clip in written if clip}
-        if clips and not complete:
-            summary.events = [event for event, _ in written]
-            return  # The table is what says that those clips are whole.
-        kinds = [kind for kind in settings.write if complete or kind not in ("clips", "highlights")]
-        events = [finding.event for finding in self._journal.findings()]
-        kept = {event.number: clips[_outline(event)] for event in events if _outline(event) in clips}
-        remove_results(folder, {*settings.write} - {"summary"}, spare=kept.values())
-        background = self._background or self._saved_background()
-        if background and "background" in kinds:
-            write_image(folder / BACKGROUND_NAME, background.bgr())
-        with EventSink(folder, self._source, kinds, settings.only(EventSettings)) as sink:
-            sink.background, summary.events = background, sink.events
-            for done, finding in enumerate(self._journal.findings()):
-                if done % MANY == 0 and {"clips", "highlights"} & set(kinds):
-                    self._observer.told(f"Cutting event {done + 1:,} of {len(events):,} from the recording.")
-                sink.add(finding, keep_clip=finding.event.number in kept)
-                if complete:
-                    self._advanced()
-        if complete:
-            summary.status = "finished"
-            self._save_summary()
-            remove_journal(folder)
-
-    def stop(self, status: Status) -> None:
-        self._journal.check()  # A folder that another run has taken over is left to it.
-        self._journal.release()
-        self._summary.status = status
+    def run(self) -> Summary:
+        """Search, and return the summary. After a failure or Ctrl-C, write what was found and raise again."""
+        self._journal.begin()
+        self._journal.save_manifest(self._manifest)
         try:
-            if self._summary.events is None and self._footage:
-                self.write(complete=False)
-        finally:
-            self._save_summary()
+            with each_once(*(f"stream_rpca.{name}" for name in _REPEATING)):
+                self._save_summary()
+                self._observer.started(self._source, self._summary)
+                self._measure()
+                self._open_outputs()
+                self._search()
+                self._reload()
+                self._write_events(math.inf)
+            self._summary.status = "finished"
+            self._close_outputs()
+        except BaseException as error:
+            self._summary.error = describe(error) if isinstance(error, Exception) else None
+            with contextlib.suppress(Exception):  # The first failure is the one to report.
+                self._stop()
+            raise
+        self._journal.drop_models(sorted(self._checkpoints.values(), key=lambda each: each.reached)[:-1])
+        warn_of([each for each in self._summary.unsearched if each.end >= self._start], self._source)
+        return self._summary
 
-    def _left(self, start: float, end: float) -> Iterator[Span]:
-        """Yield what no piece has searched."""
-        for tally in sorted(self._tallies.values(), key=lambda tally: tally.start):
-            if tally.start > start:
-                yield start, min(tally.start, end)
-            start = max(start, tally.reached)
-        if start < end:
-            yield start, end
+    def _measure(self) -> None:
+        source, manifest = self._source, self._manifest
+        if (unmeasured := len(source.files) - len(source.measurements())) > MANY:
+            self._observer.on_message(f"Measuring up to {unmeasured:,} files.")
+        self._start, self._end = source.extent()
+        self._footage = Footage(source, self._start, self._end)
+        manifest.place(source, self._end)
+        manifest.first = manifest.first or (source.first_index, self._start)
+        self._summary.first_frame, self._summary.first_time = manifest.first
+        self._journal.save_manifest(manifest)
 
-    def _pieces(self, left: list[Span], workers: int) -> list[Piece]:
+    def _open_outputs(self) -> None:
+        folder, settings, manifest = self._folder, self._settings, self._manifest
+        if manifest.table_digest and file_digest(folder / TABLE_NAME) not in (None, manifest.table_digest):
+            self._set_aside(TABLE_NAME, "it was changed by another program")
+        first = next(self._journal.events(), None)
+        if first and first.record.event.start < self._start and "highlights" in settings.write:
+            self._set_aside(HIGHLIGHTS_NAME, "the new one lacks the events whose videos are deleted")
+        manifest.table_digest = None
+        self._journal.save_manifest(manifest)
+        remove_files(
+            folder, [TABLE_NAME, HIGHLIGHTS_NAME] if "highlights" in settings.write else [TABLE_NAME]
+        )
+        chosen = settings.only(EventSettings), settings.only(RegionSettings)
+        self._sink = EventSink(folder, self._source, settings.write, *chosen)
+        self._summary.events = self._sink.events
+
+    def _set_aside(self, name: str, reason: str) -> None:
+        """Rename an earlier output that holds something which the new one won't."""
+        if (path := self._folder / name).exists():
+            names = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(1))
+            with writing(path):
+                kept = path.rename(next(each for each in names if not each.exists()))
+            log.warning("The earlier %s is kept as %s, because %s.", name, kept.name, reason)
+
+    def _search(self) -> None:
         assert self._footage
-        photos = {tally.reached: self._journal.photo(tally) for tally in self._tallies.values()}
-        settings, opener = with_absolute_paths(self._settings), self._source.opener()
-        period, earliest = float(1 / self._source.rate), self._summary.first_time
-        pieces = []
-        for start, end in self._footage.cut(left, workers):
-            own = dataclasses.replace(settings, background=photos.get(start) or settings.background)
-            pieces.append(Piece(self._journal, opener, own, earliest, start, end, period))
-        return pieces
+        left, jobs = self._left(), self._settings.jobs or 1
+        if self._checkpoints:
+            self._observer.on_message(f"Resuming after {clock(self._searched())[:-4]} of video.")
+        self._report()
+        self._write_final_events()
+        if left and (self._settings.scheduler or min(jobs, len(self._footage.cut(left, jobs))) > 1):
+            from stream_rpca.search.workers import search_in_workers
 
-    def _advanced(self, *tallies: Tally) -> None:
+            self._background = search_in_workers(partial(self._chunks, left), self._settings, self._poll)
+        else:
+            for chunk in self._chunks(left, 1):
+                self._background = search_chunk(chunk, self._advanced)
+                self._reload()
+
+    def _chunks(self, left: list[Interval], workers: int) -> list[Chunk]:
         assert self._footage
-        self._tallies |= {tally.start: tally for tally in tallies}
-        self._observer.searched(self._searched(), self._footage.total)
-        if time.monotonic() - self._saved >= SAVE_SECONDS:
-            self._save_summary()
+        models = {each.reached: self._journal.model_file(each) for each in self._checkpoints.values()}
+        common = self._journal, self._source.opener(), with_absolute_paths(self._settings), self._start
+        return [
+            Chunk(*common, start, end, self._period, models.get(start), is_last=end == self._end)
+            for start, end in self._footage.cut(left, workers)
+        ]
+
+    def _advanced(self, checkpoint: Checkpoint, result: Result | None) -> None:
+        """Follow a chunk that runs in this process."""
+        self._checkpoints[checkpoint.start] = checkpoint
+        if result is None:
+            self._write_final_events()
+        elif self._settings.asked():
+            self._report()
+        else:
+            self._observer.advanced(result)
+
+    def _poll(self) -> None:
+        """Follow the chunks that run in other processes."""
+        self._reload()
+        self._report()
+        if time.monotonic() >= self._next_save:
+            self._write_final_events()
+
+    def _reload(self) -> None:
+        self._checkpoints = {each.start: each for each in self._journal.checkpoints()}
+
+    def _report(self) -> None:
+        if self._footage and self._settings.asked():
+            self._observer.searched(self._searched(), self._footage.total)
+
+    def _left(self) -> list[Interval]:
+        return remaining(self._checkpoints.values(), self._start, self._end)
 
     def _searched(self) -> float:
-        spans = ((tally.start, tally.reached) for tally in self._tallies.values())
-        return sum(map(self._footage.length, spans)) if self._footage else 0
+        intervals = ((each.start, each.reached) for each in self._checkpoints.values())
+        return sum(map(self._footage.length, intervals)) if self._footage else 0
+
+    def _write_final_events(self) -> None:
+        left = self._left()
+        self._write_events(left[0][0] - overlap(self._settings, self._period) if left else math.inf)
+        self._save_summary()
+
+    def _write_events(self, ended_by: float, videos: bool = True) -> None:
+        """Write the next events that end by a time. Without ``videos``, only finished clips are named."""
+        sink = self._sink
+        assert sink
+        for count, saved in enumerate(self._journal.events(sink.events[-1] if sink.events else None), 1):
+            event = saved.record.event
+            if event.end > ended_by:
+                return
+            clip = self._finished_clip(event)
+            if videos and event.start >= self._start:  # An earlier one's video is deleted.
+                if count % MANY == 0 and {"clips", "highlights"} & {*self._settings.write}:
+                    self._observer.on_message(f"Cutting event {event.number:,} from the recording.")
+                if not clip and "clips" in self._settings.write:
+                    self._journal.save_clip(event, None)
+                    self._journal.save_clip(event, clip := sink.cut_clip(event))
+                sink.add_highlight(event)
+            sink.add(saved.record, clip)
+            self._stale -= {event_file(event.number, suffix) for suffix in (".jpg", ".mp4" if clip else "")}
+            if self._summary.status == "running":
+                self._report()
+
+    def _finished_clip(self, event: Event) -> Clip | None:
+        return (
+            self._journal.clip(event) if (self._folder / event_file(event.number, ".mp4")).exists() else None
+        )
+
+    def _stop(self) -> None:
+        self._summary.status = "failed" if self._summary.error else "interrupted"
+        try:
+            self._reload()
+            if self._sink and not self._summary.error and not self._settings.asked():
+                # A plain run has at most a few seconds' events waiting, so they get their clips.
+                ended = (each.record.event.end for each in self._journal.events() if not each.in_progress)
+                self._write_events(max(ended, default=-math.inf))
+            if self._sink:
+                self._write_events(math.inf, videos=False)
+            self._journal.release()
+        finally:
+            self._close_outputs()
+
+    def _close_outputs(self) -> None:
+        sink, self._sink, summary = self._sink, None, self._summary
+        try:
+            if sink:
+                with sink:
+                    sink.background = self._background or self._saved_background()
+                    sink.extent, sink.unsearched = (summary.first_time, self._end), self._unsearched()
+                if sink.background and "background" in self._settings.write:
+                    write_image(self._folder / BACKGROUND_NAME, sink.background.bgr())
+                remove_files(self._folder, self._stale)
+                self._manifest.table_digest = file_digest(self._folder / TABLE_NAME)
+                self._journal.save_manifest(self._manifest)
+        finally:
+            if sink or summary.status != "finished":
+                self._save_summary()
 
     def _saved_background(self) -> Picture | None:
-        photos = [photo for tally in self._tallies.values() if (photo := self._journal.photo(tally))]
-        return Picture.from_bgr(read_photo(max(photos))) if photos else None
+        paths = map(self._journal.model_file, self._checkpoints.values())
+        states = [path for path in paths if path and path.suffix == ".npz"]
+        state = load_state(max(states), self._settings.grey) if states else None
+        return state.picture.resized(self._source.shape) if state else None
+
+    def _unsearched(self) -> list[Unsearched]:
+        found = (each for checkpoint in self._checkpoints.values() for each in checkpoint.unsearched)
+        stopped = (Unsearched(start, end, "stopped") for start, end in self._left())
+        return merged([*self._manifest.holes, *found, *stopped])
 
     def _save_summary(self) -> None:
-        summary, tallies, self._saved = self._summary, self._tallies.values(), time.monotonic()
+        summary, checkpoints = self._summary, self._checkpoints.values()
         describe_source(summary, self._source)
-        skipped = {str(path.absolute()) for path in self._source.files_skipped}
-        summary.files_skipped = len(skipped.union(*(tally.files_skipped for tally in tallies)))
-        summary.frames = sum(tally.frames for tally in tallies)
-        summary.frames_damaged = sum(tally.frames_damaged for tally in tallies)
-        summary.mean_iterations = _mean((tally.mean_iterations, tally.frames) for tally in tallies) or 0.0
-        summary.noise_level = _mean((tally.noise_level, tally.frames) for tally in tallies)
-        summary.faintest_contrast = _mean((tally.faintest_contrast, tally.frames) for tally in tallies)
-        summary.seconds, summary.video_seconds = self._saved - self._began, self._searched()
+        skipped = {hole.file for hole in self._manifest.holes}.union(
+            *(each.files_skipped for each in checkpoints)
+        )
+        summary.files_skipped = len(skipped & {str(path.absolute()) for path in self._source.files})
+        for name in ("frames", "frames_damaged", "windows", "windows_solved"):
+            setattr(summary, name, sum(getattr(each, name) for each in checkpoints))
+        summary.mean_iterations = _mean((each.mean_iterations, each.windows) for each in checkpoints) or 0.0
+        summary.noise_level = _mean((each.noise_level, each.frames) for each in checkpoints)
+        summary.faintest_contrast = _mean((each.faintest_contrast, each.frames) for each in checkpoints)
+        summary.seconds, summary.unsearched = time.monotonic() - self._began, self._unsearched()
+        summary.video_seconds = self._manifest.earlier_seconds + self._searched()
         if self._settings.quick:
-            summary.longest_unseen = max((tally.longest_unseen for tally in tallies), default=0.0)
+            summary.longest_unseen = max((each.longest_unseen for each in checkpoints), default=0.0)
         summary.save()
+        self._next_save = time.monotonic() + SAVE_SECONDS
 
 
 def _mean(weighted: Iterable[tuple[float | None, int]]) -> float | None:
-    """Return the weighted mean of the values that were noted, which those of a whole run are not."""
-    known = [(value, weight) for value, weight in weighted if value and weight]
+    """Return the weighted mean of the values that are known, or None if none is."""
+    known = [(value, weight) for value, weight in weighted if value is not None and weight]
     return fmean(*zip(*known, strict=True)) if known else None
-
-
-def _outline(event: Event) -> tuple[object, ...]:
-    """Return what makes an event's clip the same, as exactly as the table holds it."""
-    return event.number, f"{event.start:.3f}", f"{event.end:.3f}"

@@ -1,58 +1,31 @@
-"""What a search has done so far, kept in the output folder until the search is finished."""
+"""What a search has done, kept in its output folder: checkpoints, model states, and the events found."""
 
 import json
-import time
 import uuid
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
 
 from stream_rpca.errors import OutputError
-from stream_rpca.frames import Picture
-from stream_rpca.results import Result
-from stream_rpca.settings import CommonSettings, EventSettings, Settings
-from stream_rpca.sinks.base import Sink
-from stream_rpca.sinks.events.records import EventFinder, EventRecord
-from stream_rpca.sinks.folder import JOURNAL_NAME
-from stream_rpca.sinks.images import write_image
-from stream_rpca.sinks.summary import FORMAT_VERSION
-from stream_rpca.sources.base import Source
-from stream_rpca.sources.span import ROUNDING
+from stream_rpca.results import Event
+from stream_rpca.run.saved_state import save_state
+from stream_rpca.search.footage import ROUNDING, Interval
+from stream_rpca.search.manifest import Manifest
+from stream_rpca.sinks.events.clips import Clip
+from stream_rpca.sinks.events.motion_grid import united
+from stream_rpca.sinks.events.records import EventRecord
+from stream_rpca.sinks.folder import JOURNAL_NAME, remove_files
+from stream_rpca.sinks.summary import Unsearched
+from stream_rpca.subtraction.separator import ModelState
 from stream_rpca.util.files import make_folder, replace_file
-
-SAVE_SECONDS = 10.0
-"""The most work that a piece loses when it is killed."""
 
 T = TypeVar("T")
 
 
-class Subject(NamedTuple):
-    """What a search is of. Files are known by their name, size and date, which a move leaves alone."""
-
-    settings: dict[str, Any]
-    files: list[list[Any]]
-    images: list[list[Any]]
-
-    @classmethod
-    def of(cls, source: Source, settings: Settings) -> "Subject":
-        table = settings.only(CommonSettings).as_table() | {"quick": settings.quick}
-        files = [_stamp(path) for path in source.files] or [[Path(source.name).name, source.frame_count]]
-        images = (settings.background, *settings.watch, *settings.ignore)
-        return cls(table, files, [_stamp(each) for each in images if isinstance(each, Path)])
-
-
-def _stamp(path: Path) -> list[Any]:
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        return [path.name]
-    return [path.name, status.st_size, int(status.st_mtime)]
-
-
 @dataclass
-class Tally:
-    """How far a piece has come: it has searched the times from ``start`` up to ``reached``."""
+class Checkpoint:
+    """How far a chunk has come: it has searched the times from ``start`` up to ``reached``."""
 
     start: float
     reached: float
@@ -63,169 +36,175 @@ class Tally:
     faintest_contrast: float | None = None
     longest_unseen: float = 0.0
     files_skipped: list[str] = field(default_factory=list)
+    windows: int = 0
+    windows_solved: int = 0
+    unsearched: list[Unsearched] = field(default_factory=list)
 
     @property
     def name(self) -> str:
+        """The stem of its files, as 0.2.0 named them."""
         return f"piece-{self.start:017.6f}"
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> Self:
+        return replace(cls(**saved), unsearched=[Unsearched(**each) for each in saved.get("unsearched", ())])
+
+
+def remaining(checkpoints: Iterable[Checkpoint], start: float, end: float) -> list[Interval]:
+    """Return the intervals between two times that no chunk has searched."""
+    left = []
+    for checkpoint in sorted(checkpoints, key=lambda each: each.start):
+        left.append((start, min(checkpoint.start, end)))
+        start = max(start, checkpoint.reached)
+    return [(first, last) for first, last in (*left, (start, end)) if last - first > ROUNDING]
+
+
+class SavedEvent(NamedTuple):
+    """An event as one chunk knew it at the time ``seen_until``, when it may have been in progress."""
+
+    record: EventRecord
+    seen_until: float
+    in_progress: bool
+
+    def merged(self, other: "SavedEvent") -> "SavedEvent":
+        """Return one event for this and an overlapping one from another chunk, which starts no earlier."""
+        earlier, later = sorted((self, other), key=lambda each: each.seen_until)
+        # Only the chunk that saw more can know whether an object that had stopped moved again.
+        events = [later.record.event] if earlier.in_progress else [later.record.event, earlier.record.event]
+        first, last = self.record.event, max(events, key=lambda event: event.end)
+        records = self.record, other.record
+        peak = max(records, key=lambda each: (each.event.peak_time <= last.end, each.event.peak_area))
+        event = replace(
+            peak.event,
+            start=first.start,
+            first_frame=first.first_frame,
+            end=last.end,
+            last_frame=last.last_frame,
+        )
+        grid = united(self.record.motion_grid, other.record.motion_grid)
+        return later._replace(record=EventRecord(event, peak.thumbnail, grid))
+
+    def as_json(self) -> dict[str, Any]:
+        return self.record.as_json() | {"seen_until": self.seen_until, "in_progress": self.in_progress}
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> Self:
+        record = EventRecord.from_json(saved)
+        return cls(record, saved.get("seen_until", record.event.end), saved.get("in_progress", False))
 
 
 @dataclass(frozen=True)
 class Journal:
-    """One run's hold on a folder's journal. It can be pickled, and each file in it is replaced in one step.
+    """One run's access to a folder's journal. It can be pickled, and each file in it is replaced atomically.
 
     Attributes:
         folder: The output folder.
-        run: Tells this run from one that has taken the folder over, which a cluster's workers can't know.
+        run: Identifies the run. A cluster's workers outlive a killed run and its lock, and stop by this.
     """
 
     folder: Path
     run: str = field(default_factory=lambda: uuid.uuid4().hex)
 
-    @classmethod
-    def begin(cls, folder: Path, subject: Subject) -> Self:
-        """Start a journal or take it over, and say what it is a search of."""
-        journal = cls(folder.absolute())
-        make_folder(journal.path)
-        journal._save("run", journal.run)
-        journal._save("search", {"format_version": FORMAT_VERSION, **subject._asdict()})
-        return journal
-
     @property
     def path(self) -> Path:
         return self.folder / JOURNAL_NAME
 
-    def subject(self) -> Subject | None:
-        """Return what ``begin`` saved, or None if there is no journal."""
-        saved = self._read("search.json", lambda saved: Subject(*(saved[name] for name in Subject._fields)))
-        return next(saved, None)
-
-    def measurements(self) -> dict[int, tuple[int, float, float]]:
-        saved = self._read("lengths.json", lambda saved: {int(key): tuple(saved[key]) for key in saved})
-        return next(saved, {})
-
-    def save_measurements(self, source: Source) -> None:
-        self._save("lengths", source.measurements())
+    def begin(self) -> None:
+        """Start a journal, or take it over from an earlier run."""
+        make_folder(self.path)
+        self._save("run", self.run)
 
     def check(self) -> None:
         """Raise unless the journal is still this run's."""
         if self.run not in self._read("run.json", str):
             raise OutputError(f"Another run has taken over {self.folder}. Let that one finish.")
 
-    def tallies(self) -> list[Tally]:
-        return list(self._read("piece-*.json", lambda saved: Tally(**saved)))
+    def release(self) -> None:
+        """Make the chunks that are still running stop."""
+        self._save("run", "")
 
-    def photo(self, tally: Tally) -> Path | None:
-        """Return the background as a piece last saved it."""
-        path = self.path / f"{tally.name}.png"
-        return path if path.exists() else None
+    def manifest(self) -> Manifest | None:
+        """Return what the search is of, or None if there is no journal."""
+        manifest = next(self._read("search.json", Manifest.from_json), None)
+        if manifest and not manifest.inputs:  # 0.2.0 kept the measurements apart.
+            for lengths in self._read("lengths.json", lambda saved: {int(n): tuple(saved[n]) for n in saved}):
+                manifest.lengths = lengths
+        return manifest
 
-    def findings(self) -> Iterator[EventRecord]:
-        """Yield the events, numbered and in order. Those that overlap are one that two pieces met."""
-        pending, number = None, 0
-        for finding in self._read("event-*.json", EventRecord.from_json):
-            if pending and finding.event.start <= pending.event.end + ROUNDING:
-                pending = pending.joined(finding)
+    def save_manifest(self, manifest: Manifest) -> None:
+        self._save("search", manifest.as_json())
+
+    def checkpoints(self) -> list[Checkpoint]:
+        return list(self._read("piece-*.json", Checkpoint.from_json))
+
+    def save_checkpoint(self, checkpoint: Checkpoint, state: ModelState | None, grey: bool) -> None:
+        """Save a chunk's progress, with the model state from which another can resume."""
+        self.check()
+        if state:
+            save_state(self.path / f"{checkpoint.name}.npz", state, grey)
+        self._save(checkpoint.name, asdict(checkpoint))
+
+    def model_file(self, checkpoint: Checkpoint) -> Path | None:
+        """Return a checkpoint's model state (``.npz``), or the background image that 0.2.0 saved instead."""
+        paths = (self.path / f"{checkpoint.name}{suffix}" for suffix in (".npz", ".png"))
+        return next((path for path in paths if path.exists()), None)
+
+    def drop_models(self, checkpoints: Iterable[Checkpoint]) -> None:
+        """Delete the model states of checkpoints from which nothing will resume."""
+        remove_files(self.path, [each.name + suffix for each in checkpoints for suffix in (".npz", ".png")])
+
+    def events(self, after: Event | None = None) -> Iterator[SavedEvent]:
+        """Yield the events in order and numbered, with overlapping ones from adjacent chunks merged.
+
+        Args:
+            after: The last one that the caller has already.
+        """
+        pending, number = None, after.number if after else 0
+        skip_to = _event_name(after.end + ROUNDING) if after else ""
+        for saved in self._read("event-*.json", SavedEvent.from_json, skip_to):
+            if pending and saved.record.event.start <= pending.record.event.end + ROUNDING:
+                pending = pending.merged(saved)
                 continue
             if pending:
-                yield pending
-            number += 1
-            pending = replace(finding, event=replace(finding.event, number=number))
+                yield _numbered(pending, number)
+            pending, number = saved, number + 1
         if pending:
-            yield pending
+            yield _numbered(pending, number)
 
-    def save_finding(self, finding: EventRecord, tally: Tally) -> None:
-        """Save an event, in the place of what the piece knew of it before."""
+    def save_event(self, saved: SavedEvent, checkpoint: Checkpoint) -> None:
+        """Save an event, in the place of what this checkpoint's chunk saved of it before."""
         self.check()
-        self._save(f"event-{finding.event.start:017.6f}-{tally.name}", finding.as_json())
+        self._save(f"{_event_name(saved.record.event.start)}-{checkpoint.name}", saved.as_json())
 
-    def save_tally(self, tally: Tally, background: Picture | None) -> None:
-        self.check()
-        if background:
-            write_image(self.path / f"{tally.name}.png", background.bgr())
-        self._save(tally.name, vars(tally))
+    def clip(self, event: Event) -> Clip | None:
+        """Return the clip that was finished for an event with this number, start and end, if one was."""
+        saved = next(self._read(f"clip-{event.number}.json", dict), {})
+        return Clip(*saved["clip"]) if saved.get("times") == [event.start, event.end] else None
 
-    def release(self) -> None:
-        """Make the pieces that are still running stop."""
-        if self.run in self._read("run.json", str):
-            self._save("run", "")
+    def save_clip(self, event: Event, clip: Clip | None) -> None:
+        """Record that an event's clip is whole, or with None that it is about to be replaced."""
+        if clip:
+            self._save(f"clip-{event.number}", {"times": [event.start, event.end], "clip": clip})
+        else:
+            remove_files(self.path, [f"clip-{event.number}.json"])
 
     def _save(self, name: str, content: object) -> None:
         replace_file(self.path / f"{name}.json", json.dumps(content).encode())
 
-    def _read(self, pattern: str, parse: Callable[[Any], T]) -> Iterator[T]:
-        for path in sorted(self.path.glob(pattern)):
+    def _read(self, pattern: str, parse: Callable[[Any], T], skip_to: str = "") -> Iterator[T]:
+        for path in sorted(path for path in self.path.glob(pattern) if path.name >= skip_to):
             try:
                 parsed = parse(json.loads(path.read_bytes()))
-            except (OSError, ValueError, KeyError, TypeError):
+            except (OSError, ValueError, KeyError, TypeError, AttributeError):
                 raise OutputError(
                     f"{path} can't be read. Search anew, with --overwrite and no --resume."
                 ) from None
             yield parsed
 
 
-class PieceLog(Sink):
-    """Finds the events in a piece's results, and keeps the journal.
+def _event_name(start: float) -> str:
+    return f"event-{start:017.6f}"
 
-    Args:
-        start: Earlier results overlap the piece before. If None, this is a whole run, which begins at its
-            first result and measures the files as it reads them.
-        background: Returns the latest background, from which a later run can carry on.
-    """
 
-    def __init__(
-        self,
-        journal: Journal,
-        source: Source,
-        settings: EventSettings,
-        background: Callable[[], Picture | None],
-        start: float | None = None,
-    ) -> None:
-        self.finder, self.tally = EventFinder(settings, source), Tally(start or 0.0, start or 0.0)
-        self._journal, self._source, self._background = journal, source, background
-        self._whole, self._latest = start is None, 0.0
-        self._due = time.monotonic() + SAVE_SECONDS
-
-    def write(self, result: Result) -> None:
-        if self._whole and not self.tally.frames:
-            self.tally = Tally(result.time, result.time)
-        self._latest = result.time
-        self._keep(self.finder.push(result))
-        self.count(result)
-
-    def count(self, result: Result) -> None:
-        """Take note that everything up to this result has been searched."""
-        tally = self.tally
-        if result.time + ROUNDING >= tally.reached:
-            tally.reached = result.time + 2 * ROUNDING
-            tally.frames, tally.frames_damaged = tally.frames + 1, tally.frames_damaged + result.frame.damaged
-        if time.monotonic() >= self._due:
-            self._save(self._background())
-
-    def cut(self) -> None:
-        self._keep(self.finder.cut())
-
-    def close(self) -> None:
-        self._save(self._background())
-
-    def complete(self, end: float) -> None:
-        """Take note that the piece is done. Nothing will carry on from its background."""
-        self.tally.reached = end
-        self._save(None)
-
-    def _keep(self, findings: list[EventRecord]) -> None:
-        for finding in findings:
-            self._journal.save_finding(finding, self.tally)
-
-    def _save(self, background: Picture | None) -> None:
-        # The event in progress first, so that the tally never vouches for what is not on the disk.
-        tally = self.tally
-        if current := self.finder.current():
-            self._keep(
-                [replace(current, event=replace(current.event, end=min(current.event.end, self._latest)))]
-            )
-        if self._whole:
-            self._journal.save_measurements(self._source)
-        if tally.reached > tally.start:
-            tally.files_skipped = [str(path.absolute()) for path in self._source.files_skipped]
-            self._journal.save_tally(tally, background)
-        self._due = time.monotonic() + SAVE_SECONDS
+def _numbered(saved: SavedEvent, number: int) -> SavedEvent:
+    return saved._replace(record=replace(saved.record, event=replace(saved.record.event, number=number)))

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Self
 
 from stream_rpca.results import Result
+from stream_rpca.sinks.summary import Summary
 
 
 class Sink(ABC):
@@ -17,7 +18,10 @@ class Sink(ABC):
     def write(self, result: Result) -> None: ...
 
     def cut(self) -> None:  # noqa: B027 - most sinks write straight across a gap.
-        """The source is away. More results may follow."""
+        """The source has a gap here. More results may follow."""
+
+    def conclude(self, summary: Summary) -> None:  # noqa: B027 - only a page shows how the run went.
+        """Take note of the run's outcome. It is called just before ``close``."""
 
     def close(self) -> None:  # noqa: B027 - some sinks hold nothing open.
         """Finish the files. It is also called after a failure, to keep what was written."""

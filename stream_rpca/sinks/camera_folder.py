@@ -1,4 +1,4 @@
-"""A camera's folder: claiming it, and what an earlier run left there to carry on from."""
+"""A camera's folder: claiming it, and what an earlier run left there to resume from."""
 
 import contextlib
 import json
@@ -10,17 +10,16 @@ from typing import Any
 
 import av
 import cv2
-import filelock
 import numpy as np
 
 from stream_rpca.errors import InputError, OutputError
 from stream_rpca.sinks.events.table import TABLE_NAME
-from stream_rpca.sinks.folder import BACKGROUND_NAME, CAMERA_MARK
+from stream_rpca.sinks.folder import BACKGROUND_NAME, CAMERA_MARK, open_locked
 from stream_rpca.sinks.kinds import FILE_NAMES
 from stream_rpca.sinks.retention import recordings
 from stream_rpca.sinks.summary import FORMAT_VERSION, SUMMARY_NAME
 from stream_rpca.sources.images import read_photo
-from stream_rpca.util.files import make_folder, writing
+from stream_rpca.util.files import make_folder
 from stream_rpca.util.text import read_text
 
 log = logging.getLogger(__name__)
@@ -34,6 +33,8 @@ TOTALS = (
     "events",
     "seconds",
     "video_seconds",
+    "windows",
+    "windows_solved",
 )
 """The summary's figures that add up over all runs in the folder."""
 SUMMARY_LIMIT = 10**7
@@ -58,13 +59,7 @@ def claim(folder: Path) -> Iterator[None]:
     """Make the folder and lock it until the block ends, in any thread, or the process dies."""
     check_folder(folder)
     make_folder(folder)
-    with writing(folder / CAMERA_MARK):
-        mark = (folder / CAMERA_MARK).open("ab")
-    with mark:
-        with contextlib.suppress(OSError):  # Some network file systems have no locks.
-            # Not a FileLock, which may delete its file.
-            if not filelock.lock_descriptor(mark.fileno(), blocking=False):
-                raise OutputError(f"Another run is writing to {folder}. Stop it, or choose another with -o.")
+    with open_locked(folder / CAMERA_MARK):
         yield
 
 
@@ -75,6 +70,7 @@ def earlier_summary(folder: Path) -> dict[str, Any]:
         return dict.fromkeys(TOTALS, 0)
     try:
         summary = json.loads(read_text(path, limit=SUMMARY_LIMIT))
+        summary = {"windows": 0, "windows_solved": 0} | summary  # 0.2.0 didn't count them.
         if summary["format_version"] > FORMAT_VERSION:
             raise OutputError(
                 f"{folder} was written by a newer stream-rpca. Upgrade, or choose another with -o."
@@ -103,7 +99,7 @@ def saved_background(folder: Path, shape: tuple[int, int]) -> np.ndarray | None:
 
 
 def _uncounted_masks(folder: Path, start: str, frames: int) -> int:
-    """Return how many more masks a killed run left on the disk than it had counted. It may be fewer."""
+    """Return how many more masks a killed run left on the disk than it had counted. It may be negative."""
     # Segments from before the clock was set back have later names too.
     latest = (folder / SUMMARY_NAME).stat().st_mtime + UNCOUNTED_SECONDS
     found = recordings(folder, [FILE_NAMES["mask"]])

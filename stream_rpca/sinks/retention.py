@@ -36,7 +36,7 @@ def stamp_of(wall_time: float) -> str:
 
 
 def free_stamp(folder: Path, names: Collection[str], wall_time: float) -> str:
-    """Return a time's stamp: later by a millisecond if a clock set back has used it."""
+    """Return a time as it stands in file names, plus a millisecond for as long as such a file exists."""
     while True:
         stamp = stamp_of(wall_time)
         if not any(os.path.lexists(folder / stamped(name, stamp)) for name in names):
@@ -45,7 +45,7 @@ def free_stamp(folder: Path, names: Collection[str], wall_time: float) -> str:
 
 
 def recordings(folder: Path, names: Collection[str]) -> Iterator[tuple[str, Path]]:
-    """Yield the stamp and path of each plain file that has one of these names, stamped exactly as ours."""
+    """Yield the time in the name, and the path, of each plain file that ``stamped`` made from these names."""
     with contextlib.suppress(FileNotFoundError), os.scandir(folder) as entries:
         for entry in entries:
             match = _STAMPED.fullmatch(entry.name)
@@ -84,5 +84,5 @@ def delete_old(
                 path.unlink(missing_ok=True)
             except OSError as error:
                 log.warning("Can't delete %s: %s.", path, error.strerror)
-            # Even if it stays: newer files must not pay for one that can't be deleted.
+            # Also if that failed, or newer files would be deleted in its place.
             total -= status.st_size

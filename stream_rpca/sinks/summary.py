@@ -3,7 +3,7 @@
 import json
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from stream_rpca.results import Event
 from stream_rpca.util.files import replace_file
@@ -28,6 +28,15 @@ class Unsearched:
     end: float
     reason: Reason
     file: str | None = None
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """Return the keys of the ``summary.json`` that a run wrote in a folder, or none."""
+    try:
+        saved = json.loads((folder / SUMMARY_NAME).read_bytes())
+        return saved if saved["format_version"] else {}
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
 
 
 @dataclass(kw_only=True)
@@ -82,6 +91,18 @@ class Summary:
     windows_solved: int = 0
     unsearched: list[Unsearched] = field(default_factory=list)
     time_zone: str | None = None
+
+    @classmethod
+    def load(cls, folder: Path) -> Self | None:
+        """Return a folder's summary without its events, or None if it has none that can be read."""
+        saved = read_summary(folder)
+        values = {item.name: saved[item.name] for item in fields(cls) if item.name in saved}
+        try:
+            values["unsearched"] = [Unsearched(**each) for each in saved.get("unsearched", ())]
+            values["folder"], values["events"] = folder, None
+            return cls(**values)
+        except TypeError:
+            return None
 
     def save(self, **extra: object) -> None:
         """Replace ``summary.json`` in the folder. ``extra`` adds to its keys, or overrides them."""

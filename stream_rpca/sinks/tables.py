@@ -1,5 +1,6 @@
 """Tables that are whole to their last row, whenever the process stops."""
 
+import codecs
 import csv
 import io
 import zipfile
@@ -8,7 +9,7 @@ from pathlib import Path
 
 from stream_rpca.results import Result
 from stream_rpca.sinks.base import Sink
-from stream_rpca.util.files import replacing, writing
+from stream_rpca.util.files import replace_file, replacing, writing
 
 
 def clock(seconds: float) -> str:
@@ -18,19 +19,32 @@ def clock(seconds: float) -> str:
     return f"{minutes // 60:02d}:{minutes % 60:02d}:{milliseconds / 1000:06.3f}"
 
 
+def _add_columns(path: Path, header: Sequence[str]) -> None:
+    """Give a table from an earlier release the columns that were added since, with empty cells."""
+    if not header or not path.exists():
+        return
+    with path.open("rb") as file:
+        old = file.readline().removeprefix(codecs.BOM_UTF8).rstrip().decode(errors="replace").split(",")
+    if (added := header[len(old) :]) and old == list(header[: len(old)]):
+        first, *rows = path.read_bytes().splitlines()
+        lines = [b",".join([first, *map(str.encode, added)]), *(row + b"," * len(added) for row in rows)]
+        replace_file(path, b"\n".join([*lines, b""]))
+
+
 class CsvFile:
-    """A CSV file that grows by whole rows. An existing one is continued, without a second header."""
+    """A CSV file that grows by whole rows. An existing one is continued, and gains any new columns."""
 
     def __init__(self, path: Path, header: Sequence[str] = ()) -> None:
         self.path = path
         with writing(path):
+            _add_columns(path, header)
             self._file = path.open("ab", buffering=0)
             self._size = self._file.tell()
         if header and not self._size:
             self.add([header])
 
     def add(self, rows: Iterable[Sequence[object]]) -> None:
-        """Append rows in one write, which a kill can't tear apart."""
+        """Append rows in one write, so that a kill leaves no half row."""
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(rows)
         content = text.getvalue().encode(errors="backslashreplace")  # A file's name may not be Unicode.

@@ -31,7 +31,7 @@ class UnsearchedFrames:
     """Collects the intervals in which frames were lost or did not show the scene."""
 
     def __init__(self, source: Source) -> None:
-        self._source, self._period = source, float(1 / source.rate)
+        self._source = source
         self._ended: list[Unsearched] = []
         self._current: Unsearched | None = None
 
@@ -44,7 +44,7 @@ class UnsearchedFrames:
         if reason and not current:
             place = self._source.locate(time) if isinstance(self._source, Recording) else None
             current = Unsearched(time, time, reason, str(place.path.absolute()) if place else None)
-        self._current = current and replace(current, end=time + self._period)
+        self._current = current and replace(current, end=time + float(1 / self._source.rate))
 
     def intervals(self) -> list[Unsearched]:
         """Return those found so far, with the one in progress. Any thread may call it."""

@@ -121,7 +121,7 @@ def test_bad_input_gets_one_line_and_makes_no_output(run, clip, tmp_path, argume
 
 @pytest.mark.parametrize(
     ("arguments", "words"),
-    [("--window 10000", "--window 10000 at 640x360"), ("--write clips --padding 600", "--padding")],
+    [("--window 10000", "--window 10000 at 640x360"), ("--write clips,mask --padding 600", "--padding")],
 )
 def test_what_cannot_fit_in_memory_is_refused(run, sample, tmp_path, monkeypatch, arguments, words):
     monkeypatch.setattr(memory, "machine_memory", lambda: 10**9)

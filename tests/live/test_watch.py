@@ -21,7 +21,7 @@ from stream_rpca.errors import InputError, OutputError, SettingError
 from stream_rpca.live import supervisor, watch, worker
 from stream_rpca.live.config import CameraConfig
 from stream_rpca.live.handles import WorkerHandle
-from stream_rpca.run.camera import CameraRecorder
+from stream_rpca.run.camera import CameraOutput
 from stream_rpca.run.stream import ResultStream
 from stream_rpca.settings import CameraSettings, Settings, SolverSettings
 from stream_rpca.sinks.camera_folder import claim, earlier_summary
@@ -124,10 +124,10 @@ def test_a_full_disk_ends_the_run_and_keeps_what_was_written(url, tmp_path, monk
 def test_the_saved_background_is_used_unless_the_photo_is_new_or_it_is_damaged(url, tmp_path, caplog):
     def starts_from(photo):
         with stream_rpca.open_source(url) as camera:
-            recorder = CameraRecorder(tmp_path, Settings(), camera, photo, print)
-            recorder.background = next(iter(camera)).picture
-            recorder.close()
-        return "photo" if recorder.saved_background is None else "saved"
+            output = CameraOutput(tmp_path, Settings(), camera, photo, print)
+            output.recorder.background = next(iter(camera)).picture
+            output.recorder.close()
+        return "photo" if output.saved_background is None else "saved"
 
     old, new = np.zeros((96, 128, 3), np.uint8), np.ones((96, 128, 3), np.uint8)
     assert [starts_from(photo) for photo in (old, old, new, new, None)] == [
@@ -146,12 +146,12 @@ def test_the_saved_background_is_used_unless_the_photo_is_new_or_it_is_damaged(u
 def test_a_folder_takes_one_run_at_a_time_and_any_thread_may_free_it(tmp_path):
     camera = Camera("http://127.0.0.1/never-opened", CameraSettings(), SolverSettings())
     camera.shape = (48, 64)
-    first = CameraRecorder(tmp_path, Settings(), camera, None, print)
+    first = CameraOutput(tmp_path, Settings(), camera, None, print)
     with pytest.raises(OutputError, match="Another run"):
-        CameraRecorder(tmp_path, Settings(), camera, None, print)
+        CameraOutput(tmp_path, Settings(), camera, None, print)
     with ThreadPoolExecutor() as pool:
-        pool.submit(first.close).result()
-    CameraRecorder(tmp_path, Settings(), camera, None, print).close()
+        pool.submit(first.recorder.close).result()
+    CameraOutput(tmp_path, Settings(), camera, None, print).recorder.close()
     assert summary_of(tmp_path)["runs"] == 2 and (tmp_path / ".camera").exists()
 
 

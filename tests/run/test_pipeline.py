@@ -13,6 +13,8 @@ import pytest
 
 from stream_rpca import InputError, OutputError, open_source, process
 from stream_rpca.run import file
+from stream_rpca.run.loop import Observer
+from stream_rpca.search.entry import run_file
 from stream_rpca.settings import Settings
 from stream_rpca.sinks.video.views import VIEWS, VideoSink
 from stream_rpca.subtraction.separator import Separator
@@ -55,6 +57,25 @@ def test_a_file_that_no_run_wrote_is_left_unless_it_is_in_the_way(clip, tmp_path
     (tmp_path / "overlay.mp4").write_text("mine")
     process(clip, tmp_path, write="mask", overwrite=True)
     assert (tmp_path / "overlay.mp4").read_text() == "mine"
+
+
+@pytest.mark.parametrize("earlier", ["whole", "no table", "no summary", "killed"])
+def test_only_the_numbered_files_that_a_run_recorded_are_deleted(clip, tmp_path, earlier):
+    folder = tmp_path / "out"
+    process(clip, folder, write="clips" if earlier == "no summary" else "clips,mask-png")
+    mine = {
+        folder / name for name in ("events/event-2024.jpg", "events/event-0007.mp4", "masks/bin009999.png")
+    }
+    for path in mine:
+        path.parent.mkdir(exist_ok=True)
+        path.write_text("mine")
+    if earlier == "killed":
+        stale = {"status": "running", "frames": 20, "events": 0}
+        (folder / "summary.json").write_text(json.dumps(summary_in(folder) | stale))
+    if earlier != "whole":
+        (folder / ("summary.json" if earlier == "no summary" else "events.csv")).unlink()
+    process(clip, folder, write="clips,mask-png", overwrite=True, end=1)
+    assert set(folder.glob("*/*")) == mine | {folder / "masks/bin000001.png"}
 
 
 def test_the_folder_of_a_camera_is_never_taken_over(clip, tmp_path):
@@ -116,6 +137,9 @@ def test_a_failure_in_any_stage_ends_the_run_and_keeps_its_files(
     summary = summary_in(tmp_path / "out")
     assert (summary["status"], summary["error"]) == (status, str(error) or None)
     assert 15 < summary["frames"] == len(read_video(tmp_path / "out/mask.mkv")) <= 20
+    assert summary["unsearched"] == [
+        {"start": summary["frames"] / 10, "end": 4.0, "reason": "stopped", "file": None}
+    ]
     for thread in set(threading.enumerate()) - threads:
         thread.join(5)
         assert not thread.is_alive()
@@ -138,14 +162,14 @@ def test_frames_before_a_failure_of_the_reader_get_their_results(clip, tmp_path,
 def test_the_summary_and_background_are_saved_during_a_run(clip, tmp_path, monkeypatch):
     seen = []
 
-    class Watcher(file.Observer):
+    class Watcher(Observer):
         def advanced(self, result):
             if result.index == 35:
                 wait_for(lambda: summary_in(tmp_path / "out")["frames"] > 30)
             seen.append((summary_in(tmp_path / "out"), (tmp_path / "out/background.png").exists()))
 
     monkeypatch.setattr(file, "SAVE_SECONDS", 0.01)
-    file.run_file(clip, tmp_path / "out", Settings(window=4), observer=Watcher())
+    run_file(clip, tmp_path / "out", Settings(window=4), observer=Watcher())
     summary, has_background = seen[-1]
     assert (summary["status"], summary["frames"] > 30, has_background) == ("running", True, True)
 
@@ -161,6 +185,7 @@ process(sys.argv[1], sys.argv[2], write="all")
 """
 
 
+@pytest.mark.slow
 def test_after_kill_9_videos_play_to_their_last_second_and_tables_are_whole(tmp_path):
     video, folder = write_video(tmp_path / "long.mp4", moving_square(100).frames), tmp_path / "out"
     assert run_python(KILLED_AT_FRAME_80, video, folder).returncode == -signal.SIGKILL
@@ -187,6 +212,7 @@ sys.exit(main([sys.argv[1], "-q", "-o", sys.argv[2], "--write", sys.argv[3]]))
 @pytest.mark.parametrize(
     ("kind", "name", "limit"), [("mask", "mask.mkv", 30_000), ("objects", "objects.csv", 3000)]
 )
+@pytest.mark.slow
 def test_a_full_disk_ends_the_run_with_one_line_and_keeps_what_was_written(
     sample, tmp_path, kind, name, limit
 ):
@@ -205,6 +231,7 @@ def test_a_full_disk_ends_the_run_with_one_line_and_keeps_what_was_written(
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_a_signal_leaves_playable_files_and_a_summary_even_while_a_pipe_is_silent(tmp_path, number):
     video, folder = write_video(tmp_path / "long.mkv", moving_square(200).frames), tmp_path / "out"
     command = [sys.executable, "-m", "stream_rpca", "-", "--window", "10", "-o", folder]

@@ -74,8 +74,9 @@ def cut(folder, files, *events, mode="encode", kinds=("events", "clips"), later=
         for result in results(source, *events):
             if not later:
                 sink.write(result)
-            for finding in finder.push(result) if later else ():
-                sink.add(EventRecord.from_json(finding.as_json()))
+            for record in finder.push(result) if later else ():
+                sink.add_highlight(record.event)
+                sink.add(EventRecord.from_json(record.as_json()), sink.cut_clip(record.event))
     return [folder / row["clip"] for row in read_rows(folder / "events.csv")]
 
 
@@ -92,7 +93,7 @@ def tone_and_length(path):
 
 
 def check_sound(clip, mode):
-    """The event is frames 35 to 44 of a piece, and a copy of it begins at frame 30."""
+    """The event is frames 35 to 44 of a file, and a copy of it begins at frame 30."""
     lead = 0.5 * (mode == "copy")
     length = (numbers(clip)[-1] + 1 - numbers(clip)[0]) / 10
     assert tone_and_length(clip) == pytest.approx((lead + 0.5, lead + 0.7, length), abs=0.06)
@@ -195,7 +196,7 @@ def test_a_clip_goes_across_a_join_and_its_row_says_where_it_is(tmp_path, mode, 
     assert numbers(clip)[: 45 - first] == [*range(first, 45)]
     check_sound(clip, mode)
     (row,) = read_rows(tmp_path / "out" / "events.csv")
-    assert list(row.items())[-4:] == [
+    assert list(row.items())[14:18] == [
         ("time_of_day", "2026-01-31 23:59:13.500"),
         ("file", str(files[1])),
         ("file_time", "00:00:01.500"),

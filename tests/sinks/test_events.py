@@ -35,7 +35,7 @@ def test_each_event_has_a_row_a_thumbnail_of_its_peak_and_a_clip(tmp_path):
         "peak_area": "576",
         "thumbnail": "events/event-0001.jpg",
         "clip": "events/event-0001.mp4",
-        **dict.fromkeys(("time_of_day", "file", "file_time", "file_seconds"), ""),
+        **dict.fromkeys(("time_of_day", "file", "file_time", "file_seconds", "time_zone"), ""),
     }
     assert cv2.imread(str(tmp_path / first["thumbnail"]))[18, 36, 1] < 80
     assert [shown(tmp_path / row["clip"]) for row in (first, second)] == ["111111", "1111"]

@@ -1,26 +1,50 @@
 """An encoded video of each event, written as it happens or later from the input's files."""
 
 from collections import deque
-from collections.abc import Callable, Collection
-from contextlib import closing
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from fractions import Fraction
 from itertools import takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 import av
 from av.container import OutputContainer
 
+from stream_rpca.errors import InputError
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.media.writer import H264, Image, VideoWriter
 from stream_rpca.results import Event
 from stream_rpca.settings import EventSettings
 from stream_rpca.sinks.video.audio import EncodedSound, track_at
 from stream_rpca.sources.base import Source
+from stream_rpca.sources.recording import Recording
 from stream_rpca.sources.video.packets import SoundReader
 from stream_rpca.util.memory import check_memory
 
 ROUNDING = 1e-4
 """Seconds of slack between a frame's time and its timestamp."""
+
+
+class Clip(NamedTuple):
+    """What a player must know of a clip: its video codec, and the seconds before its event starts."""
+
+    codec: str = "h264"
+    lead_in: float = 0.0
+
+
+@contextmanager
+def files_kept(source: Recording, event: Event) -> Iterator[None]:
+    """Raise InputError if a file that holds some of an event is missing, before the block or after it."""
+    paths = [span.path for span in source.spans(event.start, event.end + ROUNDING)]
+
+    def check() -> None:
+        if gone := next((path for path in paths if not path.exists()), None):
+            raise InputError(f"{gone} has been deleted.")
+
+    check()
+    yield
+    check()
 
 
 def check_clip_memory(source: Source, kinds: Collection[str], settings: EventSettings) -> None:
@@ -35,7 +59,7 @@ def check_clip_memory(source: Source, kinds: Collection[str], settings: EventSet
 
 
 class _ClipWriter(VideoWriter):
-    """Holds back the frames after ``end``, which belong to the clip only if the event carries on."""
+    """Holds back the frames after ``end``, which belong to the clip only if the event continues."""
 
     def __init__(self, path: Path, rate: Fraction, pixel_aspect: Fraction, reader: SoundReader) -> None:
         super().__init__(path, H264, rate, pixel_aspect)
@@ -68,32 +92,34 @@ class _ClipWriter(VideoWriter):
                 self._sound.close()
 
 
-class ClipRecorder:
-    """Writes the input's frames during each event, with a file's sound. Events must come in order.
+class ClipEncoder:
+    """Encodes the input's frames during each event, with a file's audio. Events must come in order.
 
     Args:
-        path_for: Names the clip of an event that has just started.
-
-    Attributes:
-        codec: That of the latest clip's video.
+        draw: Returns the picture to encode for a frame of an event, if that is not the frame's own.
     """
 
-    codec = "h264"
-
-    def __init__(self, path_for: Callable[[Event], Path], settings: EventSettings, source: Source) -> None:
-        self._path_for, self._source, self._sound = path_for, source, SoundReader(source)
+    def __init__(
+        self, source: Source, settings: EventSettings, draw: Callable[[Frame, Event], Picture] | None = None
+    ) -> None:
+        self._source, self._draw, self._sound = source, draw, SoundReader(source)
         self._lead = settings.min_event + settings.padding
         self._recent: deque[Frame] = deque()
         self._writer: _ClipWriter | None = None
 
-    def push(self, frame: Frame, current: Event | None) -> None:
-        """Add a frame, with the event in progress. Call ``finish`` when that ends."""
+    @property
+    def writing(self) -> bool:
+        """A clip is in progress."""
+        return self._writer is not None
+
+    def push(self, frame: Frame, current: Event | None, path: Path) -> None:
+        """Add a frame, with the event in progress and its clip's path. Call ``finish`` when that ends."""
         if frame.after_gap:
             self._recent.clear()
         self._recent.append(frame)
         if current is not None:
             for each in [frame] if self._writer else self._recent:
-                self._encode(each, current)
+                self._encode(each, current, path)
         while self._recent[0].time < frame.time - self._lead - ROUNDING:
             self._recent.popleft()
 
@@ -103,28 +129,29 @@ class ClipRecorder:
         if writer is not None:
             writer.close()
 
-    def record(self, event: Event) -> None:
-        """Write the clip of an event whose frames were not pushed, by reading them again."""
-        try:
-            with self._source.opener()(max(event.start - ROUNDING, 0.0), None) as frames:
-                for frame in takewhile(lambda frame: frame.time <= event.end + ROUNDING, frames):
-                    self._encode(frame, event)
-        finally:
-            self.finish()
+    def record(self, event: Event, path: Path) -> Clip:
+        """Write the clip of an event whose frames were not pushed, by reading them again.
+
+        Raises:
+            InputError: A file that holds some of the event is gone, so the clip is missing or short.
+        """
+        assert isinstance(self._source, Recording)
+        with files_kept(self._source, event), ExitStack() as stack:
+            stack.callback(self.finish)
+            frames = stack.enter_context(self._source.opener()(max(event.start - ROUNDING, 0.0), None))
+            for frame in takewhile(lambda frame: frame.time <= event.end + ROUNDING, frames):
+                self._encode(frame, event, path)
+            if not self.writing:
+                raise InputError(f"Its frames can't be read from {self._source.name} any more.")
+        return Clip()
 
     def close(self) -> None:
         with closing(self._sound):
             self.finish()
 
-    def _encode(self, frame: Frame, event: Event) -> None:
+    def _encode(self, frame: Frame, event: Event, path: Path) -> None:
         if frame.time >= event.start - ROUNDING:
-            source = self._source
             if self._writer is None:
-                self._writer = _ClipWriter(
-                    self._path_for(event), source.rate, source.pixel_aspect, self._sound
-                )
+                self._writer = _ClipWriter(path, self._source.rate, self._source.pixel_aspect, self._sound)
             self._writer.end = event.end
-            self._writer.write(self._picture(frame, event), frame.time)
-
-    def _picture(self, frame: Frame, event: Event) -> Picture:
-        return frame.picture
+            self._writer.write(self._draw(frame, event) if self._draw else frame.picture, frame.time)

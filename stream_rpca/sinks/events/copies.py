@@ -3,9 +3,7 @@
 import itertools
 import logging
 from collections import deque
-from collections.abc import Callable
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 
 from stream_rpca.errors import InputError, OutputError
@@ -13,73 +11,73 @@ from stream_rpca.frames import Frame
 from stream_rpca.packets import Packet
 from stream_rpca.results import Event
 from stream_rpca.settings import EventSettings
-from stream_rpca.sinks.events.clips import ROUNDING, ClipRecorder
+from stream_rpca.sinks.events.clips import ROUNDING, Clip, ClipEncoder, files_kept
 from stream_rpca.sinks.video.remux import MP4_CODECS, PacketWriter
 from stream_rpca.sources.base import Source
-from stream_rpca.sources.video.packets import MOST_HELD, CopyError, PictureReader
+from stream_rpca.sources.recording import Recording
+from stream_rpca.sources.video.packets import MOST_HELD, CopyError, PictureReader, SoundReader
 
 log = logging.getLogger(__name__)
 
 
-class FileCopies(ClipRecorder):
-    """Cuts each clip from the files when its event has ended. One that can't be copied is encoded."""
+class FileCopier:
+    """Copies each clip from the input's files. One that can't be copied is encoded."""
 
-    def __init__(self, path_for: Callable[[Event], Path], settings: EventSettings, source: Source) -> None:
-        super().__init__(path_for, settings, source)
-        self._pictures = PictureReader(source)
-        self._event: Event | None = None
+    def __init__(self, source: Recording, settings: EventSettings) -> None:
+        self._source, self._encoder = source, ClipEncoder(source, settings)
+        self._pictures, self._sound = PictureReader(source), SoundReader(source)
         self._warned = False
 
-    def push(self, frame: Frame, current: Event | None) -> None:
-        self._event = current and replace(current, end=min(current.end, frame.time))
-
-    def finish(self) -> None:
-        event, self._event = self._event, None
-        if event:
-            self.record(event)
-        super().finish()
-
-    def record(self, event: Event) -> None:
+    def record(self, event: Event, path: Path) -> Clip:
+        """Write an event's clip. Raise InputError if a file that holds some of it is gone."""
         try:
-            self._copy(event)
+            with files_kept(self._source, event):
+                return self._copy(event, path)
         except (CopyError, InputError, OutputError) as error:
             self._pictures.close()
-            super().record(event)  # If the disk is at fault, this fails too.
+            clip = self._encoder.record(event, path)  # If the disk or a file is at fault, this fails too.
             reason = (
                 "MP4 can't hold its packets" if isinstance(error, OutputError) else str(error).rstrip(".")
             )
             if not self._warned:
                 log.warning("Clip %d is encoded, not copied: %s. So is any like it.", event.number, reason)
-            self._warned, self.codec = True, ClipRecorder.codec
+            self._warned = True
+            return clip
 
     def close(self) -> None:
-        with closing(self._pictures):
-            super().close()
+        with closing(self._pictures), closing(self._sound):
+            self._encoder.close()
 
-    def _copy(self, event: Event) -> None:
+    def _copy(self, event: Event, path: Path) -> Clip:
         packets = self._pictures.between(event.start, event.end)
         if (first := next(packets, None)) is None:
             raise CopyError("its packets weren't found")
-        writer = PacketWriter(self._path_for(event), first, self._source.rate, self._sound)
-        with closing(writer):
+        with closing(PacketWriter(path, first, self._source.rate, self._sound)) as writer:
             for packet in itertools.chain([first], packets):
                 writer.write(packet)
-        self.codec = first.track.codec
+        return Clip(first.track.codec, round(event.start - first.time, 3))
 
 
-class CameraCopies(ClipRecorder):
+class CameraCopier:
     """Writes the packets that come with a camera's frames. The time before an event is held as packets."""
 
-    def __init__(self, path_for: Callable[[Event], Path], settings: EventSettings, source: Source) -> None:
-        super().__init__(path_for, settings, source)
-        # Each begins with a key frame, and has the packets of its frames by those frames' times.
+    def __init__(self, source: Source, settings: EventSettings) -> None:
+        self._source, self._encoder = source, ClipEncoder(source, settings)
+        self._lead = settings.min_event + settings.padding
+        # Groups of pictures. Each begins with a key frame, and pairs each packet with its frame's time.
         self._groups: deque[list[tuple[float, Packet]]] = deque()
         self._group_bytes = 0
         self._unwritten: deque[tuple[float, Packet]] = deque()
         self._copy: PacketWriter | None = None
         self._can_copy = True
 
-    def push(self, frame: Frame, current: Event | None) -> None:
+    @property
+    def writing(self) -> bool:
+        """A clip is in progress."""
+        return self._copy is not None or self._encoder.writing
+
+    def push(self, frame: Frame, current: Event | None, path: Path) -> None:
+        """Add a frame, with the event in progress and its clip's path. Call ``finish`` when that ends."""
         if frame.after_gap:
             self._groups.clear()
         codec = next((each.track.codec for each in frame.packets if each.track.is_video), None)
@@ -87,10 +85,10 @@ class CameraCopies(ClipRecorder):
             log.warning("%s's clips are encoded, because MP4 can't hold its %s.", self._source.name, codec)
             self._can_copy = False
         if not self._can_copy:
-            return super().push(frame, current)
+            return self._encoder.push(frame, current, path)
         self._hold(frame)
         if current and not self._copy and self._groups:
-            self._begin(current)
+            self._begin(current, path)
         while current and self._copy and self._unwritten and self._unwritten[0][0] <= current.end + ROUNDING:
             try:
                 self._copy.write(self._unwritten.popleft()[1])
@@ -103,7 +101,11 @@ class CameraCopies(ClipRecorder):
         self._unwritten.clear()
         if copy:
             copy.close()
-        super().finish()
+        self._encoder.finish()
+
+    def close(self) -> None:
+        with closing(self._encoder):
+            self.finish()
 
     def _hold(self, frame: Frame) -> None:
         for packet in frame.packets:
@@ -122,8 +124,8 @@ class CameraCopies(ClipRecorder):
         while len(self._groups) > 1 and self._groups[1][0][0] <= time + ROUNDING:
             self._groups.popleft()
 
-    def _begin(self, event: Event) -> None:
+    def _begin(self, event: Event, path: Path) -> None:
         self._forget_before(event.start)
         self._unwritten = deque(itertools.chain.from_iterable(self._groups))
         first = self._unwritten[0][1]
-        self._copy = PacketWriter(self._path_for(event), first, self._source.rate)
+        self._copy = PacketWriter(path, first, self._source.rate)

@@ -1,5 +1,6 @@
 """All events in one video, each with its time on it."""
 
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,10 +9,11 @@ import cv2
 from stream_rpca.frames import BLACK, NEUTRAL, Frame, Matrix, Picture
 from stream_rpca.results import Event
 from stream_rpca.settings import EventSettings
-from stream_rpca.sinks.events.clips import ClipRecorder
+from stream_rpca.sinks.events.clips import ClipEncoder
 from stream_rpca.sinks.tables import clock
 from stream_rpca.sinks.video.remux import PacketWriter
 from stream_rpca.sources.base import Source
+from stream_rpca.sources.recording import Recording
 from stream_rpca.sources.video.container import Container
 from stream_rpca.sources.video.packets import file_packets
 
@@ -23,34 +25,38 @@ SMALLEST_TEXT = 10
 _WHITE, _FONT = 235, cv2.FONT_HERSHEY_SIMPLEX
 
 
-class Highlights(ClipRecorder):
+class Highlights:
     """Encodes each event as a clip of its own, and moves that clip's packets to the end of the video."""
 
-    def __init__(self, folder: Path, settings: EventSettings, source: Source) -> None:
+    def __init__(self, folder: Path, source: Source, settings: EventSettings) -> None:
         self._path, self._part = folder / HIGHLIGHTS_NAME, folder / f".{HIGHLIGHTS_NAME}.partial"
-        super().__init__(lambda _: self._part, settings, source)
+        self._source, self._encoder = source, ClipEncoder(source, settings, self._picture)
         self._video: PacketWriter | None = None
         self._matrix: Matrix | None = None
 
+    def push(self, frame: Frame, current: Event | None) -> None:
+        """Add a frame, with the event in progress. Call ``finish`` when that ends."""
+        self._encoder.push(frame, current, self._part)
+
     def finish(self) -> None:
-        if self._writer is None:
-            return
-        try:
-            super().finish()
+        if self._encoder.writing:
+            self._encoder.finish()
             self._append()
-        finally:
-            self._part.unlink(missing_ok=True)
+
+    def record(self, event: Event) -> None:
+        """Add an event whose frames were not pushed, by reading them again."""
+        self._encoder.record(event, self._part)
+        self._append()
 
     def close(self) -> None:
-        try:
-            super().close()
-        finally:
-            video, self._video = self._video, None
-            if video:
-                video.close()
+        with ExitStack() as stack:
+            stack.callback(self._part.unlink, missing_ok=True)
+            if self._video:
+                stack.callback(self._video.close)
+            self._encoder.close()
 
     def _picture(self, frame: Frame, event: Event) -> Picture:
-        day = self._source.time_of_day(frame.time)
+        day = self._source.time_of_day(frame.time) if isinstance(self._source, Recording) else None
         when = f"{day:%Y-%m-%d %H:%M:%S %Z}".strip() if day else clock(frame.time)[:-4]
         picture, self._matrix = frame.picture, self._matrix or frame.picture.matrix
         if picture.matrix != self._matrix:  # Files may differ in it, but one video has only one.

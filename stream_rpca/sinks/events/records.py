@@ -1,4 +1,4 @@
-"""Events with the little that is needed to show them later, found without writing anything."""
+"""Event records: events with what is needed to show them later. Nothing here writes a file."""
 
 import base64
 import dataclasses
@@ -8,32 +8,18 @@ from typing import Any, Literal, Self
 from stream_rpca.analysis.events import EventChange, EventDetector
 from stream_rpca.results import Event, Result, Snapshot
 from stream_rpca.settings import EventSettings
-from stream_rpca.sinks.events.motion_grid import MotionGrid, united
+from stream_rpca.sinks.events.motion_grid import MotionGrid
 from stream_rpca.sinks.images import thumbnail
 from stream_rpca.sources.base import Source
 
 
 @dataclass(frozen=True, slots=True)
 class EventRecord:
-    """An event, a JPEG of its peak, and its motion grid as text. It can be pickled."""
+    """An event, a JPEG of its peak, and its motion grid as text."""
 
     event: Event
     thumbnail: bytes
     motion_grid: str
-
-    def joined(self, later: "EventRecord") -> "EventRecord":
-        """Return one finding for the two halves of an event that was cut."""
-        first, last = self.event, max(later.event, self.event, key=lambda event: event.end)
-        peak = max(self, later, key=lambda finding: finding.event.peak_area)
-        event = dataclasses.replace(
-            peak.event,
-            number=first.number,
-            start=first.start,
-            first_frame=first.first_frame,
-            end=last.end,
-            last_frame=last.last_frame,
-        )
-        return EventRecord(event, peak.thumbnail, united(self.motion_grid, later.motion_grid))
 
     def as_json(self) -> dict[str, Any]:
         jpeg = base64.b64encode(self.thumbnail).decode()
@@ -44,11 +30,8 @@ class EventRecord:
         return cls(Event(**values["event"]), base64.b64decode(values["thumbnail"]), values["footprint"])
 
 
-Change = tuple[Literal["start", "end"], EventRecord]
-
-
 class EventFinder:
-    """Turns results, with their objects, into findings."""
+    """Turns results into event records, for files, searches and cameras alike."""
 
     def __init__(self, settings: EventSettings, source: Source, first_number: int = 1) -> None:
         self._detector, self._source = EventDetector(settings, first_number), source
@@ -56,34 +39,35 @@ class EventFinder:
 
     @property
     def event(self) -> Event | None:
-        """The one in progress, as known so far."""
+        """The event in progress, as known so far."""
         return self._detector.current
 
-    def follow(self, result: Result) -> list[Change]:
-        """Add the next result, and return the starts and ends of events."""
+    def follow(self, result: Result) -> list[tuple[Literal["start", "end"], EventRecord]]:
+        """Add the next result, and return the events that it ends or starts, in that order."""
         changes = self._detector.push(result)
         ends = [self._ended(change) for change in changes if change.kind == "end"]
         event = self.event
         self._grid.add(result, counts=event is not None and event.last_frame == result.index)
-        starts = [self._finding(change.event, change.peak) for change in changes if change.kind == "start"]
+        starts = [self._record(change.event, change.peak) for change in changes if change.kind == "start"]
         return [*(("end", each) for each in ends), *(("start", each) for each in starts)]
 
     def push(self, result: Result) -> list[EventRecord]:
         """Add the next result, and return the events that have ended."""
-        return [finding for kind, finding in self.follow(result) if kind == "end"]
+        return [record for kind, record in self.follow(result) if kind == "end"]
 
     def cut(self) -> list[EventRecord]:
-        """End the event in progress."""
+        """End the event in progress, if there is one, and return it."""
         return [self._ended(change) for change in self._detector.cut()]
 
     def current(self) -> EventRecord | None:
+        """Return the record of the event in progress, as known so far."""
         event, peak = self.event, self._detector.peak
-        return self._finding(event, peak) if event and peak else None
+        return self._record(event, peak) if event and peak else None
 
     def _ended(self, change: EventChange) -> EventRecord:
-        finding = self._finding(change.event, change.peak)
+        record = self._record(change.event, change.peak)
         self._grid = MotionGrid()
-        return finding
+        return record
 
-    def _finding(self, event: Event, peak: Snapshot) -> EventRecord:
+    def _record(self, event: Event, peak: Snapshot) -> EventRecord:
         return EventRecord(event, thumbnail(peak, self._source.pixel_aspect), self._grid.text())

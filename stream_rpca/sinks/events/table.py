@@ -1,40 +1,62 @@
-"""Events as a table, with a thumbnail and perhaps a clip for each, a page to review them, and highlights."""
+"""A recording's events as files: a table, thumbnails, clips, highlights and the review page."""
 
 import logging
-from abc import abstractmethod
-from collections.abc import Collection
-from contextlib import ExitStack
-from dataclasses import replace
+from collections.abc import Collection, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 
-from stream_rpca.frames import Frame, Picture
+from stream_rpca.errors import InputError
+from stream_rpca.frames import Picture
 from stream_rpca.results import Event, Result
-from stream_rpca.settings import EventSettings
+from stream_rpca.settings import EventSettings, RegionSettings
 from stream_rpca.sinks.base import Sink
-from stream_rpca.sinks.events.clips import ClipRecorder
-from stream_rpca.sinks.events.copies import FileCopies
+from stream_rpca.sinks.events.clips import Clip, ClipEncoder
+from stream_rpca.sinks.events.copies import FileCopier
 from stream_rpca.sinks.events.highlights import Highlights
 from stream_rpca.sinks.events.motion_grid import tagged
-from stream_rpca.sinks.events.records import Change, EventFinder, EventRecord
+from stream_rpca.sinks.events.records import EventFinder, EventRecord
 from stream_rpca.sinks.retention import EVENTS_FOLDER
 from stream_rpca.sinks.review import ReviewPage
+from stream_rpca.sinks.summary import Summary, Unsearched
 from stream_rpca.sinks.tables import CsvFile, clock
 from stream_rpca.sources.base import Source
-from stream_rpca.util.files import make_folder, replace_file
+from stream_rpca.sources.recording import Recording
+from stream_rpca.util.files import make_folder, replace_file, writing
 
 log = logging.getLogger(__name__)
 
 TABLE_NAME = "events.csv"
+COLUMNS = (
+    *("event", "start", "end", "duration", "peak", "start_seconds", "end_seconds", "peak_seconds"),
+    *("first_frame", "last_frame", "peak_frame", "peak_area", "thumbnail", "clip"),
+    *("time_of_day", "file", "file_time", "file_seconds", "time_zone"),
+)
 
 
-class EventTable(Sink):
-    """Finds the events in results that have their objects, and writes each one's row, thumbnail and clip.
+def event_file(number: int, suffix: str) -> str:
+    """Return the path of an event's thumbnail (``.jpg``) or clip (``.mp4``) within the output folder."""
+    return f"{EVENTS_FOLDER}/event-{number:04d}{suffix}"
+
+
+def _clip_writer(source: Source, settings: EventSettings) -> ClipEncoder | FileCopier:
+    if settings.clip_mode == "copy":
+        if isinstance(source, Recording) and source.files:
+            return FileCopier(source, settings)
+        log.warning("Clips are encoded, because %s is no video file to copy from.", source.name)
+    return ClipEncoder(source, settings)
+
+
+class EventSink(Sink):
+    """Writes a recording's events. Give it either every result with ``write``, or records with ``add``.
 
     Args:
         kinds: What ``--write`` names.
-    """
+        regions: Those in force, for the page to draw.
 
-    columns: tuple[str, ...]
+    Attributes:
+        events: Those written so far.
+        background, extent, unsearched: What the page shows. ``write`` keeps the first two up to date.
+    """
 
     def __init__(
         self,
@@ -42,163 +64,124 @@ class EventTable(Sink):
         source: Source,
         kinds: Collection[str],
         settings: EventSettings,
-        first_number: int = 1,
+        regions: RegionSettings | None = None,
     ) -> None:
-        self._folder, self._source = folder / EVENTS_FOLDER, source
-        self._finder = EventFinder(settings, source, first_number)
-        self._files: dict[str, Path] = {}  # The latest event's, by their columns.
-        self._clip, self._clip_start = folder, 0.0
-        self._open = ExitStack()
-        self._table = self._clips = None
-        if "events" in kinds:
-            self._table = CsvFile(folder / TABLE_NAME, self.columns)
-            self._open.callback(self._table.close)
+        self.events: list[Event] = []
+        self.background: Picture | None = None
+        self.extent = 0.0, 0.0
+        self.unsearched: Sequence[Unsearched] = ()
+        self._folder, self._source, self._finder = folder, source, EventFinder(settings, source)
+        self._last: Result | None = None
+        self._warned = False
+        self._page, self._open = ReviewPage(folder, source), ExitStack()
+        self._table = self._open.enter_context(closing(CsvFile(folder / TABLE_NAME, COLUMNS)))
+        self._open.callback(self._write_page)
+        self._clips: ClipEncoder | FileCopier | None = None
         if "clips" in kinds:
-            self._clips = self._clip_recorder(settings)(lambda _: self._clip, settings, source)
+            self._clips = _clip_writer(source, settings)
             self._open.callback(self._clips.close)
+        self._highlights = Highlights(folder, source, settings) if "highlights" in kinds else None
+        if self._highlights:
+            self._open.callback(self._highlights.close)
 
     def write(self, result: Result) -> None:
-        changes = self._finder.follow(result)
-        for change in changes:
-            self._record(change)
-        if self._clips:
-            self._film(self._clips, result.frame, is_new=bool(changes))
+        self.extent, self._last = (self.extent[0] if self._last else result.time, result.time), result
+        for kind, record in self._finder.follow(result):
+            if kind == "end":
+                self._end(record)
+            else:  # So that a killed run leaves a sign of its last event.
+                self._write_thumbnail(record)
+        event = self._finder.event
+        if isinstance(self._clips, ClipEncoder):
+            self._clips.push(result.frame, event, self._clip_path(event.number if event else 0))
+        if self._highlights:
+            self._highlights.push(result.frame, event)
 
     def cut(self) -> None:
-        for finding in self._finder.cut():
-            self._record(("end", finding))
+        for record in self._finder.cut():
+            self._end(record)
+
+    def conclude(self, summary: Summary) -> None:
+        self.unsearched = summary.unsearched
 
     def close(self) -> None:
         with self._open:
             self.cut()
 
-    def _record(self, change: Change) -> None:
-        if self._table is None:
-            return
-        kind, finding = change
-        if kind == "start":
-            self._name_files(finding.event)
+    def cut_clip(self, event: Event) -> Clip | None:
+        """Write an event's clip from the input's files. Return None if none is wanted, or a file is gone."""
+        if self._clips is None:
+            return None
+        make_folder(self._folder / EVENTS_FOLDER)
+        path = self._clip_path(event.number)
         try:
-            if self._files:  # Also at the start, so that a killed run leaves a sign of its last event.
-                replace_file(
-                    self._files["thumbnail"],
-                    tagged(finding.thumbnail, finding.motion_grid, self._source.shape[::-1]),
-                )
-        finally:
-            if kind == "end" and self._clips:
-                self._clips.finish()
-        if kind == "end":
-            row = self._values(change) | self._links()
-            self._table.add([[row.get(column) for column in self.columns]])
+            return self._clips.record(event, path)
+        except BaseException as error:
+            with writing(path):
+                path.unlink(missing_ok=True)
+            if not isinstance(error, InputError):
+                raise
+            self._warn_once(f"Event {event.number} has no clip", error)
+            return None
 
-    def _name_files(self, event: Event) -> None:
-        self._files = {}
-        make_folder(self._folder)
-        (thumbnail, self._clip), self._clip_start = self._paths(event), event.start
-        self._files = {"thumbnail": thumbnail} | ({"clip": self._clip} if self._clips else {})
-
-    def _links(self) -> dict[str, str]:
-        return {column: f"{EVENTS_FOLDER}/{path.name}" for column, path in self._files.items()}
-
-    def _film(self, clips: ClipRecorder, frame: Frame, is_new: bool) -> None:
-        event = self._finder.event
-        clips.push(frame, event and replace(event, start=self._clip_start))
-
-    @abstractmethod
-    def _clip_recorder(self, settings: EventSettings) -> type[ClipRecorder]: ...
-
-    @abstractmethod
-    def _paths(self, event: Event) -> tuple[Path, Path]:
-        """Name a new event's thumbnail and clip."""
-
-    @abstractmethod
-    def _values(self, change: Change) -> dict[str, object]: ...
-
-
-class EventSink(EventTable):
-    """The events of a recording. Give it either results with ``write``, or findings with ``add``.
-
-    Attributes:
-        events: Those that have ended so far.
-        background: The scene that the page shows, if no results are given.
-    """
-
-    columns = (
-        *("event", "start", "end", "duration", "peak", "start_seconds", "end_seconds", "peak_seconds"),
-        *("first_frame", "last_frame", "peak_frame", "peak_area", "thumbnail", "clip"),
-        *("time_of_day", "file", "file_time", "file_seconds"),
-    )
-
-    def __init__(self, folder: Path, source: Source, kinds: Collection[str], settings: EventSettings) -> None:
-        super().__init__(folder, source, kinds, settings)
-        self.events: list[Event] = []
-        self.background: Picture | None = None
-        self._start = 0.0
-        self._last: Result | None = None
-        self._page = ReviewPage(folder, source)
-        self._open.callback(self._write_page)
-        self._highlights = Highlights(folder, settings, source) if "highlights" in kinds else None
-        if self._highlights:
-            self._open.callback(self._highlights.close)
-
-    def write(self, result: Result) -> None:
-        self._start = self._start if self._last else result.time
-        self._last = result
-        super().write(result)
-        if self._highlights:
-            self._highlights.push(result.frame, self._finder.event)
-
-    def add(self, finding: EventRecord, keep_clip: bool = False) -> None:
-        """Write an event that was found elsewhere, with its clip from the input's files. Add them in order.
-
-        Args:
-            keep_clip: An earlier run has written its clip, and that is used if it is still there.
-        """
-        self._name_files(finding.event)
-        if self._clips and not (keep_clip and self._clip.exists()):
-            self._clips.record(finding.event)
-        if self._highlights:
-            self._highlights.record(finding.event)
-        self._record(("end", finding))
-
-    def _record(self, change: Change) -> None:
-        super()._record(change)
-        kind, finding = change
-        if kind == "end":
-            self.events.append(finding.event)
-            self._page.add(finding, self._links(), self._clips.codec if self._clips else None)
+    def add_highlight(self, event: Event) -> None:
+        """Add an event to the highlights from the input's files, if highlights are wanted."""
+        try:
             if self._highlights:
-                self._highlights.finish()
+                self._highlights.record(event)
+        except InputError as error:
+            self._warn_once(f"Event {event.number} is not in the highlights", error)
+
+    def add(self, record: EventRecord, clip: Clip | None = None) -> None:
+        """Write the next event's thumbnail, row and place on the page. ``clip`` describes its whole clip."""
+        event = record.event
+        self._write_thumbnail(record)
+        links = {"thumbnail": event_file(event.number, ".jpg")}
+        if clip:
+            links["clip"] = event_file(event.number, ".mp4")
+        row = self._row(event) | links
+        self._table.add([[row.get(column) for column in COLUMNS]])
+        self.events.append(event)
+        self._page.add(record, links, clip.codec if clip else None)
+
+    def _end(self, record: EventRecord) -> None:
+        if isinstance(self._clips, ClipEncoder):
+            self._clips.finish()
+            self.add(record, Clip())
+        else:
+            self.add(record, self.cut_clip(record.event))
+        if self._highlights:
+            self._highlights.finish()
+
+    def _clip_path(self, number: int) -> Path:
+        return self._folder / event_file(number, ".mp4")
+
+    def _write_thumbnail(self, record: EventRecord) -> None:
+        make_folder(self._folder / EVENTS_FOLDER)
+        jpeg = tagged(record.thumbnail, record.motion_grid, self._source.shape[::-1])
+        replace_file(self._folder / event_file(record.event.number, ".jpg"), jpeg, durable=False)
 
     def _write_page(self) -> None:
-        if self._last:
-            self._page.write(self._last.background_picture, (self._start, self._last.time))
-        else:
-            searched = self._source.files and (self.events or self.background)
-            self._page.write(self.background, self._source.extent() if searched else (0, 0))
+        background = self._last.background_picture if self._last else self.background
+        self._page.write(background, self.extent)
 
-    def _clip_recorder(self, settings: EventSettings) -> type[ClipRecorder]:
-        if settings.clip_mode == "copy":
-            if self._source.files:
-                return FileCopies
-            log.warning("Clips are encoded, because %s is no video file to copy from.", self._source.name)
-        return ClipRecorder
+    def _warn_once(self, what: str, reason: InputError) -> None:
+        if not self._warned:
+            log.warning("%s. %s The same goes for any other event like it.", what, reason)
+        self._warned = True
 
-    def _paths(self, event: Event) -> tuple[Path, Path]:
-        stem = self._folder / f"event-{event.number:04d}"
-        return stem.with_suffix(".jpg"), stem.with_suffix(".mp4")
-
-    def _values(self, change: Change) -> dict[str, object]:
-        event = change[1].event
+    def _row(self, event: Event) -> dict[str, object]:
         values = (
             event.number,
             *(clock(event.start), clock(event.end), f"{event.duration:.3f}", clock(event.peak_time)),
             *(f"{time:.3f}" for time in (event.start, event.end, event.peak_time)),
             *(event.first_frame, event.last_frame, event.peak_frame, event.peak_area),
         )
-        row: dict[str, object] = dict(zip(self.columns, values, strict=False))
+        row: dict[str, object] = dict(zip(COLUMNS, values, strict=False))
+        if not isinstance(self._source, Recording):
+            return row
         if day := self._source.time_of_day(event.start):
-            row["time_of_day"] = day.isoformat(" ", "milliseconds")
+            row["time_of_day"], row["time_zone"] = day.isoformat(" ", "milliseconds"), self._source.time_zone
         if place := self._source.locate(event.start):
             # Absolute, so that it holds from any folder, and so that no spreadsheet takes it for a formula.
             row["file"] = place.path.absolute()

@@ -1,4 +1,4 @@
-"""A camera's results as a row of files, each named by the time of its first frame."""
+"""A camera's results as a series of files, each named by the time of its first frame."""
 
 import time
 from collections.abc import Collection
@@ -19,7 +19,7 @@ class Segments(Sink):
 
     Attributes:
         progress: All frames so far, the time in the latest files' names, and the frames in those.
-            It is replaced in one piece, for other threads to read.
+            It is replaced as a whole, for other threads to read.
     """
 
     def __init__(self, folder: Path, camera: Source, kinds: Collection[str], length: float) -> None:

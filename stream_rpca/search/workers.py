@@ -1,4 +1,4 @@
-"""Having pieces examined by this machine's processes, or by a Dask cluster's workers."""
+"""Having chunks searched by this machine's processes, or by a Dask cluster's workers."""
 
 import logging
 from collections.abc import Callable
@@ -9,33 +9,30 @@ from stream_rpca.errors import StreamRPCAError
 from stream_rpca.frames import Picture
 from stream_rpca.run import executors
 from stream_rpca.run.recorder import describe
-from stream_rpca.search.piece import Piece, examine
+from stream_rpca.search.chunk import Chunk, search_chunk
 from stream_rpca.settings import Settings
+from stream_rpca.util.threads import cores
 
 log = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.5
 
 
-def share(
-    cut: Callable[[int], list[Piece]], settings: Settings, polled: Callable[[], None]
+def search_in_workers(
+    cut: Callable[[int], list[Chunk]], settings: Settings, polled: Callable[[], None]
 ) -> Picture | None:
-    """Return the background at the end of the last piece, once all are in the journal.
+    """Return the background at the end of the last chunk, once all are in the journal.
 
     Args:
-        cut: Makes the pieces for so many workers.
+        cut: Makes the chunks for so many workers.
+        polled: Is called every ``POLL_SECONDS`` meanwhile.
     """
     scheduler, jobs, background = settings.scheduler, settings.jobs or 1, None
     place = executors.on_cluster(scheduler) if scheduler else executors.on_this_machine(jobs)
     with place as (executor, slots):
-        pieces = cut(max(slots, 2))  # A cluster's workers may be yet to come.
-        threads = settings.threads or (
-            1 if scheduler else max(1, executors.cores() // min(jobs, len(pieces)))
-        )
-        pending = {
-            executor.submit(_examine, piece, executors.version(), threads, piece is pieces[-1])
-            for piece in pieces
-        }
+        chunks = cut(max(slots, 2))  # A cluster's workers may be yet to come.
+        threads = settings.threads or (1 if scheduler else max(1, cores() // min(jobs, len(chunks))))
+        pending = {executor.submit(_search, chunk, executors.version(), threads) for chunk in chunks}
         while pending:
             done, pending = wait(pending, POLL_SECONDS, FIRST_EXCEPTION)
             for future in done:
@@ -44,7 +41,7 @@ def share(
                 except Exception as error:
                     kind = type(error) if isinstance(error, StreamRPCAError) else StreamRPCAError
                     reason = describe(error).rstrip(".")
-                    raise kind(f"A worker failed: {reason}. --resume carries on from here.") from error
+                    raise kind(f"A worker failed: {reason}. --resume continues from here.") from error
                 background = last or background
                 for warning in warnings:
                     log.warning("%s", warning)
@@ -52,7 +49,7 @@ def share(
     return background
 
 
-def _examine(piece: Piece, version: str, threads: int, last: bool) -> tuple[Picture | None, list[str]]:
-    with executors.as_worker(version, piece.journal.path, threads) as warnings:
-        background = examine(replace(piece, settings=replace(piece.settings, threads=threads)))
-    return background if last else None, warnings
+def _search(chunk: Chunk, version: str, threads: int) -> tuple[Picture | None, list[str]]:
+    with executors.as_worker(version, chunk.journal.path, threads) as warnings:
+        background = search_chunk(replace(chunk, settings=replace(chunk.settings, threads=threads)))
+    return background if chunk.is_last else None, warnings
