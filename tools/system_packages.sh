@@ -1,10 +1,10 @@
 #!/bin/sh
-# Install what the tests need and pip can't give: GStreamer's RTSP server, a browser with its driver,
+# Install what the tests need and pip can't give: GStreamer's RTSP server, Chromium with its driver, Firefox,
 # an MQTT broker, and Prometheus for its promtool.
 set -eu
 
 packages="python3-gi gir1.2-gst-rtsp-server-1.0 gstreamer1.0-libav gstreamer1.0-plugins-good
-gstreamer1.0-plugins-bad gstreamer1.0-plugins-ugly chromium chromium-driver mosquitto prometheus"
+gstreamer1.0-plugins-bad gstreamer1.0-plugins-ugly chromium chromium-driver firefox-esr mosquitto prometheus"
 
 if ! command -v apt-get >/dev/null; then
     echo "There is no apt-get here. The tests need your system's versions of:" $packages >&2
