@@ -15,6 +15,7 @@ def registry(**values):
     return registry_of([SimpleNamespace(status=lambda: status)])
 
 
+@pytest.mark.server
 @pytest.mark.skipif(not shutil.which("promtool"), reason="needs Prometheus's promtool")
 def test_promtool_accepts_them():
     text = generate_latest(registry())

@@ -26,7 +26,7 @@ ROUTES = (
     *("/", "/page.js", "/review.js", "/review.css", "/status.json", "/healthz", "/metrics"),
     *(
         f"/cameras/0/{name}"
-        for name in ("picture.jpg", "events.json", "latest.json", f"{STEM}.jpg", f"{STEM}.mp4")
+        for name in ("picture.jpg", "scene", "events.json", "latest.json", f"{STEM}.jpg", f"{STEM}.mp4")
     ),
 )
 
@@ -43,7 +43,7 @@ def folder(tmp_path):
     return folder
 
 
-def camera(state="live", name=NAME, folder=None):
+def camera(state="live", name=NAME, folder=None, region_size=None):
     counts = {"frames": 9, "frames_dropped": 4, "frames_damaged": 0, "reconnects": 2, "events": 1}
     status = Status(
         name=name,
@@ -53,11 +53,16 @@ def camera(state="live", name=NAME, folder=None):
         delay={"p99": 0.05},
         notices_failed=0,
         recent_events=[],
+        region_size=region_size,
         **counts,
     )
     picture = np.zeros((1080, 1920, 3), np.uint8)
     return SimpleNamespace(
-        folder=folder, status=lambda: status, image=lambda view: picture if view == "picture" else None
+        folder=folder,
+        settings=Settings(name=name),
+        cameras_file=None,
+        status=lambda: status,
+        image=lambda view: picture if view == "picture" else None,
     )
 
 
@@ -148,18 +153,34 @@ def recorded(page, which="events"):
     return json.loads(get(page, f"/cameras/0/{which}.json").body)["events"]
 
 
-def test_recorded_events_come_with_their_footprints_and_clips_until_those_are_deleted(folder):
+def test_recorded_events_come_with_their_motion_grids_and_clips_until_those_are_deleted(folder):
     with serve(camera(folder=folder)) as page:
         first, second = recorded(page)
-        assert (first["time"], first["length"], first["clip"]) == (NOON + 0.5, 1.9, f"{STEM}.mp4")
-        assert (first["laterParts"], second["laterParts"]) == (["events/event-20260101T120001.500Z.mp4"], [])
-        rows, columns = cells(first["footprint"]).nonzero()
+        assert (first["time"], first["length"], len(second["parts"])) == (NOON + 0.5, 1.9, 1)
+        urls = [part["url"] for part in first["parts"]]
+        assert urls == [f"{STEM}.mp4", "events/event-20260101T120001.500Z.mp4"]
+        rows, columns = cells(first["motionGrid"]).nonzero()
         assert (rows.min(), rows.max(), columns.min(), columns.max()) == (10, 31, 8, 23)
         part = get(page, f"/cameras/0/{STEM}.mp4", Range="bytes=4-7")
         assert (part.status, part.body) == (206, b"ftyp")
         for path in sorted((folder / "events").iterdir())[:3]:
             path.unlink()
         assert recorded(page) == [second]
+
+
+def test_an_events_size_is_a_fraction_of_the_frame_that_the_camera_had_then(folder):
+    (folder / "summary.json").write_text('{"width": 640, "height": 480}')
+    with serve(camera(folder=folder)) as page:
+        assert [event["size"] for event in recorded(page)] == [256 / (64 * 48)] * 2
+
+
+def test_regions_are_placed_by_the_size_that_the_camera_had_at_the_start(folder):
+    resized = camera(folder=folder, region_size=(129, 97))
+    resized.settings, resized.cameras_file = Settings(name=NAME, ignore="0,0,65,25"), Path("/etc/site.toml")
+    with serve(resized) as page:
+        recording = json.loads(get(page, "/cameras/0/events.json").body)
+    assert recording["regions"] == [{"kind": "ignore", "corners": [[0, 0], [0.5, 0], [0.5, 0.25], [0, 0.25]]}]
+    assert f"site.toml, in the [[camera]] table with name = {json.dumps(NAME)}" in recording["instructions"]
 
 
 def test_only_the_latest_whole_rows_of_a_long_or_damaged_table_are_read(folder):
@@ -175,7 +196,7 @@ def test_only_the_latest_whole_rows_of_a_long_or_damaged_table_are_read(folder):
 def test_the_first_releases_folder_and_one_not_yet_made_are_shown(tmp_path):
     released = Path(__file__).parents[1] / "release" / "0.1.0" / "camera"
     with serve(camera(folder=released)) as page:
-        assert {(event["footprint"], event["clip"][-4:]) for event in recorded(page)} == {(None, ".mp4")}
+        assert {(event["motionGrid"], len(event["parts"])) for event in recorded(page)} == {(None, 1)}
     with serve(camera(folder=tmp_path / "later")) as page:
         assert recorded(page) == []
 
@@ -188,6 +209,16 @@ def test_no_route_follows_a_link_out_of_the_folder(tmp_path, folder, linked):
         assert not [event for event in recorded(page) if event["number"] == 1 and event["thumbnail"]]
         found = [get(page, f"/cameras/0/{STEM}.{suffix}").status for suffix in ("jpg", "mp4")]
     assert found == [200 if linked.endswith((".csv", ".json")) else 404] * 2
+
+
+def test_the_scene_is_not_read_through_a_link(tmp_path):
+    (tmp_path / "private.png").write_text("private")
+    (folder := tmp_path / "camera").mkdir()
+    (folder / "background.png").symlink_to(tmp_path / "private.png")
+    off = camera("dead", folder=folder)
+    off.image = lambda _: None
+    with serve(off) as page:
+        assert get(page, "/cameras/0/scene").status == 404
 
 
 def test_no_route_takes_a_path(tmp_path, folder):

@@ -1,15 +1,16 @@
-"""The live page, /healthz and /metrics. It only shows: no request changes anything."""
+"""The live page, /healthz and /metrics. All routes are read-only."""
 
 import asyncio
 import dataclasses
+import json
 import logging
 import socket
 import threading
 from collections.abc import Sequence
 from importlib.resources import files
-from typing import cast
+from typing import Any, cast
 
-import cv2
+import numpy as np
 from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
@@ -18,17 +19,27 @@ from stream_rpca.errors import SettingError
 from stream_rpca.live.status import PageCamera, PageImage
 from stream_rpca.live.web.access import Access
 from stream_rpca.live.web.metrics import registry_of
-from stream_rpca.live.web.recorded import MOST_EVENTS, file_within, recording
+from stream_rpca.live.web.recorded import (
+    MOST_EVENTS,
+    file_within,
+    read_events,
+    read_summary,
+    revision_of,
+    saved_scene,
+)
+from stream_rpca.settings import RegionSettings
 from stream_rpca.sinks import review
 from stream_rpca.sinks.retention import EVENTS_FOLDER, STAMP_PATTERN
+from stream_rpca.sinks.review.regions import regions_for_page
+from stream_rpca.util.jpeg import small_jpeg
 
 WIDEST_IMAGE = 960
 """Pixels. Encoding more would take time from the cameras."""
 JPEG_QUALITY = 80
 CLOSE_WAIT = 0.2
-"""Seconds."""
+"""Seconds that ``close`` waits for requests in progress."""
 LATEST_EVENTS = 6
-"""Under each camera's pictures."""
+"""How many thumbnails each camera has on the front page."""
 
 _CAMERA = r"/cameras/{number:\d{1,4}}"
 _FILES = {
@@ -47,8 +58,43 @@ _HEADERS = {
 }
 
 
+def _jpeg_response(image: np.ndarray) -> web.Response:
+    return web.Response(body=small_jpeg(image, WIDEST_IMAGE, quality=JPEG_QUALITY), content_type="image/jpeg")
+
+
+def _recording(camera: PageCamera, count: int, known_revision: str | None) -> dict[str, Any]:
+    """Return a camera's summary, with its latest events and its regions unless the page has those already."""
+    summary = read_summary(camera.folder)
+    size = summary["width"], summary["height"]
+    status = camera.status()
+    region_size = status.region_size or size
+    revision = f"{revision_of(camera.folder)} {size} {region_size}"
+    if revision == known_revision:
+        return summary
+    events, is_complete = read_events(camera.folder, count, size) if size[0] else ([], True)
+    return summary | {
+        "revision": revision,
+        "events": events,
+        "isComplete": is_complete,
+        "regions": regions_for_page(camera.settings.only(RegionSettings), region_size) if size[0] else [],
+        "instructions": _region_instructions(camera),
+    }
+
+
+def _region_instructions(camera: PageCamera) -> str:
+    """Return where the region editor's lines go, and what to restart."""
+    place, command = "your config file", "with --config and that file, and"
+    if camera.cameras_file:
+        name = json.dumps(camera.settings.name, ensure_ascii=False)
+        place, command = f"{camera.cameras_file.name}, in the [[camera]] table with name = {name}", "cameras"
+    return (
+        f"Put both lines in {place}, in place of any watch and ignore lines there. "
+        f"Then restart stream-rpca {command} without --watch or --ignore, which override the file."
+    )
+
+
 class Page:
-    """Serves from a thread of its own, from construction until ``close``.
+    """The web server. It runs on its own thread from construction until ``close``.
 
     Attributes:
         url: Where it listens.
@@ -87,6 +133,7 @@ class Page:
                 *(web.get(route, self._file) for route in _FILES),
                 web.get("/status.json", self._status),
                 web.get(_CAMERA + "/{view:picture|mask|background}.jpg", self._image),
+                web.get(_CAMERA + "/scene", self._scene),
                 web.get(_CAMERA + "/{which:events|latest}.json", self._events),
                 web.get(
                     rf"{_CAMERA}/{EVENTS_FOLDER}/{{name:event-{STAMP_PATTERN}\.(?:jpg|mp4)}}",
@@ -109,9 +156,11 @@ class Page:
         if not self._access.allows_host(request.headers.get("Host", "")):
             raise web.HTTPForbidden(text="Open this page as localhost or 127.0.0.1.")
         if not self._access.allows_login(request.headers.get("Authorization", "")):
+            # The page's own polling gets no challenge, which would open a login box every second.
+            challenge = {"WWW-Authenticate": 'Basic realm="stream-rpca", charset="UTF-8"'}
             raise web.HTTPUnauthorized(
                 text="Give the token as the password, with any user name.",
-                headers={"WWW-Authenticate": 'Basic realm="stream-rpca", charset="UTF-8"'},
+                headers={} if "X-Requested-With" in request.headers else challenge,
             )
         response = await handler(request)
         response.headers.update(_HEADERS)
@@ -131,7 +180,8 @@ class Page:
 
     async def _events(self, request: web.Request) -> web.Response:
         count = MOST_EVENTS if request.match_info["which"] == "events" else LATEST_EVENTS
-        return web.json_response(await asyncio.to_thread(recording, self._camera(request).folder, count))
+        known = request.query.get("known")
+        return web.json_response(await asyncio.to_thread(_recording, self._camera(request), count, known))
 
     async def _event_file(self, request: web.Request) -> web.FileResponse:
         name = request.match_info["name"]
@@ -144,11 +194,17 @@ class Page:
         image = self._camera(request).image(cast(PageImage, request.match_info["view"]))
         if image is None:
             raise web.HTTPNotFound(text="There is no such picture yet.")
-        if image.shape[1] > WIDEST_IMAGE:
-            height = max(1, image.shape[0] * WIDEST_IMAGE // image.shape[1])
-            image = cv2.resize(image, (WIDEST_IMAGE, height), interpolation=cv2.INTER_AREA)
-        jpeg = cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY])[1]
-        return web.Response(body=jpeg.tobytes(), content_type="image/jpeg")
+        return _jpeg_response(image)
+
+    async def _scene(self, request: web.Request) -> web.StreamResponse:
+        """Return the picture to draw regions on: from the camera if it has one, or else from its folder."""
+        camera = self._camera(request)
+        for view in ("background", "picture"):
+            if (image := camera.image(view)) is not None:
+                return _jpeg_response(image)
+        if path := await asyncio.to_thread(saved_scene, camera.folder):
+            return web.FileResponse(path)
+        raise web.HTTPNotFound(text="There is no picture of the scene yet.")
 
     async def _health(self, _: web.Request) -> web.Response:
         states = {status.name: status.state for status in (camera.status() for camera in self._cameras)}

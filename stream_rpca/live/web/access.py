@@ -1,4 +1,4 @@
-"""Who may see the page."""
+"""Access control for the page: the Host check and the token."""
 
 import base64
 import hmac
@@ -23,14 +23,15 @@ class Access:
     token: str = field(repr=False)
 
     def allows_host(self, header: str) -> bool:
-        """On loopback, refuse other names: a web site can point its own name at 127.0.0.1 and read us.
+        """Return whether a Host header is acceptable.
 
-        Elsewhere the machine's names are unknown, and such a site is kept out by the token.
+        On loopback only loopback names are, which stops DNS rebinding. On any other address the machine's
+        names are unknown, so the token does that job.
         """
         return not _is_loopback(self.host) or _is_loopback(re.sub(r":\d+$", "", header).strip("[]"))
 
     def allows_login(self, header: str) -> bool:
-        """Take the token as a bearer token, or as the password of a basic login, which browsers ask for."""
+        """Return whether an Authorization header has the token, as a bearer token or a basic password."""
         if not self.token:
             return True
         scheme, _, value = header.partition(" ")

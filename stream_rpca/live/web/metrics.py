@@ -1,4 +1,4 @@
-"""The cameras' figures, for Prometheus."""
+"""The cameras' metrics, for Prometheus."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,7 @@ _COUNTERS = {
     "frames": "Frames that were given a mask.",
     "frames_dropped": "Frames skipped to keep up with the camera.",
     "frames_damaged": "Frames skipped because they arrived damaged.",
-    "reconnects": "Times that the camera came back.",
+    "reconnects": "Times that the camera was reconnected.",
     "events": "Events that have started.",
     "notices_failed": "Notifications that a receiver did not get.",
     "restarts": "Times that the camera was started again, after it or its worker had failed.",
@@ -31,7 +31,7 @@ def registry_of(cameras: Sequence[PageCamera]) -> CollectorRegistry:
 
 
 class _Processes(Collector):
-    """The usual ``process_`` series, with the workers' shares added to the supervisor's."""
+    """The usual ``process_`` series, with the workers' values added to the supervisor's."""
 
     def __init__(self, cameras: Sequence[PageCamera]) -> None:
         self._cameras = cameras
@@ -40,7 +40,7 @@ class _Processes(Collector):
 
     def collect(self) -> Iterator[Metric]:
         pids = {camera.status().worker for camera in self._cameras} - {0, os.getpid()}
-        pids |= self._cpu.keys()  # A worker lives on while its cameras are between watchers.
+        pids |= self._cpu.keys()  # A worker keeps running while its cameras are being restarted.
         workers = {
             pid: {
                 each.name: each.samples[0].value
@@ -67,7 +67,7 @@ class _Cameras(Collector):
 
     def collect(self) -> Iterator[Metric]:
         up = GaugeMetricFamily("stream_rpca_camera_up", "1 while the camera is live.", labels=["camera"])
-        rate = GaugeMetricFamily("stream_rpca_frame_rate", "Frames a second, lately.", labels=["camera"])
+        rate = GaugeMetricFamily("stream_rpca_frame_rate", "Recent frames a second.", labels=["camera"])
         delay = Metric(
             "stream_rpca_delay_seconds", "From a frame's arrival to its mask, over recent frames.", "summary"
         )

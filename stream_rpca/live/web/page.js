@@ -1,144 +1,201 @@
-// Pictures are polled, not streamed: a browser opens only six connections to one host.
-// A camera's recorded events are at #NUMBER, and one of them plays at #NUMBER/EVENT. review.js shows those.
+// The live page. A camera's recorded events are at #NUMBER, and one of them plays at #NUMBER/EVENT.
+// Pictures are polled, not streamed, because a browser opens only six connections to one host.
 // Whatever comes from the server is set as textContent, so that it stays text.
 "use strict";
 
 const STATUS_PAUSE_MS = 1000;
-const STATUS_TIMEOUT_MS = 5000;
+const REQUEST_TIMEOUT_MS = 5000;
 const VIEW_PAUSE_MS = { picture: 120, mask: 120, background: 2000 };
 
 const main = document.querySelector(".cameras");
 const review = new Review(document.querySelector("#review"), "latest");
-let cameras = [];
-let reviewed; // What the review shows, to tell when it is out of date.
+let panels = [];
+let reviewed; // The panel whose events `review` holds.
+
 const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 // A page opened as http://user:token@host/ may not fetch relative addresses, which would inherit the login.
-const address = (path) => new URL(path, location.origin + location.pathname);
+const address = (path) => new URL(path, location.origin + location.pathname).href;
+/** Return Unix seconds as the time of day in the browser's zone, in the form that format.js takes. */
+const localTime = (time) => time - 60 * new Date(time * 1000).getTimezoneOffset();
 
-async function keepFresh(image, section, number) {
-  const view = image.dataset.view;
-  while (section.isConnected) {
-    const live = section.dataset.state === "live";
-    if (!document.hidden && !main.hidden && (live || !image.naturalWidth)) {
-      image.src = address(`cameras/${number}/${view}.jpg?${Date.now()}`);
-      await image.decode().catch(() => {});
-    }
-    await pause(live && image.naturalWidth ? VIEW_PAUSE_MS[view] : STATUS_PAUSE_MS);
-  }
-}
-
-function addSection(number) {
-  const section = document.querySelector("#camera").content.firstElementChild.cloneNode(true);
-  section.querySelector("a").href = `#${number}`;
-  main.append(section);
-  for (const image of section.querySelectorAll("img")) keepFresh(image, section, number);
-  return section;
-}
-
-function eventLine(event) {
-  const line = document.createElement("li");
-  const length = event.end ? `${event.duration.toFixed(1)} s` : "going on";
-  line.textContent = `${new Date(event.start).toLocaleString()}, ${length}`;
-  return line;
-}
-
+/** Fetch JSON. If the server refuses, the error has its `status`. */
 async function getJson(path) {
-  return (await fetch(address(path), { signal: AbortSignal.timeout(STATUS_TIMEOUT_MS) })).json();
+  const options = { headers: { "X-Requested-With": "fetch" }, signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS) };
+  const response = await fetch(address(path), options);
+  if (!response.ok) throw Object.assign(new Error(response.statusText), { status: response.status });
+  return response.json();
 }
 
-/** Return text that changes when a camera's folder has news for the page. */
-const newsOf = (camera) => JSON.stringify([camera.name, camera.state, camera.recent_events.find((event) => event.end)]);
-
-/** Fetch a camera's recorded events, in the browser's time zone and with addresses that work from here. */
-async function recorded(number, which) {
-  const local = (time) => time - 60 * new Date(time * 1000).getTimezoneOffset();
-  const link = (path) => path && address(`cameras/${number}/${path}`).href;
-  const recording = await getJson(`cameras/${number}/${which}.json`);
-  const events = recording.events.map((event) => ({
-    ...event,
-    time: local(event.time),
-    thumbnail: link(event.thumbnail),
-    clip: link(event.clip),
-    laterParts: event.laterParts.map(link),
-  }));
-  const { name, state } = cameras[number];
-  const scene = state === "live" ? link("background.jpg") : events.at(-1)?.thumbnail;
-  const now = local(Date.now() / 1000);
-  return { ...recording, name, events, scene, clock: "camera", extent: [now, now] };
-}
-
-async function showLatest(camera, number, section) {
-  if (section.news !== newsOf(camera)) {
-    const { events } = await recorded(number, "latest");
-    const cards = events.reverse().map((event) => {
-      const card = eventCard(event, true);
-      card.querySelector(".play").onclick = () => (location.hash = `${number}/${event.number}`);
-      return card;
-    });
-    section.querySelector(".cards").replaceChildren(...cards);
-    section.news = newsOf(camera);
-    section.lastRecorded = events[0]?.number ?? 0;
+/** One camera's section of the page, and its recorded events. */
+class CameraPanel {
+  constructor(number, name) {
+    Object.assign(this, { number, name, latest: [], revisions: {} });
+    this.section = document.querySelector("#camera").content.firstElementChild.cloneNode(true);
+    this.find("h2").textContent = name;
+    this.find("a").href = `#${number}`;
+    for (const image of this.section.querySelectorAll("img")) this.pollImage(image);
   }
-  const unrecorded = camera.recent_events.filter(({ event }) => event > section.lastRecorded);
-  section.querySelector(".events").replaceChildren(...unrecorded.map(eventLine));
-}
 
-async function showReview() {
-  const { hash } = location;
-  const [number, event] = hash.slice(1).split("/");
-  const camera = /^\d+$/.test(number) ? cameras[number] : undefined;
-  main.hidden = Boolean(camera);
-  review.root.hidden = document.querySelector("#back").hidden = !camera;
-  document.querySelector("h1").textContent = document.title = camera?.name ?? "stream-rpca";
-  if (!camera) {
-    review.player.close();
-    reviewed = undefined;
-  } else if (reviewed !== hash + newsOf(camera)) {
-    const recording = await recorded(number, "events");
-    if (hash !== location.hash) return;
-    review.show(recording);
-    if (event) {
-      history.replaceState(null, "", `#${number}`);
-      review.reset();
-      review.select(review.shown.findLast((each) => each.number === Number(event)), true);
+  find(selector) {
+    return this.section.querySelector(selector);
+  }
+
+  url(path) {
+    return path && address(`cameras/${this.number}/${path}`);
+  }
+
+  async pollImage(image) {
+    const { view } = image.dataset;
+    await pause(0); // Until the section is in the page.
+    while (this.section.isConnected) {
+      const isLive = this.status?.state === "live";
+      const isVisible = !document.hidden && review.root.hidden;
+      if (isVisible && (isLive || (this.status && !image.naturalWidth))) {
+        image.src = this.url(`${view}.jpg?${Date.now()}`);
+        await image.decode().catch(() => image.removeAttribute("src"));
+      }
+      await pause(isLive && image.naturalWidth ? VIEW_PAUSE_MS[view] : STATUS_PAUSE_MS);
     }
-    reviewed = location.hash + newsOf(camera);
+  }
+
+  /** Show the camera's status, or with null, that it is unknown. */
+  showStatus(status) {
+    this.status = status;
+    this.recent = status?.recent_events ?? this.recent;
+    const figures = status && [
+      status.state === "live" && `${status.rate.toFixed(1)} frames/s`,
+      status.state === "live" && "median" in status.delay && `delay ${status.delay.median.toFixed(2)} s`,
+      `${status.frames} masks`,
+      `${status.frames_dropped} dropped`,
+      `${status.reconnects} reconnects`,
+    ];
+    this.section.dataset.state = this.find(".state").textContent = status?.state ?? "unknown";
+    this.find(".figures").textContent = figures?.filter(Boolean).join(" · ") ?? "";
+    this.find(".problem").textContent = status?.problem ?? "";
+    this.showUnrecorded();
+  }
+
+  /** List the events that have no thumbnail yet: the one in progress, or all if none are written. */
+  showUnrecorded() {
+    const isListed = ({ event, end }) => !end || (review.root.hidden && event > (this.lastRecorded ?? 0));
+    const lines = this.recent.filter(isListed).map(({ start, end, duration }) => {
+      const length = end ? lengthText(duration) : this.status ? "going on" : "end unknown";
+      return element("li", { textContent: `${timeText(localTime(Date.parse(start) / 1000), true)}, ${length}` });
+    });
+    this.find(".events").replaceChildren(...lines);
+  }
+
+  /** Fetch "latest" or all "events", in local time and with full URLs. If none has changed, `events` is undefined. */
+  async fetchRecording(which) {
+    const query = new URLSearchParams({ known: this.revisions[which] ?? "" });
+    const recording = await getJson(`cameras/${this.number}/${which}.json?${query}`);
+    recording.events &&= recording.events.map((event) => ({
+      ...event,
+      time: localTime(event.time),
+      place: event.time, // For marks, which then hold in any time zone.
+      thumbnail: this.url(event.thumbnail),
+      clip: this.url(event.parts[0]?.url),
+      parts: event.parts.map((part) => ({ ...part, url: this.url(part.url) })),
+    }));
+    return recording;
+  }
+
+  async updateLatest() {
+    const { events, revision, width, height } = await this.fetchRecording("latest");
+    if (!events) return;
+    this.revisions.latest = revision;
+    this.latest = reuseEvents(this.latest, events.reverse());
+    this.lastRecorded = this.latest[0]?.number ?? this.lastRecorded;
+    for (const event of this.latest) {
+      event.card ??= eventCard(event, true);
+      event.card.firstElementChild.onclick = () => (location.hash = `${this.number}/${event.number}`);
+    }
+    this.section.style.setProperty("--shape", clamp(width / height || 16 / 9, 1, 2.4));
+    updateChildren(this.find(".cards"), this.latest.map(({ card }) => card));
+    this.showUnrecorded();
+  }
+
+  /** Return the timeline's extent, and the intervals that were not searched, including an outage in progress. */
+  coverage({ unsearched, lastFrameTime }, { events, isComplete }) {
+    const now = Date.now() / 1000;
+    let intervals = unsearched;
+    if (this.status && this.status.state !== "live" && lastFrameTime) {
+      const reason = ["dead", "connecting"].includes(this.status.state) ? "camera_down" : "stopped";
+      const ongoing = { time: lastFrameTime, end: now, length: Math.max(0, now - lastFrameTime), reason, isOngoing: true };
+      intervals = [...unsearched.filter(({ time }) => time < lastFrameTime - 0.001), ongoing];
+    }
+    // Before the oldest event that is kept, deleted events would look like quiet time.
+    const since = isComplete ? -Infinity : (events[0]?.place ?? now);
+    return {
+      extent: [localTime(now), localTime(now)],
+      unsearched: intervals
+        .filter(({ end }) => end >= since)
+        .map((interval) => ({ ...interval, time: localTime(interval.time), end: localTime(interval.end) })),
+    };
+  }
+
+  async updateReview() {
+    if (reviewed !== this) this.revisions.events = undefined;
+    const fetched = await this.fetchRecording("events");
+    if (this !== chosenPanel()) return;
+    const scene = fetched.width ? this.url(`scene?${Date.now()}`) : null;
+    if (fetched.events) {
+      reviewed = this;
+      this.revisions.events = fetched.revision;
+      review.root.hidden = false;
+      review.show({ ...fetched, ...this.coverage(fetched, fetched), name: this.name, clock: "camera", scene });
+    } else if (reviewed === this) {
+      review.setCoverage(this.coverage(fetched, review.recording));
+      if (!review.editor.hasScene) review.editor.setRecording({ ...review.recording, scene });
+    }
   }
 }
 
-function show(camera, number) {
-  const section = main.children[number] ?? addSection(number);
-  const figures = [
-    `${camera.rate.toFixed(1)} frames/s`,
-    ...("median" in camera.delay ? [`delay ${camera.delay.median.toFixed(2)} s`] : []),
-    `${camera.frames} masks`,
-    `${camera.frames_dropped} dropped`,
-    `${camera.reconnects} reconnects`,
-  ];
-  section.dataset.state = camera.state;
-  section.querySelector("h2").textContent = camera.name;
-  section.querySelector(".state").textContent = camera.state;
-  section.querySelector(".figures").textContent = figures.join(" · ");
-  section.querySelector(".problem").textContent = camera.problem;
-  return showLatest(camera, number, section);
+function chosenPanel() {
+  return panels[location.hash.match(/^#(\d+)(\/|$)/)?.[1]];
 }
 
-async function follow() {
+/** Show all cameras, or the recorded events of the one that the address names. */
+async function showView() {
+  const chosen = chosenPanel();
+  document.querySelector("h1").textContent = document.title = chosen?.name ?? "stream-rpca";
+  document.querySelector("#back").hidden = !chosen;
+  main.classList.toggle("reviewing", Boolean(chosen));
+  review.root.hidden = !chosen || chosen !== reviewed;
+  if (review.root.hidden) review.player.close();
+  for (const panel of panels) panel.section.hidden = Boolean(chosen) && panel !== chosen;
+  // A request that fails is made again at the next poll.
+  await Promise.allSettled(chosen ? [chosen.updateReview()] : panels.map((panel) => panel.updateLatest()));
+  const event = location.hash.split("/")[1];
+  if (event && !review.root.hidden && reviewed === chosenPanel()) {
+    history.replaceState(null, "", `#${reviewed.number}`);
+    review.playNumber(Number(event));
+  }
+}
+
+async function poll() {
+  const offline = document.querySelector("#offline");
   for (;;) {
-    const answer = await getJson("status.json").catch(() => null);
-    document.querySelector("#offline").hidden = answer !== null;
-    if (answer) {
-      cameras = answer;
-      while (main.children.length > cameras.length) main.lastElementChild.remove();
-      await Promise.allSettled([...cameras.map(show), showReview()]); // What fails is tried again.
-    } else {
-      for (const section of main.children) {
-        section.dataset.state = section.querySelector(".state").textContent = "unknown";
+    try {
+      const cameras = await getJson("status.json");
+      // After a restart, a number may belong to another camera.
+      panels = cameras.map(({ name }, number) => (panels[number]?.name === name ? panels[number] : new CameraPanel(number, name)));
+      updateChildren(main, panels.map(({ section }) => section));
+      panels.forEach((panel, number) => panel.showStatus(cameras[number]));
+      offline.hidden = true;
+      await showView();
+    } catch (error) {
+      const problem = error.status === 401 ? "refused the token. Reload the page to enter it again." : "does not answer.";
+      offline.textContent = `stream-rpca ${problem} What you see is not live.`;
+      offline.hidden = false;
+      for (const panel of panels) {
+        panel.showStatus(null);
+        panel.revisions = {}; // The next run may have other regions.
       }
     }
     await pause(STATUS_PAUSE_MS);
   }
 }
 
-addEventListener("hashchange", showReview);
-follow();
+addEventListener("hashchange", showView);
+poll();

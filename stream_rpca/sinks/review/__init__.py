@@ -1,6 +1,6 @@
 """review.html: a recording's events on one page that needs no server and no network.
 
-The scripts and the style sheet here are the whole interface, which the live page loads too.
+The live page loads the same scripts and style sheet.
 """
 
 import base64
@@ -9,23 +9,32 @@ import json
 import os
 import shutil
 import tempfile
+from collections.abc import Sequence
 from contextlib import ExitStack
-from datetime import UTC
+from datetime import UTC, datetime
 from importlib.resources import files
 from pathlib import Path
 from typing import IO
 from urllib.parse import quote
 
 from stream_rpca.frames import Picture
+from stream_rpca.results import Event
+from stream_rpca.settings import RegionSettings
 from stream_rpca.sinks.events.records import EventRecord
+from stream_rpca.sinks.review.regions import regions_for_page
+from stream_rpca.sinks.summary import Unsearched
 from stream_rpca.sources.base import Source
+from stream_rpca.sources.recording import Recording
 from stream_rpca.util.files import replacing, writing
 from stream_rpca.util.jpeg import small_jpeg
 
 PAGE_NAME = "review.html"
 SCENE_WIDTH = 960
 """Pixels, at most."""
-_SCRIPTS = ("format.js", "timeline.js", "regions.js", "player.js", "review.js")
+_SCRIPTS = (
+    *("format", "dom", "marks", "filters", "cards", "unsearched", "timeline"),
+    *("regions", "editor", "playback", "player", "review"),
+)
 _START = """
 const data = (id) => JSON.parse(document.getElementById(id).textContent);
 const recording = { ...data("recording"), events: data("events") };
@@ -33,79 +42,93 @@ document.title = `${recording.name} · events`;
 document.querySelector("h1").textContent = recording.name;
 new Review(document.querySelector("main")).show(recording);
 """
+_REGION_INSTRUCTIONS = (
+    "Put both lines in your config file, in place of its watch and ignore lines, or in a new regions.toml. "
+    "Then run the command again with --config and that file, with --overwrite, "
+    "and without --watch or --ignore, which override the file."
+)
 
 
 def script() -> str:
-    return '"use strict";\n' + "\n".join(_text(name) for name in _SCRIPTS)
+    """Return the JavaScript that both pages share."""
+    return '"use strict";\n' + "\n".join(_resource(f"{name}.js") for name in _SCRIPTS)
 
 
 def style() -> str:
-    return _text("review.css")
+    """Return the style sheet that both pages share."""
+    return _resource("review.css")
 
 
-def _text(name: str) -> str:
+def _resource(name: str) -> str:
     return files(__name__).joinpath(name).read_text("utf-8")
 
 
 def _json(value: object) -> str:
-    """Return JSON in which no text can end the element around it."""
+    """Return JSON that is safe inside a script element, because it has no ``<``."""
     return json.dumps(value, separators=(",", ":")).replace("<", "\\u003c")
 
 
 class ReviewPage:
-    """Keeps the events on disk as they come, and writes the page at the end."""
+    """Collects events in a temporary file, and writes the page at the end.
 
-    def __init__(self, folder: Path, source: Source) -> None:
-        self._path, self._source = folder / PAGE_NAME, source
+    Args:
+        regions: Those that the run uses, for the page to draw.
+    """
+
+    def __init__(self, folder: Path, source: Source, regions: RegionSettings | None = None) -> None:
+        self._path, self._source, self._regions = folder / PAGE_NAME, source, regions or RegionSettings()
+        self._recording = source if isinstance(source, Recording) else None
         self._events: IO[bytes] | None = None
-        self._scene = b""
+        self._first_thumbnail = b""
 
-    def add(self, finding: EventRecord, links: dict[str, str], codec: str | None) -> None:
-        event, place = finding.event, self._source.locate(finding.event.start)
+    def add(
+        self, record: EventRecord, links: dict[str, str], codec: str | None, lead_in: float | None = None
+    ) -> None:
+        """Add the next event, in the order in which they happened.
+
+        Args:
+            links: The relative paths of its ``thumbnail``, and of its ``clip`` if it has one.
+            codec: That of the clip's video.
+            lead_in: Seconds from the clip's first frame to the event's start. If it is None, the player
+                counts back from the clip's end.
+        """
+        event, (height, width) = record.event, self._source.shape
+        day = self._time_of_day(event.start)
         values = {
             "number": event.number,
-            "time": self._shown_time(event.start),
+            "time": self._page_time(event.start),
+            "zone": day and day.tzname(),
             "length": round(event.duration, 3),
             "area": event.peak_area,
-            "footprint": finding.motion_grid,
+            "size": event.peak_area / (width * height),
+            "motionGrid": record.motion_grid,
             "codec": codec,
+            "parts": self._parts(event, links.get("clip"), lead_in),
             **links,
         }
-        if place:
-            values |= {"file": place.path.name, "place": round(place.time, 3)}
-            if "clip" not in links:
-                values["original"] = self._link_to(place.path)
-        self._scene = self._scene or finding.thumbnail
+        if place := self._recording and self._recording.locate(event.start):
+            values |= {"file": str(place.path.absolute()), "place": round(place.time, 3)}
+        self._first_thumbnail = self._first_thumbnail or record.thumbnail
         with writing(self._path):
             separator = b",\n" if self._events else b""
             self._events = self._events or tempfile.TemporaryFile(dir=self._path.parent)  # noqa: SIM115
             self._events.write(separator + _json(values).encode())
 
-    def write(self, background: Picture | None, extent: tuple[float, float]) -> None:
-        """Write the page, given the scene and the times of the first and last frame."""
-        source, code = self._source, script() + _START
-        scene = (
-            small_jpeg(background.bgr(), SCENE_WIDTH, pixel_aspect=source.pixel_aspect)
-            if background
-            else self._scene
-        )
-        day = source.time_of_day(extent[0])
-        recording = {
-            "name": source.name,
-            "width": source.shape[1],
-            "height": source.shape[0],
-            "shape": float(source.pixel_aspect) * source.shape[1] / source.shape[0],
-            "scene": f"data:image/jpeg;base64,{base64.b64encode(scene).decode()}" if scene else None,
-            "extent": [self._shown_time(time) for time in extent],
-            "clock": source.clock_source if day else None,
-            "zone": day and day.tzname(),
-        }
-        head, tail = _text("review.html").split("$events")
+    def write(
+        self, background: Picture | None, extent: tuple[float, float], unsearched: Sequence[Unsearched] = ()
+    ) -> None:
+        """Write the page.
+
+        Args:
+            background: The scene on which regions are drawn. With None, the first thumbnail is used.
+            extent: The times of the first and last frame.
+        """
+        code = script() + _START
         digest = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()
-        # The user's text goes in last, so that it is never taken for one of these marks.
-        head = (
-            head.replace("$digest", digest).replace("$style", style()).replace("$recording", _json(recording))
-        )
+        head, tail = _resource("review.html").split("$events")
+        head = head.replace("$digest", digest).replace("$style", style())
+        # The user's text goes in last, so that it is never taken for a placeholder.
+        head = head.replace("$recording", _json(self._describe(background, extent, unsearched)))
         with ExitStack() as stack:
             partial = stack.enter_context(replacing(self._path))
             events, self._events = self._events and stack.enter_context(self._events), None
@@ -116,12 +139,72 @@ class ReviewPage:
                 shutil.copyfileobj(events, page)
             page.write(tail.replace("$script", code).encode())
 
-    def _shown_time(self, time: float) -> float:
-        """Return the recorder's clock as if it were UTC, so that it reads the same in every browser."""
-        day = self._source.time_of_day(time)
+    def _describe(
+        self, background: Picture | None, extent: tuple[float, float], unsearched: Sequence[Unsearched]
+    ) -> dict[str, object]:
+        """Return all that the page shows, except the events."""
+        source, scene = self._source, self._first_thumbnail
+        height, width = source.shape
+        if background:
+            scene = small_jpeg(background.bgr(), SCENE_WIDTH, pixel_aspect=source.pixel_aspect)
+        dated = self._recording if self._time_of_day(extent[0]) else None
+        return {
+            "name": source.name,
+            "width": width,
+            "height": height,
+            "shape": float(source.pixel_aspect) * width / height,
+            "scene": f"data:image/jpeg;base64,{base64.b64encode(scene).decode()}" if scene else None,
+            "extent": [self._page_time(time) for time in extent],
+            "clock": dated and dated.clock_source,
+            "zone": dated and dated.time_zone,
+            "regions": regions_for_page(self._regions, (width, height)),
+            "instructions": _REGION_INSTRUCTIONS,
+            "unsearched": [
+                {
+                    "time": self._page_time(interval.start),
+                    "end": self._page_time(interval.end),
+                    "length": round(interval.end - interval.start, 3),
+                    "reason": interval.reason,
+                    "file": interval.file,
+                }
+                for interval in unsearched
+            ],
+        }
+
+    def _parts(self, event: Event, clip: str | None, lead_in: float | None) -> list[dict[str, object]]:
+        """Return the parts of files that show an event, in the form that playback.js describes."""
+        period = float(1 / self._source.rate)
+        if clip:
+            # Half a frame in, so that rounding can't show the frame before. A clip ends after its last frame.
+            start = lead_in and lead_in + period / 2
+            return [{"url": clip, "start": start, "length": event.duration + period * (start is None)}]
+        recording, end = self._recording, event.end + period / 2
+        if not recording or not (first := recording.locate(event.start)):
+            return []
+        parts = [(first.path, first.time, end - event.start)]
+        # Only then, because spans() reads a whole file to find its length.
+        if (last := recording.locate(event.end)) and last.path != first.path:
+            parts = [
+                (span.path, span.start, span.end - span.start) for span in recording.spans(event.start, end)
+            ]
+        return [
+            {"url": self._link_to(path), "start": start, "length": length, "isOriginal": True}
+            for path, start, length in parts
+        ]
+
+    def _time_of_day(self, time: float) -> datetime | None:
+        return self._recording.time_of_day(time) if self._recording else None
+
+    def _page_time(self, time: float) -> float:
+        """Return the time of day counted as if it were UTC, so that it reads the same in every browser.
+
+        If the time of day is unknown, return ``time``.
+        """
+        day = self._time_of_day(time)
         return round(day.replace(tzinfo=UTC).timestamp() if day else time, 3)
 
     def _link_to(self, video: Path) -> str:
+        """Return a video's URL, relative to the page if possible."""
         try:
             relative = os.path.relpath(video.resolve(), self._path.parent.resolve())
         except ValueError:  # It is on another drive.

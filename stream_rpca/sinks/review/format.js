@@ -1,14 +1,15 @@
-// Times, lengths and tables as text. A time is seconds: of the recording, or of its clock read as UTC.
+// Times, lengths and tables as text. A time is in seconds. If the recording is `dated`, it is the time of day
+// counted as if that were UTC. Otherwise it counts from the first frame.
 
 const DAY = 86400;
-const two = (number) => String(Math.floor(number)).padStart(2, "0");
-const isoText = (time) => new Date(time * 1000).toISOString();
-const elapsedText = (time) => `${two(time / 3600)}:${two((time / 60) % 60)}:${two(time % 60)}`;
-const countText = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
-const DAY_FORMAT = new Intl.DateTimeFormat("en-GB", { timeZone: "UTC", weekday: "short", day: "numeric", month: "short" });
-const dayText = (time) => DAY_FORMAT.format(time * 1000);
+const twoDigits = (number) => String(Math.floor(number)).padStart(2, "0");
+const elapsedText = (time) => `${twoDigits(time / 3600)}:${twoDigits((time / 60) % 60)}:${twoDigits(time % 60)}`;
+const dateText = (time) => new Date(time * 1000).toISOString().slice(0, 10);
 const clockText = (time, dated) => elapsedText(dated ? ((time % DAY) + DAY) % DAY : time);
-const timeText = (time, dated) => (dated ? `${isoText(time).slice(0, 10)} ` : "") + clockText(time, dated);
+const timeText = (time, dated) => (dated ? `${dateText(time)} ` : "") + clockText(time, dated);
+const countText = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+const percentText = (fraction) => `${Number((100 * fraction).toPrecision(2))}%`;
+const baseName = (path) => path.split(/[/\\]/).at(-1);
 
 function lengthText(seconds) {
   if (seconds < 59.5) return `${seconds.toFixed(seconds < 9.95 ? 1 : 0)} s`;
@@ -17,7 +18,18 @@ function lengthText(seconds) {
   return `${Math.floor(whole / 3600)} h ${Math.floor(whole / 60) % 60} min`;
 }
 
-const shareText = (share) => `${Number((100 * share).toPrecision(2))}%`;
+/** Return the seconds in "90", "1:30" or "0:01:30", or NaN. */
+function parseElapsed(text) {
+  if (!/^\d+(:[0-5]?\d){0,2}(\.\d+)?$/.test(text)) return NaN;
+  return text.split(":").reduce((sum, part) => 60 * sum + Number(part), 0);
+}
+
+/** Return the time in "2026-01-31 18:30:00", or NaN. The seconds are optional, and a date alone gets `defaultClock`. */
+function parseDated(text, defaultClock) {
+  const [, date, clock = defaultClock] = text.match(/^(\d{4}-\d\d-\d\d)(?:[ T]+(\d?\d:\d\d(?::\d\d)?))?$/) ?? [];
+  const time = Date.parse(`${date}T${clock.replace(/^\d:/, "0$&")}Z`) / 1000;
+  return Number.isFinite(time) && dateText(time) === date ? time : NaN; // Browsers accept 30 February.
+}
 
 function csvText(rows) {
   const cell = (value) => {
@@ -27,20 +39,3 @@ function csvText(rows) {
   };
   return rows.map((row) => `${row.map(cell).join(",")}\n`).join("");
 }
-
-/** Fill an element with fixed markup, and return its parts by their data-part names. Data never goes here. */
-function build(root, markup) {
-  root.innerHTML = markup;
-  return Object.fromEntries([...root.querySelectorAll("[data-part]")].map((part) => [part.dataset.part, part]));
-}
-
-/** Size a canvas to its box on the screen, and return a cleared context that counts in CSS pixels. */
-function freshContext(canvas) {
-  canvas.width = canvas.clientWidth * devicePixelRatio;
-  canvas.height = canvas.clientHeight * devicePixelRatio;
-  const context = canvas.getContext("2d");
-  context.scale(devicePixelRatio, devicePixelRatio);
-  return context;
-}
-
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);

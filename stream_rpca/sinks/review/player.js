@@ -1,16 +1,34 @@
-// A dialog that plays one event: its clip, or with no clips, its place in the original file.
+// The dialog that plays one event: from its clips, or with no clips, from the original files.
 
 const CODEC_NAMES = { h264: "H.264", hevc: "H.265", mjpeg: "MJPEG", mpeg4: "MPEG-4", mpeg2video: "MPEG-2" };
+const IS_LOCAL = location.protocol === "file:";
+
+/** Return the path of a file: URL, as this machine writes it. */
+function localPath(url) {
+  const { host, pathname } = new URL(url, location);
+  const bytes = pathname.replace(/%(\w\w)/g, (_, hex) => String.fromCharCode(parseInt(hex, 16)));
+  const path = new TextDecoder().decode(Uint8Array.from(bytes, (byte) => byte.charCodeAt(0)));
+  return host ? `//${host}${path}` : path.replace(/^\/(?=\w:)/, "");
+}
 
 class Player {
   constructor(dialog, { onStep, onMark }) {
     this.dialog = dialog;
-    this.parts = build(dialog, `
+    const parts = (this.parts = build(dialog, `
       <div class="row">
         <div><h3 data-part="title"></h3><p class="hint" data-part="facts"></p></div>
         <button data-part="close">Close</button>
       </div>
-      <video data-part="video" controls playsinline></video>
+      <div class="screen" data-part="screen">
+        <video data-part="video" preload="auto" playsinline></video>
+        <div class="controls" data-part="controls">
+          <button data-part="toggle"></button>
+          <input data-part="seek" type="range" min="0" step="any" aria-label="Position in the event">
+          <span class="hint" data-part="elapsed"></span>
+          <label><input type="checkbox" data-part="mute"> Mute</label>
+          <button data-part="fullScreen">Full screen</button>
+        </div>
+      </div>
       <img data-part="still" alt="The event at its peak">
       <p class="notice" data-part="notice" role="alert"></p>
       <div class="row">
@@ -21,39 +39,45 @@ class Player {
         </div>
         <div class="row">
           <label title="Go on to the next event when this one ends"><input type="checkbox" data-part="playAll"> Play all</label>
+          <label title="Also play what comes before and after the event"><input type="checkbox" data-part="wholeFile"> Whole file</label>
           <select data-part="speed" aria-label="Speed">
             <option value="1">1×</option><option value="2">2×</option><option value="4">4×</option><option value="8">8×</option>
           </select>
-          <a data-part="link" download>Download</a>
           <button class="mark" data-part="mark">Mark</button>
         </div>
-      </div>`);
-    const { video, close, previous, next, mark, speed, playAll } = this.parts;
-    close.onclick = () => dialog.close();
-    previous.onclick = () => onStep(-1);
-    next.onclick = () => onStep(1);
-    mark.onclick = onMark;
-    speed.onchange = () => {
-      video.defaultPlaybackRate = video.playbackRate = Number(speed.value);
-      dialog.focus();
-    };
-    playAll.onchange = () => dialog.focus();
-    video.onended = () => (this.laterParts.length ? this.load(this.laterParts.shift()) : playAll.checked && onStep(1));
-    video.ontimeupdate = () => {
-      if (video.paused || video.currentTime < this.stopAt) return;
-      video.pause();
-      this.stopAt = Infinity; // So that the file can be played on.
-      video.onended();
-    };
+      </div>
+      <div class="row files"><div class="hint" data-part="files"></div><button data-part="download"></button></div>`));
+    const { video, speed } = parts;
+    const playback = (this.playback = new Playback(video, {
+      onChange: () => this.showPosition(),
+      onEnd: () => parts.playAll.checked && onStep(1),
+      onFail: (part, reason) => this.showFailure(part, reason),
+    }));
+    parts.close.onclick = () => dialog.close();
+    parts.previous.onclick = () => onStep(-1);
+    parts.next.onclick = () => onStep(1);
+    parts.mark.onclick = onMark;
+    parts.toggle.onclick = () => playback.toggle();
+    parts.seek.oninput = () => playback.seek(parts.seek.valueAsNumber);
+    parts.mute.onchange = () => (video.muted = parts.mute.checked);
+    parts.fullScreen.hidden = !document.fullscreenEnabled;
+    parts.fullScreen.onclick = () => (document.fullscreenElement ? document.exitFullscreen() : parts.screen.requestFullscreen());
+    parts.wholeFile.onchange = () => this.showWholeFile(parts.wholeFile.checked);
+    parts.download.onclick = () => this.download();
+    speed.onchange = () => (video.defaultPlaybackRate = video.playbackRate = Number(speed.value));
+    video.onclick = () => video.controls || playback.toggle();
     dialog.tabIndex = -1;
     dialog.onpointerdown = ({ clientX, clientY, target }) => {
       const { left, right, top, bottom } = dialog.getBoundingClientRect();
       if (target === dialog && (clientX < left || clientX > right || clientY < top || clientY > bottom)) dialog.close();
+      this.usesPointer = true;
     };
-    dialog.addEventListener("close", () => dialog.open || this.load(null));
-    video.onerror = () => this.fail();
-    // A browser that knows the sound's codec but not the picture's reports no error.
-    video.onloadedmetadata = () => video.videoWidth || this.fail();
+    dialog.onkeydown = () => (this.usesPointer = false);
+    // A control that was clicked gives the focus back, so that Space pauses instead of pressing it again.
+    dialog.onclick = dialog.onchange = ({ target, type }) => {
+      if (this.usesPointer && (target !== speed || type === "change")) dialog.focus({ preventScroll: true });
+    };
+    dialog.addEventListener("close", () => dialog.open || playback.open([]));
   }
 
   get isOpen() {
@@ -61,58 +85,83 @@ class Player {
   }
 
   play(event, { title, facts, position }) {
+    const { parts, playback } = this;
     this.event = event;
-    const { parts } = this;
     parts.title.textContent = title;
     parts.facts.textContent = facts;
     parts.position.textContent = position;
-    parts.still.src = parts.video.poster = event.thumbnail ?? "data:,";
-    parts.link.hidden = !event.clip;
+    parts.still.src = event.thumbnail ?? "data:,";
     if (!this.isOpen) {
       this.dialog.showModal();
       this.dialog.focus();
     }
-    this.laterParts = [...(event.laterParts ?? [])]; // A camera's long event has several clips.
-    this.stopAt = event.clip ? Infinity : event.place + event.length;
-    this.load(event.clip ?? (event.original && `${event.original}#t=${event.place}`));
-    if (!event.clip && !event.original) this.say("This event has no clip. Clips are made with --write clips.");
+    playback.open(event.parts);
+    parts.seek.max = playback.length;
+    this.showWholeFile(false);
+    this.showFiles();
+    if (!event.parts.length) this.showNotice("This event has no clip. Clips are made with --write clips.", false);
+    else this.showNotice(event.isPartial ? "The start of this event's clip has been deleted. The rest plays." : "", true);
   }
 
   close() {
     this.dialog.close();
   }
 
-  toggle() {
-    const { video } = this.parts;
-    if (video.paused) video.play().catch(() => {});
-    else video.pause();
+  showPosition() {
+    const { toggle, seek, elapsed } = this.parts;
+    const { isPlaying, hasEnded, position, length, pending } = this.playback;
+    const text = (seconds) => elapsedText(Math.round(seconds)).replace(/^00:0?/, "");
+    toggle.textContent = isPlaying ? "Pause" : hasEnded ? "Replay" : "Play";
+    elapsed.textContent = pending ? "Seeking…" : `${text(position)} / ${text(length)}`;
+    seek.value = position;
   }
 
-  load(address) {
-    const { video } = this.parts;
-    this.say("");
-    if (address) video.src = this.parts.link.href = address;
-    else video.removeAttribute("src");
-    video.load();
-    if (address) this.toggle();
+  /** Switch between our controls, which cover the event, and the browser's, which cover the file. */
+  showWholeFile(isOn) {
+    const { playback, parts } = this;
+    if (playback.wholeFile && !isOn && playback.part) playback.seek(0);
+    playback.wholeFile = parts.wholeFile.checked = parts.video.controls = parts.controls.hidden = isOn;
   }
 
-  fail() {
-    const { clip, codec, file, place } = this.event;
-    this.parts.video.pause();
-    const name = CODEC_NAMES[codec] ?? codec?.toUpperCase();
-    this.say(
-      clip
-        ? `This browser can't play the clip's ${name ? `${name} video` : "codec"}, or the clip is gone. ` +
-            "Open it in a player such as VLC, or make clips with --clip-mode encode."
-        : `This browser can't play ${file}, or it has moved. Open it at ${elapsedText(place)} ` +
-            "in a player such as VLC, or make clips with --write clips.",
-    );
+  /** List the event's files. No browser lets a page that is itself a file download another, so give their paths. */
+  showFiles() {
+    const { files, download } = this.parts;
+    const { parts } = this.event;
+    const link = ({ url }) =>
+      element("a", IS_LOCAL ? { href: url, target: "_blank", textContent: localPath(url) } : { href: url, download: "", textContent: baseName(url) });
+    files.replaceChildren(...parts.map(link));
+    download.hidden = !parts.length;
+    if (IS_LOCAL) download.textContent = parts.length > 1 ? "Copy paths" : "Copy path";
+    else download.textContent = parts.length > 1 ? `Download ${parts.length} files` : "Download";
   }
 
-  say(notice) {
-    this.parts.notice.textContent = notice;
-    this.parts.video.hidden = Boolean(notice);
-    this.parts.notice.hidden = this.parts.still.hidden = !notice;
+  download() {
+    const { files, download } = this.parts;
+    if (IS_LOCAL) return copyText(files, download);
+    // Spaced out, because Chromium drops downloads that start in a burst.
+    [...files.children].forEach((link, index) => setTimeout(() => link.click(), 200 * index));
+  }
+
+  showFailure(part, reason) {
+    const { codec, card, parts } = this.event;
+    const name = part.isOriginal ? baseName(localPath(part.url)) : "the clip";
+    const where = part.start ? ` at ${elapsedText(part.start)}` : "";
+    const remedy = `Open it${where} in a player such as VLC, or make clips with --write clips --clip-mode encode.`;
+    const video = part.isOriginal || !codec ? name : `the clip's ${CODEC_NAMES[codec] ?? codec.toUpperCase()} video`;
+    const problem = {
+      unplayable: `This browser can't play ${video}, or the file has been moved or deleted.`,
+      unreachable: `This browser can't reach all of the event in ${name}.`,
+    }[reason];
+    this.showNotice(`${problem} ${remedy}`, false);
+    if (card && part === parts[0]) card.dataset.playable = false;
+  }
+
+  /** Show a notice, if there is one, under the video or under the thumbnail. */
+  showNotice(text, hasVideo) {
+    const { notice, screen, still, wholeFile } = this.parts;
+    notice.textContent = text;
+    notice.hidden = !text;
+    screen.hidden = wholeFile.parentElement.hidden = !hasVideo;
+    still.hidden = hasVideo || !this.event.thumbnail;
   }
 }

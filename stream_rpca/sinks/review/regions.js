@@ -1,141 +1,145 @@
-// Regions drawn on the scene. They test events' footprints, whose format is in sinks/events/footprint.py.
+// The watched and ignored regions: those that the run used, with the user's edits, and the events that they keep.
+//
+// A region has a `kind` and `corners`, as fractions of the frame's width and height. One that comes from a mask
+// image has a `file` and `outlines` instead. The format of a motion grid is in sinks/events/motion_grid.py.
 
 const GRID = 64;
 const SAMPLES = 4; // Along each side of a cell, so that a region which only touches the cell counts.
-const CORNER_REACH = 10;
-const REGION_COLOURS = { watch: "#22d36b", ignore: "#ff5a5a" };
+const KINDS = ["watch", "ignore"];
 
-/** Return a footprint as its number of leading zero bytes, and the bytes after them. */
-function readFootprint(text) {
+/** Return a motion grid as its number of leading zero bytes, and the bytes after them. */
+function parseMotionGrid(text) {
   const [skipped, rest] = text.split(":");
   return { skipped: Number(skipped), bytes: Uint8Array.from(atob(rest), (letter) => letter.charCodeAt(0)) };
 }
 
+const boxCorners = ([left, top], [right, bottom]) => [[left, top], [right, top], [right, bottom], [left, bottom]];
+const isBox = (corners) => corners.length === 4 && String(corners) === String(boxCorners(corners[0], corners[2]));
+
+/** Return a region's outline on a canvas of this size. */
+function regionPath({ corners, outlines = [corners] }, width, height) {
+  const path = new Path2D();
+  for (const outline of outlines) {
+    path.moveTo(outline[0][0] * width, outline[0][1] * height);
+    for (const [x, y] of outline) path.lineTo(x * width, y * height);
+    path.closePath();
+  }
+  return path;
+}
+
 class Regions {
-  constructor(root, onChange) {
-    this.parts = build(root, `
-      <div class="scene"><img data-part="scene" alt="The scene"><canvas data-part="canvas"></canvas></div>
-      <div class="row">
-        <div class="choice" role="radiogroup" aria-label="What to draw">
-          <label><input type="radio" name="region" value="watch" data-part="watch" checked>Watch</label>
-          <label><input type="radio" name="region" value="ignore" data-part="ignore">Ignore</label>
-        </div>
-        <button data-part="undo">Undo</button>
-      </div>
-      <p class="hint" data-part="hint"></p>
-      <div data-part="config" hidden>
-        <div class="row"><span class="hint">For a config file</span><button data-part="copy">Copy</button></div>
-        <pre data-part="lines"></pre>
-      </div>`);
+  /** `onChange` is called after each change, whether made here or in another tab. */
+  constructor(onChange) {
     this.onChange = onChange;
-    this.drawn = []; // Each has a kind, and corners as shares of the scene's width and height.
-    this.corners = []; // Of the polygon that is being drawn.
-    this.heat = new OffscreenCanvas(GRID, GRID);
-    const { canvas, undo, copy, lines } = this.parts;
-    canvas.onpointerdown = (pointer) => {
-      if (pointer.button) return;
-      canvas.setPointerCapture(pointer.pointerId);
-      this.dragFrom = this.pointer = this.at(pointer);
-    };
-    canvas.onpointermove = (pointer) => {
-      this.pointer = this.at(pointer);
-      this.draw();
-    };
-    canvas.onpointerup = (pointer) => this.dragFrom && this.release(this.at(pointer));
-    canvas.onpointercancel = () => (this.dragFrom = undefined);
-    undo.onclick = () => this.undo();
-    copy.onclick = () => {
-      getSelection().selectAllChildren(lines); // For a browser that keeps its clipboard from this page.
-      navigator.clipboard?.writeText(lines.textContent).then(() => (copy.textContent = "Copied"), () => {});
-    };
-    new ResizeObserver(() => this.draw()).observe(canvas);
+    this.stored = new Stored("regions", () => {
+      this.load();
+      onChange();
+    });
+    this.list = this.inForce = [];
+    this.history = [];
   }
 
-  setScene({ scene, width, height }) {
-    this.size = [width, height];
-    if (scene && this.parts.scene.getAttribute("src") !== scene) this.parts.scene.src = scene;
-    this.describe();
+  setRecording({ name, width, height, regions }) {
+    const basis = JSON.stringify([name, width, height, regions]);
+    if (basis === this.basis) return;
+    if (name !== this.name) this.stored.open(name);
+    Object.assign(this, { basis, name, size: [width, height], inForce: regions });
+    this.load();
   }
 
-  at(pointer) {
-    const box = this.parts.canvas.getBoundingClientRect();
-    return [(pointer.clientX - box.left) / box.width, (pointer.clientY - box.top) / box.height].map((share) => clamp(share, 0, 1));
+  /**
+   * Apply the stored edits to the regions in force. Edits are stored as additions and removals, so that they
+   * still make sense after a run with other regions.
+   */
+  load() {
+    const { added = [], removed = [], isFiltering = false } = this.stored.read() ?? {};
+    const kept = this.inForce.filter((region) => !removed.includes(this.keyOf(region)));
+    this.list = [...kept, ...this.without(added, this.inForce)];
+    this.history = [];
+    this.isFiltering = isFiltering && this.isEdited;
+    this.cells = this.watchedCells();
+    // Forget edits that are now in force, or they would come back when the config changes again.
+    if (this.size[0] && !this.isEdited && added.length + removed.length) this.save();
   }
 
-  isNear([x, y], [otherX, otherY]) {
-    const { clientWidth, clientHeight } = this.parts.canvas;
-    return Math.hypot((x - otherX) * clientWidth, (y - otherY) * clientHeight) < CORNER_REACH;
+  save() {
+    const removed = this.without(this.inForce, this.list).map((region) => this.keyOf(region));
+    this.stored.write({ added: this.without(this.list, this.inForce), removed, isFiltering: this.isFiltering });
   }
 
-  get kind() {
-    return this.parts.watch.checked ? "watch" : "ignore";
-  }
-
-  get box() {
-    if (!this.dragFrom || this.corners.length || this.isNear(this.dragFrom, this.pointer)) return null;
-    const [[x, y], [otherX, otherY]] = [this.dragFrom, this.pointer];
-    return { kind: this.kind, isBox: true, corners: [[x, y], [otherX, y], [otherX, otherY], [x, otherY]] };
-  }
-
-  release(point) {
-    this.pointer = point;
-    const { box, corners } = this;
-    this.dragFrom = undefined;
-    if (box) this.drawn.push(box);
-    else if (!corners.length || ![corners[0], corners.at(-1)].some((end) => this.isNear(end, point))) corners.push(point);
-    else if (corners.length > 2) this.drawn.push({ kind: this.kind, corners: corners.splice(0) });
-    this.changed();
+  /** Replace the list of regions, as one step that can be undone. */
+  edit(list) {
+    this.history.push(this.list);
+    this.apply(list);
   }
 
   undo() {
-    (this.corners.length ? this.corners : this.drawn).pop();
-    this.changed();
+    if (this.history.length) this.apply(this.history.pop());
   }
 
-  clear() {
-    this.drawn = [];
-    this.corners = [];
-    this.changed();
+  apply(list) {
+    this.list = list;
+    this.cells = this.watchedCells();
+    this.setFiltering(this.isEdited);
   }
 
-  changed() {
-    this.cells = this.drawn.length ? this.watchedCells() : null;
-    this.describe();
+  setFiltering(isOn) {
+    this.isFiltering = isOn && this.list.length > 0;
+    this.save();
     this.onChange();
   }
 
-  describe() {
-    const { undo, hint, config, lines, copy } = this.parts;
-    undo.disabled = !this.drawn.length && !this.corners.length;
-    hint.textContent = this.corners.length
-      ? "Click more corners, and then the first one again."
-      : "Drag a box, or click corners, to keep the events that passed through it.";
-    config.hidden = !this.drawn.length;
-    copy.textContent = "Copy";
-    lines.textContent = Object.keys(REGION_COLOURS)
-      .map((kind) => [kind, this.drawn.filter((region) => region.kind === kind)])
-      .filter(([, regions]) => regions.length)
-      .map(([kind, regions]) => `${kind} = [${regions.map((region) => `"${this.numbers(region)}"`).join(", ")}]`)
-      .join("\n");
+  get isEdited() {
+    return this.without(this.list, this.inForce).length + this.without(this.inForce, this.list).length > 0;
   }
 
-  /** Return a region as the settings take it: X,Y,WIDTH,HEIGHT or X,Y,X,Y,X,Y... in the frame's pixels. */
-  numbers({ corners, isBox }) {
-    const pixels = corners.map((corner) => corner.map((share, axis) => Math.round(share * (this.size[axis] - 1))));
-    if (!isBox) return pixels.flat();
+  isInForce(region) {
+    return !this.without([region], this.inForce).length;
+  }
+
+  without(regions, others) {
+    const keys = new Set(others.map((region) => this.keyOf(region)));
+    return regions.filter((region) => !keys.has(this.keyOf(region)));
+  }
+
+  keyOf(region) {
+    return `${region.kind} ${this.textOf(region)}`;
+  }
+
+  /** Return a region as the settings take it: X,Y,WIDTH,HEIGHT or X,Y,X,Y,X,Y... in pixels, or an image's path. */
+  textOf({ corners, file }) {
+    if (file) return file;
+    const pixels = corners.map((corner) => corner.map((fraction, axis) => Math.round(fraction * (this.size[axis] - 1))));
+    if (!isBox(pixels)) return String(pixels);
     const [[x, y], , [otherX, otherY]] = pixels;
-    return [Math.min(x, otherX), Math.min(y, otherY), Math.abs(x - otherX) + 1, Math.abs(y - otherY) + 1];
+    return String([Math.min(x, otherX), Math.min(y, otherY), Math.abs(x - otherX) + 1, Math.abs(y - otherY) + 1]);
   }
 
-  /** Return a bit for each cell of which any part is watched. As in a run, ignoring wins. */
+  /** Return the corners of a box or polygon that is written as `textOf` writes it, or null if it is neither. */
+  parseCorners(text) {
+    const numbers = /^[\d\s,]+$/.test(text) ? (text.match(/\d+/g) ?? []).map(Number) : [];
+    const [x, y, width, height] = numbers;
+    let pixels = numbers.flatMap((number, index) => (index % 2 ? [[numbers[index - 1], number]] : []));
+    if (numbers.length === 4 && width && height) pixels = boxCorners([x, y], [x + width - 1, y + height - 1]);
+    if (pixels.length < 3 || numbers.length % 2) return null;
+    return pixels.map((corner) => corner.map((pixel, axis) => Math.min(pixel / (this.size[axis] - 1), 1)));
+  }
+
+  /** Both TOML lines, even an empty one, so that they override whatever was set before. */
+  get configLines() {
+    const quoted = (kind) => this.list.filter((region) => region.kind === kind).map((region) => JSON.stringify(this.textOf(region)));
+    return KINDS.map((kind) => `${kind} = [${quoted(kind).join(", ")}]`).join("\n");
+  }
+
+  /** Return a bit for each cell of the motion grid of which any part is watched. As in a run, ignoring wins. */
   watchedCells() {
     const side = GRID * SAMPLES;
     const context = new OffscreenCanvas(side, side).getContext("2d", { willReadFrequently: true });
-    if (!this.drawn.some((region) => region.kind === "watch")) context.fillRect(0, 0, side, side);
-    for (const kind of ["watch", "ignore"]) {
+    if (!this.list.some((region) => region.kind === "watch")) context.fillRect(0, 0, side, side);
+    for (const kind of KINDS) {
       context.globalCompositeOperation = kind === "watch" ? "source-over" : "destination-out";
-      for (const region of this.drawn) {
-        if (region.kind === kind) context.fill(outline(region.corners, side, side), "evenodd");
+      for (const region of this.list) {
+        if (region.kind === kind) context.fill(regionPath(region, side, side), "evenodd");
       }
     }
     const pixels = context.getImageData(0, 0, side, side).data;
@@ -147,49 +151,8 @@ class Regions {
     return cells;
   }
 
-  /** An event from before footprints were kept has none, and no region hides it. */
-  keeps({ cells }) {
-    return !this.cells || !cells || cells.bytes.some((byte, place) => byte & this.cells[cells.skipped + place]);
+  /** Return whether an event passes the regions. One from release 0.1.0 has no motion grid, and always does. */
+  keeps({ grid }) {
+    return !this.isFiltering || !grid || grid.bytes.some((byte, index) => byte & this.cells[grid.skipped + index]);
   }
-
-  /** Tint the places that these events passed through: the more of them, the stronger. */
-  showPaths(events) {
-    const counts = new Uint32Array(GRID * GRID);
-    for (const { cells } of events) {
-      for (let place = 0; place < cells?.bytes.length; place++) {
-        for (let bit = 0, byte = cells.bytes[place]; byte; bit++, byte >>= 1) {
-          counts[8 * (cells.skipped + place) + 7 - bit] += byte & 1;
-        }
-      }
-    }
-    const image = new ImageData(GRID, GRID);
-    const most = Math.max(...counts);
-    counts.forEach((count, cell) => image.data.set([255, 176, 32, count && 30 + (100 * count) / most], 4 * cell));
-    this.heat.getContext("2d").putImageData(image, 0, 0);
-    this.draw();
-  }
-
-  draw() {
-    const { clientWidth: width, clientHeight: height } = this.parts.canvas;
-    const context = freshContext(this.parts.canvas);
-    context.drawImage(this.heat, 0, 0, width, height);
-    context.lineWidth = 2;
-    const begun = this.corners.length ? { kind: this.kind, corners: [...this.corners, this.pointer] } : this.box;
-    for (const { kind, corners } of begun ? [...this.drawn, begun] : this.drawn) {
-      const path = outline(corners, width, height);
-      context.strokeStyle = REGION_COLOURS[kind];
-      context.fillStyle = `${REGION_COLOURS[kind]}40`;
-      context.fill(path, "evenodd");
-      context.stroke(path);
-    }
-    context.fillStyle = REGION_COLOURS[this.kind];
-    for (const [x, y] of this.corners) context.fillRect(x * width - 4, y * height - 4, 8, 8);
-  }
-}
-
-function outline(corners, width, height) {
-  const path = new Path2D();
-  for (const [x, y] of corners) path.lineTo(x * width, y * height);
-  path.closePath();
-  return path;
 }

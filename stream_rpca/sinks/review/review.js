@@ -1,12 +1,13 @@
-// The events of one recording: filters, thumbnails, marks and keys, around the timeline, regions and player.
+// The events of one recording: thumbnails, marks and keys, joined to the timeline, filters, regions and player.
 // Whatever comes from the recording is set as textContent, so that it stays text.
 
 const CARDS_AT_ONCE = 96; // More are added on scrolling, which keeps thousands of events quick.
+// Events arrive in the order in which they happened. Their times of day don't give it if the clock was put back.
 const ORDERS = {
-  earliest: (a, b) => a.time - b.time,
-  latest: (a, b) => b.time - a.time,
-  largest: (a, b) => b.area - a.area,
-  smallest: (a, b) => a.area - b.area,
+  earliest: (a, b) => a.index - b.index,
+  latest: (a, b) => b.index - a.index,
+  largest: (a, b) => b.size - a.size,
+  smallest: (a, b) => a.size - b.size,
   longest: (a, b) => b.length - a.length,
   shortest: (a, b) => a.length - b.length,
 };
@@ -14,50 +15,24 @@ const CLOCK_NOTES = {
   names: "time of day from the files' names",
   container: "time of day from the files' headers",
   clock: "time of day from --clock",
-  camera: "in this browser's time zone",
+  camera: "this browser's time zone",
 };
-const FILTERS = ["from", "to", "leastLength", "mostLength", "leastSize", "mostSize"];
-
-/** Return a list item with an event's thumbnail on a button. */
-function eventCard(event, dated) {
-  const card = document.createElement("li");
-  const { image, number, length, clock, day } = build(card, `
-    <button class="play">
-      <img data-part="image" loading="lazy" alt="">
-      <span class="number" data-part="number"></span><span class="length" data-part="length"></span>
-      <b data-part="clock"></b><span class="hint" data-part="day"></span>
-    </button>`);
-  if (event.thumbnail) image.src = event.thumbnail;
-  length.textContent = lengthText(event.length);
-  clock.textContent = clockText(event.time, dated);
-  day.textContent = dated ? dayText(event.time) : "";
-  number.textContent = `#${event.number}`;
-  return card;
-}
 
 class Review {
   constructor(root, order = "earliest") {
     this.root = root;
     root.classList.add("review");
-    const range = (name, label) => `
-      <div class="range" role="group" aria-label="${label}"><span>${label}</span>
-        <input data-part="least${name}" type="number" min="0" step="any" aria-label="At least">
-        <input data-part="most${name}" type="number" min="0" step="any" aria-label="At most">
-      </div>`;
     const parts = (this.parts = build(root, `
       <div class="row about">
         <p class="hint" data-part="about"></p>
         <p class="hint">Drag the timeline to zoom, or click it to play.</p>
       </div>
       <canvas class="timeline" data-part="timeline" role="img" aria-label="Activity over time"></canvas>
+      <details class="unsearched" data-part="unsearched" hidden></details>
       <div class="columns">
         <aside>
-          <details data-part="where"><summary>Where</summary><div data-part="regions"></div></details>
-          <details data-part="when"><summary>When, how long, how large</summary>
-            <label class="range"><span>From</span><input data-part="from" step="1"></label>
-            <label class="range"><span>To</span><input data-part="to" step="1"></label>
-            ${range("Length", "Seconds")}${range("Size", "% of frame")}
-          </details>
+          <details data-part="where"><summary>Where</summary><div class="stack" data-part="regions"></div></details>
+          <details data-part="when"><summary>When, how long, how large</summary><div class="stack" data-part="filters"></div></details>
           <p class="hint keys"><kbd>←</kbd> <kbd>→</kbd> step · <kbd>Space</kbd> play · <kbd>M</kbd> mark · <kbd>S</kbd> save</p>
         </aside>
         <div>
@@ -71,8 +46,9 @@ class Review {
               <button data-part="save"></button>
             </div>
           </div>
+          <p class="notice" data-part="unmatched" hidden></p>
           <button class="before" data-part="before"></button>
-          <ul class="cards" data-part="cards"></ul>
+          <ul class="cards" data-part="cards" tabindex="-1"></ul>
           <p class="hint more" data-part="more"></p>
         </div>
       </div>
@@ -81,210 +57,201 @@ class Review {
     parts.where.open = parts.when.open = matchMedia("(min-width: 50rem)").matches;
     this.events = [];
     this.shown = [];
-    this.unset = {}; // What the fields for time hold when they filter nothing.
-    this.regions = new Regions(parts.regions, () => this.filter());
+    this.skipped = 0; // How many of the shown events come before the first card.
+    this.marks = new Marks(() => this.refresh());
+    this.filters = new Filters(parts.filters, () => this.filter());
+    this.regions = new Regions(() => this.filter());
+    this.editor = new RegionEditor(parts.regions, this.regions);
+    this.unsearched = new UnsearchedList(parts.unsearched);
     this.player = new Player(parts.player, { onStep: (by) => this.step(by), onMark: () => this.mark(this.selected) });
     this.timeline = new Timeline(parts.timeline, {
-      onPeriod: (from, to) => this.setPeriod(from, to),
+      onPeriod: (from, to) => {
+        this.filters.setPeriod(from, to);
+        this.filter();
+      },
       onPick: (time) => this.pick(time),
     });
-    for (const name of [...FILTERS, "onlyMarked"]) parts[name].oninput = () => this.filter();
-    parts.order.onchange = () => {
-      parts.order.blur(); // So that the arrow keys step through events again.
-      this.filter();
-    };
-    parts.reset.onclick = () => this.reset();
-    parts.before.onclick = () => this.startCards(this.skipped - CARDS_AT_ONCE, parts.cards.children.length + CARDS_AT_ONCE);
+    parts.onlyMarked.onchange = parts.order.onchange = () => this.filter();
+    parts.reset.onclick = () => this.showAll();
+    parts.before.onclick = () => this.showCards(this.skipped - CARDS_AT_ONCE, parts.cards.children.length + CARDS_AT_ONCE);
     parts.save.onclick = () => this.save();
     parts.player.addEventListener("close", () => parts.player.open || this.select(this.selected));
-    parts.cards.onpointerleave = () => this.regions.showPaths(this.shown);
+    parts.cards.onpointerleave = () => this.editor.showPaths(this.shown);
     document.addEventListener("keydown", (key) => this.press(key));
     this.nearEnd = new IntersectionObserver(
-      (seen) => seen.at(-1).isIntersecting && this.addCards(parts.cards.children.length + CARDS_AT_ONCE),
+      (entries) => entries.at(-1).isIntersecting && this.showCards(this.skipped, parts.cards.children.length + CARDS_AT_ONCE),
       { rootMargin: "800px" },
     );
   }
 
-  /** Show a recording. Newer events of the same one keep the filters, the marks and the selection. */
+  /** Show a recording. Newer data of the same one keeps the filters, the selection and the keyboard's focus. */
   show(recording) {
-    const { parts } = this;
     const isNew = recording.name !== this.recording?.name;
+    const known = isNew ? [] : this.events;
     this.recording = recording;
     this.dated = Boolean(recording.clock);
-    this.events = recording.events.map((event) => ({
-      ...event,
-      id: `${event.number}@${event.time}`,
-      size: event.area / (recording.width * recording.height),
-      cells: event.footprint && readFootprint(event.footprint),
-    }));
-    this.selected = this.events.find((event) => event.id === this.selected?.id);
-    this.extent = this.events.reduce(
-      ([start, end], event) => [Math.min(start, event.time), Math.max(end, event.time + event.length)],
-      recording.extent,
-    );
-    parts.cards.style.setProperty("--shape", clamp(recording.shape ?? recording.width / recording.height, 1, 2.4));
-    const period = this.extent.map((time) => timeText(time, this.dated)).join(" to ");
-    const clock = CLOCK_NOTES[recording.clock] ?? "time since the first frame";
-    parts.about.textContent = `${period}${recording.zone ? ` ${recording.zone}` : ""} · ${clock}`;
-    for (const [name, time] of [["from", Math.floor(this.extent[0])], ["to", Math.ceil(this.extent[1])]]) {
-      const chosen = this.isSet(name) && parts[name].value;
-      parts[name].type = this.dated ? "datetime-local" : "text";
-      parts[name].value = this.fieldText(time); // Changing a date is less work than typing one.
-      this.unset[name] = parts[name].value;
-      if (chosen) parts[name].value = chosen;
-    }
-    for (const [name, of] of [["Length", (event) => event.length], ["Size", (event) => 100 * event.size]]) {
-      const values = this.events.map(of).sort((a, b) => a - b);
-      parts[`least${name}`].placeholder = values.length ? `min ${Number(values[0].toPrecision(2))}` : "min";
-      parts[`most${name}`].placeholder = values.length ? `max ${Number(values.at(-1).toPrecision(2))}` : "max";
-    }
-    this.regions.setScene(recording);
+    this.events = reuseEvents(known, recording.events);
+    this.events.forEach((event, index) => {
+      event.index = index;
+      event.grid ??= event.motionGrid && parseMotionGrid(event.motionGrid);
+    });
+    this.root.style.setProperty("--shape", clamp(recording.shape ?? (recording.width / recording.height || 16 / 9), 1, 2.4));
+    this.marks.setEvents(recording.name, this.events, this.dated);
+    this.filters.setEvents(this.events);
+    this.regions.setRecording(recording);
+    this.editor.setRecording(recording);
+    this.setCoverage(recording);
     if (isNew) {
-      this.marks = new Set(this.stored());
-      this.reset();
-    } else {
-      const hadFocus = parts.cards.contains(document.activeElement);
-      this.filter(this.skipped, parts.cards.children.length);
-      if (hadFocus) this.cardOf(this.selected)?.querySelector(".play").focus({ preventScroll: true });
-    }
+      this.player.close();
+      this.resetFields();
+      this.filter();
+    } else this.refresh(Math.max(0, this.events.length - known.length));
   }
 
-  /** Read the marks from the browser's storage, or write them. Without storage they last until a reload. */
-  stored(marks) {
-    const key = `stream-rpca marks ${location.pathname} ${this.recording.name}`;
-    try {
-      if (marks) localStorage.setItem(key, JSON.stringify(marks));
-      return JSON.parse(localStorage.getItem(key));
-    } catch {
-      return null;
-    }
+  /** Set the time that the page covers, and the intervals in it that were not searched. */
+  setCoverage({ extent, unsearched }) {
+    const { dated, events, recording } = this;
+    const times = [...extent, ...[...events, ...unsearched].flatMap(({ time, length, end }) => [time, end ?? time + length])];
+    const range = [times.reduce((a, b) => Math.min(a, b)), times.reduce((a, b) => Math.max(a, b))];
+    const period = `${range.map((time) => timeText(time, dated)).join(" to ")} ${recording.zone ?? ""}`.trim();
+    const notes = [period, dated ? CLOCK_NOTES[recording.clock] : "time since the first frame"];
+    if (events.some((event, index) => event.time < events[index - 1]?.time)) notes.push("the clock was put back, so some times occur twice");
+    this.parts.about.textContent = notes.filter(Boolean).join(" · ");
+    this.hasUnsearched = unsearched.length > 0;
+    this.unsearched.show(unsearched, dated);
+    this.filters.setExtent(range, dated);
+    this.filters.read();
+    this.timeline.draw({ period: this.filters.period, dated, unsearched, all: events, shown: this.shown });
   }
 
   get marked() {
-    return this.events.filter((event) => this.marks.has(event.id));
+    return this.events.filter((event) => this.marks.has(event));
   }
 
-  reset() {
-    for (const name of FILTERS) this.parts[name].value = this.unset[name] ?? "";
+  resetFields() {
+    this.filters.reset();
     this.parts.onlyMarked.checked = false;
-    this.regions.clear();
   }
 
-  setPeriod(from, to) {
-    this.parts.from.value = this.fieldText(Math.floor(Math.max(from, this.extent[0])));
-    this.parts.to.value = this.fieldText(Math.ceil(Math.min(to, this.extent[1])));
-    this.filter();
+  /** Turn all filters off. The regions stay drawn. */
+  showAll() {
+    this.resetFields();
+    this.regions.setFiltering(false);
   }
 
-  fieldText(time) {
-    return this.dated ? isoText(time).slice(0, 19) : elapsedText(time);
+  /** Apply filters that the user has changed, and go back to the first cards. */
+  filter() {
+    this.applyFilters();
+    if (!this.shown.includes(this.selected)) this.highlight(undefined);
+    this.showCards(0, CARDS_AT_ONCE);
   }
 
-  isSet(name) {
-    return !["", this.unset[name]].includes(this.parts[name].value.trim());
+  /** Apply the same filters after events or marks have changed. The cards and the selection stay. */
+  refresh(newEvents = 0) {
+    this.applyFilters();
+    this.showCards(this.skipped, this.parts.cards.children.length + newEvents);
   }
 
-  /** Return a filter's number, or `otherwise` if it isn't set or can't be read. */
-  limit(name, otherwise) {
-    const { value, type, valueAsNumber } = this.parts[name];
-    const elapsed = value.split(":").reduce((sum, part) => 60 * sum + Number(part), 0);
-    const number = type === "datetime-local" ? valueAsNumber / 1000 : elapsed;
-    return this.isSet(name) && Number.isFinite(number) ? number : otherwise;
+  compare(a, b) {
+    return ORDERS[this.parts.order.value](a, b) || a.index - b.index;
   }
 
-  filter(skipped = 0, cards = 0) {
-    const { parts } = this;
-    const [from, to, leastLength, mostLength, leastSize, mostSize] = FILTERS.map((name, place) =>
-      this.limit(name, place % 2 ? Infinity : -Infinity),
-    );
+  applyFilters() {
+    const { parts, filters, regions, marks } = this;
+    filters.read();
     this.shown = this.events
-      .filter((event) => event.time + event.length >= from && event.time <= to)
-      .filter((event) => leastLength <= event.length && event.length <= mostLength)
-      .filter((event) => leastSize <= 100 * event.size && 100 * event.size <= mostSize)
-      .filter((event) => (!parts.onlyMarked.checked || this.marks.has(event.id)) && this.regions.keeps(event))
-      .sort(ORDERS[parts.order.value]);
-    if (!this.shown.includes(this.selected)) this.selected = undefined;
+      .filter((event) => filters.keeps(event) && regions.keeps(event) && (!parts.onlyMarked.checked || marks.has(event)))
+      .sort((a, b) => this.compare(a, b));
     const total = countText(this.events.length, "event");
-    const filtered = parts.onlyMarked.checked || this.regions.cells || FILTERS.some((name) => this.isSet(name));
-    parts.count.textContent = filtered ? `${this.shown.length.toLocaleString("en")} of ${total}` : total;
-    parts.reset.hidden = !filtered;
-    parts.more.textContent = this.shown.length ? "" : this.events.length ? "No event matches." : "No events were found.";
-    this.startCards(skipped, cards);
-    this.regions.showPaths(this.shown);
-    const [start, end] = [Math.max(from, this.extent[0]), Math.min(to, this.extent[1])];
-    const period = start < end ? [start, end] : [this.extent[0], Math.max(this.extent[1], this.extent[0] + 1)];
-    this.timeline.draw({ period, dated: this.dated, all: this.events, shown: this.shown });
+    const isFiltered = parts.onlyMarked.checked || regions.isFiltering || filters.isActive;
+    const none = this.hasUnsearched ? "No events were found in the time that was searched." : "No events were found.";
+    parts.count.textContent = isFiltered ? `${this.shown.length.toLocaleString("en")} of ${total}` : total;
+    parts.reset.hidden = !isFiltered;
+    parts.more.textContent = this.shown.length ? "" : this.events.length ? "No event matches." : none;
+    this.editor.show();
+    this.editor.showPaths(this.shown);
+    this.timeline.draw({ period: filters.period, shown: this.shown });
     this.showMarks();
   }
 
-  /** Build the cards afresh, leaving out the first events, so that a jump to the last builds only a few. */
-  startCards(skipped, count = 0) {
-    const { before, cards } = this.parts;
+  /** Show the cards of `count` events after the first `skipped`, so that a jump to the last event builds only a few. */
+  showCards(skipped, count) {
+    const { before, cards, more } = this.parts;
+    const hadFocus = cards.contains(document.activeElement);
     this.skipped = clamp(skipped, 0, Math.max(0, this.shown.length - 1));
     before.hidden = !this.skipped;
     before.textContent = `Show more of the ${countText(this.skipped, "event")} before these`;
-    cards.replaceChildren();
-    this.addCards(Math.max(count, CARDS_AT_ONCE));
+    const end = this.skipped + Math.max(count, CARDS_AT_ONCE);
+    updateChildren(cards, this.shown.slice(this.skipped, end).map((event) => this.cardOf(event)));
+    if (hadFocus && !cards.contains(document.activeElement)) cards.focus({ preventScroll: true });
+    this.nearEnd.disconnect(); // Observing anew reports again, in case the end is still near.
+    if (end < this.shown.length) this.nearEnd.observe(more);
   }
 
-  addCards(count) {
-    const { cards, more } = this.parts;
-    const events = this.shown.slice(this.skipped + cards.children.length, this.skipped + count);
-    cards.append(...events.map((event) => this.card(event)));
-    this.nearEnd.disconnect(); // Observing afresh reports again, in case the end is still near.
-    if (this.skipped + cards.children.length < this.shown.length) this.nearEnd.observe(more);
-  }
-
-  card(event) {
-    const card = eventCard(event, this.dated);
-    card.insertAdjacentHTML("beforeend", '<button class="mark" aria-label="Mark"></button>');
-    card.title = this.facts(event);
-    card.ariaCurrent = event === this.selected;
-    card.querySelector(".mark").ariaPressed = this.marks.has(event.id);
-    card.querySelector(".mark").onclick = () => this.mark(event);
-    card.querySelector(".play").onclick = () => this.select(event, true);
-    card.querySelector(".play").onfocus = () => this.player.isOpen || this.highlight(event);
-    card.onpointerenter = () => this.regions.showPaths([event]);
-    return card;
-  }
-
+  /** Return an event's card, which is built when first needed. */
   cardOf(event) {
-    return this.parts.cards.children[this.shown.indexOf(event) - this.skipped];
+    if (!event.card) {
+      const card = (event.card = eventCard(event, this.dated));
+      const play = card.firstElementChild;
+      const mark = card.appendChild(element("button", { className: "mark", ariaLabel: "Mark" }));
+      card.title = this.facts(event);
+      card.onpointerenter = () => this.editor.showPaths([event]);
+      play.onclick = () => this.select(event, true);
+      play.onfocus = () => this.player.isOpen || this.highlight(event);
+      mark.onclick = ({ detail: clicks }) => {
+        if (clicks) play.focus({ preventScroll: true }); // So that Space plays, and doesn't undo the mark.
+        this.mark(event);
+      };
+    }
+    event.card.lastElementChild.ariaPressed = this.marks.has(event);
+    return event.card;
   }
 
   facts(event) {
-    const place = event.file ? ` · ${event.file} at ${elapsedText(event.place)}` : "";
-    return `${lengthText(event.length)} · ${shareText(event.size)} of the frame${place}`;
+    const place = event.file ? ` · ${baseName(event.file)} at ${elapsedText(event.place)}` : "";
+    return `${lengthText(event.length)} · ${percentText(event.size)} of the frame${place}`;
   }
 
   highlight(event) {
-    this.cardOf(this.selected)?.removeAttribute("aria-current");
+    this.selected?.card.removeAttribute("aria-current");
     this.selected = event;
-    this.cardOf(event).ariaCurrent = true;
+    if (event) this.cardOf(event).ariaCurrent = true;
     this.showMarks();
   }
 
+  /** Scroll to a shown event's card, give it the focus, and perhaps play it. */
   select(event, play = this.player.isOpen) {
-    if (!event) return;
-    const place = this.shown.indexOf(event);
-    const built = this.skipped + this.parts.cards.children.length;
-    if (place < this.skipped || place > built + CARDS_AT_ONCE) this.startCards(place - CARDS_AT_ONCE / 2);
-    this.addCards(place - this.skipped + 1);
-    this.cardOf(event).querySelector(".play").focus({ preventScroll: true });
-    this.cardOf(event).scrollIntoView({ block: "nearest" });
+    const index = this.shown.indexOf(event);
+    if (index < 0) return;
+    const built = this.parts.cards.children.length;
+    if (index < this.skipped || index > this.skipped + built + CARDS_AT_ONCE) this.showCards(index - CARDS_AT_ONCE / 2, 0);
+    else this.showCards(this.skipped, Math.max(built, index - this.skipped + 1));
+    event.card.firstElementChild.focus({ preventScroll: true });
+    event.card.scrollIntoView({ block: "nearest" });
     this.highlight(event);
     if (play) {
-      const title = `#${event.number} · ${timeText(event.time, this.dated)}`;
-      this.player.play(event, { title, facts: this.facts(event), position: `${place + 1} of ${this.shown.length}` });
+      const title = `#${event.number} · ${timeText(event.time, this.dated)} ${event.zone ?? ""}`.trim();
+      this.player.play(event, { title, facts: this.facts(event), position: `${index + 1} of ${this.shown.length}` });
     }
   }
 
-  step(by) {
-    const place = this.selected ? this.shown.indexOf(this.selected) + by : 0;
-    const event = this.shown[clamp(place, 0, this.shown.length - 1)];
-    if (event !== this.selected) this.select(event);
+  /** Play the latest event with this number. The filters are turned off only if they hide it. */
+  playNumber(number) {
+    const event = this.events.findLast((each) => each.number === number);
+    if (event && !this.shown.includes(event)) this.showAll();
+    this.select(event, true);
   }
 
+  /** Select a later or an earlier event. The selected one may have left the list, by being unmarked or deleted. */
+  step(by) {
+    const { shown, selected } = this;
+    if (!selected) return this.select(shown[0]);
+    const ahead = shown.filter((event) => Math.sign(this.compare(event, selected)) === Math.sign(by));
+    if (by < 0) ahead.reverse();
+    this.select(ahead[Math.abs(by) - 1] ?? ahead.at(-1));
+  }
+
+  /** Play the shown event that is nearest to a time. */
   pick(time) {
     const distance = (event) => Math.max(event.time - time, time - event.time - event.length);
     this.select(this.shown.reduce((best, event) => (distance(event) < distance(best) ? event : best), this.shown[0]), true);
@@ -292,53 +259,53 @@ class Review {
 
   mark(event) {
     if (!event) return;
-    if (!this.marks.delete(event.id)) this.marks.add(event.id);
-    this.stored([...this.marks]);
-    this.cardOf(event)?.querySelector(".mark").setAttribute("aria-pressed", this.marks.has(event.id));
-    this.showMarks();
+    this.marks.toggle(event);
+    this.refresh();
   }
 
   showMarks() {
-    const { marked, selected } = this;
-    this.parts.save.textContent = marked.length ? `Save ${marked.length.toLocaleString("en")} marked` : "Save list";
-    this.parts.save.disabled = !marked.length && !this.shown.length;
-    this.player.parts.mark.ariaPressed = this.marks.has(selected?.id);
+    const { marked, selected, parts } = this;
+    const { unmatched } = this.marks;
+    parts.save.textContent = marked.length ? `Save ${marked.length.toLocaleString("en")} marked` : "Save list";
+    parts.save.disabled = !marked.length && !this.shown.length;
+    parts.unmatched.hidden = !unmatched || this.recording.clock === "camera"; // A camera's old events are deleted.
+    parts.unmatched.textContent = `This run has no event for ${countText(unmatched, "earlier mark")}.`;
+    this.player.parts.mark.ariaPressed = this.marks.has(selected);
     this.timeline.draw({ marked, selected });
   }
 
   /** Download the marked events as a table, or if none is marked, those that are shown. */
   save() {
+    if (this.parts.save.disabled) return;
     const { marked } = this;
     const rows = (marked.length ? marked : this.shown).map((event) => [
       ...[event.number, timeText(event.time, this.dated), event.length, event.area],
-      ...[event.file, event.place, event.thumbnail, event.clip],
+      ...[event.file, event.file && event.place, event.thumbnail, event.clip],
     ]);
     const header = ["event", "time", "duration", "peak_area", "file", "file_seconds", "thumbnail", "clip"];
-    const link = document.createElement("a");
-    link.href = URL.createObjectURL(new Blob([csvText([header, ...rows])], { type: "text/csv" }));
-    link.download = marked.length ? "marked-events.csv" : "shown-events.csv";
-    link.click();
-    setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+    const href = URL.createObjectURL(new Blob([csvText([header, ...rows])], { type: "text/csv" }));
+    element("a", { href, download: marked.length ? "marked-events.csv" : "shown-events.csv" }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
   }
 
   press(key) {
     const { target } = key;
-    const typing = target.matches("select, input:not([type=checkbox], [type=radio])");
-    if (!this.recording || this.root.hidden || typing || key.ctrlKey || key.metaKey || key.altKey) return;
-    const row = getComputedStyle(this.parts.cards).gridTemplateColumns.split(" ").length;
+    const isTyping = target.matches("select, input:not([type=checkbox], [type=radio])");
+    if (!this.recording || this.root.hidden || isTyping || key.ctrlKey || key.metaKey || key.altKey) return;
+    const columns = getComputedStyle(this.parts.cards).gridTemplateColumns.split(" ").length;
     // Other controls keep their own Space and Enter, and the page scrolls until a card has the focus.
-    const free = !target.matches("button:not(.play), a, input, summary, video");
-    const onCard = target.matches(".play");
-    const play = free && (() => (this.player.isOpen ? this.player.toggle() : this.select(this.selected ?? this.shown[0], true)));
+    const isOnControl = target.matches("button:not(.play), a, input, summary, video");
+    const isOnCard = target.matches(".play, .cards");
+    const play = () => (this.player.isOpen ? this.player.playback.toggle() : this.select(this.selected ?? this.shown[0], true));
     const action = {
       arrowright: () => this.step(1),
       arrowleft: () => this.step(-1),
       j: () => this.step(1),
       k: () => this.step(-1),
-      arrowdown: onCard && (() => this.step(row)),
-      arrowup: onCard && (() => this.step(-row)),
-      " ": play,
-      enter: play,
+      arrowdown: isOnCard && (() => this.step(columns)),
+      arrowup: isOnCard && (() => this.step(-columns)),
+      " ": !isOnControl && play,
+      enter: !isOnControl && play,
       m: () => this.mark(this.selected),
       s: () => this.save(),
     }[key.key.toLowerCase()];

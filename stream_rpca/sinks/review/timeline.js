@@ -1,6 +1,7 @@
-// Activity over time. Dragging chooses a period and zooms in on it, and a click picks the nearest event.
+// Activity over time, hatched where nothing was searched. A drag chooses a period, and a click picks the nearest event.
 
 const TICK_SECONDS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, DAY];
+// In CSS pixels:
 const TICK_SPACING = 84;
 const BAR_WIDTH = 4;
 const AXIS_HEIGHT = 20;
@@ -55,60 +56,89 @@ class Timeline {
     return bars;
   }
 
-  /** Take any of period, dated, all, shown, marked, selected and pointer, and keep the rest. */
+  /** Redraw with new values for any of period, dated, all, shown, unsearched, marked, selected and pointer. */
   draw(changes = {}) {
     const state = (this.state = { ...this.state, ...changes });
     if (!state.period) return;
     this.width = this.canvas.clientWidth;
-    const context = freshContext(this.canvas);
+    const context = clearedContext(this.canvas);
     const style = getComputedStyle(this.canvas);
     const paint = (name) => (context.fillStyle = style.getPropertyValue(name));
-    const floor = this.canvas.clientHeight - AXIS_HEIGHT;
+    const baseline = this.canvas.clientHeight - AXIS_HEIGHT;
     context.font = `12px ${style.fontFamily}`;
-    this.drawAxis(context, floor, paint);
+    this.drawAxis(context, baseline, paint);
+    this.drawUnsearched(context, baseline, paint);
     const all = this.bars(state.all);
     const most = Math.max(...all);
     for (const [bars, colour] of [[all, "--faded"], [this.bars(state.shown), "--accent"]]) {
       paint(colour);
       bars.forEach((seconds, bar) => {
-        const height = seconds && 6 + (floor - 22) * Math.sqrt(seconds / most);
-        context.fillRect(bar * BAR_WIDTH, floor - height, BAR_WIDTH - 1, height);
+        const height = seconds && 6 + (baseline - 22) * Math.sqrt(seconds / most);
+        context.fillRect(bar * BAR_WIDTH, baseline - height, BAR_WIDTH - 1, height);
       });
     }
     paint("--mark");
     for (const event of state.marked) context.fillRect(this.xOf(event.time + event.length / 2) - 3, 5, 6, 6);
     paint("--text");
-    if (state.selected) context.fillRect(this.xOf(state.selected.time) - 1, 0, 2, floor);
-    if (state.pointer !== undefined) this.drawPointer(context, floor, paint);
+    if (state.selected) context.fillRect(this.xOf(state.selected.time) - 1, 0, 2, baseline);
+    if (state.pointer !== undefined) this.drawPointer(context, baseline, paint);
   }
 
-  drawAxis(context, floor, paint) {
+  /** Return an interval's left and right x. Even one of unknown length is wide enough to see. */
+  edgesOf({ time, end }) {
+    const [left, right] = [this.xOf(time), this.xOf(end)].sort((a, b) => a - b);
+    const extra = Math.max(0, BAR_WIDTH - (right - left)) / 2;
+    return [left - extra, right + extra];
+  }
+
+  drawUnsearched(context, baseline, paint) {
+    const area = new Path2D();
+    for (const interval of this.state.unsearched) {
+      const [left, right] = this.edgesOf(interval).map((x) => clamp(x, 0, this.width));
+      area.rect(left, 0, right - left, baseline);
+    }
+    context.save();
+    context.clip(area);
+    context.strokeStyle = paint("--unsearched");
+    context.beginPath();
+    for (let x = -baseline; x < this.width; x += 7) {
+      context.moveTo(x, baseline);
+      context.lineTo(x + baseline, 0);
+    }
+    context.stroke();
+    context.globalAlpha = 0.15;
+    context.fill(area);
+    context.restore();
+  }
+
+  drawAxis(context, baseline, paint) {
     const { period, dated } = this.state;
     const least = ((period[1] - period[0]) * TICK_SPACING) / Math.max(1, this.width);
     const step = TICK_SECONDS.find((seconds) => seconds >= least) ?? Math.ceil(least / DAY) * DAY;
     for (let time = Math.ceil(period[0] / step) * step; time < period[1]; time += step) {
       const clock = clockText(time, dated);
-      const label = dated && time % DAY === 0 ? dayText(time) : dated && step >= 60 ? clock.slice(0, 5) : clock;
+      const label = dated && time % DAY === 0 ? dateText(time) : dated && step >= 60 ? clock.slice(0, 5) : clock;
       const x = Math.round(this.xOf(time));
       paint("--line");
-      context.fillRect(x, 0, 1, floor + AXIS_HEIGHT);
+      context.fillRect(x, 0, 1, baseline + AXIS_HEIGHT);
       paint("--quiet");
-      if (x + 5 + context.measureText(label).width < this.width) context.fillText(label, x + 5, floor + 14);
+      if (x + 5 + context.measureText(label).width < this.width) context.fillText(label, x + 5, baseline + 14);
     }
     paint("--line");
-    context.fillRect(0, floor, this.width, 1);
+    context.fillRect(0, baseline, this.width, 1);
   }
 
-  drawPointer(context, floor, paint) {
-    const { pointer, dated } = this.state;
-    const label = timeText(this.timeAt(pointer), dated);
+  drawPointer(context, baseline, paint) {
+    const { pointer, dated, unsearched } = this.state;
+    const interval = unsearched.find((each) => pointer === clamp(pointer, ...this.edgesOf(each)));
+    const label = timeText(this.timeAt(pointer), dated) + (interval ? ` · not searched: ${reasonText(interval)}` : "");
     const width = context.measureText(label).width + 12;
     const left = clamp(pointer - width / 2, 0, this.width - width);
     context.globalAlpha = 0.25;
-    context.fillRect(pointer, 0, (this.dragFrom ?? pointer) - pointer || 1, floor);
+    context.fillRect(pointer, 0, (this.dragFrom ?? pointer) - pointer || 1, baseline);
     context.globalAlpha = 1;
-    context.fillRect(left, floor, width, AXIS_HEIGHT);
+    context.fillRect(left, baseline, width, AXIS_HEIGHT);
     paint("--panel");
-    context.fillText(label, left + 6, floor + 14);
+    context.fillText(label, left + 6, baseline + 14);
   }
 }
