@@ -19,7 +19,7 @@ from stream_rpca.settings.config import load_settings
 from stream_rpca.sinks.summary import Summary
 from stream_rpca.sources import Source, is_camera, listed
 from stream_rpca.sources.levels import Levels, is_deep
-from stream_rpca.sources.span import Part, Span
+from stream_rpca.sources.selection import Placement, Selection
 
 log = logging.getLogger(__name__)
 
@@ -84,7 +84,7 @@ def separate(
     levels = Levels()
     timed = _timed(frames, float(chosen.fps or DEFAULT_FPS), levels)
     if (chosen.start, chosen.end) != (None, None):
-        timed = _within(timed, Span(chosen.start, chosen.end), chosen.clock, source)
+        timed = _within(timed, Selection(chosen.start, chosen.end), chosen.clock, source)
     return ResultStream(timed, chosen, own_masks=True, source=source, photo=photo, levels=levels)
 
 
@@ -127,7 +127,7 @@ def _as_bgr(image: np.ndarray) -> np.ndarray:
 
 
 def _within(
-    frames: Iterable[Frame], span: Span, clock: datetime | None, source: Source | None
+    frames: Iterable[Frame], span: Selection, clock: datetime | None, source: Source | None
 ) -> Iterator[Frame]:
     for frame in frames:
         day = (
@@ -137,7 +137,7 @@ def _within(
             if source
             else None
         )
-        left = span.within(Part(frame.index, frame.time, day))
+        left = span.within(Placement(frame.index, frame.time, day))
         if left.has_ended(0, 0):
             return
         if left.has_begun(0, 0):

@@ -1,4 +1,4 @@
-"""Coded pictures and sound as a file or a camera gave them, for clips that copy them."""
+"""Coded pictures and audio as a file or a camera gave them, for clips that copy them."""
 
 import io
 from dataclasses import dataclass
@@ -9,20 +9,20 @@ import av
 from av.container import OutputContainer
 
 MOST_CARRIED = 3000
-"""Packets that one frame may bring along from dropped ones: about a minute of pictures and sound."""
+"""Packets that one frame may bring along from dropped ones: about a minute of pictures and audio."""
 
 
-class Track:
+class StreamInfo:
     """What a muxer or a decoder must know of a stream. It stays usable after the stream's file is closed.
 
     Attributes:
         codec: FFmpeg's name for it.
         reorder: Pictures that a decoder holds back, because they are stored out of order.
-        sound: For video, the track that goes with it.
+        audio: For video, the audio stream that goes with it.
     """
 
-    def __init__(self, stream: Any, sound: "Track | None" = None) -> None:
-        context, self.sound = stream.codec_context, sound
+    def __init__(self, stream: Any, audio: "StreamInfo | None" = None) -> None:
+        context, self.audio = stream.codec_context, audio
         self.codec: str = context.codec.canonical_name
         self.is_video: bool = stream.type == "video"
         self.size = (context.width, context.height) if self.is_video else (0, 0)
@@ -31,16 +31,16 @@ class Track:
         self.channels: int = 0 if self.is_video else context.channels
         self._aspect: Fraction | None = stream.sample_aspect_ratio if self.is_video else None
         self._header = context.extradata
-        # PyAV copies a stream's parameters only from another stream, so one that is never written keeps them.
+        # PyAV copies a stream's parameters only from another stream, so they are kept in an unused one.
         self._template = _unwritten().add_stream_from_template(stream, opaque=True)
 
-    def continues(self, other: "Track") -> bool:
-        """Return whether packets of both can stand in one stream."""
+    def continues(self, other: "StreamInfo") -> bool:
+        """Return whether packets of both can go into one stream."""
         facts = ("codec", "size", "sample_rate", "channels", "_header")
         return self is other or all(getattr(self, fact) == getattr(other, fact) for fact in facts)
 
     def add_to(self, target: OutputContainer) -> Any:
-        """Add a stream for this track's packets. ValueError means that the container can't hold them."""
+        """Add a stream for these packets. ValueError means that the container can't hold them."""
         stream = target.add_stream_from_template(self._template, opaque=True)
         if self.is_video:  # A camera may tell its size only in its first picture.
             stream.codec_context.width, stream.codec_context.height = self.size
@@ -58,16 +58,16 @@ def _unwritten() -> OutputContainer:
 
 @dataclass(frozen=True, slots=True)
 class Packet:
-    """One coded picture or piece of sound, which is shown or heard at ``time`` seconds."""
+    """One coded picture or piece of audio, which is shown or heard at ``time`` seconds."""
 
-    track: Track
+    info: StreamInfo
     data: bytes
     time: float
     is_key: bool
 
     @property
     def starts_video(self) -> bool:
-        return self.is_key and self.track.is_video
+        return self.is_key and self.info.is_video
 
     def for_ffmpeg(self) -> av.Packet:
         packet = av.Packet(len(self.data))  # Allocated by FFmpeg, whose parsers read a little past the end.

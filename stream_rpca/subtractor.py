@@ -14,7 +14,7 @@ from stream_rpca.frames import BLACK, Frame, Picture
 from stream_rpca.results import Result
 from stream_rpca.run.saved_state import load_state, save_state
 from stream_rpca.run.stream import ASPECT_TOLERANCE, ResultStream
-from stream_rpca.sources.levels import Window, is_deep
+from stream_rpca.sources.levels import ValueRange, is_deep
 from stream_rpca.subtraction.separator import ModelState, Separator
 
 DEFAULTS: dict[str, Any] = {
@@ -111,7 +111,7 @@ class BackgroundSubtractor:
         self._loaded: ModelState | None = None
         self._rate: float | None = None  # What the separator was last steered by. None has it steered again.
         self._frames, self._grey = 0, False
-        self._deep: tuple[Window, np.dtype] | None = None
+        self._deep: tuple[ValueRange, np.dtype] | None = None
 
     getHistory, setHistory = _accessors("History")
     getVarThreshold, setVarThreshold = _accessors("VarThreshold")

@@ -144,7 +144,7 @@ class Watcher:
         )
         self._set_stall_limit(math.inf)
         camera.keeps_packets = settings.clip_mode == "copy" and "clips" in settings.write
-        if self._stopping or not camera.connect(patient=True):
+        if self._stopping or not camera.connect(retry=True):
             return
         self._set_stall_limit(SLOW_STEP_SECONDS)
         self._loading = True

@@ -2,14 +2,20 @@
 
 import re
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from fractions import Fraction
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from stream_rpca.errors import SettingError
+from stream_rpca.settings.scope import FILES, Use
 from stream_rpca.settings.spec import Group, number, setting
 
 _INPUT = "input"
+_CAMERA_PACE = "A camera sets its own pace; --duration ends its run."
+_FOR_SOURCES = FILES.refusing("Give it to open_source.", Use.SEPARATE)
+_NOT_CAMERAS = _FOR_SOURCES.refusing(_CAMERA_PACE, Use.CAMERA)
+_OFFSET = re.compile(r"(?:utc|gmt)?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", re.IGNORECASE)
 _CLOCK = re.compile(r"(?:(\d{1,6}):(?=[0-5]?\d:))?(\d{1,6}):([0-5]?\d(?:\.\d+)?)")
 _SECONDS = re.compile(r"(\d{1,9}(?:\.\d*)?|\.\d+) ?s?")
 
@@ -52,17 +58,36 @@ def _rate(value: Any) -> Fraction:
     return Fraction(rate).limit_denominator(10_000)
 
 
+def _zone(name: str) -> tzinfo:
+    if name.lower() in ("utc", "gmt", "z"):
+        return UTC
+    if found := _OFFSET.fullmatch(name):
+        offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+        return timezone(offset if found[1] == "+" else -offset)
+    return ZoneInfo(name)
+
+
+def _zone_name(value: Any) -> str:
+    try:
+        return str(_zone(str(value).strip()))
+    except (KeyError, ValueError, OSError):
+        raise ValueError("must be a zone such as Europe/Berlin, America/Chicago, UTC or UTC-8") from None
+
+
 @dataclass(frozen=True, kw_only=True)
 class InputSettings(Group):
+    SCOPE = _FOR_SOURCES
+
     start: int | float | datetime | None = setting(
         None,
         _position,
         "Begin here: a frame (250), seconds (10s), a time (00:01:30) or a date and time (2026-01-31T23:59).",
         _INPUT,
         "WHEN",
+        scope=_NOT_CAMERAS,
     )
     end: int | float | datetime | None = setting(
-        None, _position, "Stop before this frame or time.", _INPUT, "WHEN"
+        None, _position, "Stop before this frame or time.", _INPUT, "WHEN", scope=_NOT_CAMERAS
     )
     clock: datetime | None = setting(
         None,
@@ -71,9 +96,25 @@ class InputSettings(Group):
         _INPUT,
         "DATETIME",
     )
-    fps: Fraction | None = setting(
-        None, _rate, "Frames a second of an input with no times, such as a folder of images.", _INPUT, "RATE"
+    time_zone: str | None = setting(
+        None,
+        _zone_name,
+        "Show times of day in this zone, such as Europe/Berlin or UTC-8. Times that state no zone are in it.",
+        _INPUT,
+        "ZONE",
     )
+    fps: Fraction | None = setting(
+        None,
+        _rate,
+        "Frames a second of an input with no times, such as a folder of images.",
+        _INPUT,
+        "RATE",
+        scope=FILES.refusing(_CAMERA_PACE, Use.CAMERA),
+    )
+
+    @property
+    def zone(self) -> tzinfo | None:
+        return None if self.time_zone is None else _zone(self.time_zone)
 
     def check(self) -> None:
         start, end = self.start, self.end

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import datetime, tzinfo
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,6 @@ from stream_rpca.errors import InputError, SettingError
 from stream_rpca.settings import InputSettings
 from stream_rpca.sources.base import Source
 from stream_rpca.sources.camera.address import is_camera
-from stream_rpca.sources.span import Span
 
 if TYPE_CHECKING:
     from stream_rpca.sources.recording import Recording
@@ -28,6 +27,7 @@ def open_source(
     start: int | float | str | datetime | None = None,
     end: int | float | str | datetime | None = None,
     clock: str | datetime | None = None,
+    time_zone: str | tzinfo | None = None,
     **camera_options: Any,
 ) -> Source:
     """Open a video file, a folder of numbered images, a camera's URL, or ``"-"`` for standard input.
@@ -40,21 +40,22 @@ def open_source(
         start: Where to begin: an int is a frame's index, a float is seconds, a datetime is a time of day, and
             text is as for ``--start``. Frames keep the indices and times that they have in the whole input.
         end: Where to stop, in the same way. That frame is left out.
-        clock: The date and time of the first frame, in the place of what names or headers say.
+        clock: The date and time of the first frame, instead of what names or headers say.
+        time_zone: Such as ``"Europe/Berlin"``: the zone of times of day that state none, and of all shown.
         camera_options: ``transport``, ``password_file``, ``password_env``, ``camera_timeout``,
             ``tls_verify`` and ``tls_ca``.
 
     Raises:
         InputError: The input is missing, too large, or gives no picture.
-        SettingError: An argument can't be used, or the span holds no frame.
+        SettingError: An argument can't be used, or it selects no frame.
     """
     locations = listed(path_or_url)
     if any(is_camera(location) for location in locations):
         if len(locations) > 1:
             raise InputError("A camera can't be joined to other inputs. Use stream-rpca cameras for several.")
-        if (fps, start, end, clock) != (None, None, None, None):
+        if any(each is not None for each in (fps, start, end, clock, time_zone)):
             raise SettingError(
-                "--fps, --start, --end and --clock are for files, not cameras. Leave them out."
+                "--fps, --start, --end, --clock and --time-zone are for files, not cameras. Leave them out."
             )
         # Imported late, so that each kind of input loads only its own code.
         from stream_rpca.sources.camera.source import open_camera
@@ -64,11 +65,12 @@ def open_source(
         raise SettingError(
             f"{', '.join(camera_options)} can't be used with {locations[0]}, which is no camera."
         )
-    chosen = InputSettings(fps=fps, start=start, end=end, clock=clock)  # type: ignore[arg-type]
+    chosen = InputSettings(fps=fps, start=start, end=end, clock=clock, time_zone=time_zone)  # type: ignore[arg-type]
     return open_recording(locations, chosen)
 
 
 def listed(inputs: Location | Iterable[Location]) -> list[Location]:
+    """Return one input, or several, as a list."""
     return [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
 
 
@@ -77,24 +79,23 @@ def open_recording(
 ) -> "Recording":
     """Open videos, a folder of images or a pipe, to be decoded on at most ``threads`` threads."""
     from stream_rpca.sources.folder import ImageFolder
-    from stream_rpca.sources.listing import expand
+    from stream_rpca.sources.listing import list_inputs
+    from stream_rpca.sources.selection import Selection
     from stream_rpca.sources.timeline import Timeline
     from stream_rpca.sources.video.source import Video
 
     paths = [_local_path(os.fspath(each)) for each in listed(inputs)]
     if not paths:
         raise InputError("The list of inputs is empty. Name a video file or a folder.")
-    span = Span(settings.start, settings.end)
-    files = [file for path in paths for file in expand(path)]
+    selection, files = Selection.of(settings), list_inputs(paths, settings.zone)
     special = [file for file in files if _is_special(file)]
     if special and len(files) > 1:
         raise InputError(f"{special[0]} is no video file, and only those can be joined. Give it by itself.")
-    timeline = Timeline([] if special else files, settings.fps, settings.clock)
+    timeline = Timeline([] if special else files, settings)
     if special and str(files[0]) != "-" and files[0].is_dir():
-        return ImageFolder(files[0], timeline, span)
-    return Video(
-        str(paths[0]) if len(paths) == 1 else f"{files[0]} and {len(files) - 1:,} more", files, timeline, span
-    )
+        return ImageFolder(files[0], timeline, selection, threads)
+    name = str(paths[0]) if len(paths) == 1 else f"{files[0]} and {len(files) - 1:,} more"
+    return Video(name, files, timeline, None, selection, threads)
 
 
 def _is_special(path: Path) -> bool:

@@ -5,31 +5,16 @@ from collections.abc import Callable, Iterator
 from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
-from typing import Literal, NamedTuple, Self
+from typing import Literal, Self
 
 from stream_rpca.errors import InputError
 from stream_rpca.frames import Frame, Picture
+from stream_rpca.media.readers import FileSpan, FileTime
 from stream_rpca.sources.levels import Levels
 
 SourceState = Literal["connecting", "live", "away", "closed"]
 ClockSource = Literal["names", "container", "clock"]
 Opener = Callable[[int | float | None, int | float | None], "Source"]
-
-
-class FileTime(NamedTuple):
-    """A video file, and seconds from its own first frame."""
-
-    path: Path
-    time: float
-
-
-class FileSpan(NamedTuple):
-    """A stretch of a video file in its own seconds, which begins at ``time`` in the whole recording."""
-
-    path: Path
-    start: float
-    end: float
-    time: float
 
 
 class Source(ABC):
@@ -119,7 +104,7 @@ class Source(ABC):
     def recall(self, measurements: dict[int, tuple[int, float, float]]) -> None:  # noqa: B027
         """Take an earlier run's ``measurements`` of the same files, so as not to read them again."""
 
-    def opener(self) -> Opener:
+    def opener(self, threads: int | None = None) -> Opener:
         """Return a function that opens this input from a start to an end, and can be pickled.
 
         It keeps what has been measured, so after ``extent`` it spends nothing on earlier files.

@@ -2,20 +2,19 @@
 
 import copy
 from fractions import Fraction
-from typing import Self, cast
+from typing import NamedTuple, cast
 
 import av
 import numpy as np
 from av.video.reformatter import ColorRange, VideoReformatter
 
-from stream_rpca.frames import BLACK, NEUTRAL, Matrix, Picture, chroma_shape
-from stream_rpca.sources.levels import SIXTEEN_BITS, Levels, Window
+from stream_rpca.frames import BLACK, NEUTRAL, WHITE, Matrix, Picture, chroma_shape
+from stream_rpca.sources.levels import SIXTEEN_BITS, Levels, ValueRange
 
 HIGH_DEFINITION = 720
 """Lines from which untagged video is taken for BT.709, as players do."""
 
-_WHITE = 235
-_DEEP_LUMA = Window(BLACK << 8, _WHITE << 8)
+_LUMA_16_BITS = ValueRange(BLACK << 8, WHITE << 8)
 # The keys are the matrix codes of ITU-T H.273, which FFmpeg uses.
 _MATRICES: dict[int, Matrix] = {1: "bt709", 5: "bt601", 6: "bt601"}
 _OTHER_MATRICES = {4: "fcc", 7: "smpte240m", 9: "bt2020", 10: "bt2020"}
@@ -27,8 +26,20 @@ def usual_matrix(height: int) -> Matrix:
     return "bt601" if height < HIGH_DEFINITION else "bt709"
 
 
+class Target(NamedTuple):
+    """What all pictures of one input share: (height, width), colour matrix and mapping to 8 bits."""
+
+    shape: tuple[int, int]
+    matrix: Matrix
+    levels: Levels
+
+    def copy(self) -> "Target":
+        """Return a target with a mapping of its own, for another reading of the input."""
+        return self._replace(levels=copy.copy(self.levels))
+
+
 class Converter:
-    """Converts frames to match the first, or ``like``'s pictures. Use each from one thread.
+    """Converts frames to match the first, or a given target. Use each from one thread.
 
     8-bit limited-range 4:2:0 that is already upright costs nothing: its picture is a view of the frame.
 
@@ -36,20 +47,13 @@ class Converter:
         size: The (width, height) to which frames are scaled, before they are turned upright.
     """
 
-    def __init__(self, first: av.VideoFrame, like: "Converter | None" = None) -> None:
+    def __init__(self, first: av.VideoFrame, target: Target | None = None) -> None:
         self._transpose, self._row_step, self._column_step = _orientation(first)
-        self._shape: tuple[int, int] = like._shape if like else self.upright_shape(first)
-        self.size = self._shape if self._transpose else self._shape[::-1]
         own = _MATRICES.get(first.colorspace) or usual_matrix(first.height)
-        self._matrix: Matrix = like._matrix if like else own
-        self.levels: Levels = like.levels if like else Levels()
+        self.target = target or Target(self.upright_shape(first), own, Levels())
+        shape, self._matrix, self._levels = self.target
+        self.size = shape if self._transpose else shape[::-1]
         self._reformatter = VideoReformatter()
-
-    def copy(self) -> Self:
-        """Return a converter that gives the same pictures, for another thread."""
-        twin = copy.copy(self)
-        twin._reformatter, twin.levels = VideoReformatter(), copy.copy(self.levels)
-        return twin
 
     def upright_shape(self, frame: av.VideoFrame) -> tuple[int, int]:
         return (frame.width, frame.height) if self._transpose else (frame.height, frame.width)
@@ -86,25 +90,28 @@ class Converter:
         return [_view(plane, np.uint8 if form == "yuv420p" else np.uint16) for plane in frame.planes]
 
     def _stretched(self, frame: av.VideoFrame) -> list[np.ndarray] | None:
-        """Return the 8-bit planes of a deep frame that uses little of its range, and otherwise None."""
+        """Return 8-bit planes for a frame of more bits that uses little of its range, or else None."""
         grey = len(frame.format.components) < 3
-        full, step = SIXTEEN_BITS if grey else _DEEP_LUMA, 2 ** max(16 - frame.format.components[0].bits, 0)
-        if self.levels.keeps(full):
+        full, step = (
+            SIXTEEN_BITS if grey else _LUMA_16_BITS,
+            2 ** max(16 - frame.format.components[0].bits, 0),
+        )
+        if self._levels.keeps(full):
             return None
         if grey:
-            deep = self._reformatter.reformat(frame, *self.size, "gray16le", threads=1)
-            luma, colours = _view(deep.planes[0], np.uint16), []
+            wide = self._reformatter.reformat(frame, *self.size, "gray16le", threads=1)
+            luma, colours = _view(wide.planes[0], np.uint16), []
         else:
             luma, *colours = self._planes(frame, "yuv420p16le")
-        window = self.levels.follow(luma, full, step)
+        window = self._levels.follow(luma, full, step)
         if window == full:
             return None
         # Colour is stretched as much as brightness, about its neutral value.
-        reach = window.width * 112 / (_WHITE - BLACK)
-        about_neutral = Window((NEUTRAL << 8) - reach, (NEUTRAL << 8) + reach)
+        reach = window.width * 112 / (WHITE - BLACK)
+        about_neutral = ValueRange((NEUTRAL << 8) - reach, (NEUTRAL << 8) + reach)
         chroma = [about_neutral.apply(plane, NEUTRAL - 112, NEUTRAL + 112) for plane in colours]
         neutral = [np.full(chroma_shape(luma.shape), NEUTRAL, np.uint8)] * 2
-        return [window.apply(luma, BLACK, _WHITE), *(chroma or neutral)]
+        return [window.apply(luma, BLACK, WHITE), *(chroma or neutral)]
 
     def _upright(self, plane: np.ndarray) -> np.ndarray:
         if not self._transpose and self._row_step == self._column_step == 1:

@@ -14,8 +14,8 @@ from stream_rpca.frames import DEFAULT_RATE, Frame, Picture
 from stream_rpca.sources.convert import usual_matrix
 from stream_rpca.sources.images import numbered_images, read_image
 from stream_rpca.sources.levels import Levels
-from stream_rpca.sources.recording import PREVIEW_PIXELS, DamageLog, Recording
-from stream_rpca.sources.span import Span
+from stream_rpca.sources.recording import PREVIEW_PIXELS, DamageLog, Recording, Reopen
+from stream_rpca.sources.selection import Selection
 from stream_rpca.sources.timeline import Timeline
 
 _USUAL_SUBFOLDERS = ("input", "img1")
@@ -28,19 +28,24 @@ class ImageFolder(Recording):
     levels: Levels
     rereadable = True
 
-    def __init__(self, folder: Path, timeline: Timeline, span: Span) -> None:
-        super().__init__(timeline, span, partial(ImageFolder, folder.absolute(), timeline))
+    def __init__(self, folder: Path, timeline: Timeline, selection: Selection, threads: int | None) -> None:
+        super().__init__(timeline, selection, threads)
+        self._folder = folder.absolute()
         self.name, self.rate, self.levels = str(folder), timeline.fps or DEFAULT_RATE, Levels()
-        span = span.within(timeline.part(0))
+        selection = selection.within(timeline.placement(0))
         self._files = numbered_images(folder)
         if not self._files:
             inner = next((folder / name for name in _USUAL_SUBFOLDERS if (folder / name).is_dir()), None)
             remedy = f"Try {inner}." if inner else "Name a video, or a folder with 1.png, 2.png and so on."
             raise InputError(f"{folder} holds no numbered images and no videos. {remedy}")
         places = [(index, self._time(index)) for index in range(len(self._files))]
-        self._chosen = [place[0] for place in places if span.has_begun(*place) and not span.has_ended(*place)]
+        self._chosen = [
+            place[0] for place in places if selection.has_begun(*place) and not selection.has_ended(*place)
+        ]
         if not self._chosen:
-            raise self._empty_span(*next((place for place in places if span.has_begun(*place)), places[-1]))
+            raise self._nothing_selected(
+                *next((place for place in places if selection.has_begun(*place)), places[-1])
+            )
         first = self._first_readable()
         self.shape, self._matrix = (first.shape[0], first.shape[1]), usual_matrix(first.shape[0])
         self._begin(self._read(self._picture(first, self.levels)), len(self._files))
@@ -49,19 +54,22 @@ class ImageFolder(Recording):
         within = self._chosen[: max(1, round(min(seconds * self.rate, len(self._chosen))))]
         count = min(count, len(within), max(1, PREVIEW_PIXELS // (self.shape[0] * self.shape[1])))
         places = np.linspace(0, len(within) - 1, max(0, count)).round().astype(int)
-        return (frame.picture for frame in self._some([within[place] for place in places]))
+        return (frame.picture for frame in self._frames_at([within[place] for place in places]))
 
     def key_frames(self, spacing: float = 0.0) -> Iterator[Frame]:
-        return self._some(self._chosen[:: max(math.ceil(spacing * self.rate - 1e-6), 1)])
+        return self._frames_at(self._chosen[:: max(math.ceil(spacing * self.rate - 1e-6), 1)])
 
     def extent(self) -> tuple[float, float]:
         return self._start_time, self._time(self._chosen[-1] + 1)
 
-    def _some(self, indices: list[int]) -> Iterator[Frame]:
+    def _frames_at(self, indices: list[int]) -> Iterator[Frame]:
         levels = copy(self.levels)
         for index in indices:
             with suppress(InputError):
                 yield Frame(index, self._time(index), self._picture(read_image(self._files[index]), levels))
+
+    def _reopener(self) -> Reopen:
+        return partial(ImageFolder, self._folder, self._timeline)
 
     def _release(self) -> None:
         self._frames = iter(())
@@ -92,7 +100,7 @@ class ImageFolder(Recording):
                 yield Frame(index, self._time(index), picture, damaged=True)
                 continue
             if image.shape[:2] != self.shape:
-                self._note_new_size(f"at frame {index}", image.shape, self.shape)
+                self._warn_of_size(f"at frame {index}", image.shape, self.shape)
             picture = self._picture(image, self.levels)
             yield Frame(index, self._time(index), picture)
         damage.sum_up()

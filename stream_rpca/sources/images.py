@@ -13,8 +13,8 @@ import cv2
 import numpy as np
 
 from stream_rpca.errors import InputError
-from stream_rpca.sources.levels import Window, is_deep
-from stream_rpca.sources.limits import check_size, too_large
+from stream_rpca.media.limits import IMAGE_SUFFIXES, check_size, too_large
+from stream_rpca.sources.levels import ValueRange, is_deep
 from stream_rpca.util.text import read_bytes
 
 if TYPE_CHECKING:
@@ -22,10 +22,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-IMAGE_SUFFIXES = frozenset(
-    {".png", ".jpg", ".jpeg", ".jfif", ".bmp", ".tif", ".tiff", ".webp", ".gif"}
-    | {".pgm", ".ppm", ".pbm", ".pnm"}
-)
 LARGEST_FILE = 1 << 30
 """Bytes of an image file."""
 # Named, because Pillow would hand some others to outside programs.
@@ -40,7 +36,9 @@ def read_photo(path: str | os.PathLike[str]) -> np.ndarray:
     image = read_image(path)
     if is_deep(image):
         top = np.nan_to_num(image).max()
-        image = Window(0, 65535 if image.dtype.kind != "f" else 1 if top <= 1 else max(255, top)).apply(image)
+        image = ValueRange(0, 65535 if image.dtype.kind != "f" else 1 if top <= 1 else max(255, top)).apply(
+            image
+        )
     return image if image.ndim == 3 else cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)
 
 

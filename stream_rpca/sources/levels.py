@@ -38,7 +38,7 @@ SAME_SCENE = 32
 """Grey levels within which a photo's median must lie from the video's, if their values mean the same."""
 
 
-class Window(NamedTuple):
+class ValueRange(NamedTuple):
     """The values that become black and white."""
 
     black: float
@@ -56,7 +56,7 @@ class Window(NamedTuple):
         return np.fmin(np.fmax(scaled, low, out=scaled), high, out=scaled).astype(np.uint8)
 
 
-SIXTEEN_BITS = Window(0, 65535)
+SIXTEEN_BITS = ValueRange(0, 65535)
 
 
 def is_deep(image: object) -> bool:
@@ -70,20 +70,20 @@ class Levels:
     """The mapping of one input. Give it the frames in order, from one thread; a copy goes its own way."""
 
     def __init__(self) -> None:
-        self._window: Window | None = None
+        self._window: ValueRange | None = None
         self._target = self._full = SIXTEEN_BITS
         self._strain, self._frames = 0.0, 0
-        self._first: tuple[Window, float, float] | None = None
+        self._first: tuple[ValueRange, float, float] | None = None
 
     def frame(self, image: np.ndarray) -> np.ndarray:
         """Return the next frame as uint8. One that isn't deep is returned as it is."""
         return self.follow(image).apply(image) if is_deep(image) else image
 
-    def keeps(self, full: Window) -> bool:
+    def keeps(self, full: ValueRange) -> bool:
         """Return whether the window has become this whole range, which it then stays."""
         return self._window == full
 
-    def follow(self, image: np.ndarray, full: Window | None = None, step: float = 1) -> Window:
+    def follow(self, image: np.ndarray, full: ValueRange | None = None, step: float = 1) -> ValueRange:
         """Return the window for the next frame.
 
         Args:
@@ -104,7 +104,7 @@ class Levels:
         self._window = window
         return window
 
-    def _adapted(self, window: Window, image: np.ndarray, sample: np.ndarray, step: float) -> Window:
+    def _adapted(self, window: ValueRange, image: np.ndarray, sample: np.ndarray, step: float) -> ValueRange:
         place = (sample - window.black) / window.width
         # Darkness is no drift: below the format's black there is nothing to make room for.
         at_edges = np.mean((place > 1 - EDGE) | (place < EDGE) & (window.black != self._full.black))
@@ -119,7 +119,7 @@ class Levels:
             self._strain = 0
         if _alike(window, self._target, 1 / 255):
             return self._target
-        return Window(*(old + GLIDE * (new - old) for old, new in zip(window, self._target, strict=True)))
+        return ValueRange(*(old + GLIDE * (new - old) for old, new in zip(window, self._target, strict=True)))
 
     def photo(self, image: np.ndarray) -> np.ndarray:
         """Return a photo of the scene as uint8, mapped as the first frame was if its values allow."""
@@ -127,16 +127,16 @@ class Levels:
         if not deep and (self._first is None or self._first[0] == self._full):
             return image
         sample = _sample(image)
-        own = _full_range(image.dtype, sample) if deep else Window(0, 255)
+        own = _full_range(image.dtype, sample) if deep else ValueRange(0, 255)
         if self._first is None:  # Beside 8-bit frames, only a photo that would be crushed is stretched.
             crushed = np.ptp(own.apply(sample)) < EDGE * 255
             return Levels().frame(image) if crushed else own.apply(image)
         (window, median, step), scale = self._first, own.width / self._full.width
         # It may hold the sensor's counts, or have been scaled to its own format's range.
-        counts = Window(*(end / step for end in window))
-        scaled = Window(*(own.black + (end - self._full.black) * scale for end in window))
+        counts = ValueRange(*(end / step for end in window))
+        scaled = ValueRange(*(own.black + (end - self._full.black) * scale for end in window))
 
-        def miss(reading: Window) -> float:
+        def miss(reading: ValueRange) -> float:
             return abs(
                 (np.median(sample) - reading.black) / reading.width - (median - window.black) / window.width
             )
@@ -159,10 +159,10 @@ def _sample(image: np.ndarray) -> np.ndarray:
     return cv2.medianBlur(np.pad(_grey(image[::rows, ::columns]), 1, "reflect"), 3)[1:-1, 1:-1]
 
 
-def _full_range(dtype: np.dtype, sample: np.ndarray) -> Window:
+def _full_range(dtype: np.dtype, sample: np.ndarray) -> ValueRange:
     """Return a type's range. Floats have none, but by custom they end at 1, 255 or 65535."""
     top = np.percentile(sample, 99) if dtype.kind == "f" else math.inf
-    return next((Window(0, white) for white in (1, 255) if top <= white * (1 + EDGE)), SIXTEEN_BITS)
+    return next((ValueRange(0, white) for white in (1, 255) if top <= white * (1 + EDGE)), SIXTEEN_BITS)
 
 
 def _noise(image: np.ndarray) -> float:
@@ -174,7 +174,7 @@ def _noise(image: np.ndarray) -> float:
     return float(np.percentile(np.median(stretches, axis=1), 25)) / 1.65 if len(stretches) else 0.0
 
 
-def _fit(image: np.ndarray, sample: np.ndarray, full: Window, step: float) -> Window:
+def _fit(image: np.ndarray, sample: np.ndarray, full: ValueRange, step: float) -> ValueRange:
     lowest, low, high, highest = np.percentile(sample, [1, 10, 90, 99]).tolist()
     # A fire or a lamp may be clipped, where making room for it would crush the rest. Ten bits lose little.
     reach = 2 * (high - low) if full.width > 1024 * step or image.dtype.kind == "f" else math.inf
@@ -191,8 +191,8 @@ def _fit(image: np.ndarray, sample: np.ndarray, full: Window, step: float) -> Wi
         black = max((black + white - width) / 2, full.black)
     else:
         black = (black + white - width) / 2
-    return Window(black, black + width)
+    return ValueRange(black, black + width)
 
 
-def _alike(one: Window, other: Window, share: float = EDGE) -> bool:
+def _alike(one: ValueRange, other: ValueRange, share: float = EDGE) -> bool:
     return max(abs(one.black - other.black), abs(one.white - other.white)) <= share * other.width

@@ -1,141 +1,186 @@
 """Where each file of a recording lies in its frames, its seconds and the time of day."""
 
 import bisect
+import logging
+import threading
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
-from fractions import Fraction
 from pathlib import Path
+from typing import Any, Literal
 
-from stream_rpca.sources.base import ClockSource
-from stream_rpca.sources.span import Part
-from stream_rpca.sources.time_of_day import NamedTime, times_in_names
-from stream_rpca.sources.video.scan import Length, creation_time, measure
-from stream_rpca.sources.video.seek import SeekPoint
+from stream_rpca.errors import InputError
+from stream_rpca.media.container import Container
+from stream_rpca.media.index import Length, SeekIndex, measure
+from stream_rpca.settings import InputSettings
+from stream_rpca.sources.names import NamedTime
+from stream_rpca.sources.selection import Placement, Selection
+from stream_rpca.sources.time_of_day import LONGEST_OVERLAP, SLACK, Header, elapsed, localised, start_times
 
-SLACK = 1.0
-"""Seconds, beyond the precision of their names, by which two files may part and still be joined."""
-LONGEST_OVERLAP = 10.0
-"""Seconds that a file may repeat of the last, as recorders do to lose nothing, and still be joined to it."""
+log = logging.getLogger(__name__)
+
+ClockSource = Literal["names", "container", "clock"]
+
+PAST_THE_END = 5
+"""Seconds beyond ``--end`` for which a file is still measured, since a clip's audio is read ahead."""
 
 
 class Timeline:
-    """Places files end to end, opening each only when something after it is asked for.
+    """Places files end to end, and measures each only when something after its start is asked for.
 
-    What it learns of a file is the same whoever asks first, so threads share it with no lock.
-    It can be pickled.
+    All the sources of one recording share it, from any thread. It can be pickled.
 
     Args:
-        files: None of them for an input that is no video file.
-        clock: The time of day of the first frame, in the place of what the files say.
+        files: Empty for an input that is no video file.
 
     Attributes:
         lengths: Those that are known, by the files' numbers.
+        measured_in_part: The numbers of files whose lengths stop a little after ``--end``.
         settled: No length changes any more, so that all who read a part agree on where the files lie.
         skipped: The files that can't be read, by their numbers.
+        cut_off: The numbers of the files that were found to stop before their ends.
     """
 
-    def __init__(self, files: Sequence[Path], fps: Fraction | None, clock: datetime | None) -> None:
-        self.files, self.fps, self._clock = tuple(files), fps, clock
-        self._named = times_in_names(self.files, quiet=clock is not None)
+    def __init__(self, files: Sequence[Path], settings: InputSettings) -> None:
+        self.files, self.fps, self.zone = tuple(files), settings.fps, settings.zone
+        self._clock = settings.clock and localised(settings.clock, self.zone)
+        self._end = Selection(None, Selection.of(settings).end)
+        self._named = start_times(self.files, self.zone, quiet=self._clock is not None)
+        self.clock_source: ClockSource | None = (
+            "clock" if self._clock else "names" if any(self._named) else None
+        )
         self.lengths: dict[int, Length] = {}
+        self.measured_in_part, self.cut_off = set[int](), set[int]()
         self.settled, self.skipped = False, dict[int, Path]()
-        self._seek_points: tuple[int, list[SeekPoint]] = 0, []
-        self._told: set[str] = set()
-        self._parts: dict[int, Part] = {}
+        self._origin = 0, 0.0
+        self._seek_index = 0, SeekIndex()
+        self._reported: set[str] = set()
+        # Each placement, with the start that the files themselves give, whatever --clock says.
+        self._placed: list[tuple[Placement, NamedTime | None]] = []
         self._created: dict[int, datetime | None] = {}
-        self.clock_source: ClockSource | None = "clock" if clock else "names" if any(self._named) else None
+        self._lock = threading.RLock()
 
-    def __getstate__(self) -> dict[str, object]:
-        """A worker may run in another folder."""
-        return vars(self) | {"files": tuple(path.absolute() for path in self.files)}
+    def __getstate__(self) -> dict[str, Any]:
+        """Make the paths absolute, since a worker may run in another folder."""
+        return vars(self) | {"files": tuple(path.absolute() for path in self.files), "_lock": None}
 
-    def is_news(self, matter: str) -> bool:
-        """Return True just once for each matter, however often the input is opened again."""
-        known = matter in self._told
-        self._told.add(matter)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.RLock())
+
+    def first_time(self, topic: str) -> bool:
+        """Return True just once for each topic of a warning, however often the input is opened again."""
+        known = topic in self._reported
+        self._reported.add(topic)
         return not known
 
     def begin(self, number: int, created: datetime | None) -> None:
-        """Take note of the first readable file's creation time. If it has none, no other file's is used."""
+        """Record the first readable file's creation time. If it has none, no other file's is used."""
         self._created[number] = created
         if created and self.files and not self.clock_source:
             self.clock_source = "container"
 
-    def length(self, number: int) -> Length:
-        """Return a file's length, which is no frames if it is bad."""
-        if number not in self.lengths:
-            self.lengths[number] = measure(self.files[number], self.fps)
-        return self.lengths[number]
+    def move(self, first_index: int, time: float) -> None:
+        """Give the first frame this index and time."""
+        with self._lock:
+            self._origin, self._placed = (first_index, time), []
 
-    def seek_points(self, number: int) -> list[SeekPoint]:
-        """Return the list of a file's known key frames. Only the latest file's is kept."""
-        kept = self._seek_points
-        self._seek_points = kept = kept if kept[0] == number else (number, [])
-        return kept[1]
+    def length(self, number: int) -> Length:
+        """Return a file's length, which is no frames if it can't be read."""
+        with self._lock:
+            if number not in self.lengths:
+                self.lengths[number] = self._measure(number)
+            return self.lengths[number]
 
     def set_length(self, number: int, length: Length) -> None:
-        """Take note of what decoding found, which after damage may not be what the packets promised."""
-        if self.settled and number in self.lengths:
-            return
-        known, self.lengths[number] = self.lengths.get(number, length), length
-        if known != length:
-            self._parts = {each: self._parts[each] for each in range(min(number + 1, len(self._parts)))}
+        """Record what decoding found, which after damage may not be what the packets promised."""
+        with self._lock:
+            if not (self.settled and number in self.lengths) and length != self.lengths.get(number):
+                self.lengths[number] = length
+                self.measured_in_part.discard(number)
+                del self._placed[number + 1 :]
 
-    @property
-    def placed(self) -> int:
-        """How many files have a known place."""
-        return len(self._parts)
+    def seek_index(self, number: int) -> SeekIndex:
+        """Return a file's seek points. Only the latest file's are kept."""
+        kept = self._seek_index
+        self._seek_index = kept = kept if kept[0] == number else (number, SeekIndex())
+        return kept[1]
 
-    def part(self, number: int) -> Part:
-        parts = self._parts
-        for each in range(len(parts), number + 1):
-            parts[each] = self._place(each, parts[each - 1] if each else None)
-        return parts[number]
+    def placements(self) -> list[Placement]:
+        """Return the placements that are known so far."""
+        with self._lock:
+            return [placement for placement, _ in self._placed]
+
+    def placement(self, number: int) -> Placement:
+        with self._lock:
+            while len(self._placed) <= number:
+                self._placed.append(self._place(len(self._placed)))
+            return self._placed[number][0]
 
     def at(self, time: float) -> int:
         """Return the number of the file that has this time, or the last to begin before it."""
-        known = range(1, max(len(self._parts), 1))
-        number = bisect.bisect_right(known, time, key=lambda each: self.part(each).time)
-        while number + 1 < len(self.files) and self.part(number + 1).time <= time + 1e-6:
-            number += 1
-        while number and number in self.lengths and not self.lengths[number].frames:
-            number -= 1
-        return number
+        with self._lock:
+            number = max(bisect.bisect_right(self._placed, time, key=lambda each: each[0].time) - 1, 0)
+            while number + 1 < len(self.files) and self.placement(number + 1).time <= time + 1e-6:
+                number += 1
+            while number and number in self.lengths and not self.lengths[number].frames:
+                number -= 1
+            return number
 
     def covering(self, start: float, end: float) -> Iterator[tuple[int, float, float]]:
         """Yield each file that has frames in a period, with the period in the file's own seconds."""
         for number in range(self.at(start), len(self.files)):
-            if (offset := self.part(number).time) >= end:
+            if (offset := self.placement(number).time) >= end:
                 return
             first, last = max(start - offset, 0), min(end - offset, self.length(number).seconds)
             if last - first > 1e-6:
                 yield number, round(first, 6), round(last, 6)
 
-    def _place(self, number: int, before: Part | None) -> Part:
+    def _measure(self, number: int) -> Length:
+        wanted = self._end.within(self.placement(number)) if self._end.end else self._end
+        try:
+            with Container(self.files[number]) as container:
+                rate = container.rate_with(self.fps)
+                frames = round(PAST_THE_END * rate)
+                length, whole = measure(
+                    container, rate, lambda index, time: wanted.has_ended(index - frames, time - PAST_THE_END)
+                )
+        except InputError:
+            return Length(0, 0, 0)
+        if not whole:
+            self.measured_in_part.add(number)
+        return length
+
+    def _place(self, number: int) -> tuple[Placement, NamedTime | None]:
         stated = self._stated(number)
-        length = self.length(number - 1) if before else Length(0, 0, 0)
-        if before is None or not before.first_index + length.frames:
-            return Part(0, 0.0, self._clock or (stated.start if stated else None))
-        index, end = before.first_index + length.frames, before.time + length.seconds
-        begins = before.time_of_day and before.time_of_day + timedelta(seconds=length.seconds)
-        last = self._stated(number - 1)
-        # Programs that cut a video into pieces give each of them the creation time of the whole.
-        if stated is None or (stated == last and not any(self._named)):
-            return Part(index, round(end, 9), begins, after_gap=not length.frames)
-        if self._clock is None:
-            expected, begins = begins or stated.start, stated.start
-        else:
-            expected = begins = begins or self._clock
-            begins += stated.start - last.start - timedelta(seconds=length.seconds) if last else timedelta()
-        gap, slack = (begins - expected).total_seconds(), stated.precision + SLACK
-        broken = gap > slack or gap < -max(slack, LONGEST_OVERLAP) or not length.frames
-        return Part(index, round(end + (max(gap, 0) if broken else 0), 9), begins, broken)
+        length = self.length(number - 1) if number else Length(0, 0, 0)
+        if not number or self._placed[-1][0].first_index + length.frames == self._origin[0]:
+            return Placement(*self._origin, self._clock or (stated.start if stated else None)), stated
+        (before, last), duration = self._placed[-1], timedelta(seconds=length.seconds)
+        expected = last and last._replace(start=last.start + duration)
+        # A camera's chapters, and files that were cut from one video, all have the first one's creation time.
+        if self.clock_source == "container" and stated == self._stated(number - 1):
+            stated = None
+        gap = elapsed(expected, stated) if expected and stated else 0
+        slack = (stated.precision if stated else 0) + SLACK
+        overlaps = gap < -max(slack, LONGEST_OVERLAP)
+        if overlaps and self.first_time("overlap"):
+            log.warning(
+                "%s begins %.0f s before %s ends, and is read after it. They may be of different cameras, or "
+                "out of order, or a clock went back. For the end of summer time, add --time-zone.",
+                *(self.files[number], -gap, self.files[number - 1]),
+            )
+        broken = gap > slack or overlaps or not length.frames
+        time = round(before.time + length.seconds + (max(gap, 0) if broken else 0), 9)
+        stated = stated or expected
+        day = stated.start if stated else None
+        if self._clock and before.time_of_day:
+            day = before.time_of_day + duration + timedelta(seconds=gap)
+        return Placement(before.first_index + length.frames, time, day, broken), stated
 
     def _stated(self, number: int) -> NamedTime | None:
         """Return when a file says that it begins."""
         if self.clock_source == "container":
             if number not in self._created:
-                self._created[number] = creation_time(self.files[number])
+                self._created[number] = Header.of(self.files[number]).created
             created = self._created[number]
             return NamedTime(created) if created else None
         return self._named[number] if self.files else None

@@ -12,7 +12,7 @@ from stream_rpca.settings import CameraSettings, EventSettings, SolverSettings
 from stream_rpca.sinks.events.log import EventLog
 from stream_rpca.sources import open_source
 from stream_rpca.sources.camera.source import Camera
-from stream_rpca.sources.tap import Tap
+from stream_rpca.sources.camera.tap import Tap
 from tests.live.helpers import mjpeg_camera
 from tests.sinks.helpers import read_rows
 from tests.sinks.test_clips import numbered, numbers, recording
@@ -27,7 +27,7 @@ def counting(tmp_path_factory):
 def connected(url, **solver):
     camera = Camera(url, CameraSettings(camera_timeout=60), SolverSettings(**solver))
     camera.keeps_packets = True
-    camera.connect(patient=False)
+    camera.connect(retry=False)
     return camera
 
 

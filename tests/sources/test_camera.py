@@ -59,7 +59,7 @@ def test_a_wrong_password_or_path_is_named_and_not_leaked(url, monkeypatch, pass
     monkeypatch.setenv("STREAM_RPCA_PASSWORD", password)
     with pytest.raises(InputError, match=named) as caught:
         open_source(url.replace("/cam", path or "/cam"), **PATIENT)
-    assert caught.value.mistake and caught.value.__context__ is None
+    assert caught.value.permanent and caught.value.__context__ is None
     assert "hunter2" not in "".join(traceback.format_exception(caught.value))
 
 
@@ -85,7 +85,7 @@ def test_a_slow_reader_loses_the_oldest_frames_and_they_are_counted(still):
         mjpeg_camera(still) as server,
         Camera(server.url, CameraSettings(**PATIENT), SolverSettings(low_latency=True)) as camera,
     ):
-        camera.connect(patient=False)
+        camera.connect(retry=False)
         wait_for(lambda: camera.frames_dropped >= 5)
         camera.stop()
         frames = list(camera)

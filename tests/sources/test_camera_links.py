@@ -14,7 +14,7 @@ from stream_rpca.errors import InputError, SettingError
 from stream_rpca.sources import open_source
 from stream_rpca.sources.camera import connection
 from stream_rpca.sources.camera.address import parse_address
-from stream_rpca.sources.camera.inquiry import Reply, redirected
+from stream_rpca.sources.camera.probe import Reply, redirected
 from tests.brokers import certificates
 from tests.clips import write_video
 from tests.live.helpers import mjpeg_camera, still_clip
@@ -98,7 +98,7 @@ def test_a_server_that_fails_the_check_is_sent_nothing(url, pems, monkeypatch, s
     options = {"tls_ca": pems.ca} if ca else {"tls_verify": True}
     with relay(url, getattr(pems, served)) as server:
         error = refusal(server, **options)
-        assert fault in str(error) and error.mistake
+        assert fault in str(error) and error.permanent
         # The connection that would carry the password is checked too, not just the one that explains.
         monkeypatch.setattr(connection, "certificate_fault", lambda *_: "")
         refusal(server, **options)
@@ -203,5 +203,5 @@ def test_what_is_not_live_video_is_named(tmp_path, scene, jpeg, name, kind, name
     headers, asked = {"Content-Type": kind} | ({"Content-Length": len(body)} if with_length else {}), set()
     with web_server(lambda request: asked.add(request.path) or (200, headers, [body])) as server:
         error = refusal(server, f"/{name}")
-    assert named in str(error) and (error.mistake or named == "web page")
+    assert named in str(error) and (error.permanent or named == "web page")
     assert asked == {f"/{name}"}

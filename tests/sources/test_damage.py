@@ -29,7 +29,7 @@ SMALL_CLUSTERS = H264 | {"container_options": {"cluster_time_limit": "300"}}
 
 @pytest.fixture(params=[1, 4], ids=["one thread", "frame threads"], autouse=True)
 def threads(request, monkeypatch):
-    monkeypatch.setattr(decode, "THREADS", request.param)
+    monkeypatch.setattr(decode, "cores", lambda: request.param)
 
 
 def check_against_clean(spoilt, clean, caplog, most_lost):
@@ -121,7 +121,7 @@ def test_damage_is_concealed_the_same_way_on_each_run(tmp_path, sample, monkeypa
         data[chance.randrange(60_000, 250_000)] = chance.randrange(256)
     (tmp_path / "a.mp4").write_bytes(data)
     frames, source = read(tmp_path / "a.mp4", end=100)
-    monkeypatch.setattr(decode, "THREADS", 1)
+    monkeypatch.setattr(decode, "cores", lambda: 1)
     assert source.frames_damaged
     assert all(same(a, b) for a, b in zip(frames, read(tmp_path / "a.mp4", end=100)[0], strict=True))
 

@@ -3,21 +3,22 @@
 import os
 import pickle
 import shutil
+import threading
 from datetime import UTC, datetime
+from pathlib import Path
 
 import av
+import cv2
 import numpy as np
 import psutil
 import pytest
 
-from stream_rpca import find_events, separate
+from stream_rpca import find_events, process, separate
 from stream_rpca.errors import InputError, SettingError
+from stream_rpca.settings.output import OUTPUTS
 from stream_rpca.sources import open_source
-from stream_rpca.sources.listing import videos_in
-from stream_rpca.sources.video import decode
-from stream_rpca.sources.video.demux import Packets
 from tests.clips import write_video
-from tests.sources.helpers import H265, SHORT_GROUPS, difference, read, same
+from tests.sources.helpers import H265, SHORT_GROUPS, difference, packet_places, read, same
 
 JOINED = ["ch1_20260131_235958", "ch1_20260131_235959", "ch1_20260201_000001"]
 PAUSED = [*JOINED[:2], "ch1_20260201_000101"]
@@ -32,20 +33,6 @@ def split(folder, scene, names, suffix=".mp4", **form):
 
 def places(frames):
     return [(frame.index, round(frame.time, 3), frame.after_gap) for frame in frames]
-
-
-def touch(folder, names):
-    for name in names:
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).touch()
-
-
-@pytest.fixture
-def opened(monkeypatch):
-    """The names of the files that FFmpeg has opened."""
-    names, real = [], av.open
-    monkeypatch.setattr(av, "open", lambda file, *a, **k: names.append(str(file)) or real(file, *a, **k))
-    return names
 
 
 @pytest.mark.parametrize("names", [JOINED, ["ch1_8", "ch1_9", "ch1_10"]])
@@ -109,34 +96,17 @@ def test_any_part_and_the_key_frames_match_the_whole(tmp_path, scene, suffix, fo
         assert ([key.index for key in source.key_frames()], source.extent()) == ([10, 20], (0.5, 2.5))
 
 
-def test_skipped_files_are_not_decoded_and_an_opener_measures_nothing_again(
-    tmp_path, scene, monkeypatch, opened
-):
+def test_skipped_files_are_not_decoded_and_an_opener_measures_nothing_again(tmp_path, scene, work):
     files = split(tmp_path, scene, PAUSED)
-    decoded, enter = [], decode.Decoder._enter
-    monkeypatch.setattr(decode.Decoder, "_enter", lambda self, frame: decoded.append(1) or enter(self, frame))
     assert len(read(files, start=63.0)[0]) == 10
-    assert len(decoded) < 15
+    assert work.decoded < 25
     with open_source(files) as source:
         source.extent()
         opener = pickle.loads(pickle.dumps(source.opener()))
-    opened.clear()
-    with opener(63.5, None) as piece:
-        assert places(piece)[0] == (35, 63.5, False)
-    assert not any(files[1].name in name for name in opened)
-
-
-@pytest.mark.parametrize(("suffix", "form"), [(".mp4", {}), (".mp4", H265), (".mkv", {}), (".ts", {})])
-def test_opening_a_file_again_seeks_and_gives_the_same_frames(tmp_path, scene, monkeypatch, suffix, form):
-    path = write_video(tmp_path / f"a{suffix}", scene.frames * 10, **{"options": SHORT_GROUPS} | form)
-    whole, source = read(path)
-    demuxed, demux = [], Packets._demux
-    monkeypatch.setattr(Packets, "_demux", lambda self: (demuxed.append(1) or each for each in demux(self)))
-    for start in (300, 335, 122, 5, 390):
-        demuxed.clear()
-        with source.opener()(start / 10, start + 10) as part:
-            assert all(same(a, b) for a, b in zip(part, whole[start : start + 10], strict=True))
-        assert len(demuxed) > 600 if start == 300 else len(demuxed) < 300
+    work.opened.clear()
+    with opener(63.5, None) as part:
+        assert places(part)[0] == (35, 63.5, False)
+    assert not any(files[2].name not in name for name in work.opened)
 
 
 def test_a_span_outside_the_recording_says_when_that_is(tmp_path, scene):
@@ -160,7 +130,7 @@ def test_a_change_of_size_and_rate(tmp_path, scene, caplog):
 
 
 @pytest.mark.parametrize(("bad", "times", "gaps"), [(0, (0, 2.9), 0), (1, (0, 3.9), 1), (2, (0, 2.9), 0)])
-def test_a_bad_file_is_named_counted_and_passed_over(tmp_path, scene, caplog, bad, times, gaps):
+def test_a_bad_file_is_named_counted_and_skipped(tmp_path, scene, caplog, bad, times, gaps):
     files = split(tmp_path, scene, JOINED)
     files[bad].write_bytes(files[bad].read_bytes()[:900])
     frames, source = read(tmp_path)
@@ -191,59 +161,15 @@ def test_a_preview_reaches_across_joins(tmp_path, scene):
     assert (len(shown), shown[0], shown[-1] >= 34, len(frames)) == (8, 0, True, 40)
 
 
-def test_files_are_opened_as_they_are_reached_and_closed_again(tmp_path, scene, opened):
+def test_files_are_opened_as_they_are_reached_and_closed_again(tmp_path, scene, work):
     first = write_video(tmp_path / "0.mp4", scene.frames[:2])
     for number in range(1, 100):
         shutil.copy(first, tmp_path / f"{number}.mp4")
-    opened.clear()
+    work.opened.clear()
     with open_source(tmp_path) as source:
-        assert (len(opened), source.frame_count) == (1, 200)
+        assert (len(work.opened), source.frame_count) == (1, 200)
         held = [len(psutil.Process(os.getpid()).open_files()) for _ in source]
     assert (len(held), max(held) - min(held)) == (200, 0)
-
-
-@pytest.mark.parametrize(
-    "names",
-    [
-        ["2026-01-31/23.59.10.mp4", "2026-02-01/00.00.10.mp4"],
-        ["31-01-2026 23.59.10.mp4", "01-02-2026 00.00.10.mp4"],
-        ["2026-01-31 11.59.10 AM.mp4", "2026-01-31 01.00.00 PM.mp4"],
-        ["cam_20241001100001_20241001110001.mp4", "cam_20241001110001_20241001120001.mp4"],
-        ["cam_9.mp4", "cam_10.MP4", "cam_11.mkv"],
-        ["9/2.ts", "10/1.ts"],
-        [
-            f"RecM01_20260131_10{n}000_10{n}959_{code}.mp4"
-            for n, code in enumerate(["6D28FAB", "6D28FAB", "9ACE0", "9ACE0"])
-        ],
-        [f"2026-01-31/001/dav/10/10.{n}0.00-10.{n}9.59[{kind}][0@0][0].dav" for n, kind in enumerate("MRMR")],
-    ],
-)
-def test_the_order_of_a_folder(tmp_path, names):
-    touch(tmp_path, [*names, "1.jpg", "2.jpg", "._1.mp4", "out/summary.json", "out/events/event-0001.mp4"])
-    assert videos_in(tmp_path) == [tmp_path / name for name in names]
-
-
-def test_a_stray_video_is_left_out_and_frames_beside_a_video_are_still_frames(tmp_path, caplog):
-    touch(tmp_path, ["a/1.mp4", "a/2.mp4", "a/export.mp4", "b/all.mp4", "b/1.png", "b/2.png"])
-    assert (len(videos_in(tmp_path / "a")), videos_in(tmp_path / "b")) == (2, [])
-    assert "such as export.mp4" in caplog.text
-
-
-@pytest.mark.parametrize(
-    "names",
-    [
-        ["ch1_20260131_100000.mp4", "ch2_20260131_100003.mp4"],
-        ["cam1.mp4", "cam2.mp4"],
-        ["front_1.mp4", "front_2.mp4", "back_1.mp4", "back_2.mp4"],
-        [f"{place}/2026-01-31/10.0{n}.0{len(place)}.mp4" for place in ("door", "garden") for n in (1, 2)],
-        ["01-20260131100000.mkv", "02-20260131100000.mkv"],
-        ["door.mp4", "garden.mp4"],
-    ],
-)
-def test_several_cameras_are_sent_to_batch(tmp_path, names):
-    touch(tmp_path, names)
-    with pytest.raises(InputError, match="stream-rpca batch"):
-        open_source(tmp_path)
 
 
 def test_headers_give_the_order_and_the_time_where_names_do_not(tmp_path, scene):
@@ -260,7 +186,7 @@ def test_headers_give_the_order_and_the_time_where_names_do_not(tmp_path, scene)
     )
     assert source.time_of_day(300) == datetime(2026, 1, 31, 10, 5, tzinfo=UTC)
     assert read(tmp_path, start="2026-01-31 10:05")[0][0].index == 5
-    twice, _ = read([tmp_path / "a.mp4"] * 30)  # Pieces that were cut from one video share its time.
+    twice, _ = read([tmp_path / "a.mp4"] * 30)  # Files that were cut from one video share its time.
     assert not any(frame.after_gap for frame in twice)
 
 
@@ -277,3 +203,117 @@ def test_a_time_of_day_needs_a_clock_with_its_year_first(clip):
         open_source(clip, start="2026-01-31 10:00")
     with pytest.raises(SettingError, match="year"):
         open_source(clip, clock="01/02/2026 10:00")
+
+
+def test_each_later_files_first_frame_is_marked(tmp_path, scene):
+    with open_source(split(tmp_path, scene, JOINED)) as source:
+        assert [frame.index for frame in source if frame.new_file] == [10, 30]
+        assert [key.index for key in source.key_frames(1.5) if key.new_file] == [20]
+
+
+def test_holes_are_the_gaps_and_bad_files_within_the_selection(tmp_path, scene):
+    files = split(tmp_path, scene, PAUSED, ".mkv")
+    for selection, holes in [
+        ({}, [(3, 63)]),
+        ({"start": 1.0, "end": 20.0}, [(3, 20)]),
+        ({"start": "2026-02-01 00:00:30"}, [(32, 63)]),
+        ({"end": 25}, []),
+        ({"start": 35}, []),
+    ]:
+        with open_source(files, **selection) as source:
+            source.extent()
+            assert source.holes() == [(*hole, "gap", None) for hole in holes]
+        assert read(files, **selection)[1].holes() == source.holes()
+    files[1].write_bytes(b"")
+    write_video(files[2], scene.frames, options={"bf": "0"})
+    files[2].write_bytes(files[2].read_bytes()[: packet_places(files[2])[25][0]])
+    assert read(files)[1].holes() == [(1, 63, "unreadable", files[1]), (65.5, 65.5, "unreadable", files[2])]
+
+
+def test_a_file_that_is_deleted_after_measuring_keeps_its_place(tmp_path, scene):
+    files = split(tmp_path, scene, JOINED)
+    with open_source(files) as source:
+        source.extent()
+        files[1].unlink()
+        with pickle.loads(pickle.dumps(source.opener()))(0.5, None) as part:
+            assert places(part)[4:6] == [(9, 0.9, False), (30, 3, True)]
+            assert part.holes() == [(1, 3, "unreadable", files[1])]
+
+
+def test_deleting_files_that_were_read_shifts_nothing(tmp_path, scene, caplog):
+    files = split(tmp_path, scene, JOINED)
+    whole, source = read(files)
+    files[0].unlink()
+    with source.opener()(2.5, None) as part:
+        assert all(same(a, b) for a, b in zip(part, whole[25:], strict=True))
+    assert caplog.text == ""
+
+
+def test_a_recording_continues_one_whose_first_file_is_gone(tmp_path, scene):
+    files = split(tmp_path, scene, PAUSED)
+    whole, old = read(files)
+    files[0].unlink()
+    with (
+        open_source(tmp_path) as rest,
+        rest.continued(10, 1.0, [(old.spans(0, 1)[0], old.time_of_day(0))]) as new,
+    ):
+        assert all(same(a, b) for a, b in zip(new, whole[10:], strict=True))
+        assert (new.extent(), new.spans(0.5, 70), new.holes()) == ((1, 64), old.spans(0.5, 70), old.holes())
+        for time in (0.5, 1.0, 63.5):
+            assert (new.locate(time), new.time_of_day(time)) == (old.locate(time), old.time_of_day(time))
+
+
+def test_measuring_on_another_thread_does_not_undo_what_decoding_found(tmp_path, scene, monkeypatch):
+    first = write_video(tmp_path / "1.ts", scene.frames, options=SHORT_GROUPS)
+    packets, data = packet_places(first), first.read_bytes()
+    first.write_bytes(data[: packets[13][0]] + data[packets[16][0] :])  # Only decoding counts these three.
+    files, real_open = [first, write_video(tmp_path / "2.ts", scene.frames)], av.open
+    measuring, decoded = threading.Event(), threading.Event()
+
+    def slow_open(*arguments, **options):
+        if threading.current_thread() is writer:
+            measuring.set()
+            decoded.wait(0.5)
+        return real_open(*arguments, **options)
+
+    with open_source(files) as source:
+        writer = threading.Thread(target=source.locate, args=(1.0,))
+        monkeypatch.setattr(av, "open", slow_open)
+        writer.start()
+        measuring.wait()
+        indices = [frame.index for frame in source]
+        decoded.set()
+        writer.join()
+        with source.opener()(4.0, None) as second:
+            assert (indices, second.first_index, source.measurements()[0][0]) == (list(range(80)), 40, 40)
+
+
+def test_a_stray_video_is_left_out_and_frames_beside_a_video_are_still_frames(tmp_path, scene, caplog):
+    split(tmp_path, scene, ["1", "2", "export"])
+    for number in range(3):
+        cv2.imwrite(str(tmp_path / f"{number}.png"), scene.background)
+    assert len(read(tmp_path)[0]) == 30 and "such as export.mp4" in caplog.text
+    for name in ("1.mp4", "2.mp4"):
+        (tmp_path / name).unlink()
+    assert len(read(tmp_path)[0]) == 3
+
+
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_just_the_videos_that_a_run_wrote_are_skipped(tmp_path, scene, caplog, release):
+    stored = Path(__file__).parents[1] / "release" / release
+    for name in ("result", "camera"):
+        shutil.copytree(stored / name, tmp_path / name)
+    (tmp_path / "theirs").mkdir()
+    (tmp_path / "theirs" / "summary.json").write_text('["not ours"]')
+    files = split(tmp_path, scene, [f"{place}/{n}" for n, place in enumerate(["camera", "result", "theirs"])])
+    for given in (tmp_path, tmp_path / "**" / "*.m*", sorted(tmp_path.rglob("*.m[pk][4v]"))):
+        assert list(read(given)[1].files) == files
+    assert "which stream-rpca wrote" in caplog.text
+    assert len(read(tmp_path / "camera" / "events")[1].files) == 2
+
+
+@pytest.mark.slow
+def test_every_kind_of_video_that_a_run_writes_is_skipped(tmp_path, clip):
+    process(clip, tmp_path / "out", write=list(OUTPUTS), window=10, stride=5)
+    assert len(list((tmp_path / "out").rglob("*.mp4"))) >= 7
+    assert read(tmp_path / "**" / "*")[1].files == read(tmp_path)[1].files == (clip,)

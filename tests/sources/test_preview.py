@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from stream_rpca.sources import open_source
-from stream_rpca.sources.video import seek
+from stream_rpca.sources.video import sampling
 from tests.clips import write_video
 from tests.sources.helpers import MJPEG, overwrite, packet_places
 
@@ -35,7 +35,7 @@ def test_pictures_are_spread_over_the_period_from_the_start(tmp_path, name, form
 
 @pytest.mark.parametrize(("group", "reach"), [(1, 180), (10, 180), (50, 150), (250, 20)])
 def test_a_small_budget_is_kept_and_spread_over_the_key_frames(tmp_path, monkeypatch, group, reach):
-    path, decoded, decode = write(tmp_path / "a.mp4", group), [], seek.try_decode
+    path, decoded, decode = write(tmp_path / "a.mp4", group), [], sampling.try_decode
 
     def counting(*arguments):
         frames = decode(*arguments)
@@ -43,7 +43,7 @@ def test_a_small_budget_is_kept_and_spread_over_the_key_frames(tmp_path, monkeyp
         return frames
 
     monkeypatch.setattr("stream_rpca.sources.video.source.PREVIEW_PIXELS", 24 * SIDE * SIDE)
-    monkeypatch.setattr(seek, "try_decode", counting)
+    monkeypatch.setattr(sampling, "try_decode", counting)
     numbers = previewed(path, 20, 30)
     assert len(decoded) <= 24
     assert 3 <= len(numbers) <= 20

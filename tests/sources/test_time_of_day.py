@@ -1,15 +1,47 @@
-"""The time of day in files' names."""
+"""Recorders' names: which files are read, in what order, and at what time of day."""
 
+import shutil
 from datetime import datetime
-from pathlib import Path
 
+import numpy as np
 import pytest
 
-from stream_rpca.sources.time_of_day import times_in_names
+from stream_rpca.errors import InputError, SettingError
+from stream_rpca.sources import open_source
+from tests.clips import write_video
+
+GREY = np.full((16, 16), 128, np.uint8)
 
 
-def times(*names):
-    return [time and time.start for time in times_in_names([Path("/videos", name) for name in names])]
+@pytest.fixture
+def folder(tmp_path):
+    """Return a function that fills a folder with videos of so many seconds, at a frame a second."""
+
+    def fill(names, seconds=1, created=None):
+        tags = {"creation_time": created} if created else {}
+        video = write_video(
+            tmp_path / "video.mkv",
+            [GREY] * seconds,
+            rate=1,
+            prepare=lambda file, _: file.metadata.update(tags),
+        )
+        for name in names:
+            (tmp_path / "in" / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(video, tmp_path / "in" / name)
+        return tmp_path / "in"
+
+    return fill
+
+
+def starts(given, **options):
+    """Return each file that is read, with the time of day of its first frame as text."""
+    with open_source(given, **options) as source:
+        firsts = [frame.time for frame in source if frame.new_file or not frame.index]
+        return [(source.locate(time).path, (day := source.time_of_day(time)) and str(day)) for time in firsts]
+
+
+def day(text):
+    return str(datetime.fromisoformat(text))
 
 
 @pytest.mark.parametrize(
@@ -25,22 +57,27 @@ def times(*names):
         ("VID_20260131_235910250.mp4", ":10.250"),
         ("event-20260131T235910.170Z.mp4", ":10.170Z"),
         ("20260131T235910+0530.mp4", ":10+05:30"),
+        ("20260131T235910-0330.mp4", ":10-03:30"),
+        ("2026-01-31T23-59-10-08-00.mp4", ":10-08:00"),
+        ("Porch 1-31-2026, 23.59.10 GMT+1 - 2-1-2026, 00.09.10 GMT+1.mp4", ":10+01:00"),
+        ("20260131 235910 CST.mp4", ":10"),
         ("20260131-235910-000910.mp4", ":10"),
+        ("20260131-235910-0001.mp4", ":10"),
         ("2026-01-31/23.59.10.mp4", ":10"),
         ("2026/01/31/door_235910.mp4", ":10"),
-        ("2026-01-31/001/dav/23/23.59.10-23.59.59[M][0@0][0].dav", ":10"),
-        ("2026-01-31/23/front/59.10.mp4", ":10"),
+        ("2026-01-31/23/front/59.10.mp4", ":10Z"),
         ("2026013123/59M10S_1769903950.mp4", ":10"),
         ("20260131/23/59.mp4", ""),
         ("2026-01-31_23-59.mp4", ""),
         ("2025-06-06/ch1_20260131_235910.mp4", ":10"),
-        ("31.01.2026 23.59.10.mp4", ":10"),
+        ("2025-06-06/2026-01-31/23.59.10.mp4", ":10"),
+        ("2026-06-06/31.01.2026 23.59.10.mp4", ":10"),
         ("01-31-2026_235910.mp4", ":10"),
         ("door-1769903950.mp4", ":10Z"),
     ],
 )
-def test_names_with_a_time(name, rest):
-    assert times(name) == [datetime.fromisoformat(f"2026-01-31 23:59{rest}")]
+def test_names_with_a_time(folder, name, rest):
+    assert starts(folder([name]))[0][1] == day(f"2026-01-31 23:59{rest}")
 
 
 @pytest.mark.parametrize(
@@ -52,17 +89,245 @@ def test_names_with_a_time(name, rest):
         "20261331_235910.mp4",
         "260131_235910.mp4",
         "2026-01-31/000001.mp4",
+        "2026-01-31/seg_000001.mp4",
+        "2026-01-31/GH010123.MP4",
+        "2026-01-31/123457/123457-video.mp4",
         "2026-01-31/1920x1080.mp4",
         "2026-01-31_23-59-10/hall.mp4",
         "00000000123000000.mp4",
     ],
 )
-def test_names_without_one(name):
-    assert times(name) == [None]
+def test_names_without_one(folder, name):
+    assert starts(folder([name]))[0][1] is None
 
 
-def test_day_or_month_first_is_never_guessed(caplog):
-    assert times("01-02-2026 10.00.00.mp4", "01-03-2026 10.00.00.mp4") == [None, None]
+ONE_CAMERA = {
+    "Dahua": {
+        "2026-01-31/001/dav/23/23.58.00-23.58.59[R][0@0][0].dav": "2026-01-31 23:58",
+        "2026-01-31/001/dav/23/23.59.10-23.59.59[M][0@0][0].dav": "2026-01-31 23:59:10",
+        "2026-02-01/001/dav/00/00.00.10-00.00.59[R][0@0][0].dav": "2026-02-01 00:00:10",
+    },
+    "Dahua NVR": {
+        "2026-01-31/0/dav/00/0/1/98673/00.14.57-00.15.30[M][0@0][0].dav": "2026-01-31 00:14:57",
+        "2026-01-31/0/dav/00/0/0/102/00.44.57-00.45.30[M][0@0][0].dav": "2026-01-31 00:44:57",
+        "2026-01-31/0/dav/01/0/1/98674/01.00.00-01.00.30[M][0@0][0].dav": "2026-01-31 01:00",
+    },
+    "Hikvision": {
+        "D01_20260131235910.mp4": "2026-01-31 23:59:10",
+        "D01_20260201000910.mp4": "2026-02-01 00:09:10",
+    },
+    "Reolink": {
+        "RecM02_DST20261024_100000_100030_6D28FAB_1A2B3C.mp4": "2026-10-24 10:00",
+        "RecM02_DST20261025_025000_025030_6D28FAB_2A2B3C.mp4": "2026-10-25 02:50",
+        "RecM02_20261025_021000_021030_9ACE0_3A2B3C.mp4": "2026-10-25 02:10",
+        "RecM02_20261026_100000_100030_9ACE0_4A2B3C.mp4": "2026-10-26 10:00",
+    },
+    "GoPro": dict.fromkeys(["GH010123.MP4", "GH020123.MP4", "GH010124.MP4"]),
+    "GoPro, older": dict.fromkeys(["GOPR3364.MP4", "GP013364.MP4", "GP023364.MP4", "GOPR3365.MP4"]),
+    "GoPro, by day": dict.fromkeys(f"2026-01-31/GX0{name}.MP4" for name in ("10123", "20123", "10124")),
+    "ZoneMinder": dict.fromkeys(f"1/2026-01-31/{n}/{n}-video.mp4" for n in (99999, 123457, 123470)),
+    "UniFi": {
+        "Porch - 2-9-2026, 11.21.12am.mp4": "2026-02-09 11:21:12",
+        "Porch - 2-9-2026, 1.21.12pm.mp4": "2026-02-09 13:21:12",
+        "Porch - 2-19-2026, 1.21.12pm.mp4": "2026-02-19 13:21:12",
+        "Porch - 10-1-2026, 12.00.00am.mp4": "2026-10-01 00:00",
+    },
+    "UniFi, early in the month": {"Porch - 2-3-2026, 1.21.12pm.mp4": "2026-02-03 13:21:12"},
+    "UniFi, with zones": {
+        "01-31-2026, 23.59.10 EST - 02-01-2026, 00.09.10 EST.mp4": "2026-01-31 23:59:10-05:00",
+        "02-01-2026, 00.09.10 EST - 02-01-2026, 00.19.10 EST.mp4": "2026-02-01 00:09:10-05:00",
+        "04-01-2026, 10.00.00 EDT - 04-01-2026, 10.10.00 EDT.mp4": "2026-04-01 10:00-04:00",
+        "04-02-2026, 10.00.00 EDT - 04-02-2026, 10.10.00 EDT.mp4": "2026-04-02 10:00-04:00",
+    },
+    "Yi": {
+        "2026Y01M31D21H/11M10S50.mp4": "2026-01-31 21:11:10",
+        "2026Y01M31D21H/E123M45S15.mp4": "2026-01-31 21:23:45",
+        "2026Y01M31D21H/24M00S60.mp4": "2026-01-31 21:24",
+        "2026Y01M31D22H/00M00S.mp4": "2026-01-31 22:00",
+    },
+    "Viofo": {
+        "2026_0131_045542_F.MP4": "2026-01-31 04:55:42",
+        "2026_0131_045642_002PF.MP4": "2026-01-31 04:56:42",
+    },
+    "Frigate": {
+        "2026-01-31/23/door/59.10.mp4": "2026-01-31 23:59:10Z",
+        "2026-02-01/00/door/00.10.mp4": "2026-02-01 00:00:10Z",
+    },
+    "Frigate, older": {"2026-01/31/23/door/59.10.mp4": "2026-01-31 23:59:10Z"},
+    "Pixel": {
+        "PXL_20260131_235910123.mp4": "2026-01-31 23:59:10.123Z",
+        "PXL_20260201_000910000.TS.mp4": "2026-02-01 00:09:10Z",
+    },
+    "Blink": {
+        "door-2026-11-01t01-50-00-0700.mp4": "2026-11-01 01:50-07:00",
+        "door-2026-11-01t01-10-00-0800.mp4": "2026-11-01 01:10-08:00",
+    },
+    "Motion, which numbers events": {
+        f"0{n}-20260131100{n}00.mkv": f"2026-01-31 10:0{n}" for n in range(1, 7)
+    },
+    "ends that look like offsets": {
+        f"20260131_0{n}0000-0{n + 1}00.mp4": f"2026-01-31 0{n}:00" for n in (7, 8)
+    },
+    "day first": {
+        "31-01-2026 23.59.10.mp4": "2026-01-31 23:59:10",
+        "01-02-2026 00.00.10.mp4": "2026-02-01 00:00:10",
+    },
+    "month first": {
+        "01-02-2026 10.00.00.mp4": "2026-01-02 10:00",
+        "01-13-2026 10.00.00.mp4": "2026-01-13 10:00",
+    },
+    "numbers": dict.fromkeys(["cam_9.mp4", "cam_10.MP4", "cam_11.mkv"]),
+    "numbered folders": dict.fromkeys(["9/2.ts", "10/1.ts"]),
+    "counters": dict.fromkeys(f"2026-01-31/seg_{n:06}.mp4" for n in (1, 2, 3)),
+    "high counters": dict.fromkeys(f"2026-01-31/seg_{n}.mp4" for n in (101510, 101511, 101512)),
+    "scattered counters": dict.fromkeys(f"2026-01-31/seg_{n}.mp4" for n in (101510, 101533, 101577)),
+    "counters after the date": dict.fromkeys(f"20260131_{n:06}.mp4" for n in (1, 2, 3)),
+    "six digits that the lengths bear out": {
+        f"20260131/0000{n}.mp4": f"2026-01-31 00:00:{n}" for n in (10, 15, 20)
+    },
+}
+
+
+@pytest.mark.parametrize("recorder", ONE_CAMERA)
+def test_one_cameras_files_are_all_read_in_order_with_their_times(folder, recorder, caplog):
+    root = folder(ONE_CAMERA[recorder], seconds=5)
+    expected = [(root / name, time and day(time)) for name, time in ONE_CAMERA[recorder].items()]
+    assert starts(root) == starts(root / "**" / "*") == expected
+    assert caplog.text == ""
+
+
+SEVERAL_CAMERAS = {
+    "Dahua": [f"2026-01-31/00{n}/dav/23/23.{n}0.00-23.{n}0.30[M][0@0][0].dav" for n in (1, 2)],
+    "Dahua NVR": [f"2026-01-31/{n}/dav/00/0/1/9867{n}/00.1{n}.57-00.1{n}.59[M][0@0][0].dav" for n in (0, 1)],
+    "Hikvision": ["D01_20260131235910.mp4", "D02_20260131100000.mp4"],
+    "Viofo": ["2026_0131_045542_F.MP4", "2026_0131_045643_R.MP4"],
+    "Frigate": ["2026-01-31/23/door/59.10.mp4", "2026-01-31/22/yard/10.10.mp4"],
+    "ZoneMinder": ["1/2026-01-31/123457/123457-video.mp4", "2/2026-01-31/123458/123458-video.mp4"],
+    "channels": ["ch1_20260131_100000.mp4", "ch2_20260131_100003.mp4"],
+    "cameras": ["cam1.mp4", "cam2.mp4"],
+    "words": ["front_1.mp4", "front_2.mp4", "back_1.mp4", "back_2.mp4"],
+    "folders": [
+        f"{place}/2026-01-31/10.0{n}.0{len(place)}.mp4" for place in ("door", "garden") for n in (1, 2)
+    ],
+    "in step": ["01-20260131100000.mkv", "02-20260131100000.mkv"],
+    "numbers that take turns": [f"nvr{n % 2}_20260131_1{n}0000.mp4" for n in range(4)],
+    "numbered folders that take turns": [f"{n % 2}/20260131_1{n}0000.mp4" for n in range(4)],
+}
+
+
+@pytest.mark.parametrize("recorder", SEVERAL_CAMERAS)
+def test_a_folder_of_several_cameras_is_refused_and_a_list_is_warned_of(folder, recorder, caplog):
+    root = folder(SEVERAL_CAMERAS[recorder])
+    with pytest.raises(InputError, match=r"several cameras.*stream-rpca batch"):
+        open_source(root)
+    for given in (root / "**" / "*", [root / name for name in SEVERAL_CAMERAS[recorder]]):
+        caplog.clear()
+        assert len(starts(given)) == len(SEVERAL_CAMERAS[recorder])
+        assert "different cameras" in caplog.text
+
+
+def test_files_that_overlap_in_time_are_not_one_camera(folder, caplog):
+    root = folder(["20260131_100000_a.mp4", "20260131_100020_b.mp4"], seconds=60)
+    for given in (root, root / "*.mp4"):
+        with pytest.raises(InputError, match=r"100020_b.mp4 begins 40 s before .*100000_a.mp4 ends"):
+            open_source(given)
+    assert len(starts(sorted(root.iterdir()))) == 2
+    assert "begins 40 s before" in caplog.text
+
+
+def test_files_that_repeat_a_few_seconds_are_joined(folder, caplog):
+    with open_source(folder(["20260131_100000.mp4", "20260131_100055.mp4"], seconds=60)) as source:
+        assert not any(frame.after_gap for frame in source) and caplog.text == ""
+
+
+def test_files_with_no_order_are_refused(folder):
+    with pytest.raises(InputError, match="no times or numbers"):
+        open_source(folder(["door.mp4", "garden.mp4"]))
+
+
+def test_a_shells_order_is_kept_with_a_warning_if_it_is_not_the_recorders(folder, caplog):
+    files = sorted(folder(ONE_CAMERA["GoPro"]).iterdir())
+    assert [path for path, _ in starts(files)] == files
+    assert "put the pattern in quotes" in caplog.text
+
+
+def test_chapters_that_share_a_creation_time_follow_each_other(folder):
+    folder(["GH010123.MP4", "GH020123.MP4"], 20, "2026-01-31T10:00:00Z")
+    root = folder(["GH010124.MP4"], 20, "2026-01-31T10:05:00Z")
+    assert [time[11:19] for _, time in starts(root)] == ["10:00:00", "10:00:20", "10:05:00"]
+
+
+def test_day_or_month_first_is_never_guessed(folder, caplog):
+    assert [time for _, time in starts(folder(["01-02-2026 10.00.00.mp4", "01-03-2026 10.00.00.mp4"]))] == [
+        None
+    ] * 2
     assert "day first or month first" in caplog.text
-    assert times("01-02-2026 10.00.00.mp4", "13-02-2026 10.00.00.mp4")[0] == datetime(2026, 2, 1, 10)
-    assert times("01-02-2026 10.00.00.mp4", "01-13-2026 10.00.00.mp4")[0] == datetime(2026, 1, 2, 10)
+
+
+@pytest.mark.parametrize(
+    ("created", "time", "warned"),
+    [
+        (None, "2026-01-31 10:15:10", True),
+        ("2026-01-31T09:15:12Z", "2026-01-31 10:15:10", False),
+        ("2026-01-31T18:40:00Z", "2026-01-31 18:40:00+00:00", False),
+    ],
+)
+def test_six_digits_are_checked_against_the_header(folder, caplog, created, time, warned):
+    assert starts(folder(["2026-01-31/clip_101510.mp4"], created=created))[0][1] == time
+    assert ("may be a counter" in caplog.text) == warned
+
+
+def test_six_digits_that_would_make_files_overlap_are_counters(folder):
+    root = folder([f"2026-01-31/clip_{n}.mp4" for n in (101510, 101514, 101520)], seconds=60)
+    assert [time for _, time in starts(root)] == [None] * 3
+
+
+@pytest.mark.parametrize(
+    ("zone", "start", "shown"),
+    [
+        ("America/Los_Angeles", "2026-01-31 15:59:12", "America/Los_Angeles"),
+        ("utc+5:30", "2026-02-01 05:29:12", "UTC+05:30"),
+        ("-0800", "2026-01-31 15:59:12", "UTC-08:00"),
+        (None, "2026-01-31 23:59:12", "UTC"),
+    ],
+)
+def test_a_start_is_in_the_zone_that_is_shown(folder, caplog, zone, start, shown):
+    with open_source(folder(["2026-01-31/23/door/59.10.mp4"], 5), start=start, time_zone=zone) as source:
+        assert (source.first_index, source.time_zone, str(source.time_of_day(2))[:19]) == (2, shown, start)
+    assert ("add --time-zone" in caplog.text) == (zone is None)
+
+
+@pytest.mark.parametrize(
+    ("names", "zone"),
+    [
+        (["20260329_015930", "20260329_030030"], "Europe/Berlin"),
+        (["20261025_025930", "20261025_020030"], "Europe/Berlin"),
+        (["RecM02_DST20261025_025930_030030", "RecM02_20261025_020030_020130"], "Europe/Berlin"),
+        (["RecM02_DST20261025_025930_030030", "RecM02_20261025_020030_020130"], None),
+    ],
+    ids=["spring", "autumn", "autumn, marked", "autumn, marked, with no zone"],
+)
+def test_a_change_of_the_clocks_is_no_gap(folder, caplog, names, zone):
+    root = folder([f"{name}.mp4" for name in names], seconds=60)
+    # Where the names don't mark summer time, only the order given or overlaps tell the two hours apart.
+    given = [root / f"{name}.mp4" for name in names] if names[0] == "20261025_025930" else root
+    with open_source(given, time_zone=zone) as source:
+        assert [frame.time for frame in source] == list(range(120))
+        assert source.time_of_day(60).strftime("%H%M%S") in names[1]
+    assert caplog.text == ""
+
+
+def test_a_repeated_hour_is_untangled_by_the_files_lengths(folder):
+    summer, winter = ["013500", "020320", "023140"], ["020000", "022820", "025640"]
+    root = folder([f"20261025_{time}.mp4" for time in summer + winter], seconds=1700)
+    with pytest.raises(InputError, match="add --time-zone"):
+        open_source(root)
+    with open_source(root, time_zone="Europe/Berlin") as source:
+        assert [file.stem[-6:] for file in source.files] == summer + winter
+        assert source.extent() == (0, 10_200)
+
+
+def test_an_unknown_zone_is_refused(clip):
+    for zone in ("Europe/Atlantis", "", "Europe", "../x", "UTC+30"):
+        with pytest.raises(SettingError, match="--time-zone must be a zone such as"):
+            open_source(clip, time_zone=zone)

@@ -1,7 +1,6 @@
-"""Times come from timestamps, always rise, and select the span."""
+"""Times come from timestamps, always rise, and select frames."""
 
 import itertools
-import math
 from fractions import Fraction
 
 import numpy as np
@@ -11,17 +10,27 @@ from hypothesis import strategies as st
 
 from stream_rpca.errors import SettingError
 from stream_rpca.sources import open_source
-from stream_rpca.sources.video import decode
-from stream_rpca.sources.video.frame_loss import Slot
-from stream_rpca.sources.video.timestamps import timed
 from tests.clips import read_video, write_video
-from tests.sources.helpers import FRAGMENTED, H265, MJPEG, SHORT_GROUPS, read, remux, same
+from tests.sources.helpers import FRAGMENTED, MJPEG, SHORT_GROUPS, read, remux, same
 
 UNEVEN = [0.1 * n for n in range(15)] + [1.5 + 0.4 * n for n in range(15)]
 
 
-def times_of(timestamps):
-    return [time for time, _ in timed([Slot(timestamp, None) for timestamp in timestamps], 0.1)]
+@pytest.fixture(scope="module")
+def times_of(tmp_path_factory):
+    """Return a function that gives the times that are read from a file with these timestamps."""
+    folder = tmp_path_factory.mktemp("timestamps")
+    plain = write_video(folder / "plain.mkv", [np.zeros((16, 16), np.uint8)] * 12, **MJPEG)
+
+    def read_times(timestamps):
+        def retime(number, packet):
+            if number >= len(timestamps):
+                return False
+            packet.pts, packet.dts = round(1000 * timestamps[number]), 0
+
+        return [frame.time for frame in read(remux(plain, folder / "a.mkv", retime))[0]]
+
+    return read_times
 
 
 @pytest.mark.parametrize("suffix", ["mp4", "mkv", "ts"])
@@ -67,18 +76,6 @@ def test_a_header_with_no_frame_count(tmp_path, scene, name, muxing):
     assert source.frame_count == pytest.approx(40, abs=2)
 
 
-def test_repeated_and_backward_timestamps_in_a_file(tmp_path, scene):
-    timestamps = [0, 100, 200, 200, 50, 500, 600]
-
-    def retime(number, packet):
-        packet.pts, packet.dts = timestamps[number], 0
-
-    plain = write_video(tmp_path / "plain.mkv", scene.frames[:7], **MJPEG)
-    frames, source = read(remux(plain, tmp_path / "a.mkv", retime))
-    assert [frame.time for frame in frames] == pytest.approx([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6])
-    assert source.frames_damaged == 0
-
-
 @pytest.mark.parametrize(
     "timestamps",
     [
@@ -86,18 +83,18 @@ def test_repeated_and_backward_timestamps_in_a_file(tmp_path, scene):
         [0, 0.1, 900, 0.3, 0.4, 0.5],
         [5, 5.1, 5.2, 0, 0.1, 0.2],
         [0, 0.1, 0.2, 1e6, 1e6 + 0.1, 1e6 + 0.2],
-        [0, 0, 0, 0, 0, 0],
-        [None, 3, None, 3.2, None, None],
+        [0, 0.1, 0.2, 0.2, 0.2, 0.2],
+        [0, 0.1, 0.2, 0.2, 0.05, 0.5],
     ],
-    ids=["late start", "one stray", "clock restarts", "clock is set", "all equal", "some missing"],
+    ids=["late start", "one stray", "clock restarts", "clock is set", "stuck", "repeated and backward"],
 )
-def test_odd_timestamps_give_even_times(timestamps):
+def test_odd_timestamps_give_even_times(times_of, timestamps):
     assert times_of(timestamps) == pytest.approx([0, 0.1, 0.2, 0.3, 0.4, 0.5])
 
 
-@settings(derandomize=True, database=None, deadline=None)
-@given(st.lists(st.none() | st.integers(-50, 50).map(lambda n: n / 10) | st.floats(-1e12, 1e12), min_size=1))
-def test_times_always_start_at_zero_and_rise(timestamps):
+@settings(derandomize=True, database=None, deadline=None, max_examples=50)
+@given(st.lists(st.integers(0, 50).map(lambda n: n / 10) | st.floats(0, 1e7), min_size=1, max_size=12))
+def test_times_always_start_at_zero_and_rise(times_of, timestamps):
     times = times_of(timestamps)
     assert (len(times), times[0]) == (len(timestamps), 0)
     assert all(early < late for early, late in itertools.pairwise(times))
@@ -112,36 +109,6 @@ def test_frames_that_an_edit_list_cuts_out_are_not_damage(tmp_path, scene):
     frames, source = read(trimmed)
     assert (len(frames), len(read_video(trimmed)), frames[0].time, source.frames_damaged) == (35, 35, 0, 0)
     assert all(same(a, b) for a, b in zip(read(trimmed, start=28)[0], frames[28:], strict=True))
-
-
-@pytest.mark.parametrize(
-    ("name", "form"),
-    [
-        ("a.mp4", {"options": SHORT_GROUPS}),
-        ("a.mkv", {"options": SHORT_GROUPS | {"x264-params": "open-gop=1"}}),
-        ("a.mp4", {"options": SHORT_GROUPS | {"x264-params": "intra-refresh=1"}}),
-        ("a.ts", {"options": SHORT_GROUPS, "times": [0.1 * n + (n > 7) for n in range(40)]}),
-        ("a.h264", {"options": SHORT_GROUPS}),
-        ("a.mp4", H265),
-        ("a.avi", MJPEG),
-    ],
-)
-def test_a_span_has_the_frames_numbers_and_times_of_the_whole(tmp_path, scene, name, form, caplog):
-    path = write_video(tmp_path / name, scene.frames, **form)
-    whole, _ = read(path)
-    for start in (1, 19, 20, 21, 29, 30, 33, 39):
-        for place in (start, whole[start].time):
-            part, _ = read(path, start=place)
-            assert all(same(a, b) for a, b in zip(part, whole[start:], strict=True))
-    assert caplog.text == ""
-
-
-def test_a_late_start_is_reached_without_decoding_all_before_it(tmp_path, scene, monkeypatch):
-    path, decoded = write_video(tmp_path / "a.mp4", scene.frames * 5, options=SHORT_GROUPS), []
-    enter = decode.Decoder._enter
-    monkeypatch.setattr(decode.Decoder, "_enter", lambda self, frame: decoded.append(1) or enter(self, frame))
-    assert [frame.index for frame in read(path, start=195)[0]] == list(range(195, 200))
-    assert len(decoded) < 30
 
 
 @pytest.mark.parametrize(("start", "end"), [(10, 25), (1.0, 2.5), ("00:00:01", "2.5s"), (np.int64(10), 2.45)])
@@ -174,24 +141,3 @@ def test_a_time_lapse_has_its_true_rate_and_length(tmp_path, scene, suffix, head
     with open_source(path) as source:
         assert (source.rate, source.frame_count) == (Fraction(1, 10), pytest.approx(12, abs=1))
     assert [frame.time for frame in read([path, path])[0]] == pytest.approx(range(0, 240, 10))
-
-
-@pytest.mark.parametrize("x264", ["open-gop=0", "open-gop=1:b-adapt=0", "intra-refresh=1"])
-def test_a_start_on_or_around_a_key_frame(tmp_path, scene, x264):
-    path = write_video(
-        tmp_path / "a.mp4", scene.frames, options={"x264-params": f"keyint=10:scenecut=0:{x264}"}
-    )
-    whole, _ = read(path)
-    for start in (18, 19, 20, 21, 29, 30, 1.9, 2.0, 2.95):
-        first = start if isinstance(start, int) else math.ceil(round(start * 10, 3))
-        assert all(same(a, b) for a, b in zip(read(path, start=start)[0], whole[first:], strict=True))
-
-
-def test_a_start_on_a_key_frame_decodes_nothing_of_the_group_before(tmp_path, scene, monkeypatch):
-    path = write_video(tmp_path / "a.mp4", scene.frames, options=SHORT_GROUPS)
-    decoded, enter = [], decode.Decoder._enter
-    monkeypatch.setattr(
-        decode.Decoder, "_enter", lambda self, frame: decoded.append(frame.pts) or enter(self, frame)
-    )
-    assert read(path, start=3.0)[0][0].index == 30
-    assert not any(10 <= packet < 30 for packet in decoded)

@@ -13,13 +13,13 @@ from av.container import OutputContainer
 
 from stream_rpca.errors import InputError
 from stream_rpca.frames import Frame, Picture
+from stream_rpca.media.audio import EncodedAudio, audio_at
+from stream_rpca.media.readers import AudioReader
 from stream_rpca.media.writer import H264, Image, VideoWriter
 from stream_rpca.results import Event
 from stream_rpca.settings import EventSettings
-from stream_rpca.sinks.video.audio import EncodedSound, track_at
 from stream_rpca.sources.base import Source
 from stream_rpca.sources.recording import Recording
-from stream_rpca.sources.video.packets import SoundReader
 from stream_rpca.util.memory import check_memory
 
 ROUNDING = 1e-4
@@ -61,17 +61,17 @@ def check_clip_memory(source: Source, kinds: Collection[str], settings: EventSet
 class _ClipWriter(VideoWriter):
     """Holds back the frames after ``end``, which belong to the clip only if the event continues."""
 
-    def __init__(self, path: Path, rate: Fraction, pixel_aspect: Fraction, reader: SoundReader) -> None:
+    def __init__(self, path: Path, rate: Fraction, pixel_aspect: Fraction, reader: AudioReader) -> None:
         super().__init__(path, H264, rate, pixel_aspect)
         self.end = 0.0
         self._reader = reader
-        self._sound: EncodedSound | None = None
+        self._sound: EncodedAudio | None = None
         self._held: deque[av.Packet] = deque()
 
     def _open(self, image: Image) -> OutputContainer:
         container = super()._open(image)
-        if track := track_at(self._reader, self._origin):
-            self._sound = EncodedSound(container, track, self._origin, self._reader)
+        if track := audio_at(self._reader, self._origin):
+            self._sound = EncodedAudio(container, track, self._origin, self._reader)
         return container
 
     def _store(self, packet: av.Packet) -> None:
@@ -102,7 +102,7 @@ class ClipEncoder:
     def __init__(
         self, source: Source, settings: EventSettings, draw: Callable[[Frame, Event], Picture] | None = None
     ) -> None:
-        self._source, self._draw, self._sound = source, draw, SoundReader(source)
+        self._source, self._draw, self._sound = source, draw, AudioReader(source)
         self._lead = settings.min_event + settings.padding
         self._recent: deque[Frame] = deque()
         self._writer: _ClipWriter | None = None

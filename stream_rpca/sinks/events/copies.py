@@ -8,14 +8,14 @@ from pathlib import Path
 
 from stream_rpca.errors import InputError, OutputError
 from stream_rpca.frames import Frame
+from stream_rpca.media.readers import MOST_HELD, AudioReader, CopyError, VideoReader
+from stream_rpca.media.remux import MP4_CODECS, PacketWriter
 from stream_rpca.packets import Packet
 from stream_rpca.results import Event
 from stream_rpca.settings import EventSettings
 from stream_rpca.sinks.events.clips import ROUNDING, Clip, ClipEncoder, files_kept
-from stream_rpca.sinks.video.remux import MP4_CODECS, PacketWriter
 from stream_rpca.sources.base import Source
 from stream_rpca.sources.recording import Recording
-from stream_rpca.sources.video.packets import MOST_HELD, CopyError, PictureReader, SoundReader
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ class FileCopier:
 
     def __init__(self, source: Recording, settings: EventSettings) -> None:
         self._source, self._encoder = source, ClipEncoder(source, settings)
-        self._pictures, self._sound = PictureReader(source), SoundReader(source)
+        self._pictures, self._sound = VideoReader(source), AudioReader(source)
         self._warned = False
 
     def record(self, event: Event, path: Path) -> Clip:
@@ -55,7 +55,7 @@ class FileCopier:
         with closing(PacketWriter(path, first, self._source.rate, self._sound)) as writer:
             for packet in itertools.chain([first], packets):
                 writer.write(packet)
-        return Clip(first.track.codec, round(event.start - first.time, 3))
+        return Clip(first.info.codec, round(event.start - first.time, 3))
 
 
 class CameraCopier:
@@ -80,7 +80,7 @@ class CameraCopier:
         """Add a frame, with the event in progress and its clip's path. Call ``finish`` when that ends."""
         if frame.after_gap:
             self._groups.clear()
-        codec = next((each.track.codec for each in frame.packets if each.track.is_video), None)
+        codec = next((each.info.codec for each in frame.packets if each.info.is_video), None)
         if self._can_copy and codec and codec not in MP4_CODECS:
             log.warning("%s's clips are encoded, because MP4 can't hold its %s.", self._source.name, codec)
             self._can_copy = False

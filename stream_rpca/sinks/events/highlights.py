@@ -7,15 +7,15 @@ from pathlib import Path
 import cv2
 
 from stream_rpca.frames import BLACK, NEUTRAL, Frame, Matrix, Picture
+from stream_rpca.media.container import Container
+from stream_rpca.media.readers import file_packets
+from stream_rpca.media.remux import PacketWriter
 from stream_rpca.results import Event
 from stream_rpca.settings import EventSettings
 from stream_rpca.sinks.events.clips import ClipEncoder
 from stream_rpca.sinks.tables import clock
-from stream_rpca.sinks.video.remux import PacketWriter
 from stream_rpca.sources.base import Source
 from stream_rpca.sources.recording import Recording
-from stream_rpca.sources.video.container import Container
-from stream_rpca.sources.video.packets import file_packets
 
 HIGHLIGHTS_NAME = "highlights.mp4"
 TEXT_SHARE = 0.035
@@ -68,12 +68,12 @@ class Highlights:
         with Container(self._part) as part:
             for packet in file_packets(part, self._source.rate):
                 if self._video is None:
-                    if not packet.track.is_video:
+                    if not packet.info.is_video:
                         continue
                     self._video = PacketWriter(self._path, packet, self._source.rate)
                 # The first event decides whether there is sound, and with how many channels.
-                sound = self._video.track.sound
-                if packet.track.is_video or (sound and packet.track.continues(sound) and packet.time >= 0):
+                sound = self._video.info.audio
+                if packet.info.is_video or (sound and packet.info.continues(sound) and packet.time >= 0):
                     self._video.write(replace(packet, time=packet.time + offset))
 
 

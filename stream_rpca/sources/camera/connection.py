@@ -11,6 +11,8 @@ from typing import Any
 import av
 
 from stream_rpca.frames import DEFAULT_RATE, Picture
+from stream_rpca.media.container import LENIENT_TAGS
+from stream_rpca.media.limits import MOST_PIXELS, check_size
 from stream_rpca.packets import Packet
 from stream_rpca.sources.camera.address import Address
 from stream_rpca.sources.camera.failures import (
@@ -23,13 +25,11 @@ from stream_rpca.sources.camera.failures import (
     explain_reply,
     refused_certificate,
 )
-from stream_rpca.sources.camera.inquiry import certificate_fault, inquire, redirected
+from stream_rpca.sources.camera.probe import certificate_fault, probe, redirected
 from stream_rpca.sources.camera.smear import Smear
+from stream_rpca.sources.camera.tap import Tap
 from stream_rpca.sources.camera.tls import checking_options
 from stream_rpca.sources.convert import Converter
-from stream_rpca.sources.limits import MOST_PIXELS, check_size
-from stream_rpca.sources.tap import Tap
-from stream_rpca.sources.video.container import LENIENT_TAGS
 
 FASTEST_RATE = 240
 MOST_REDIRECTS = 5
@@ -77,7 +77,7 @@ def read_camera(
         if not failure.unclear:
             raise failure
         facts.progress = time.monotonic()
-        reply = inquire(address, timeout)
+        reply = probe(address, timeout)
         if moved := redirected(address, reply):  # FFmpeg followed it, but without the login.
             address = moved
         elif reply.has_jpeg_parts and not address.odd_parts:
@@ -114,7 +114,7 @@ def _read(
 def _options(address: Address, transport: str, sound: bool) -> dict[str, Any]:
     if address.kind not in ("rtsp", "http"):
         if not any(address.kind in names.split(",") for names in av.formats_available):
-            raise CameraError(f"This build of PyAV can't read {address.name}.", mistake=True)
+            raise CameraError(f"This build of PyAV can't read {address.name}.", permanent=True)
         return {"format": address.kind}
     # Left alone, FFmpeg studies seconds of video before it gives the first frame.
     options = {"analyzeduration": "1", "fpsprobesize": "0"}
@@ -132,12 +132,12 @@ def _pictures(
     camera: Any, address: Address, facts: StreamFacts, tap: Tap | None = None, lossy: bool = False
 ) -> Iterator[Arrival]:
     if not camera.streams.video or camera.streams.video[0].codec_context is None:
-        raise CameraError(f"{address.name} {NOT_VIDEO}", mistake=True)
+        raise CameraError(f"{address.name} {NOT_VIDEO}", permanent=True)
     bare = address.kind == "http" and camera.format.name != "mpjpeg" and not address.odd_parts
     # Bare JPEGs are live video only if a second one follows.
     maybe_single = bare and camera.streams.video[0].codec_context.name == "mjpeg"
     if bare and (camera.size or 0) > 0:
-        raise CameraError(f"{address.name} {SNAPSHOT if maybe_single else FILE}", mistake=True)
+        raise CameraError(f"{address.name} {SNAPSHOT if maybe_single else FILE}", permanent=True)
     stream = camera.streams.video[0]
     # Frame threads would hold back one frame each.
     stream.codec_context.thread_count = 1
@@ -149,7 +149,7 @@ def _pictures(
     last_picture, smear = time.monotonic(), Smear(lossy=lossy)
     packets = tap.demux(camera, stream, stamped) if tap else camera.demux(stream)
     if maybe_single and sum(packet.size > 0 for packet in islice(packets, 2)) < 2:
-        raise CameraError(f"{address.name} {SNAPSHOT}", mistake=True)
+        raise CameraError(f"{address.name} {SNAPSHOT}", permanent=True)
     for packet in _timely(packets, facts):
         now, wall_time = time.monotonic(), time.time()
         if now - last_picture > FIRST_PICTURE_WAIT:

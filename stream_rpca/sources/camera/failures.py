@@ -6,7 +6,7 @@ import av
 
 from stream_rpca.errors import InputError
 from stream_rpca.sources.camera.address import Address
-from stream_rpca.sources.camera.inquiry import JPEG_START, Reply
+from stream_rpca.sources.camera.probe import JPEG_START, Reply
 
 SILENT = "sent nothing in time. Check the camera and the network, or try the other --transport."
 NOT_VIDEO = "answered, but not with live video that can be read. Check the port, the path and --transport."
@@ -24,16 +24,16 @@ class CameraError(InputError):
     """A camera can't be read.
 
     Attributes:
-        mistake: The address or the login is wrong, so that at the start there is no point in waiting.
+        permanent: The address or the login is wrong, so that at the start there is no point in waiting.
         login: The login was refused. Cameras lock an account that tries too often.
         unclear: The server's own answer may tell more.
     """
 
     def __init__(
-        self, message: str, *, mistake: bool = False, login: bool = False, unclear: bool = False
+        self, message: str, *, permanent: bool = False, login: bool = False, unclear: bool = False
     ) -> None:
         super().__init__(message)
-        self.mistake, self.login, self.unclear = mistake or login, login, unclear
+        self.permanent, self.login, self.unclear = permanent or login, login, unclear
 
 
 def explain(error: av.FFmpegError, address: Address) -> CameraError:
@@ -46,13 +46,13 @@ def explain(error: av.FFmpegError, address: Address) -> CameraError:
         )
         return CameraError(f"{name} {moved if address.elsewhere else _LOGIN}", login=True, unclear=True)
     if isinstance(error, av.error.HTTPNotFoundError | av.error.HTTPBadRequestError):
-        return CameraError(f"{name} {_PATH}", mistake=True)
+        return CameraError(f"{name} {_PATH}", permanent=True)
     if isinstance(error, av.error.ExitError) or error.errno == errno.ETIMEDOUT:
         return CameraError(f"{name} {SILENT}")
     if address.kind not in ("rtsp", "http"):
-        return CameraError(f"{name} can't be opened ({reason}). Check that it is plugged in.", mistake=True)
+        return CameraError(f"{name} can't be opened ({reason}). Check that it is plugged in.", permanent=True)
     if error.errno in (errno.EINVAL, errno.EPROTONOSUPPORT):
-        return CameraError(f"{name} {NOT_VIDEO}", mistake=True, unclear=address.kind == "http")
+        return CameraError(f"{name} {NOT_VIDEO}", permanent=True, unclear=address.kind == "http")
     if isinstance(error, av.error.InvalidDataError):
         return CameraError(f"{name} {NOT_VIDEO}", unclear=address.kind == "http")
     vague = error.errno == errno.EIO  # Also when a short reply with no stated length ends.
@@ -70,12 +70,12 @@ def explain_reply(reply: Reply, address: Address) -> CameraError | None:
     if reply.status != 200:
         return None
     if b"#EXTM3U" in reply.body[:16] or b"<MPD" in reply.body or kind.endswith("mpegurl"):
-        return CameraError(f"{address.name} {_PLAYLIST}", mistake=True)
+        return CameraError(f"{address.name} {_PLAYLIST}", permanent=True)
     if any(sign in reply.body[:16] for sign in _FILE_SIGNS):
-        return CameraError(f"{address.name} {FILE}", mistake=True)
+        return CameraError(f"{address.name} {FILE}", permanent=True)
     if kind.startswith("image/") or reply.body.startswith(JPEG_START):
-        return CameraError(f"{address.name} {SNAPSHOT}", mistake=True)
-    # No mistake, since a camera that is starting up may show a page at every address.
+        return CameraError(f"{address.name} {SNAPSHOT}", permanent=True)
+    # No permanent, since a camera that is starting up may show a page at every address.
     return CameraError(f"{address.name} {_PAGE}") if kind == "text/html" else None
 
 
@@ -83,5 +83,5 @@ def refused_certificate(fault: str, address: Address) -> CameraError:
     return CameraError(
         f"{address.elsewhere or address.name} has a certificate that is refused ({fault}), so it was sent "
         "nothing. Give the certificate with --tls-ca and use a host that it names, or add --no-tls-verify.",
-        mistake=True,
+        permanent=True,
     )

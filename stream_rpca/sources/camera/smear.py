@@ -4,7 +4,7 @@ import math
 
 import av
 
-from stream_rpca.sources.video.frame_loss import FrameInterval
+from stream_rpca.media.timestamps import FrameInterval
 from stream_rpca.sources.video.smear import LONGEST_SMEAR
 
 KEY_FRAME_WAIT = 4.0

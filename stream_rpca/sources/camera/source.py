@@ -75,7 +75,7 @@ def open_camera(
     )
     camera = Camera(url, settings, SolverSettings())
     try:
-        camera.connect(patient=False)
+        camera.connect(retry=False)
     except BaseException:
         camera.close()
         raise
@@ -144,13 +144,13 @@ class Camera(Source):
         """Seconds by which the reader has outstayed its time-outs, as it does if FFmpeg hangs."""
         return time.monotonic() - self._facts.progress - 2 * self._settings.camera_timeout
 
-    def connect(self, *, patient: bool) -> bool:
+    def connect(self, *, retry: bool) -> bool:
         """Wait for the first picture, and return False if the camera was closed before it came.
 
         Args:
-            patient: Keep trying a camera that can't be reached. A wrong login or path is raised anyway.
+            retry: Keep trying a camera that can't be reached. A wrong login or path is raised anyway.
         """
-        self._patient = patient
+        self._retry = retry
         self._reader.start()
         with self._changed:
             self._changed.wait_for(lambda: self.state != "connecting" or self._failure)
@@ -217,7 +217,7 @@ class Camera(Source):
             try:
                 self._read_once(clock)
             except CameraError as error:
-                if not self._take and (error.mistake or not self._patient):
+                if not self._take and (error.permanent or not self._retry):
                     return self._fail(error)
                 self._went_away(str(error))
                 longest = LONGEST_LOGIN_RETRY if error.login else LONGEST_RETRY
@@ -230,7 +230,7 @@ class Camera(Source):
             except Exception as error:
                 # Only its kind is passed on: its text, or a traceback through PyAV, may hold the URL.
                 problem = f"{self._address.name} can't be read ({type(error).__name__})."
-                if not self._take and not self._patient:
+                if not self._take and not self._retry:
                     return self._fail(CameraError(problem))
                 self._went_away(problem)
                 pause = LONGEST_RETRY

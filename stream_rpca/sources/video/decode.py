@@ -1,82 +1,83 @@
 """Decode packets one at a time, so that a bad one costs only its own frames.
 
-Frame threads are used for as long as a file is sound. They can't be trusted with damage: they conceal it
-differently on each run, and a bad packet near the end takes the frames that they still hold with it. So at
-the first sign of it, one thread takes over from the last key frame.
+Frame threads are used until the first sign of damage. They conceal damage differently on each run, and a bad
+packet near the end loses the frames that they still hold. So one thread then resumes from the last key frame.
 """
 
 import math
-import os
 from collections import deque
 from collections.abc import Generator, Iterator
 from fractions import Fraction
 
 import av
 
-from stream_rpca.sources.video.container import UNTIMED_FORMATS, Container
-from stream_rpca.sources.video.demux import Bookmark, Coded, Packets
-from stream_rpca.sources.video.frame_loss import LONGEST_REORDER, FrameInterval, LossByOrder, LossByPts, Slot
+from stream_rpca.media.container import Container
+from stream_rpca.media.demux import Coded, Demuxer, PacketPlace
+from stream_rpca.media.index import SeekPoint
+from stream_rpca.media.timestamps import LONGEST_REORDER, FrameInterval
+from stream_rpca.sources.video.frame_loss import LossByOrder, LossByPts, Slot
+from stream_rpca.util.threads import cores
 
-THREADS = min(os.cpu_count() or 1, 4)
+MOST_THREADS = 4
 """Each holds frames of its own, and four decode faster than the rest of a run can follow."""
 
 
-def has_pts(container: Container) -> bool:
-    """Return whether each packet says when its own frame is shown."""
-    reordered_avi = container.format == "avi" and container.stream.codec_context.has_b_frames
-    return container.format not in UNTIMED_FORMATS and not reordered_avi
-
-
 class Decoder:
-    """Gives a slot for each frame of a container, lost or not, in the order shown. Iterate once.
+    """Gives a slot for each frame of a container, lost or not, in presentation order. Iterate once.
 
     Args:
-        skip: Packets to pass over without decoding. The next must be a key frame.
-        bookmark: One of those packets, if a seek is known to find it.
+        threads: The most to use. None means as many as this process has cores.
+        start: Where to begin, if not at the beginning.
 
     Attributes:
+        key_packets: Where the latest key frames are stored.
         missing: After the last slot, how many more frames the header promised.
         ends_badly: After the last slot, whether the file was seen to stop before its end.
     """
 
     def __init__(
-        self, container: Container, rate: Fraction, skip: int = 0, bookmark: Bookmark | None = None
+        self, container: Container, rate: Fraction, threads: int | None, start: SeekPoint | None = None
     ) -> None:
-        self._container, self._rate, self._bookmark = container, rate, bookmark
-        self._interval = FrameInterval(float(1 / rate))
-        codec, whole = container.stream.codec_context.name, container.format in ("mov", "matroska", "avi")
+        self._container, self._rate, self._start = container, rate, start.packet if start else None
+        self._threads, self._interval = min(threads or cores(), MOST_THREADS), FrameInterval(float(1 / rate))
+        codec, whole = container.stream.codec_context.name, container.begins_on_key_frame
         self._losses: LossByPts | LossByOrder
-        if has_pts(container):
+        if container.has_pts:
             silent = codec in ("h264", "hevc")
             begin, length = container.file.start_time or 0, container.file.duration
             end = (begin + length) / av.time_base if length else math.inf
             self._losses = LossByPts(
-                self._interval, drops_silently=silent, resumed=skip > 0, begins_whole=whole, end=end
+                self._interval, drops_silently=silent, resumed=bool(start), begins_whole=whole, end=end
             )
-        else:  # Without times, H.264's second fields can't be told from frames dropped in silence.
-            self._losses = LossByOrder(drops_silently=codec == "hevc", begins_whole=whole)
-        # Numbers of packets: the last key frame given out, and the first not yet entered in ``_losses``.
-        self._last_key = self._unsent = self._slots = skip
+        else:  # Without times, H.264's second fields can't be told from frames that were dropped.
+            self._losses = LossByOrder(
+                drops_silently=codec == "hevc",
+                begins_whole=whole and not start,
+                leading=start.leading if start else 0,
+            )
+        # Numbers of packets: the last key frame given out, and the first not yet recorded in ``_losses``.
+        self._last_key = self._unsent = self._slots = start.packet.number if start else 0
+        self.key_packets: deque[PacketPlace] = deque(maxlen=4 * LONGEST_REORDER)
         self.missing, self.ends_badly = 0, False
 
     def __iter__(self) -> Iterator[Slot]:
         container, losses = self._container, self._losses
-        if THREADS == 1 or not container.rereadable or not isinstance(losses, LossByPts):
+        if self._threads == 1 or not container.rereadable or not isinstance(losses, LossByPts):
             yield from self._single_threaded(container, set())
         elif not (yield from self._threaded(container, losses)):
             with container.reopen() as again:
                 yield from self._single_threaded(again, set(losses.waiting))
 
     def _threaded(self, container: Container, losses: LossByPts) -> Generator[Slot, None, bool]:
-        """Yield slots until anything is amiss, and return whether the end was reached."""
-        codec, packets = container.stream.codec_context, Packets(container, self._bookmark)
-        codec.thread_type, codec.thread_count = "FRAME", THREADS
+        """Yield slots until the first sign of damage, and return whether the end was reached."""
+        packets, codec = Demuxer(container, self._start), container.stream.codec_context
+        codec.thread_type, codec.thread_count = "FRAME", self._threads
         held: deque[av.VideoFrame] = deque()
         for coded in _from(packets, self._unsent):
             if coded is not None:
                 if coded.packet is None or coded.near_loss:
                     return False
-                losses.send(coded)
+                self._send(coded)
                 self._unsent = coded.number + 1
             try:
                 frames = codec.decode(coded.packet if coded else None)
@@ -85,8 +86,8 @@ class Decoder:
             held.extend(frames)
             if len(held) > 2 * LONGEST_REORDER or any(frame.is_corrupt for frame in frames):
                 return False
-            while held and _is_sound(held, losses):
-                yield from self._enter(held.popleft())
+            while held and _references_arrived(held, losses):
+                yield from self._receive(held.popleft())
         if held or losses.waiting:
             return False
         yield from self._finish(packets)
@@ -94,15 +95,11 @@ class Decoder:
 
     def _single_threaded(self, container: Container, owed: set[int]) -> Iterator[Slot]:
         """Yield the remaining slots. Of the packets sent before, only those ``owed`` still count."""
-        codec, packets, fresh = (
-            container.stream.codec_context,
-            Packets(container, self._bookmark),
-            self._unsent,
-        )
+        packets, codec, fresh = Demuxer(container, self._start), container.stream.codec_context, self._unsent
         codec.thread_count = 1
         for coded in _from(packets, self._last_key):
             if coded is not None and coded.number >= fresh:
-                self._losses.send(coded)
+                self._send(coded)
             try:
                 lost = coded is not None and coded.packet is None
                 frames = None if lost else codec.decode(coded.packet if coded else None)
@@ -112,30 +109,35 @@ class Decoder:
                 self._losses.fail()
             for frame in frames or ():
                 if frame.pts is None or frame.pts >= fresh or frame.pts in owed:
-                    yield from self._enter(frame)
+                    yield from self._receive(frame)
         yield from self._finish(packets)
 
-    def _enter(self, frame: av.VideoFrame) -> list[Slot]:
+    def _send(self, coded: Coded) -> None:
+        self._losses.send(coded)
+        if coded.is_key:
+            self.key_packets.append(coded.place)
+
+    def _receive(self, frame: av.VideoFrame) -> list[Slot]:
         if frame.key_frame and frame.pts is not None:
             self._last_key = frame.pts
         slots = self._losses.receive(frame)
         self._slots += len(slots)
         return slots
 
-    def _finish(self, packets: Packets) -> list[Slot]:
+    def _finish(self, packets: Demuxer) -> list[Slot]:
         last = self._losses.finish()
         self.missing = packets.shortfall(self._slots + len(last), self._rate, steady=self._interval.steady)
         self.ends_badly = self.missing > 0 or packets.stopped_short()
         return last
 
 
-def _from(packets: Packets, number: int) -> Iterator[Coded | None]:
+def _from(packets: Demuxer, number: int) -> Iterator[Coded | None]:
     """Yield the packets from this one on, and then None."""
     yield from (coded for coded in packets if coded.number >= number)
     yield None
 
 
-def _is_sound(held: deque[av.VideoFrame], losses: LossByPts) -> bool:
-    """Return whether all that the first held frame may be predicted from has come out unharmed."""
+def _references_arrived(held: deque[av.VideoFrame], losses: LossByPts) -> bool:
+    """Return whether every frame that the first held one may be predicted from has been decoded."""
     first, arrived = held[0], {frame.pts for frame in held}
     return first.key_frame or all(number in arrived for number in losses.waiting if number < (first.pts or 0))

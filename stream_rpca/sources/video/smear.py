@@ -5,10 +5,11 @@ from collections.abc import Iterable, Iterator
 import av
 from av.video.frame import PictureType
 
-from stream_rpca.sources.video.frame_loss import LONGEST_REORDER, Slot
+from stream_rpca.media.timestamps import LONGEST_REORDER
+from stream_rpca.sources.video.frame_loss import Slot
 
 LONGEST_SMEAR = 30.0
-"""Seconds. Some recorders send a key frame only every few minutes, which is too long to look away."""
+"""Seconds. Some recorders send a key frame only every few minutes, which is too long to ignore events."""
 
 _Timed = tuple[float, av.VideoFrame | None]
 

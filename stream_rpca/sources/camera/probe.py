@@ -43,7 +43,7 @@ class Reply:
         return self.headers.get_content_maintype() == "multipart" and JPEG_START in self.body
 
 
-def inquire(address: Address, timeout: float) -> Reply:
+def probe(address: Address, timeout: float) -> Reply:
     """Request the address, with its login if that is asked for. No redirect is followed."""
     url = urlsplit(address.target)
     method, uri = "GET", url._replace(scheme="", netloc="", path=url.path or "/", fragment="").geturl()

@@ -1,4 +1,4 @@
-"""The input's sound, cut to go with a clip."""
+"""The input's audio, cut to go with a clip."""
 
 import logging
 from abc import ABC, abstractmethod
@@ -14,45 +14,45 @@ from av.bitstream import BitStreamFilterContext
 from av.container import OutputContainer
 
 from stream_rpca.errors import InputError
-from stream_rpca.packets import Packet, Track
-from stream_rpca.sources.video.packets import CopyError, SoundReader
+from stream_rpca.media.readers import AudioReader, CopyError
+from stream_rpca.packets import Packet, StreamInfo
 
 log = logging.getLogger(__name__)
 
 SAMPLE_RATE = 48_000
 """Of encoded clips, which have AAC because browsers don't play a recorder's G.711 or PCM in MP4."""
 COPIED_CODECS = ("aac", "mp3", "opus", "flac")
-"""What browsers play in MP4. A copied clip keeps any other sound as FLAC, which loses nothing."""
+"""What browsers play in MP4. A copied clip keeps any other audio as FLAC, which loses nothing."""
 LEAD_IN = 0.5
 """Seconds read before a clip, since a packet may begin earlier, and a decoder needs the one before."""
 MAX_DRIFT = 0.05
-"""Seconds by which sound may leave its timestamps before it is cut, or filled with silence."""
+"""Seconds by which audio may leave its timestamps before it is cut, or filled with silence."""
 
 
-class SoundTrack(ABC):
-    """Adds sound to a video that is being written, and whose time 0 is at ``origin`` of the input.
+class AudioWriter(ABC):
+    """Adds audio to a video that is being written, and whose time 0 is at ``origin`` of the input.
 
     Attributes:
         packets: Those not yet written. A camera's are put here, and a file's are read as they are needed.
     """
 
-    def __init__(self, target: OutputContainer, origin: float, reader: SoundReader | None) -> None:
+    def __init__(self, target: OutputContainer, origin: float, reader: AudioReader | None) -> None:
         self.packets: deque[Packet] = deque()
         self._target, self._origin, self._reader = target, origin, reader
         self._read_to = origin - LEAD_IN
 
     def write_until(self, seconds: float) -> None:
-        """Write the sound up to this time in the clip."""
+        """Write the audio up to this time in the clip."""
         while self._reader and (start := self._read_to) < self._origin + seconds:
             self._read_to = round(start + 1, 3)
             try:
                 self.packets += self._reader.between(start, self._read_to)
             except InputError as error:
-                log.warning("A clip's sound ends early: %s", error)
+                log.warning("A clip's audio ends early: %s", error)
                 self._reader = None
         self._write(self._due(seconds), seconds)
 
-    def close(self) -> None:  # noqa: B027 - copied sound holds nothing back.
+    def close(self) -> None:  # noqa: B027 - copied audio holds nothing back.
         """Write the last samples. The target stays open."""
 
     @abstractmethod
@@ -63,73 +63,73 @@ class SoundTrack(ABC):
             yield self.packets.popleft()
 
 
-def track_at(reader: SoundReader, time: float) -> Track | None:
+def audio_at(reader: AudioReader, time: float) -> StreamInfo | None:
     try:
-        return reader.track(time)
+        return reader.info(time)
     except InputError as error:
-        log.warning("A clip has no sound: %s", error)
+        log.warning("A clip has no audio: %s", error)
         return None
 
 
-def lossless_sound(
-    target: OutputContainer, track: Track, origin: float, reader: SoundReader | None
-) -> SoundTrack:
-    if track.codec in COPIED_CODECS:
-        return CopiedSound(target, track, origin, reader)
-    return EncodedSound(target, track, origin, reader, lossless=True)
+def lossless_audio(
+    target: OutputContainer, info: StreamInfo, origin: float, reader: AudioReader | None
+) -> AudioWriter:
+    if info.codec in COPIED_CODECS:
+        return CopiedAudio(target, info, origin, reader)
+    return EncodedAudio(target, info, origin, reader, lossless=True)
 
 
-class CopiedSound(SoundTrack):
+class CopiedAudio(AudioWriter):
     def __init__(
-        self, target: OutputContainer, track: Track, origin: float, reader: SoundReader | None
+        self, target: OutputContainer, info: StreamInfo, origin: float, reader: AudioReader | None
     ) -> None:
         super().__init__(target, origin, reader)
-        self._track, self._stream, self._last = track, track.add_to(target), -1
-        self._stream.time_base = self._tick = Fraction(1, track.sample_rate)
+        self._info, self._output, self._last = info, info.add_to(target), -1
+        self._output.time_base = self._tick = Fraction(1, info.sample_rate)
         # MPEG-TS has a header on each AAC packet. The muxer would take it off, but not in a fragmented file.
         self._filter = BitStreamFilterContext(
-            "aac_adtstoasc" if track.codec == "aac" else "null", self._stream
+            "aac_adtstoasc" if info.codec == "aac" else "null", self._output
         )
 
     def _write(self, packets: Iterator[Packet], until: float) -> None:
         for packet in packets:
-            if not packet.track.continues(self._track):
-                raise CopyError("the sound changes its format")
+            if not packet.info.continues(self._info):
+                raise CopyError("the audio changes its format")
             if (tick := round((packet.time - self._origin) / self._tick)) >= 0:
                 stored, self._last = packet.for_ffmpeg(), max(tick, self._last + 1)
-                stored.stream, stored.time_base = self._stream, self._tick
+                stored.stream, stored.time_base = self._output, self._tick
                 stored.pts = stored.dts = self._last
                 with suppress(av.InvalidDataError):  # A damaged packet leaves a silence.
                     for bare in self._filter.filter(stored):
-                        bare.stream = self._stream
+                        bare.stream = self._output
                         self._target.mux(bare)
 
 
-class EncodedSound(SoundTrack):
+class EncodedAudio(AudioWriter):
     """AAC, or if ``lossless``, FLAC at the input's own rate."""
 
     def __init__(
         self,
         target: OutputContainer,
-        track: Track,
+        info: StreamInfo,
         origin: float,
-        reader: SoundReader | None,
+        reader: AudioReader | None,
         lossless: bool = False,
     ) -> None:
         super().__init__(target, origin, reader)
-        self._layout = "mono" if track.channels == 1 else "stereo"
-        self._rate = track.sample_rate if lossless else SAMPLE_RATE
-        self._stream: Any = target.add_stream("flac" if lossless else "aac", self._rate, layout=self._layout)
-        if lossless and track.decoder().format.bits > 16:
-            self._stream.format = "s32"
-        self._track: Track | None = None
+        self._layout = "mono" if info.channels == 1 else "stereo"
+        self._rate = info.sample_rate if lossless else SAMPLE_RATE
+        self._output: Any = target.add_stream("flac" if lossless else "aac", self._rate, layout=self._layout)
+        if lossless and info.decoder().format.bits > 16:
+            self._output.format = "s32"
+        self._info: StreamInfo | None = None
         self._form: tuple[str, str, int] | None = None
         self._resampler = av.AudioResampler()
         self._chunks: deque[np.ndarray] = deque()  # Channels x samples, which follow each other with no gap.
         self._decoded = self._written = 0
 
     def close(self) -> None:
-        self._target.mux(self._stream.encode(None))
+        self._target.mux(self._output.encode(None))
 
     def _write(self, packets: Iterator[Packet], until: float) -> None:
         for packet in packets:
@@ -143,11 +143,11 @@ class EncodedSound(SoundTrack):
             frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(samples), "fltp", self._layout)
             frame.sample_rate, frame.time_base, frame.pts = self._rate, Fraction(1, self._rate), self._written
             self._written += frame.samples
-            self._target.mux(self._stream.encode(frame))
+            self._target.mux(self._output.encode(frame))
 
     def _decode(self, packet: Packet) -> Iterator[np.ndarray]:
-        if self._track is None or not packet.track.continues(self._track):
-            self._track, self._decoder = packet.track, packet.track.decoder()
+        if self._info is None or not packet.info.continues(self._info):
+            self._info, self._decoder = packet.info, packet.info.decoder()
         try:
             for frame in self._decoder.decode(packet.for_ffmpeg()):
                 if self._form != (form := (frame.format.name, frame.layout.name, frame.sample_rate)):

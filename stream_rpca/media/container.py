@@ -14,18 +14,17 @@ from av.stream import Disposition
 
 from stream_rpca.errors import InputError
 from stream_rpca.frames import DEFAULT_RATE
-from stream_rpca.sources.images import IMAGE_SUFFIXES
-from stream_rpca.sources.limits import MOST_PIXELS, check_size
-from stream_rpca.sources.video.pipe import Pipe
+from stream_rpca.media.limits import IMAGE_SUFFIXES, MOST_PIXELS, check_size
+from stream_rpca.media.pipe import Pipe
 
 STANDARD_INPUT = "-"
 CREDIBLE_YEARS = range(2001, 2100)
-"""Any other comes of a clock that was never set."""
+"""A creation time in any other year comes from a clock that was never set."""
 
 LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 """Arguments for ``av.open``. Without them, PyAV 18 fails on a title that isn't UTF-8."""
 
-UNTIMED_FORMATS = frozenset(
+_UNTIMED_FORMATS = frozenset(
     {"h264", "hevc", "vvc", "av1", "obu", "m4v", "mpegvideo", "h263", "vc1", "mjpeg", "mpjpeg"}
     | {"jpeg_pipe", "png_pipe", "bmp_pipe", "pgm_pipe", "ppm_pipe"}
 )
@@ -36,7 +35,7 @@ _TIMED_FORMATS = frozenset(
 )
 # Only formats that hold their own pictures. Playlists, concat lists, SDP files and image patterns are left
 # out, whatever the file is called, since they would have FFmpeg open other files or network addresses.
-_FORMATS = ",".join(sorted(UNTIMED_FORMATS | _TIMED_FORMATS))
+_FORMATS = ",".join(sorted(_UNTIMED_FORMATS | _TIMED_FORMATS))
 _STILL_CODECS = ("mjpeg", "png", "bmp", "gif", "webp")
 _LIST_SIGNS = (b"#EXTM3U", b"ffconcat", b"v=0", b"<MPD", b"[playlist]")
 
@@ -50,6 +49,7 @@ class Container:
         stream: The stream of moving pictures.
         format: FFmpeg's short name for the container: "mov" for MP4, "matroska", "mpegts" and so on.
         rereadable: It can be opened a second time.
+        is_timed: It has timestamps, unlike a bare stream.
     """
 
     def __init__(self, path: Path, closed: threading.Event | None = None) -> None:
@@ -66,6 +66,7 @@ class Container:
                 raise self._explain(error) from None
             self.check_pipe()
             self.format = self.file.format.name.split(",")[0]
+            self.is_timed = self.format not in _UNTIMED_FORMATS
             self.stream = self._choose_stream()
             self._stack = stack.pop_all()
 
@@ -74,15 +75,30 @@ class Container:
         """Nominal frames a second."""
         guessed, average = self.stream.guessed_rate, self.stream.average_rate
         # With uneven frames the guess is the finest tick. In a bare stream, the average is always 25.
-        uneven = self.format not in UNTIMED_FORMATS and guessed and average and guessed > 1.1 * average
+        uneven = self.is_timed and guessed and average and guessed > 1.1 * average
         for rate in (average if uneven else guessed, average):
             if rate and 0.001 <= rate <= 1000:
                 return Fraction(rate.numerator, rate.denominator).limit_denominator(10_000)
         return DEFAULT_RATE
 
     def rate_with(self, fps: Fraction | None) -> Fraction:
-        """Return the rate in force: the user's counts only where the file has no times."""
-        return fps if fps and self.format in UNTIMED_FORMATS else self.rate
+        """Return the rate in force: ``fps`` applies only to a file with no timestamps."""
+        return fps if fps and not self.is_timed else self.rate
+
+    @property
+    def has_pts(self) -> bool:
+        """Whether each packet says when its own frame is shown. AVI says only when it is decoded."""
+        return self.is_timed and not (self.format == "avi" and self.stream.codec_context.has_b_frames)
+
+    @property
+    def begins_on_key_frame(self) -> bool:
+        """Whether the format does, unlike a broadcast stream, which may be joined anywhere."""
+        return self.format in ("mov", "matroska", "avi")
+
+    @property
+    def seconds(self) -> float:
+        """The duration in the header, or 0 if it has none."""
+        return max(0, self.file.duration or 0) / av.time_base if self.is_timed else 0
 
     @property
     def created(self) -> datetime | None:
@@ -97,7 +113,14 @@ class Container:
         """Open the same file again, from its beginning."""
         return Container(self._path)
 
+    def rewind(self) -> None:
+        """Go back to the beginning. ``file`` and ``stream`` are replaced, and the old ones are closed."""
+        self.file.close()
+        self.file = self._stack.enter_context(self._open(max_pixels=str(MOST_PIXELS)))
+        self.stream = self._choose_stream()
+
     def check_pipe(self) -> None:
+        """Raise whatever interrupted the reading of a pipe."""
         if self._pipe:
             self._pipe.check()
 

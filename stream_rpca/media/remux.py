@@ -4,10 +4,10 @@ import heapq
 from fractions import Fraction
 from pathlib import Path
 
+from stream_rpca.media.audio import lossless_audio
+from stream_rpca.media.readers import AudioReader, CopyError
 from stream_rpca.media.writer import FRAGMENTS, open_container
 from stream_rpca.packets import Packet
-from stream_rpca.sinks.video.audio import lossless_sound
-from stream_rpca.sources.video.packets import CopyError, SoundReader
 from stream_rpca.util.files import writing
 
 MP4_CODECS = ("h264", "hevc", "av1", "vp9", "mpeg4", "mjpeg", "mpeg2video", "mpeg1video")
@@ -17,33 +17,33 @@ _GROWING = FRAGMENTS | {"movflags": FRAGMENTS["movflags"].replace("empty_moov", 
 
 
 class PacketWriter:
-    """Writes pictures from ``first``, a key frame whose time becomes zero, and the sound that goes with them.
+    """Writes pictures from ``first``, a key frame whose time becomes zero, and the audio that goes with them.
 
     Args:
-        reader: Where a file's sound comes from. Any other is given to ``write``.
+        reader: Where a file's audio comes from. Any other is given to ``write``.
 
     Raises:
         CopyError: Here or in ``write``, if the packets can't stand in one MP4.
     """
 
-    def __init__(self, path: Path, first: Packet, rate: Fraction, reader: SoundReader | None = None) -> None:
-        self.path, self.track, self._origin = path, first.track, first.time
-        if self.track.codec not in MP4_CODECS:
-            raise CopyError(f"MP4 can't hold {self.track.codec} video")
+    def __init__(self, path: Path, first: Packet, rate: Fraction, reader: AudioReader | None = None) -> None:
+        self.path, self.info, self._origin = path, first.info, first.time
+        if self.info.codec not in MP4_CODECS:
+            raise CopyError(f"MP4 can't hold {self.info.codec} video")
         self._period = round(1 / rate / TICK)
         # Times of decoding are those of showing, sorted and put off by the pictures that a decoder holds.
-        self._unused = [-self._period * count for count in range(self.track.reorder, 0, -1)]
-        self._last = -self._period * (self.track.reorder + 1)
+        self._unused = [-self._period * count for count in range(self.info.reorder, 0, -1)]
+        self._last = -self._period * (self.info.reorder + 1)
         self._latest = 0
         with writing(path):
             # A file's clip is cut at once and needs no fragments, whose last may hide a reordered frame.
             self._container = open_container(path, "mp4", {} if reader else _GROWING)
-            self._stream = self.track.add_to(self._container)
-            self._stream.time_base, self._stream.codec_context.framerate = TICK, rate
-            if self.track.codec == "hevc":
-                self._stream.codec_context.codec_tag = "hvc1"  # The only one that Apple's players take.
-            sound = self.track.sound
-            self._sound = sound and lossless_sound(self._container, sound, first.time, reader)
+            self._output = self.info.add_to(self._container)
+            self._output.time_base, self._output.codec_context.framerate = TICK, rate
+            if self.info.codec == "hevc":
+                self._output.codec_context.codec_tag = "hvc1"  # The only one that Apple's players take.
+            audio = self.info.audio
+            self._audio = audio and lossless_audio(self._container, audio, first.time, reader)
 
     @property
     def seconds(self) -> float:
@@ -51,26 +51,26 @@ class PacketWriter:
         return float((self._latest + self._period) * TICK)
 
     def write(self, packet: Packet) -> None:
-        if not packet.track.is_video:
-            if self._sound:
-                self._sound.packets.append(packet)
+        if not packet.info.is_video:
+            if self._audio:
+                self._audio.packets.append(packet)
             return
-        if not packet.track.continues(self.track):
+        if not packet.info.continues(self.info):
             raise CopyError("the video changes its size or its encoder's settings")
         if (shown := round((packet.time - self._origin) / TICK)) < 0:
             return  # It is predicted from a picture before the key frame.
         self._last = max(min(heapq.heappushpop(self._unused, shown), shown), self._last + 1)
         stored = packet.for_ffmpeg()
-        stored.stream, stored.time_base, stored.duration = self._stream, TICK, self._period
+        stored.stream, stored.time_base, stored.duration = self._output, TICK, self._period
         stored.dts, stored.pts = self._last, max(shown, self._last)
         self._latest = max(self._latest, shown)
         with writing(self.path):
             self._container.mux(stored)
-            if self._sound:
-                self._sound.write_until(self.seconds)
+            if self._audio:
+                self._audio.write_until(self.seconds)
 
     def close(self) -> None:
         with writing(self.path), self._container:
-            if self._sound:
-                self._sound.write_until(self.seconds)
-                self._sound.close()
+            if self._audio:
+                self._audio.write_until(self.seconds)
+                self._audio.close()

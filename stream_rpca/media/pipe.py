@@ -6,11 +6,11 @@ import sys
 import threading
 
 POLL = 0.1
-"""Seconds between looks at whether the source was closed."""
+"""Seconds between checks of whether the source was closed."""
 
 
 class Pipe:
-    """What FFmpeg reads a pipe through. Its own reader would wait for ever on a silent one, deaf to Ctrl-C.
+    """What FFmpeg reads a pipe through. Its own reader blocks on an idle pipe, and ignores Ctrl-C.
 
     Attributes:
         head: The first bytes, for explaining why they are no video.
