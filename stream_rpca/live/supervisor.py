@@ -13,6 +13,7 @@ from stream_rpca.errors import SettingError
 from stream_rpca.live.config import CameraConfig
 from stream_rpca.live.handles import CameraHandle, ProcessHandle, WorkerHandle
 from stream_rpca.settings import PageSettings
+from stream_rpca.util.warning_log import each_once
 
 if TYPE_CHECKING:
     from stream_rpca.live.web import Page
@@ -57,6 +58,7 @@ def supervise(
     groups = [_Group(cameras[place::count]) for place in range(count)]
     time_left, retries = settings.duration or math.inf, dict[str, float]()
     with contextlib.ExitStack() as ending:
+        ending.enter_context(each_once("stream_rpca.settings.spec"))  # Cameras share most settings.
         if settings.serve:
             page = ending.enter_context(contextlib.closing(_open_page(settings.only(PageSettings), cameras)))
             say(f"The page is at {page.url}")
