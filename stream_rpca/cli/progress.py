@@ -1,12 +1,12 @@
 """What the user sees of a run: its progress on standard error, and its outcome on standard output."""
 
-import contextlib
 import math
 import sys
 import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from stream_rpca.cli import print_stderr
 from stream_rpca.results import Event, Result
 from stream_rpca.run.loop import Observer
 from stream_rpca.sinks.folder import JOURNAL_NAME
@@ -19,7 +19,7 @@ LINE_SECONDS = 5.0
 """Time between progress lines in a log."""
 BAR_SECONDS = 0.2
 SAMPLE_SECONDS = 10.0
-"""How much video a search gets through before its speed is told. Until then, that is mostly start-up."""
+"""How much video a search must cover before its speed is shown. Until then, that is mostly start-up."""
 MAX_PRINTED_EVENTS = 200
 
 _CLOCKS = {"names": "the files' names", "container": "the video's header", "clock": "--clock"}
@@ -29,14 +29,14 @@ class Progress(Observer):
     """A bar on a terminal, plain lines elsewhere, and nothing when quiet.
 
     Args:
-        in_pieces: It is a search that tells of seconds of video, not of frames.
+        in_seconds: Show seconds of video, as a search reports them, and not frames.
 
     Attributes:
         interrupted: Set this to end the run at its next frame.
     """
 
-    def __init__(self, quiet: bool, in_pieces: bool = False) -> None:
-        self._in_pieces = in_pieces
+    def __init__(self, quiet: bool, in_seconds: bool = False) -> None:
+        self._in_seconds = in_seconds
         self._run: tuple[Source, Summary] | None = None
         self.interrupted = False
         self._quiet = quiet
@@ -52,9 +52,11 @@ class Progress(Observer):
         if self._quiet:
             return
         length = f", about {self._total:,} frames" if self._total else ""
-        _say(f"{source.name}: {summary.width}x{summary.height} at {float(source.rate):.4g} frames/s{length}")
+        print_stderr(
+            f"{source.name}: {summary.width}x{summary.height} at {float(source.rate):.4g} frames/s{length}"
+        )
         announce_compiling(self._announce)
-        if sys.stderr.isatty() and not self._in_pieces:
+        if sys.stderr.isatty() and not self._in_seconds:
             self._bar = _bar(total=self._total or None, unit=" frames", miniters=1)
 
     def _announce(self, line: str) -> None:
@@ -65,7 +67,7 @@ class Progress(Observer):
         if self.interrupted:
             raise KeyboardInterrupt
         self._done += 1
-        if self._compiling:  # That wait says nothing of the time left.
+        if self._compiling:  # Compiling must not count towards the time left.
             self._compiling, self._began = False, time.monotonic()
             self._printed = self._began
             if self._bar is not None:
@@ -74,7 +76,7 @@ class Progress(Observer):
             self._bar.update()
         elif not self._quiet and (now := time.monotonic()) - self._printed >= LINE_SECONDS:
             self._printed = now
-            _say(progress_line(self._done, self._total, now - self._began))
+            print_stderr(progress_line(self._done, self._total, now - self._began))
 
     def searched(self, seconds: float, total: float) -> None:
         if self.interrupted:
@@ -85,7 +87,7 @@ class Progress(Observer):
             if sys.stderr.isatty() and not self._quiet:
                 shape = "{percentage:3.0f}%|{bar}| {desc}"
                 self._bar = _bar(total=total, initial=min(seconds, total), bar_format=shape)
-        if self._compiling:  # That wait says nothing of the time left.
+        if self._compiling:  # Compiling must not count towards the time left.
             self._compiling, self._began, self._printed = seconds <= self._searched_before, now, now
         due = self._printed + (LINE_SECONDS if self._bar is None else BAR_SECONDS)
         if now >= due and not self._quiet:
@@ -95,13 +97,13 @@ class Progress(Observer):
                 self._bar.n = min(seconds, total)
                 self._bar.set_description_str(line)
             elif seconds < total - 1:
-                _say(line)
+                print_stderr(line)
 
     def on_message(self, message: str) -> None:
         if self._bar is not None:
             self._bar.write(message, file=sys.stderr)
         elif not self._quiet:
-            _say(message)
+            print_stderr(message)
 
     def close(self) -> None:
         if self._bar is not None:
@@ -113,7 +115,7 @@ class Progress(Observer):
             source, summary = self._run
             if summary.events is not None:
                 print(events_table(summary.events, source))
-            print(*_remarks(summary), last_line(summary, self._in_pieces), sep="\n")
+            print(*_remarks(summary), last_line(summary, self._in_seconds), sep="\n")
 
 
 def _bar(**options: Any) -> Any:
@@ -121,11 +123,6 @@ def _bar(**options: Any) -> Any:
 
     # Results come in bursts, so only the mean rate gives a steady time left.
     return tqdm(smoothing=0, leave=False, **options)
-
-
-def _say(text: str) -> None:
-    with contextlib.suppress(OSError):  # A log that is closed or full is no reason to lose the run.
-        print(text, file=sys.stderr, flush=True)
 
 
 def progress_line(done: int, total: int, seconds: float) -> str:
@@ -173,24 +170,24 @@ def _remarks(summary: Summary) -> Iterator[str]:
     if summary.clock:
         yield f"The time of day is from {_CLOCKS[summary.clock]}."
     elif summary.files > 1:
-        yield "The files tell no time of day. Give that of the first frame with --clock."
+        yield "The files give no time of day. Give that of the first frame with --clock."
     if summary.longest_unseen:
         seconds = math.ceil(summary.longest_unseen * 10) / 10
         yield f"--quick may have missed a visit shorter than {seconds:g} s, between two key frames."
     if summary.status != "finished" and (summary.folder / JOURNAL_NAME).exists():
-        yield "To carry on, give the same command with --resume."
+        yield "To resume, give the same command with --resume."
     if (page := summary.folder / "review.html").exists():
         yield f"To see the events, open {page}"
 
 
-def last_line(summary: Summary, in_pieces: bool = False) -> str:
+def last_line(summary: Summary, in_seconds: bool = False) -> str:
     """Return how the run ended, and where its results are."""
     frames = f"{summary.frames:,} frame{'' if summary.frames == 1 else 's'}"
     video = f"{clock(summary.video_seconds + 0.5)[:-4]} of video"
     if summary.status != "finished":
-        return f"Stopped after {video if in_pieces else frames}. The results so far are in {summary.folder}"
-    if in_pieces:
+        return f"Stopped after {video if in_seconds else frames}. The results so far are in {summary.folder}"
+    if in_seconds:
         took = f"This run took {summary.seconds:.1f} s"
-        return f"{video} searched, {frames} examined. {took}. The results are in {summary.folder}"
+        return f"{video} searched, {frames} processed. {took}. The results are in {summary.folder}"
     rate = summary.frames / summary.seconds
     return f"{frames} in {summary.seconds:.1f} s ({rate:.1f} frames/s). The results are in {summary.folder}"

@@ -76,7 +76,7 @@ def _run_file(inputs: list[str], folder: Path | None, settings: Settings, quiet:
     from stream_rpca.cli.progress import Progress
     from stream_rpca.search.entry import run_file
 
-    progress, status = Progress(quiet, in_pieces=bool(settings.asked())), 0
+    progress, status = Progress(quiet, in_seconds=bool(settings.asked())), 0
 
     def interrupt() -> None:
         # Set the flag too, because an exception is lost if it is raised inside a C library's callback.

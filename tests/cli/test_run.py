@@ -131,6 +131,11 @@ def test_what_cannot_fit_in_memory_is_refused(run, sample, tmp_path, monkeypatch
     assert "this machine has 1.0 GB" in err
 
 
+def test_a_camera_setting_is_named_and_the_file_is_still_processed(run, clip):
+    status, _, err = run(clip, "--quiet", "--mqtt", "mqtt://127.0.0.1", "--write", "summary")
+    assert (status, err) == (0, "warning: --mqtt is only for cameras, not for a recording. It is ignored.\n")
+
+
 def test_version(run):
     assert run("--version") == (0, f"stream-rpca {stream_rpca.__version__}\n", "")
 

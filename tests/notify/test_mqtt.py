@@ -204,7 +204,7 @@ def test_a_snapshot_is_shrunk_to_the_brokers_limit(tmp_path, caplog, limit, old)
         wait_for_state(seen, b"online", b"OFF")
         send_a_large_event(camera, tmp_path)
         wait_for_state(seen, b"online", b"ON")
-        assert cv2.imdecode(np.frombuffer(seen.latest("/snapshot"), np.uint8), 1).shape[1] in (80, 160)
+        assert cv2.imdecode(np.frombuffer(seen.latest("/snapshot"), np.uint8), 1).shape[1] in (80, 160, 320)
         assert len(seen.payloads("/event")) == 1 and camera.mqtt.failures == 0
     assert caplog.text.count("shrunk") == 1 and "--name" not in caplog.text
 

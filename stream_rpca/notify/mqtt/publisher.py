@@ -198,5 +198,5 @@ def _shrunk(jpeg: bytes, limit: float) -> bytes:
     image = cv2.imdecode(np.frombuffer(jpeg, np.uint8), cv2.IMREAD_COLOR)
     width = 0 if image is None else image.shape[1]
     while image is not None and len(jpeg) > limit and (width := width // 2) >= SMALLEST_WIDTH:
-        jpeg = small_jpeg(image, width)
+        jpeg = small_jpeg(image, width, quality=75)
     return jpeg
