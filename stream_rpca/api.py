@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Iterable, Iterator
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,9 @@ from stream_rpca.settings.config import load_settings
 from stream_rpca.sinks.summary import Summary
 from stream_rpca.sources import Source, is_camera, listed
 from stream_rpca.sources.levels import Levels, is_deep
+from stream_rpca.sources.recording import Recording
 from stream_rpca.sources.selection import Placement, Selection
+from stream_rpca.sources.time_of_day import localised
 
 log = logging.getLogger(__name__)
 
@@ -84,7 +86,7 @@ def separate(
     levels = Levels()
     timed = _timed(frames, float(chosen.fps or DEFAULT_FPS), levels)
     if (chosen.start, chosen.end) != (None, None):
-        timed = _within(timed, Selection(chosen.start, chosen.end), chosen.clock, source)
+        timed = _within(timed, chosen, source)
     return ResultStream(timed, chosen, own_masks=True, source=source, photo=photo, levels=levels)
 
 
@@ -107,7 +109,7 @@ def settings_and_photo(config: PathLike | None, given: dict[str, Any]) -> tuple[
     photo = None
     if isinstance(given.get("background"), np.ndarray):
         photo, given = _as_bgr(given["background"]), given | {"background": None}
-    for name in ("start", "end", "clock"):
+    for name in ("start", "end", "clock", "time_zone"):
         if given.get(name) is not None:
             raise SettingError(f"{name} does nothing in separate. Give it to open_source.")
     return load_settings(config, given), photo
@@ -126,18 +128,14 @@ def _as_bgr(image: np.ndarray) -> np.ndarray:
     return image.copy() if image.shape[2:] == (3,) else picture.bgr()
 
 
-def _within(
-    frames: Iterable[Frame], span: Selection, clock: datetime | None, source: Source | None
-) -> Iterator[Frame]:
+def _within(frames: Iterable[Frame], settings: Settings, source: Source | None) -> Iterator[Frame]:
+    """Yield the frames from the settings' start to their end."""
+    selection, clock = Selection.of(settings), settings.clock and localised(settings.clock, settings.zone)
     for frame in frames:
-        day = (
-            clock + timedelta(seconds=frame.time)
-            if clock
-            else source.time_of_day(frame.time)
-            if source
-            else None
-        )
-        left = span.within(Placement(frame.index, frame.time, day))
+        day = clock + timedelta(seconds=frame.time) if clock else None
+        if day is None and isinstance(source, Recording) and (day := source.time_of_day(frame.time)):
+            day = localised(day, settings.zone)
+        left = selection.within(Placement(frame.index, frame.time, day))
         if left.has_ended(0, 0):
             return
         if left.has_begun(0, 0):

@@ -13,6 +13,7 @@ from stream_rpca.sinks.folder import JOURNAL_NAME
 from stream_rpca.sinks.summary import Summary
 from stream_rpca.sinks.tables import clock
 from stream_rpca.sources import Source
+from stream_rpca.sources.recording import Recording
 from stream_rpca.util.kernels import announce_compiling
 
 LINE_SECONDS = 5.0
@@ -147,7 +148,9 @@ def events_table(events: Sequence[Event], source: Source) -> str:
     if not events:
         return "No events."
     lines = [f"{'event':>5}  {'start':<12}  {'end':<12}  {'duration':>9}  {'peak':<12}  {'peak area':>12}"]
-    lines[0] += f"  {'time of day':<19}" * bool(source.clock_source) + "  file" * (len(source.files) > 1)
+    if isinstance(source, Recording):
+        heading = f"time in {source.time_zone}" if source.time_zone else "time of day"
+        lines[0] += f"  {heading:<19}" * bool(source.clock_source) + "  file" * (len(source.files) > 1)
     lines += [
         f"{event.number:>5}  {clock(event.start)}  {clock(event.end)}  {event.duration:>7.1f} s  "
         f"{clock(event.peak_time)}  {event.peak_area:>9,} px{_place(event.start, source)}"
@@ -159,6 +162,8 @@ def events_table(events: Sequence[Event], source: Source) -> str:
 
 
 def _place(time: float, source: Source) -> str:
+    if not isinstance(source, Recording):
+        return ""
     day, found = source.time_of_day(time), source.locate(time)
     file = f"  {found.path.name} at {clock(found.time)[:-4]}" if found and len(source.files) > 1 else ""
     return (f"  {day:%Y-%m-%d %H:%M:%S}" if day else "") + file

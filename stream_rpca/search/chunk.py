@@ -19,8 +19,7 @@ from stream_rpca.settings import EventSettings, Settings
 from stream_rpca.sinks.events.records import EventFinder, EventRecord
 from stream_rpca.sinks.summary import Unsearched
 from stream_rpca.sinks.unsearched import UnsearchedFrames, holes_in, merged
-from stream_rpca.sources.base import Opener
-from stream_rpca.sources.recording import Recording
+from stream_rpca.sources.recording import Opener, Recording
 
 SAVE_SECONDS = 10.0
 """Between checkpoints, and so the most work that a kill loses."""

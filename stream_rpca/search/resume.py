@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from stream_rpca.errors import OutputError
+from stream_rpca.media.readers import FileSpan
 from stream_rpca.results import Event
 from stream_rpca.search.footage import ROUNDING
 from stream_rpca.search.journal import Journal, remaining
@@ -18,7 +19,6 @@ from stream_rpca.sinks.events.table import TABLE_NAME, event_file
 from stream_rpca.sinks.review import PAGE_NAME
 from stream_rpca.sinks.summary import SUMMARY_NAME, Summary, Unsearched, read_summary
 from stream_rpca.sources import open_recording
-from stream_rpca.sources.base import FileSpan
 from stream_rpca.sources.recording import Recording
 from stream_rpca.sources.timeline import LONGEST_OVERLAP
 

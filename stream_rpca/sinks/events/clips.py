@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Collection, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from fractions import Fraction
 from itertools import takewhile
 from pathlib import Path
@@ -61,7 +61,9 @@ def check_clip_memory(source: Source, kinds: Collection[str], settings: EventSet
 class _ClipWriter(VideoWriter):
     """Holds back the frames after ``end``, which belong to the clip only if the event continues."""
 
-    def __init__(self, path: Path, rate: Fraction, pixel_aspect: Fraction, reader: AudioReader) -> None:
+    def __init__(
+        self, path: Path, rate: Fraction, pixel_aspect: Fraction, reader: AudioReader | None
+    ) -> None:
         super().__init__(path, H264, rate, pixel_aspect)
         self.end = 0.0
         self._reader = reader
@@ -70,7 +72,7 @@ class _ClipWriter(VideoWriter):
 
     def _open(self, image: Image) -> OutputContainer:
         container = super()._open(image)
-        if track := audio_at(self._reader, self._origin):
+        if self._reader and (track := audio_at(self._reader, self._origin)):
             self._sound = EncodedAudio(container, track, self._origin, self._reader)
         return container
 
@@ -102,7 +104,8 @@ class ClipEncoder:
     def __init__(
         self, source: Source, settings: EventSettings, draw: Callable[[Frame, Event], Picture] | None = None
     ) -> None:
-        self._source, self._draw, self._sound = source, draw, AudioReader(source)
+        self._source, self._draw = source, draw
+        self._sound = AudioReader(source) if isinstance(source, Recording) else None
         self._lead = settings.min_event + settings.padding
         self._recent: deque[Frame] = deque()
         self._writer: _ClipWriter | None = None
@@ -146,7 +149,7 @@ class ClipEncoder:
         return Clip()
 
     def close(self) -> None:
-        with closing(self._sound):
+        with closing(self._sound) if self._sound else nullcontext():
             self.finish()
 
     def _encode(self, frame: Frame, event: Event, path: Path) -> None:
