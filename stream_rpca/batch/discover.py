@@ -15,6 +15,7 @@ from stream_rpca.evaluation.annotations.yolo_layout import labels_of_images
 from stream_rpca.settings import Settings
 from stream_rpca.sources.images import numbered_images
 from stream_rpca.sources.listing import glob_paths, has_video_name
+from stream_rpca.sources.run_outputs import written_by_runs
 
 BATCH_MARK = ".stream-rpca-batch"
 """A file that marks a batch's output folder."""
@@ -26,6 +27,8 @@ MIN_IMAGES = 3
 
 _PLAIN_NAMES = ("input", "video", "images", "frames")
 """Names that say nothing of an input. If it is alone in its folder, it is named after the folder."""
+_RUN_OUTPUTS = {"events": "event-*.jpg", "masks": "bin*.png", "objects-cvat.zip": ""}
+"""What else of a run could pass for footage or annotations, and for a folder, what it then holds."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,9 @@ def discover(target: Path, *, search: bool = True) -> list[Found]:
         paths = [path for path in glob_paths(target) if _is_video(path) or _may_hold_inputs(path)]
     finder = _Finder()
     found = {each.input: each for path in paths for each in finder.at(path)}
-    return without_truth(list(found.values())) or [Found(target, target)]
+    # Our own videos and images are inputs only if the target holds nothing else.
+    footage = [each for each in found.values() if not _is_output(each.input)] or list(found.values())
+    return without_truth(footage) or [Found(target, target)]
 
 
 def without_truth(found: list[Found]) -> list[Found]:
@@ -82,14 +87,15 @@ def sequence(folder: Path) -> Found | None:
 
 
 class _Listing:
-    """A folder's content, listed once however many videos it holds."""
+    """A folder's content, listed once however many videos it holds. ``others`` is what we didn't write."""
 
     def __init__(self, folder: Path) -> None:
         self.children = _children(folder) if folder.is_dir() else []
-        self.inputs = [each for each in self.children if _is_video(each) or each.is_dir()]
-        self.inputs = [each for each in self.inputs if not _is_truth(each) and not _is_output(each)]
+        self.others = [each for each in self.children if not _is_output(each)]
+        self.inputs = [each for each in self.others if _is_video(each) or each.is_dir()]
+        self.inputs = [each for each in self.inputs if not _is_truth(each)]
         self._named: dict[str, list[Path]] = {}
-        for child in self.children:
+        for child in self.others:
             if child.suffix.lower() in FILE_SUFFIXES or child.is_dir() or _is_video(child):
                 self._named.setdefault(_stem(child), []).append(child)
 
@@ -148,7 +154,7 @@ class _Finder:
             candidates = (
                 candidates
                 or here.called(TRUTH_WORDS)
-                or [*exports, *filter(is_export, filter(Path.is_file, here.children))]
+                or [*exports, *filter(is_export, filter(Path.is_file, here.others))]
             )
         if not candidates and path.is_dir() and has_boxes_inside(path):
             candidates = [path]
@@ -221,8 +227,18 @@ def _is_truth(path: Path) -> bool:
     return flat or not _holds_footage(path)
 
 
-def _is_output(folder: Path) -> bool:
-    if os.path.exists(folder / BATCH_MARK):  # noqa: PTH110 - Path.exists raises where access is denied.
+def _is_output(path: Path) -> bool:
+    """Return whether a run or a batch wrote this. A run's folder that also holds footage doesn't count."""
+    if path.name in _RUN_OUTPUTS and _holds_a_run(path.parent):
+        return not _RUN_OUTPUTS[path.name] or any(path.glob(_RUN_OUTPUTS[path.name]))
+    if not path.is_dir() or path.is_symlink():  # Links may loop.
+        return bool(written_by_runs([path]))
+    if os.path.exists(path / BATCH_MARK):  # noqa: PTH110 - Path.exists raises where access is denied.
         return True
+    inside = _children(path) if _holds_a_run(path) else []
+    return bool(inside) and all(_is_output(each) for each in inside if _is_video(each) or each.is_dir())
+
+
+def _holds_a_run(folder: Path) -> bool:
     summary = folder / "summary.json"
     return os.access(summary, os.R_OK) and summary.is_file() and b'"format_version"' in files.head_of(summary)

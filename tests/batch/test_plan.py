@@ -7,6 +7,7 @@ from stream_rpca.errors import StreamRPCAError
 from tests.evaluation.exports import images, saved, zipped
 
 FRAMES = [np.zeros((8, 8), np.uint8)] * 3
+SUMMARY = '{"format_version": 1, "settings": {"write": ["foreground", "mask"]}}'
 
 
 def touch(root, *names):
@@ -39,7 +40,7 @@ def test_layouts_are_found_and_background_images_are_not(tmp_path):
         "cams/._y.mp4",
     )
     touch(tmp_path, "cams/z.mp4", "cams/z-masks.mkv", "cams/y-rpca/mask.mkv", "lone/v.mp4", "lone/meta.json")
-    saved(tmp_path / "cams/y-rpca/summary.json", '{"format_version": 1}')
+    saved(tmp_path / "cams/y-rpca/summary.json", SUMMARY)
     saved(tmp_path / "MOT-02/seqinfo.ini", "[Sequence]\nimDir=img1\nframeRate=7\n")
     (tmp_path / "cams" / "circle").symlink_to(tmp_path)
 
@@ -63,6 +64,18 @@ def test_layouts_are_found_and_background_images_are_not(tmp_path):
     named = planned(tmp_path / "a", background_name="empty.png")
     assert named["one"].settings.background == tmp_path / "a/one/empty.png"
     assert list(planned(tmp_path / "cams" / "[yz]*.m*")) == ["y.mp4", "z.mp4"]
+
+
+def test_only_what_a_run_wrote_is_skipped(tmp_path):
+    touch(tmp_path, "day/a.mp4", "day/foreground.mp4", "day/objects-cvat.zip", "old/foreground.mp4")
+    zipped(tmp_path / "day/objects-cvat.zip", {"gt/gt.txt": ""})
+    for folder in ("day", "old"):
+        saved(tmp_path / folder / "summary.json", SUMMARY)
+        images(tmp_path / folder / "events", "event-{:04}.jpg", FRAMES)
+        images(tmp_path / folder / "masks", "bin{:06}.png", FRAMES)
+    for target in (tmp_path, tmp_path / "**" / "*.mp4"):
+        assert {name: task.annotations for name, task in planned(target).items()} == {"a.mp4": None}
+    assert list(planned(tmp_path / "old" / "*.mp4")) == ["foreground.mp4"]
 
 
 def test_annotations_in_a_folder_of_their_own_and_a_glob_that_matches_nothing(tmp_path):
