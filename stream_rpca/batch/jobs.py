@@ -18,13 +18,15 @@ from stream_rpca.evaluation.options import MODELS
 from stream_rpca.evaluation.task import Task
 from stream_rpca.results import Result
 from stream_rpca.run import executors
-from stream_rpca.run.file import run_file
 from stream_rpca.run.loop import Observer
-from stream_rpca.settings import CommonSettings, EventSettings
-from stream_rpca.sinks.base import Sink
+from stream_rpca.search.entry import run_file
+from stream_rpca.settings import CommonSettings, EventSettings, RegionSettings, Settings
 from stream_rpca.sinks.events.table import TABLE_NAME, EventSink
+from stream_rpca.sinks.folder import numbered_results, remove_files
 from stream_rpca.sinks.summary import Summary
+from stream_rpca.sinks.unsearched import UnsearchedFrames, holes_in, merged
 from stream_rpca.sources.base import Source
+from stream_rpca.sources.recording import Recording
 from stream_rpca.util.files import replace_file, writing
 
 FORMAT_VERSION = 1
@@ -141,19 +143,38 @@ def _process(task: Task, folder: Path) -> dict[str, Any]:
     return entry | {"motion": {"events": len(summary.events or ()), **observer.meter.figures()}}
 
 
-def _score(task: Task, method: str, folder: Path) -> dict[str, Any]:
-    """Score a method. One of our own also writes its events and their review page."""
-    if method not in MODELS:
-        return Evaluation(task).score(method, folder).entry
-    opened: list[tuple[EventSink, MotionMeter]] = []
+class _Review(EventSink):
+    """Writes the events and the review page of a method that is being scored, and measures its motion."""
 
-    def open_sinks(source: Source) -> tuple[Sink, ...]:
-        with writing(folder):
-            (folder / TABLE_NAME).unlink(missing_ok=True)  # Or the rows would be appended.
-        events = EventSink(folder, source, ("events",), task.settings.only(EventSettings))
-        opened.append((events, MotionMeter(folder, source)))
-        return opened[0]
+    def __init__(self, folder: Path, recording: Recording, settings: Settings) -> None:
+        remove_files(folder, {TABLE_NAME, *numbered_results(folder)})
+        super().__init__(
+            folder, recording, ("events",), settings.only(EventSettings), settings.only(RegionSettings)
+        )
+        self.meter = MotionMeter(folder, recording)
+        self._recording, self._lost = recording, UnsearchedFrames(recording)
+
+    def write(self, result: Result) -> None:
+        super().write(result)
+        self.meter.write(result)
+        self._lost.add(result)
+
+    def close(self) -> None:
+        self.unsearched = merged([*self._lost.intervals(), *holes_in(self._recording)])
+        super().close()
+        self.meter.close()
+
+
+def _score(task: Task, method: str, folder: Path) -> dict[str, Any]:
+    """Score a method. One of our own also gets a review page."""
+    reviews: list[_Review] = []
+
+    def open_sinks(recording: Recording) -> list[_Review]:
+        if method in MODELS:
+            reviews.append(_Review(folder, recording, task.settings))
+        return reviews
 
     entry = Evaluation(task).score(method, folder, open_sinks=open_sinks).entry
-    [(events, meter)] = opened
-    return entry | {"motion": {"events": len(events.events), **meter.figures()}}
+    for review in reviews:
+        entry["motion"] = {"events": len(review.events), **review.meter.figures()}
+    return entry

@@ -29,8 +29,9 @@ from stream_rpca.evaluation.task import GIVEN_MASKS, Task
 from stream_rpca.evaluation.truth import Boxes, VideoInfo
 from stream_rpca.settings import CommonSettings, EventSettings
 from stream_rpca.sinks.base import Sink
-from stream_rpca.sources import Source, open_recording
+from stream_rpca.sources import open_recording
 from stream_rpca.sources.images import numbered_images
+from stream_rpca.sources.recording import Recording
 from stream_rpca.util.files import make_folder, replace_file, replacing
 
 FRAMES_NAME = "frames.csv"
@@ -95,7 +96,7 @@ class Evaluation:
         method: str,
         folder: Path,
         on_frame: Callable[[], object] = lambda: None,
-        open_sinks: Callable[[Source], Iterable[Sink]] = lambda _: (),
+        open_sinks: Callable[[Recording], Iterable[Sink]] = lambda _: (),
     ) -> Score:
         """Score one method, and write the scores of its frames and the report's details into a folder.
 
@@ -180,7 +181,7 @@ class Evaluation:
         options["masks"] = task.masks and str(task.masks)
         return {"version": importlib.metadata.version("stream-rpca"), "options": options}
 
-    def _predictions(self, method: str, source: Source) -> Predictions:
+    def _predictions(self, method: str, source: Recording) -> Predictions:
         task = self._task
         if method == GIVEN_MASKS:
             assert task.masks is not None
@@ -210,7 +211,7 @@ class Evaluation:
         }
 
 
-def _open_whole(task: Task) -> Source:
+def _open_whole(task: Task) -> Recording:
     """Open the input without ``--start`` and ``--end``, since annotations number the whole video's frames."""
     whole = dataclasses.replace(task.settings, start=None, end=None)
     return open_recording(task.input, whole, whole.threads)
