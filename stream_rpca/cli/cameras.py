@@ -50,7 +50,7 @@ def main(arguments: list[str]) -> int:
         type=int,
         help="Processes that share the cameras. Default: one for each core.",
     )
-    add_settings(parser, Use.CAMERA, skip=(*_PER_CAMERA, "start", "end", "fps"), keep=["clock"])
+    add_settings(parser, Use.CAMERA, skip=_PER_CAMERA, keep=["clock"])
     for name in _PER_CAMERA:
         if any(argument.partition("=")[0] == f"--{name}" for argument in arguments):
             parser.error(f"--{name} differs between cameras. Set {name} under each [[camera]] of the file")

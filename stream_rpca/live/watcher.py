@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stream_rpca.errors import SettingError, StreamRPCAError
+from stream_rpca.errors import StreamRPCAError
 from stream_rpca.frames import Picture
 from stream_rpca.live.config import CameraConfig
 from stream_rpca.live.monitor import Monitor
@@ -22,7 +22,6 @@ from stream_rpca.run.recorder import Recorder
 from stream_rpca.run.stream import ResultStream
 from stream_rpca.settings import CameraSettings, Settings, SolverSettings
 from stream_rpca.settings.secrets import without_secrets
-from stream_rpca.settings.spec import flag
 from stream_rpca.sinks.camera_folder import check_folder
 from stream_rpca.sources.camera.source import Camera
 from stream_rpca.sources.images import read_photo
@@ -135,8 +134,8 @@ class Watcher:
 
     def _watch(self, resources: contextlib.ExitStack) -> None:
         folder, settings = self._config.folder, self._config.settings
-        # Check the settings first, because connecting may take hours.
-        _check(settings)
+        _warn_of_unwritten_kinds(settings)
+        # Check the folder and the image first, because connecting may take hours.
         check_folder(folder)
         photo = read_photo(settings.background) if settings.background else None
         camera = self._camera = resources.enter_context(
@@ -187,12 +186,7 @@ def _stagger_start() -> None:
     timer.start()
 
 
-def _check(settings: Settings) -> None:
-    for name in ("start", "end", "fps"):
-        if getattr(settings, name) is not None:
-            raise SettingError(
-                f"{flag(name)} is for files. A camera sets its own pace; --duration ends its run."
-            )
+def _warn_of_unwritten_kinds(settings: Settings) -> None:
     if "mask-png" in settings.write:
         log.warning("mask-png is not written for a camera, which would make millions of files a day.")
     for kind in ("review", "highlights"):

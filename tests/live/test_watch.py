@@ -181,6 +181,11 @@ def test_another_kind_of_result_is_not_overwritten(url, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["background.png"]
 
 
+def test_a_setting_that_does_not_apply_is_named(url, tmp_path, caplog):
+    summary = watch(url, tmp_path, Settings(clock="2026-01-31T10:00", window=4, duration=1))
+    assert summary.status == "finished" and "--clock is for files, not for a camera" in caplog.text
+
+
 def test_settings_for_files_are_refused(url, tmp_path):
     with pytest.raises(SettingError, match="--end is for files"):
         watch(url, tmp_path, Settings(end=10))
