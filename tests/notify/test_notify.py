@@ -97,6 +97,7 @@ def test_retry_after_is_heeded_within_reason(monkeypatch, asked, pauses):
     assert slept == pytest.approx(pauses, rel=0.5)
 
 
+@pytest.mark.server  # For openssl.
 @pytest.mark.parametrize("encrypted", [False, True])
 def test_headers_that_trickle_are_cut_off(tmp_path, monkeypatch, encrypted):
     pems = certificates(tmp_path)
