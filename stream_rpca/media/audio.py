@@ -1,11 +1,13 @@
 """The input's audio, cut to go with a clip."""
 
+import io
 import logging
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import av
@@ -26,11 +28,13 @@ COPIED_CODECS = ("aac", "mp3", "opus", "flac")
 LEAD_IN = 0.5
 """Seconds read before a clip, since a packet may begin earlier, and a decoder needs the one before."""
 MAX_DRIFT = 0.05
-"""Seconds by which audio may leave its timestamps before it is cut, or filled with silence."""
+"""Seconds by which audio may drift from its timestamps before it is cut, or filled with silence."""
 
 
 class AudioWriter(ABC):
     """Adds audio to a video that is being written, and whose time 0 is at ``origin`` of the input.
+
+    Audio that can't be written ends early with a warning, and never stops the video.
 
     Attributes:
         packets: Those not yet written. A camera's are put here, and a file's are read as they are needed.
@@ -39,7 +43,7 @@ class AudioWriter(ABC):
     def __init__(self, target: OutputContainer, origin: float, reader: AudioReader | None) -> None:
         self.packets: deque[Packet] = deque()
         self._target, self._origin, self._reader = target, origin, reader
-        self._read_to = origin - LEAD_IN
+        self._read_to, self._failed = origin - LEAD_IN, False
 
     def write_until(self, seconds: float) -> None:
         """Write the audio up to this time in the clip."""
@@ -50,7 +54,14 @@ class AudioWriter(ABC):
             except InputError as error:
                 log.warning("A clip's audio ends early: %s", error)
                 self._reader = None
-        self._write(self._due(seconds), seconds)
+        try:
+            if not self._failed:
+                self._write(self._due(seconds), seconds)
+        except (av.FFmpegError, ValueError) as error:  # If the disk is at fault, the video will report it.
+            log.warning("A clip's audio ends early: %s.", getattr(error, "strerror", None) or error)
+            self._failed = True
+        if self._failed:
+            self.packets.clear()
 
     def close(self) -> None:  # noqa: B027 - copied audio holds nothing back.
         """Write the last samples. The target stays open."""
@@ -64,6 +75,7 @@ class AudioWriter(ABC):
 
 
 def audio_at(reader: AudioReader, time: float) -> StreamInfo | None:
+    """Return the audio stream at a time of the recording, or None if there is none that can be read."""
     try:
         return reader.info(time)
     except InputError as error:
@@ -72,14 +84,35 @@ def audio_at(reader: AudioReader, time: float) -> StreamInfo | None:
 
 
 def lossless_audio(
-    target: OutputContainer, info: StreamInfo, origin: float, reader: AudioReader | None
-) -> AudioWriter:
-    if info.codec in COPIED_CODECS:
-        return CopiedAudio(target, info, origin, reader)
-    return EncodedAudio(target, info, origin, reader, lossless=True)
+    target: OutputContainer,
+    options: dict[str, str],
+    info: StreamInfo,
+    origin: float,
+    reader: AudioReader | None,
+) -> AudioWriter | None:
+    """Add audio to an MP4 in the best form that it can hold: copied, else FLAC, else AAC, else not at all.
+
+    Args:
+        options: Those with which ``target`` was opened.
+    """
+    writers: list[Callable[..., AudioWriter]] = [partial(EncodedAudio, lossless=True), EncodedAudio]
+    for writer in [CopiedAudio, *writers] if info.codec in COPIED_CODECS else writers:
+        # A stream that the muxer refuses, such as MP3 at 8 kHz, would spoil the whole file. So try it first.
+        try:
+            with av.open(io.BytesIO(), "w", format="mp4", container_options=options) as trial:
+                audio = writer(trial, info, origin, None)
+                trial.start_encoding()
+                audio.close()
+        except (av.FFmpegError, ValueError):
+            continue
+        return writer(target, info, origin, reader)
+    log.warning("A clip has no audio, because %s can be neither copied nor converted.", info.codec)
+    return None
 
 
 class CopiedAudio(AudioWriter):
+    """The input's own packets."""
+
     def __init__(
         self, target: OutputContainer, info: StreamInfo, origin: float, reader: AudioReader | None
     ) -> None:
@@ -120,7 +153,7 @@ class EncodedAudio(AudioWriter):
         self._layout = "mono" if info.channels == 1 else "stereo"
         self._rate = info.sample_rate if lossless else SAMPLE_RATE
         self._output: Any = target.add_stream("flac" if lossless else "aac", self._rate, layout=self._layout)
-        if lossless and info.decoder().format.bits > 16:
+        if lossless and (stored := info.decoder().format) and stored.bits > 16:
             self._output.format = "s32"
         self._info: StreamInfo | None = None
         self._form: tuple[str, str, int] | None = None
@@ -129,7 +162,8 @@ class EncodedAudio(AudioWriter):
         self._decoded = self._written = 0
 
     def close(self) -> None:
-        self._target.mux(self._output.encode(None))
+        with suppress(av.FFmpegError):
+            self._target.mux(self._output.encode(None))
 
     def _write(self, packets: Iterator[Packet], until: float) -> None:
         for packet in packets:

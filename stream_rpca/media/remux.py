@@ -23,7 +23,7 @@ class PacketWriter:
         reader: Where a file's audio comes from. Any other is given to ``write``.
 
     Raises:
-        CopyError: Here or in ``write``, if the packets can't stand in one MP4.
+        CopyError: Here or in ``write``, if the packets can't go into one MP4.
     """
 
     def __init__(self, path: Path, first: Packet, rate: Fraction, reader: AudioReader | None = None) -> None:
@@ -31,19 +31,20 @@ class PacketWriter:
         if self.info.codec not in MP4_CODECS:
             raise CopyError(f"MP4 can't hold {self.info.codec} video")
         self._period = round(1 / rate / TICK)
-        # Times of decoding are those of showing, sorted and put off by the pictures that a decoder holds.
+        # Each DTS is taken from the sorted PTS, delayed by the number of pictures that a decoder holds.
         self._unused = [-self._period * count for count in range(self.info.reorder, 0, -1)]
         self._last = -self._period * (self.info.reorder + 1)
         self._latest = 0
         with writing(path):
             # A file's clip is cut at once and needs no fragments, whose last may hide a reordered frame.
-            self._container = open_container(path, "mp4", {} if reader else _GROWING)
+            options = {} if reader else _GROWING
+            self._container = open_container(path, "mp4", options)
             self._output = self.info.add_to(self._container)
             self._output.time_base, self._output.codec_context.framerate = TICK, rate
             if self.info.codec == "hevc":
                 self._output.codec_context.codec_tag = "hvc1"  # The only one that Apple's players take.
             audio = self.info.audio
-            self._audio = audio and lossless_audio(self._container, audio, first.time, reader)
+            self._audio = audio and lossless_audio(self._container, options, audio, first.time, reader)
 
     @property
     def seconds(self) -> float:

@@ -1,6 +1,7 @@
 """Servers that behave as odd cameras do. Everything listens on loopback."""
 
 import contextlib
+import re
 import select
 import socket
 import socketserver
@@ -11,10 +12,11 @@ from urllib.parse import urlsplit
 from tests.live.helpers import serving
 
 
-def relay(url, certificate=None, redirects=()):
+def relay(url, certificate=None, redirects=(), refuse=lambda request: None):
     """Stand before a camera, with TLS if there is a certificate. ``heard`` is all that clients have said.
 
-    ``redirects`` holds paths, and where to send whoever asks for them.
+    ``redirects`` holds paths, and where to send whoever asks for them. ``refuse`` may return the status and
+    headers with which to answer an RTSP request instead of the camera.
     """
     camera = urlsplit(url)
 
@@ -41,6 +43,10 @@ def relay(url, certificate=None, redirects=()):
                     version = data.split()[2].decode()
                     client.sendall(f"{version} 302 Moved\r\nLocation: {location}\r\n\r\n".encode())
                     return False
+            if refusal := refuse(data):
+                count = re.search(rb"CSeq: (\d+)", data)[1].decode()
+                client.sendall(f"RTSP/1.0 {refusal}\r\nCSeq: {count}\r\n\r\n".encode())
+                return True
             behind.sendall(data)
             return data
 

@@ -1,4 +1,5 @@
 import socket
+import time
 import traceback
 from itertools import islice
 from types import SimpleNamespace
@@ -12,15 +13,16 @@ from stream_rpca.settings import CameraSettings, SolverSettings
 from stream_rpca.sources import open_source
 from stream_rpca.sources.camera import connection, smear
 from stream_rpca.sources.camera.address import Address
-from stream_rpca.sources.camera.connection import Arrival, StreamFacts, read_camera
+from stream_rpca.sources.camera.clock import FrameClock, HeldFrames
+from stream_rpca.sources.camera.connection import ReadOptions, StreamFacts, read_camera
 from stream_rpca.sources.camera.failures import CameraError
-from stream_rpca.sources.camera.source import Camera, _Clock
+from stream_rpca.sources.camera.source import Camera
 from tests.clips import moving_square, write_video
 from tests.live.helpers import mjpeg_camera, still_clip
 from tools.cameras.rig import RtspCamera, wait_for
 
 PASSWORD = "hunter2@#/?%:+ x"
-PATIENT = {"camera_timeout": 60}
+LONG_TIMEOUT = {"camera_timeout": 60}
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +44,7 @@ def url(request, still):
 @pytest.mark.parametrize("transport", ["tcp", "udp"])
 def test_a_camera_gives_its_scene(url, transport, monkeypatch):
     monkeypatch.setenv("STREAM_RPCA_PASSWORD", PASSWORD)
-    with open_source(url, transport=transport, **PATIENT) as camera:
+    with open_source(url, transport=transport, **LONG_TIMEOUT) as camera:
         frames = list(islice(camera, 5))
     assert camera.shape == (96, 128)
     assert [frame.index for frame in frames] == [0, 1, 2, 3, 4]
@@ -58,14 +60,14 @@ def test_a_camera_gives_its_scene(url, transport, monkeypatch):
 def test_a_wrong_password_or_path_is_named_and_not_leaked(url, monkeypatch, password, path, named):
     monkeypatch.setenv("STREAM_RPCA_PASSWORD", password)
     with pytest.raises(InputError, match=named) as caught:
-        open_source(url.replace("/cam", path or "/cam"), **PATIENT)
+        open_source(url.replace("/cam", path or "/cam"), **LONG_TIMEOUT)
     assert caught.value.permanent and caught.value.__context__ is None
     assert "hunter2" not in "".join(traceback.format_exception(caught.value))
 
 
 def test_a_snapshot_address_is_refused(still):
     with mjpeg_camera(still) as camera, pytest.raises(InputError, match="not live video"):
-        open_source(camera.url.replace("/cam", "/still"), **PATIENT)
+        open_source(camera.url.replace("/cam", "/still"), **LONG_TIMEOUT)
 
 
 @pytest.mark.parametrize("scheme", ["rtsp", "http"])
@@ -77,13 +79,13 @@ def test_a_camera_that_accepts_and_says_nothing_times_out(scheme):
 def test_a_missing_webcam_is_named(tmp_path):
     address = Address(str(tmp_path / "video0"), "webcam 0", "v4l2", "webcam-0")
     with pytest.raises(CameraError, match="plugged in"):
-        next(read_camera(address, "tcp", 5, StreamFacts()))
+        next(read_camera(address, ReadOptions("tcp", 5), StreamFacts()))
 
 
 def test_a_slow_reader_loses_the_oldest_frames_and_they_are_counted(still):
     with (
         mjpeg_camera(still) as server,
-        Camera(server.url, CameraSettings(**PATIENT), SolverSettings(low_latency=True)) as camera,
+        Camera(server.url, CameraSettings(**LONG_TIMEOUT), SolverSettings(low_latency=True)) as camera,
     ):
         camera.connect(retry=False)
         wait_for(lambda: camera.frames_dropped >= 5)
@@ -120,7 +122,7 @@ def test_frames_are_marked_as_smeared_until_a_late_key_frame(tmp_path, scene, mo
     with av.open(clip) as video:
         camera, facts = SimpleNamespace(streams=video.streams, demux=demux), StreamFacts()
         arrivals = list(connection._pictures(camera, Address("", "camera", "rtsp", ""), facts, lossy=True))
-    smeared = [round((each.stamp - arrivals[0].stamp) * 10) for each in arrivals if each.smeared]
+    smeared = [round((each.pts - arrivals[0].pts) * 10) for each in arrivals if each.smeared]
     assert smeared == list(range(12 if loss == "half a frame" else 13, 20))
     assert facts.damaged == len(smeared)
 
@@ -143,7 +145,7 @@ def test_a_decoder_that_falls_behind_skips_to_a_fresh_key_frame(monkeypatch):
             yield SimpleNamespace(number=number, is_keyframe=number % 25 == 0)
 
     facts, delays, last = StreamFacts(), [], -1
-    for packet in connection._timely(socket_at_25_a_second(), facts):
+    for packet in connection._skip_backlog(socket_at_25_a_second(), facts):
         assert packet.number == last + 1 or packet.is_keyframe
         delays.append(clock.now - packet.number / 25)
         clock.now, last = clock.now + 2 / 25, packet.number
@@ -153,7 +155,7 @@ def test_a_decoder_that_falls_behind_skips_to_a_fresh_key_frame(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "stamp",
+    "pts",
     [
         lambda t: t,
         lambda t: 1.01 * t,
@@ -164,12 +166,30 @@ def test_a_decoder_that_falls_behind_skips_to_a_fresh_key_frame(monkeypatch):
     ],
     ids=["true", "drifting", "restarting", "jumping", "stuck", "missing"],
 )
-def test_times_rise_and_follow_our_clock_whatever_the_stamps_do(stamp):
+def test_times_rise_and_follow_our_clock_whatever_the_timestamps_do(pts):
     sent = np.arange(0, 600, 0.04)
     arrived = np.maximum.accumulate(sent + np.random.default_rng(0).uniform(0, 0.1, sent.size))
-    clock = _Clock()
-    times = np.array(
-        [clock.time_of(Arrival(None, stamp(s), a, 0)) for s, a in zip(sent, arrived, strict=True)]
-    )
+    clock = FrameClock()
+    times = np.array([clock.time_of(pts(s), a) for s, a in zip(sent, arrived, strict=True)])
     assert np.diff(times).min() > 0.001
     assert np.abs(times - sent).max() < 1
+
+
+@pytest.mark.server
+@pytest.mark.slow
+def test_the_last_frame_before_a_freeze_keeps_its_time(still):
+    with RtspCamera(still, "--gop=5") as server, open_source(server.url, camera_timeout=4) as camera:
+        frames = list(islice(camera, 10))
+        server.freeze()
+        frozen = time.time()
+        while camera.state == "live":
+            frames += filter(None, [camera.next_frame(0.05)])
+    # FFmpeg releases it 2 s after the freeze.
+    assert frames[-1].wall_time < frozen + 1 and frames[-1].time - frames[-2].time < 1
+
+
+@pytest.mark.parametrize("has_pts", [True, False])
+def test_only_the_frames_that_ffmpeg_can_hold_are_dated_back(has_pts):
+    held, arrivals = HeldFrames(), [n / 25 + 3 * (n >= 20) for n in range(25)]
+    delays = [held.delay(n / 25 if has_pts else None, now, 0) for n, now in enumerate(arrivals)]
+    assert delays == pytest.approx([0] * 20 + [3, 3] + [0] * 3)

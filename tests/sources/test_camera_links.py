@@ -11,10 +11,12 @@ import cv2
 import pytest
 
 from stream_rpca.errors import InputError, SettingError
+from stream_rpca.settings import CameraSettings, SolverSettings
 from stream_rpca.sources import open_source
 from stream_rpca.sources.camera import connection
 from stream_rpca.sources.camera.address import parse_address
 from stream_rpca.sources.camera.probe import Reply, redirected
+from stream_rpca.sources.camera.source import Camera
 from tests.brokers import certificates
 from tests.clips import write_video
 from tests.live.helpers import mjpeg_camera, still_clip
@@ -205,3 +207,49 @@ def test_what_is_not_live_video_is_named(tmp_path, scene, jpeg, name, kind, name
         error = refusal(server, f"/{name}")
     assert named in str(error) and (error.permanent or named == "web page")
     assert asked == {f"/{name}"}
+
+
+@pytest.fixture(scope="module")
+def open_camera(tmp_path_factory):
+    """The URL of an RTSP camera with audio and no login."""
+    with RtspCamera(still_clip(tmp_path_factory.mktemp("camera")), "--gop=5", "--sound=g711") as camera:
+        yield camera.url
+
+
+@pytest.mark.server
+@pytest.mark.parametrize("offers", [["SHA-256"], ["MD5", "SHA-256"]])
+def test_a_sha_256_login_is_not_called_a_wrong_password(open_camera, offers):
+    challenges = [f'Digest realm="r", nonce="n", algorithm={name}' for name in offers]
+    answer = "\r\nWWW-Authenticate: ".join(["401 Unauthorized", *challenges])
+    with relay(open_camera, refuse=lambda request: request.startswith(b"DESCRIBE") and answer) as server:
+        assert "wants a SHA-256 digest login" in str(error := refusal(server)) and "to MD5" in str(error)
+    with web_server(lambda _: (401, {"WWW-Authenticate": challenges[-1]}, [])) as server:
+        assert "wants a SHA-256 digest login" in str(refusal(server))
+
+
+@pytest.mark.server
+@pytest.mark.parametrize("status", ["453 Not Enough Bandwidth", "503 Service Unavailable"])
+@pytest.mark.parametrize("method", [b"DESCRIBE", b"SETUP", b"PLAY"])
+def test_a_busy_camera_is_not_called_unreachable(open_camera, status, method):
+    with relay(open_camera, refuse=lambda request: request.startswith(method) and status) as server:
+        error = refusal(server)
+    assert "is busy" in str(error) and "Close other viewers" in str(error) and not error.permanent
+    assert method != b"DESCRIBE" or f"RTSP {status[:3]}" in str(error)
+
+
+@pytest.mark.server
+@pytest.mark.parametrize(
+    "status", ["404 Not Found", "415 Unsupported Media Type", "500 Internal Server Error"]
+)
+def test_a_camera_that_refuses_its_audio_is_read_without(open_camera, caplog, status):
+    def refuse(request):
+        return request.startswith(b"SETUP") and b"stream=1" in request and status
+
+    with (
+        relay(open_camera, refuse=refuse) as server,
+        Camera(f"{server.root}/cam", CameraSettings(camera_timeout=60), SolverSettings()) as camera,
+    ):
+        camera.keeps_packets = True
+        camera.connect(retry=False)
+        assert all(frame.packets for frame in itertools.islice(camera, 3))
+    assert caplog.text.count("its clips have none") == 1

@@ -107,7 +107,7 @@ class FastClock:
                     time.sleep(0.005)
                 self.monotonic, self.wall = self.clocks(self.number, frame)
                 self.frames += 1
-                yield replace(arrival, stamp=frame / RATE, monotonic=self.monotonic, wall_time=self.wall)
+                yield replace(arrival, pts=frame / RATE, monotonic=self.monotonic, wall_time=self.wall)
         finally:
             self.number += 1
             if self.number == 3:  # Or each reconnect's collection would scan all of numba again.

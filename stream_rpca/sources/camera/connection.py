@@ -1,10 +1,12 @@
 """One connection to a camera: from the socket to pictures, with nothing buffered on the way."""
 
+import logging
 import math
 import time
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from http import HTTPStatus
 from itertools import islice
 from typing import Any
 
@@ -15,6 +17,7 @@ from stream_rpca.media.container import LENIENT_TAGS
 from stream_rpca.media.limits import MOST_PIXELS, check_size
 from stream_rpca.packets import Packet
 from stream_rpca.sources.camera.address import Address
+from stream_rpca.sources.camera.clock import HeldFrames
 from stream_rpca.sources.camera.failures import (
     FILE,
     NOT_VIDEO,
@@ -31,6 +34,8 @@ from stream_rpca.sources.camera.tap import Tap
 from stream_rpca.sources.camera.tls import checking_options
 from stream_rpca.sources.convert import Converter
 
+log = logging.getLogger(__name__)
+
 FASTEST_RATE = 240
 MOST_REDIRECTS = 5
 FIRST_PICTURE_WAIT = 30.0
@@ -43,10 +48,10 @@ REAL_WAIT = 0.002
 
 @dataclass(frozen=True, slots=True)
 class Arrival:
-    """A picture, the camera's own timestamp for it in seconds, and when it came by our two clocks."""
+    """A picture, its PTS in seconds, and when it arrived by the monotonic clock and by the wall clock."""
 
     picture: Picture
-    stamp: float | None
+    pts: float | None
     monotonic: float
     wall_time: float
     packets: tuple[Packet, ...] = ()
@@ -61,65 +66,88 @@ class StreamFacts:
     pixel_aspect: Fraction = Fraction(1)
     damaged: int = 0
     skipped: int = 0
+    audio_refused: bool = False
     progress: float = math.inf
     """When the last packet came or the attempt began. Infinite between attempts."""
 
 
-def read_camera(
-    address: Address, transport: str, timeout: float, facts: StreamFacts, keep_packets: bool = False
-) -> Generator[Arrival, None, None]:
-    """Connect and yield pictures, until the camera goes away and a CameraError says how."""
+@dataclass(frozen=True)
+class ReadOptions:
+    """How a camera is read.
+
+    Attributes:
+        keep_packets: Frames bring their packets, for copied clips.
+        audio: Those include the audio's.
+    """
+
+    transport: str
+    timeout: float
+    keep_packets: bool = False
+    audio: bool = True
+
+
+def read_camera(address: Address, options: ReadOptions, facts: StreamFacts) -> Generator[Arrival, None, None]:
+    """Connect and yield pictures, until the connection ends and a CameraError says how."""
+    answered = False
     for _ in range(MOST_REDIRECTS + 1):
         facts.progress = time.monotonic()
-        if fault := certificate_fault(address, timeout):
+        if fault := certificate_fault(address, options.timeout):
             raise refused_certificate(fault, address)
-        failure = yield from _read(address, transport, timeout, facts, keep_packets)
-        if not failure.unclear:
+        failure, began = yield from _read(address, options, facts)
+        audio_suspected = address.kind == "rtsp" and options.keep_packets and options.audio
+        if began or not (failure.worth_probing or audio_suspected):
             raise failure
         facts.progress = time.monotonic()
-        reply = probe(address, timeout)
+        reply = probe(address, options.timeout)
         if moved := redirected(address, reply):  # FFmpeg followed it, but without the login.
             address = moved
         elif reply.has_jpeg_parts and not address.odd_parts:
             address = replace(address, odd_parts=True)
+        elif audio_suspected and reply.status == HTTPStatus.OK:
+            # The camera may have only just come back. If it fails again, perhaps only its audio does.
+            options, answered = replace(options, audio=not answered), True
         else:
             raise explain_reply(reply, address) or failure
     raise CameraError(f"{address.name} keeps redirecting. Give the address of the stream itself.", login=True)
 
 
 def _read(
-    address: Address, transport: str, timeout: float, facts: StreamFacts, keep_packets: bool
-) -> Generator[Arrival, None, CameraError]:
-    """Return the failure. Raised here, it would take FFmpeg's error along, and that holds the URL."""
-    heard = facts.progress = time.monotonic()
-    began, lossy = False, address.kind == "rtsp" and transport == "udp"
+    address: Address, options: ReadOptions, facts: StreamFacts
+) -> Generator[Arrival, None, tuple[CameraError, bool]]:
+    """Yield one connection's pictures. Return its failure, and whether any picture came before that.
+
+    Raised here, the failure would be chained to FFmpeg's error, which holds the URL.
+    """
+    last_data = facts.progress = time.monotonic()
+    began, lossy, timeout = False, address.kind == "rtsp" and options.transport == "udp", options.timeout
+    tap = Tap(timeout) if options.keep_packets else None
     try:
         # FFmpeg retries a read that timed out once, so each gets half of the time.
-        with av.open(
-            address.target, timeout=(timeout, timeout / 2), **_options(address, transport, keep_packets)
-        ) as camera:
-            for arrival in _pictures(camera, address, facts, Tap(timeout) if keep_packets else None, lossy):
-                heard, began = arrival.monotonic, True
+        with av.open(address.target, timeout=(timeout, timeout / 2), **_options(address, options)) as camera:
+            for arrival in _pictures(camera, address, facts, tap, lossy):
+                if not options.audio and not facts.audio_refused:
+                    log.warning("%s fails when asked for its audio, so its clips have none.", address.name)
+                last_data, began, facts.audio_refused = arrival.monotonic, True, not options.audio
                 yield arrival
     except av.FFmpegError as error:
         failure = explain(error, address)
-        failure.unclear &= not began
         # A time-out takes many forms, "invalid data" among them.
-        if time.monotonic() - heard >= timeout and not failure.login:
-            return CameraError(f"{address.name} {SILENT}")
-        return failure
-    return CameraError(f"{address.name} closed the connection.", unclear=address.kind == "http" and not began)
+        if time.monotonic() - last_data >= timeout and not failure.login:
+            return CameraError(f"{address.name} {SILENT}"), began
+        return failure, began
+    return CameraError(f"{address.name} closed the connection.", worth_probing=address.kind == "http"), began
 
 
-def _options(address: Address, transport: str, sound: bool) -> dict[str, Any]:
+def _options(address: Address, read: ReadOptions) -> dict[str, Any]:
     if address.kind not in ("rtsp", "http"):
         if not any(address.kind in names.split(",") for names in av.formats_available):
             raise CameraError(f"This build of PyAV can't read {address.name}.", permanent=True)
         return {"format": address.kind}
-    # Left alone, FFmpeg studies seconds of video before it gives the first frame.
+    # By default, FFmpeg analyses seconds of video before it gives the first frame.
     options = {"analyzeduration": "1", "fpsprobesize": "0"}
     if address.kind == "rtsp":
-        options |= {"rtsp_transport": transport, "allowed_media_types": "video+audio" if sound else "video"}
+        media = "video+audio" if read.keep_packets and read.audio else "video"
+        options |= {"rtsp_transport": read.transport, "allowed_media_types": media}
     else:
         # No playlists: they would have us open other addresses.
         options |= {"format_whitelist": "mpjpeg,mjpeg,jpeg_pipe,mpegts,flv,h264,hevc"}
@@ -144,13 +172,13 @@ def _pictures(
     check_size(address.name, stream.codec_context.width, stream.codec_context.height)
     stream.codec_context.options = {"max_pixels": str(MOST_PIXELS)}
     # MJPEG carries no times: FFmpeg numbers its frames at 25 a second, whatever their rate.
-    stamped = address.kind != "http" or stream.codec_context.name != "mjpeg"
+    has_pts = address.kind != "http" or stream.codec_context.name != "mjpeg"
     convert: Converter | None = None
-    last_picture, smear = time.monotonic(), Smear(lossy=lossy)
-    packets = tap.demux(camera, stream, stamped) if tap else camera.demux(stream)
+    last_picture, smear, held = time.monotonic(), Smear(lossy=lossy), HeldFrames()
+    packets = tap.demux(camera, stream, has_pts) if tap else camera.demux(stream)
     if maybe_single and sum(packet.size > 0 for packet in islice(packets, 2)) < 2:
         raise CameraError(f"{address.name} {SNAPSHOT}", permanent=True)
-    for packet in _timely(packets, facts):
+    for packet in _skip_backlog(packets, facts):
         now, wall_time = time.monotonic(), time.time()
         if now - last_picture > FIRST_PICTURE_WAIT:
             raise CameraError(f"{address.name} {NOT_VIDEO}")
@@ -174,11 +202,12 @@ def _pictures(
                 rate = stream.codec_context.framerate or stream.guessed_rate
                 facts.rate = rate if rate and 0 < rate <= FASTEST_RATE else DEFAULT_RATE
                 facts.pixel_aspect = convert.upright_aspect(stream.codec_context.sample_aspect_ratio)
-            stamp, kept = frame.time if stamped else None, tap.take() if tap else ()
-            yield Arrival(convert(frame), stamp, now, wall_time, kept, smear.lasts(now))
+            pts, kept = frame.time if has_pts else None, tap.take() if tap else ()
+            delay = held.delay(pts, now, stream.codec_context.reorder_depth)
+            yield Arrival(convert(frame), pts, now - delay, wall_time - delay, kept, smear.lasts(now))
 
 
-def _timely(packets: Iterator[av.Packet], facts: StreamFacts) -> Iterator[av.Packet]:
+def _skip_backlog(packets: Iterator[av.Packet], facts: StreamFacts) -> Iterator[av.Packet]:
     """Pass packets on, but if they pile up in the socket, skip to the first key frame that is fresh."""
     last_wait = asked = time.monotonic()
     skipping = False

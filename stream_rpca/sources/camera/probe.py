@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import email
+import re
 import socket
 import ssl
 import string
@@ -41,6 +42,14 @@ class Reply:
     @property
     def has_jpeg_parts(self) -> bool:
         return self.headers.get_content_maintype() == "multipart" and JPEG_START in self.body
+
+    @property
+    def unsupported_digest(self) -> str:
+        """The algorithm of a digest challenge that FFmpeg can't answer, or "". It reads only the last."""
+        offers = [str(offer).upper() for offer in self.headers.get_all("WWW-Authenticate", [])]
+        digests = [offer for offer in offers if offer.startswith("DIGEST")]
+        found = re.search(r'ALGORITHM="?(SHA-?(?:512-256|\d{1,3}))', digests[-1]) if digests else None
+        return found[1] if found and self.status == HTTPStatus.UNAUTHORIZED else ""
 
 
 def probe(address: Address, timeout: float) -> Reply:
@@ -124,7 +133,7 @@ def _exchange(address: Address, lines: list[str], timeout: float) -> Reply:
 
 
 def _authorization(url: SplitResult, method: str, uri: str, reply: Reply) -> str:
-    if not url.username:
+    if not url.username or reply.unsupported_digest:
         return ""
     offers = [offer.partition(" ") for offer in reply.headers.get_all("WWW-Authenticate", [])]
     digests = [challenge for scheme, _, challenge in offers if scheme.lower() == "digest"]

@@ -8,7 +8,7 @@ from stream_rpca.media.timestamps import FrameInterval
 from stream_rpca.sources.video.smear import LONGEST_SMEAR
 
 KEY_FRAME_WAIT = 4.0
-"""Seconds to pass over smeared frames after a loss. Some cameras heal bit by bit, with no key frame."""
+"""Seconds to skip smeared frames after a loss. Some cameras use intra refresh, and send no key frame."""
 GAP = 1.6
 """A step between timestamps, in usual steps, that has room for a lost frame."""
 
@@ -22,7 +22,7 @@ class Smear:
 
     def __init__(self, *, lossy: bool) -> None:
         self._lossy, self._interval = lossy, FrameInterval(math.inf)
-        self._stamp: float | None = None
+        self._pts: float | None = None
         self._first = self._latest = -math.inf
 
     def damage(self, now: float) -> None:
@@ -45,10 +45,10 @@ class Smear:
         """Return whether a key frame is still worth waiting for."""
         return now - self._first < KEY_FRAME_WAIT
 
-    def _follows_gap(self, stamp: float | None) -> bool:
-        last, self._stamp = self._stamp, stamp
-        if last is None or stamp is None:
+    def _follows_gap(self, pts: float | None) -> bool:
+        last, self._pts = self._pts, pts
+        if last is None or pts is None:
             return False
-        gap = self._interval.steady and stamp - last > GAP * self._interval.usual
-        self._interval.add(stamp - last)
+        gap = self._interval.steady and pts - last > GAP * self._interval.usual
+        self._interval.add(pts - last)
         return gap

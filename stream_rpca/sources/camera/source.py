@@ -20,7 +20,8 @@ from stream_rpca.packets import Packet, carried
 from stream_rpca.settings import CameraSettings, SolverSettings
 from stream_rpca.sources.base import Source, SourceState
 from stream_rpca.sources.camera.address import Address, is_camera, parse_address
-from stream_rpca.sources.camera.connection import Arrival, StreamFacts, read_camera
+from stream_rpca.sources.camera.clock import FrameClock
+from stream_rpca.sources.camera.connection import Arrival, ReadOptions, StreamFacts, read_camera
 from stream_rpca.sources.camera.failures import CameraError
 from stream_rpca.sources.camera.tls import checking_context
 
@@ -31,21 +32,15 @@ log = logging.getLogger(__name__)
 FIRST_RETRY = 0.25
 """Seconds before the first attempt to reconnect. It doubles with each failure."""
 LONGEST_RETRY = 1.0
-"""Seconds. An attempt costs next to nothing, and each second waited is a second unwatched."""
+"""Seconds. It is short because an attempt is cheap, and nothing is detected meanwhile."""
 LONGEST_LOGIN_RETRY = 60.0
 """Seconds between attempts while the login is refused, so that the camera doesn't lock the account."""
 LOW_LATENCY_BACKLOG = 4
-"""Frames that may wait in low-latency mode: enough to ride out the opening of a file."""
+"""Frames that may wait in low-latency mode: enough to cover the opening of an output file."""
 SMALLEST_BACKLOG = 30
 """Frames that may wait in windowed mode, however short the stride."""
 CLOSE_WAIT = 0.25
 """Seconds that ``close`` waits for the reader. One that is stuck on a frozen camera ends by itself."""
-CLOCK_JUMP = 2.0
-"""Seconds by which the camera's clock may differ from ours before it counts as having jumped."""
-CLOCK_PULL = 0.05
-"""The share of a smaller difference that each frame makes up."""
-TICK = 0.002
-"""Seconds between frames at least, so that times still rise when rounded to milliseconds."""
 
 
 def open_camera(
@@ -98,14 +93,14 @@ def _address(url: str | os.PathLike[str], settings: CameraSettings) -> Address:
 
 
 class Camera(Source):
-    """A camera, read by a thread of its own so that no signal waits on the network.
+    """A camera, read by a thread of its own so that a blocked read never delays a signal.
 
     Frames are numbered as they are handed out, so a dropped frame leaves a hole in time but not in ``index``.
 
     Attributes:
-        state: "connecting" until the first picture, then "live" or "away".
+        state: "connecting" until the first picture, then "live", or "away" while it is disconnected.
         problem: Why the camera is not live, or "".
-        keeps_packets: Frames bring the packets, with sound, for copied clips. Set it before connecting.
+        keeps_packets: Frames bring the packets, with audio, for copied clips. Set it before connecting.
     """
 
     def __init__(self, url: str | os.PathLike[str], settings: CameraSettings, solver: SolverSettings) -> None:
@@ -116,7 +111,7 @@ class Camera(Source):
         self.state: SourceState = "connecting"
         self.problem = ""
         self.keeps_packets = False
-        self._unclaimed: tuple[Packet, ...] = ()  # Of dropped frames. They go with the next one.
+        self._orphan_packets: tuple[Packet, ...] = ()  # Of dropped frames. They go with the next one.
         # Windows are solved in bursts, and a stride of frames arrives during each.
         self._backlog = (
             LOW_LATENCY_BACKLOG if solver.low_latency else max(2 * solver.stride, SMALLEST_BACKLOG)
@@ -127,8 +122,8 @@ class Camera(Source):
         self._facts = StreamFacts()
         self._failure: BaseException | None = None
         self._overflow = self._index = 0
-        self._take = 0  # Counts the unbroken runs of frames.
-        self._take_handed_out: int | None = None
+        self._connection = 0  # Its number. A change of size counts as a new one.
+        self._connection_read: int | None = None
         self._reader = threading.Thread(target=self._read_for_ever, name="camera", daemon=True)
 
     @property
@@ -141,7 +136,7 @@ class Camera(Source):
 
     @property
     def overdue(self) -> float:
-        """Seconds by which the reader has outstayed its time-outs, as it does if FFmpeg hangs."""
+        """Seconds by which the reader has exceeded its time-outs, as it does if FFmpeg hangs."""
         return time.monotonic() - self._facts.progress - 2 * self._settings.camera_timeout
 
     def connect(self, *, retry: bool) -> bool:
@@ -156,7 +151,7 @@ class Camera(Source):
             self._changed.wait_for(lambda: self.state != "connecting" or self._failure)
             if self._failure:
                 raise self._failure
-            return self._take > 0
+            return self._connection > 0
 
     def next_frame(self, timeout: float | None = None) -> Frame | None:
         """Return the oldest waiting frame, or None if none comes in time or the camera is closed."""
@@ -166,10 +161,10 @@ class Camera(Source):
                 if self._failure:
                     raise self._failure
                 return None
-            arrival, seconds, take = self._waiting.popleft()
-            packets, self._unclaimed = carried(self._unclaimed, arrival.packets), ()
-            after_gap = self._take_handed_out not in (None, take)
-            self._take_handed_out = take
+            arrival, seconds, connection = self._waiting.popleft()
+            packets, self._orphan_packets = carried(self._orphan_packets, arrival.packets), ()
+            after_gap = self._connection_read not in (None, connection)
+            self._connection_read = connection
             self._index += 1
             return Frame(
                 self._index - 1,
@@ -198,7 +193,7 @@ class Camera(Source):
             self._waiting.clear()
 
     def start_afresh(self) -> None:
-        """Forget the frames so far. They came while the reader was getting ready, so they aren't drops."""
+        """Discard the frames that came while the run was starting up, without counting them as dropped."""
         with self._changed:
             while self._waiting:
                 self._drop_oldest()
@@ -211,43 +206,40 @@ class Camera(Source):
             self._reader.join(CLOSE_WAIT)
 
     def _read_for_ever(self) -> None:
-        clock, pause = _Clock(), FIRST_RETRY
+        clock, pause = FrameClock(), FIRST_RETRY
         while not self._closed.is_set():
-            takes, self._facts.progress = self._take, time.monotonic()
+            earlier, self._facts.progress = self._connection, time.monotonic()
             try:
                 self._read_once(clock)
             except CameraError as error:
-                if not self._take and (error.permanent or not self._retry):
+                if not self._connection and (error.permanent or not self._retry):
                     return self._fail(error)
-                self._went_away(str(error))
+                self._disconnected(str(error))
                 longest = LONGEST_LOGIN_RETRY if error.login else LONGEST_RETRY
-                pause = FIRST_RETRY if self._take > takes else min(2 * pause, longest)
+                pause = FIRST_RETRY if self._connection > earlier else min(2 * pause, longest)
             except InputError as error:
-                if not self._take:
+                if not self._connection:
                     return self._fail(error)
-                self._went_away(str(error))
+                self._disconnected(str(error))
                 pause = LONGEST_RETRY
             except Exception as error:
                 # Only its kind is passed on: its text, or a traceback through PyAV, may hold the URL.
                 problem = f"{self._address.name} can't be read ({type(error).__name__})."
-                if not self._take and not self._retry:
+                if not self._connection and not self._retry:
                     return self._fail(CameraError(problem))
-                self._went_away(problem)
+                self._disconnected(problem)
                 pause = LONGEST_RETRY
-            if self._take > takes:
-                # The closed connection's decoder, and its pool of frames, hang in reference cycles.
+            if self._connection > earlier:
+                # The closed connection's decoder, and its pool of frames, are held by reference cycles.
                 # Left to itself, the collector may let a dozen of them pile up.
                 gc.collect()
             self._facts.progress = math.inf
             self._closed.wait(pause)
 
-    def _read_once(self, clock: "_Clock") -> None:
-        settings, shape = self._settings, None
-        with closing(
-            read_camera(
-                self._address, settings.transport, settings.camera_timeout, self._facts, self.keeps_packets
-            )
-        ) as feed:
+    def _read_once(self, clock: FrameClock) -> None:
+        options = ReadOptions(self._settings.transport, self._settings.camera_timeout, self.keeps_packets)
+        shape = None
+        with closing(read_camera(self._address, options, self._facts)) as feed:
             for arrival in feed:
                 with self._changed:
                     if self._closed.is_set():
@@ -255,36 +247,38 @@ class Camera(Source):
                     back = self.state == "away" or (self.state == "connecting" and bool(self.problem))
                     if arrival.picture.shape != shape:
                         shape = arrival.picture.shape
-                        self._begin_take(shape)
-                        clock.forget()
+                        self._begin_connection(shape)
+                        clock.reconnected()
                     if len(self._waiting) >= self._backlog:
                         self._drop_oldest()
-                    self._waiting.append((arrival, clock.time_of(arrival), self._take))
+                    self._waiting.append(
+                        (arrival, clock.time_of(arrival.pts, arrival.monotonic), self._connection)
+                    )
                     self._changed.notify_all()
                 if back:
                     log.warning("%s is live, at %dx%d.", self.name, *self.shape[::-1])
 
     def _drop_oldest(self) -> None:
-        arrival, _, take = self._waiting.popleft()
-        goes_on = take == (self._waiting[0][2] if self._waiting else self._take)
-        self._unclaimed = carried(self._unclaimed, arrival.packets) if goes_on else ()
+        arrival, _, connection = self._waiting.popleft()
+        goes_on = connection == (self._waiting[0][2] if self._waiting else self._connection)
+        self._orphan_packets = carried(self._orphan_packets, arrival.packets) if goes_on else ()
         self._overflow += 1
 
-    def _begin_take(self, shape: tuple[int, int]) -> None:
+    def _begin_connection(self, shape: tuple[int, int]) -> None:
         self.shape, self.rate, self.pixel_aspect = shape, self._facts.rate, self._facts.pixel_aspect
         self.reconnects += self.state == "away"
         self.state, self.problem = "live", ""
-        self._take += 1
+        self._connection += 1
         if not self._waiting:
-            self._unclaimed = ()
+            self._orphan_packets = ()
 
-    def _went_away(self, problem: str) -> None:
+    def _disconnected(self, problem: str) -> None:
         with self._changed:
             if self._closed.is_set():
                 return
-            news, self.problem = problem != self.problem, problem
-            self.state = "away" if self._take else "connecting"
-        if news:  # An outage of a week is a line or two, not one for each attempt.
+            changed, self.problem = problem != self.problem, problem
+            self.state = "away" if self._connection else "connecting"
+        if changed:  # An outage of a week is a line or two, not one for each attempt.
             label = f"{self.name}: " if self._settings.name else ""
             log.warning("%s%s Trying again until it answers.", label, problem)
 
@@ -292,29 +286,3 @@ class Camera(Source):
         with self._changed:
             self._failure, self.problem = error, str(error)
             self._changed.notify_all()
-
-
-class _Clock:
-    """Gives frames times that always rise, as even as the camera's stamps and as true as our own clock.
-
-    Arrival times jitter with the network. Stamps restart with each connection, drift, jump or are missing.
-    """
-
-    def __init__(self) -> None:
-        self._origin: float | None = None
-        self._stamp: float | None = None
-        self._time = -TICK
-
-    def forget(self) -> None:
-        self._stamp = None
-
-    def time_of(self, arrival: Arrival) -> float:
-        if self._origin is None:
-            self._origin = arrival.monotonic
-        seconds = arrival.monotonic - self._origin
-        if arrival.stamp is not None and self._stamp is not None:
-            stamped = self._time + arrival.stamp - self._stamp
-            if abs(seconds - stamped) < CLOCK_JUMP:
-                seconds = stamped + CLOCK_PULL * (seconds - stamped)
-        self._stamp, self._time = arrival.stamp, max(seconds, self._time + TICK)
-        return self._time
