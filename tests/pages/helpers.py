@@ -156,7 +156,7 @@ def write_page(folder, periods, source=None, *, regions=None, unsearched=(), ext
     page, scene = ReviewPage(folder, source or StandIn(), regions), result_with(0, 0).background_picture
     everywhere = "0:" + "/" * (GRID * GRID // 6) + "8="
     for number, (start, end) in enumerate(periods, 1):
-        page.add(EventRecord(Event(number, start, end, 0, 0, start, 0, 64), b"", everywhere), {}, None)
+        page.add(EventRecord(Event(number, start, end, 0, 0, start, 0, 64), b"", everywhere), {}, None, None)
     page.write(scene, extent, unsearched)
     return folder
 

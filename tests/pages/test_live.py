@@ -17,6 +17,7 @@ from stream_rpca.live.status import Status
 from stream_rpca.live.web import Page
 from stream_rpca.live.web.access import access_from
 from stream_rpca.settings import Settings
+from stream_rpca.sinks.events.log import EventLog
 from stream_rpca.sinks.retention import iso_time, stamp_of
 from tests.live.helpers import NOON, QUICK, busy_clip, mjpeg_camera
 from tests.pages.helpers import numbered, write_numbered
@@ -47,7 +48,7 @@ class Camera:
 
     def __init__(self, folder, state="live", **settings):
         self.folder, self.settings = folder, Settings(name=folder.name, **settings)
-        self._status, self._events = Status(name=folder.name, state=state, rate=15), 0
+        self._status, self._events = Status(name=folder.name, state=state, rate=15, frames=1), 0
         self.picture = np.full((96, 128, 3), (200, 0, 0), np.uint8) if state == "live" else None
 
     def status(self):
@@ -62,13 +63,11 @@ class Camera:
     def save_summary(self, **values):
         (self.folder / "summary.json").write_text(json.dumps({"width": 128, "height": 96} | values))
 
-    def record(self, start, length=1.0, clips=None):
+    def record(self, start, length=1.0, clips=None, cut_short=""):
         """Add an event. ``clips`` has each part's frame numbers, by its seconds after the event's start."""
         if not self._events:
             (self.folder / "events").mkdir(parents=True)
-            (self.folder / "events.csv").write_text(
-                "event,start,end,duration,peak,peak_area,thumbnail,clip\n"
-            )
+            (self.folder / "events.csv").write_text(",".join(EventLog.columns) + "\n")
             self.save_summary()
         self._events += 1
         cv2.imwrite(str(self.folder / (thumbnail := f"events/event-{stamp_of(start)}.jpg")), numbered(0))
@@ -76,10 +75,19 @@ class Camera:
             write_numbered(
                 self.folder / f"events/event-{stamp_of(start + offset)}.mp4", numbers, key_interval=300
             )
+        row = (
+            self._events,
+            iso_time(start),
+            iso_time(start + length),
+            length,
+            "",
+            99,
+            thumbnail,
+            "",
+            cut_short,
+        )
         with (self.folder / "events.csv").open("a") as table:
-            table.write(
-                f"{self._events},{iso_time(start)},{iso_time(start + length)},{length},,99,{thumbnail},\n"
-            )
+            print(*row, sep=",", file=table)
         return self.folder / thumbnail
 
 
@@ -165,6 +173,15 @@ def test_download_saves_every_part_and_an_event_with_no_clip_has_no_badge(page, 
         ] * 2
         page.press(Keys.RIGHT)
         assert "--write clips" in page.part("notice").text
+
+
+def test_an_event_that_was_cut_short_or_partly_deleted_says_so(page, tmp_path):
+    camera = Camera(tmp_path / "hall")
+    camera.record(NOON, 4.9, {3: range(30, 50)}, cut_short="yes")
+    with serve(camera) as server:
+        page.browser.get(server.url + "#0/1")
+        assert "has been deleted" in page.until(lambda: page.part("notice").text)
+        assert "cut short" in page.part("facts").text and "cut short" in page.find("#review .length").text
 
 
 def test_each_camera_shows_its_own_scene_or_none(page, tmp_path):

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from selenium.webdriver import Keys
 
-from stream_rpca import open_source
+from stream_rpca import open_source, process
 from stream_rpca.sinks.summary import Unsearched
+from tests.clips import moving_square, write_video
 from tests.pages.helpers import search, write_numbered, write_page, write_visits
 from tools.browser import drag, set_viewport
 
@@ -164,6 +165,32 @@ def test_time_that_was_not_searched_is_hatched_and_listed(page, tmp_path):
     is_red = (timeline[..., 2] - timeline[..., 0] > 40).any(axis=0)
     seconds = set(np.round(np.flatnonzero(is_red) * 100 / len(is_red)))
     assert seconds == {*range(10, 21), 40, *range(60, 101)}
+
+
+def test_events_keep_their_order_when_the_clock_is_put_back(page, tmp_path):
+    video = write_numbered(tmp_path / "a.mp4", range(5))
+    with open_source(video, clock="2026-10-25 01:50:00", time_zone="Europe/Berlin") as source:
+        page.open(write_page(tmp_path, [(3600, 3601), (4500, 4501), (7500, 7501)], source, extent=(0, 7600)))
+    assert page.shown() == [1, 2, 3] and page.texts(".play b") == ["02:50:00", "02:05:00", "02:55:00"]
+    assert "Europe/Berlin" in page.part("about").text and "put back" in page.part("about").text
+    page.press(Keys.SPACE)
+    assert page.part("title").text == "#1 · 2026-10-25 02:50:00 CEST"
+    page.press(Keys.RIGHT)
+    assert page.part("title").text == "#2 · 2026-10-25 02:05:00 CET"
+
+
+def test_a_real_search_gives_the_page_its_regions_and_what_it_could_not_read(page, tmp_path):
+    (files := tmp_path / "in").mkdir()
+    for name in ("180000", "180100"):
+        write_video(files / f"ch1_20260131_{name}.mp4", moving_square(20, empty=20).frames)
+    (files / "ch1_20260131_180002.mp4").write_bytes(b"not a video")
+    process(files, tmp_path / "out", write="review", ignore="0,0,20,10")
+    page.open(tmp_path / "out")
+    line = page.texts(".unsearched li")[0]
+    assert (
+        line.startswith("2026-01-31 18:00:02") and f"can't be read · {files}/ch1_20260131_180002.mp4" in line
+    )
+    assert page.part("lines").text == 'watch = []\nignore = ["0,0,20,10"]'
 
 
 def test_of_5000_events_only_those_in_reach_are_built_and_a_phone_needs_no_side_scrolling(page, tmp_path):

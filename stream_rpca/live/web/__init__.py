@@ -66,8 +66,7 @@ def _recording(camera: PageCamera, count: int, known_revision: str | None) -> di
     """Return a camera's summary, with its latest events and its regions unless the page has those already."""
     summary = read_summary(camera.folder)
     size = summary["width"], summary["height"]
-    status = camera.status()
-    region_size = status.region_size or size
+    region_size = camera.status().region_size or size
     revision = f"{revision_of(camera.folder)} {size} {region_size}"
     if revision == known_revision:
         return summary
@@ -77,6 +76,9 @@ def _recording(camera: PageCamera, count: int, known_revision: str | None) -> di
         "events": events,
         "isComplete": is_complete,
         "regions": regions_for_page(camera.settings.only(RegionSettings), region_size) if size[0] else [],
+        "noEventsText": "There are no recorded events."
+        if "events" in camera.settings.write
+        else "This run records no events. Add events or clips to --write.",
         "instructions": _region_instructions(camera),
     }
 

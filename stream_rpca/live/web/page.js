@@ -120,7 +120,8 @@ class CameraPanel {
     const now = Date.now() / 1000;
     let intervals = unsearched;
     if (this.status && this.status.state !== "live" && lastFrameTime) {
-      const reason = ["dead", "connecting"].includes(this.status.state) ? "camera_down" : "stopped";
+      // Before this run's first frame, the interval also covers the time between two runs.
+      const reason = !this.status.frames ? "no_frames" : this.status.state === "dead" ? "camera_down" : "stopped";
       const ongoing = { time: lastFrameTime, end: now, length: Math.max(0, now - lastFrameTime), reason, isOngoing: true };
       intervals = [...unsearched.filter(({ time }) => time < lastFrameTime - 0.001), ongoing];
     }

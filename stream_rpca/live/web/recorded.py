@@ -9,7 +9,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from stream_rpca.sinks.events.log import EventLog
+from stream_rpca.sinks.events.log import DRAFT_SECONDS, EventLog
 from stream_rpca.sinks.events.motion_grid import TAG_REACH, frame_size_of, tag_of
 from stream_rpca.sinks.events.table import TABLE_NAME
 from stream_rpca.sinks.folder import BACKGROUND_NAME
@@ -106,7 +106,8 @@ class _EventFiles:
             stamp = Path(row["thumbnail"]).stem.partition("-")[2]
             start, end = (datetime.fromisoformat(row[name]).timestamp() for name in ("start", "end"))
             number, area = int(row["event"]), int(row["peak_area"])
-            parts = self._parts(stamp, start, end)
+            is_cut_short = row.get("cut_short") == "yes"  # Its clip may be longer than its row says.
+            parts = self._parts(stamp, start, end + DRAFT_SECONDS * is_cut_short)
         except (ValueError, KeyError, OverflowError, csv.Error):
             return None
         thumbnail = self._thumbnails.get(stamp)
@@ -123,7 +124,7 @@ class _EventFiles:
             "thumbnail": thumbnail and f"{EVENTS_FOLDER}/{thumbnail.name}",
             "motionGrid": tag_of(header),
             "parts": parts,
-            "isPartial": bool(parts) and stamp not in self._clips,
+            "isCutShort": is_cut_short,
         }
 
     def _parts(self, stamp: str, start: float, end: float) -> list[dict[str, Any]]:

@@ -73,7 +73,7 @@ class EventSink(Sink):
         self._folder, self._source, self._finder = folder, source, EventFinder(settings, source)
         self._last: Result | None = None
         self._warned = False
-        self._page, self._open = ReviewPage(folder, source), ExitStack()
+        self._page, self._open = ReviewPage(folder, source, regions), ExitStack()
         self._table = self._open.enter_context(closing(CsvFile(folder / TABLE_NAME, COLUMNS)))
         self._open.callback(self._write_page)
         self._clips: ClipEncoder | FileCopier | None = None
@@ -142,7 +142,7 @@ class EventSink(Sink):
         row = self._row(event) | links
         self._table.add([[row.get(column) for column in COLUMNS]])
         self.events.append(event)
-        self._page.add(record, links, clip.codec if clip else None)
+        self._page.add(record, links, *(clip or (None, None)))
 
     def _end(self, record: EventRecord) -> None:
         if isinstance(self._clips, ClipEncoder):
@@ -163,7 +163,7 @@ class EventSink(Sink):
 
     def _write_page(self) -> None:
         background = self._last.background_picture if self._last else self.background
-        self._page.write(background, self.extent)
+        self._page.write(background, self.extent, self.unsearched)
 
     def _warn_once(self, what: str, reason: InputError) -> None:
         if not self._warned:

@@ -75,22 +75,21 @@ class ReviewPage:
         regions: Those that the run uses, for the page to draw.
     """
 
-    def __init__(self, folder: Path, source: Source, regions: RegionSettings | None = None) -> None:
+    def __init__(self, folder: Path, source: Source, regions: RegionSettings | None) -> None:
         self._path, self._source, self._regions = folder / PAGE_NAME, source, regions or RegionSettings()
         self._recording = source if isinstance(source, Recording) else None
         self._events: IO[bytes] | None = None
         self._first_thumbnail = b""
 
     def add(
-        self, record: EventRecord, links: dict[str, str], codec: str | None, lead_in: float | None = None
+        self, record: EventRecord, links: dict[str, str], codec: str | None, lead_in: float | None
     ) -> None:
         """Add the next event, in the order in which they happened.
 
         Args:
             links: The relative paths of its ``thumbnail``, and of its ``clip`` if it has one.
             codec: That of the clip's video.
-            lead_in: Seconds from the clip's first frame to the event's start. If it is None, the player
-                counts back from the clip's end.
+            lead_in: Seconds from the clip's first frame to the event's start.
         """
         event, (height, width) = record.event, self._source.shape
         day = self._time_of_day(event.start)
@@ -115,7 +114,7 @@ class ReviewPage:
             self._events.write(separator + _json(values).encode())
 
     def write(
-        self, background: Picture | None, extent: tuple[float, float], unsearched: Sequence[Unsearched] = ()
+        self, background: Picture | None, extent: tuple[float, float], unsearched: Sequence[Unsearched]
     ) -> None:
         """Write the page.
 
@@ -173,23 +172,21 @@ class ReviewPage:
 
     def _parts(self, event: Event, clip: str | None, lead_in: float | None) -> list[dict[str, object]]:
         """Return the parts of files that show an event, in the form that playback.js describes."""
-        period = float(1 / self._source.rate)
+        recording = self._recording
+        end = event.end + float(1 / self._source.rate) / 2  # The middle of its last frame.
         if clip:
-            # Half a frame in, so that rounding can't show the frame before. A clip ends after its last frame.
-            start = lead_in and lead_in + period / 2
-            return [{"url": clip, "start": start, "length": event.duration + period * (start is None)}]
-        recording, end = self._recording, event.end + period / 2
+            return [{"url": clip, "start": lead_in, "length": end - event.start}]
         if not recording or not (first := recording.locate(event.start)):
             return []
         parts = [(first.path, first.time, end - event.start)]
-        # Only then, because spans() reads a whole file to find its length.
+        # spans() reads a whole file to find its length, so it is used only for an event in several files.
         if (last := recording.locate(event.end)) and last.path != first.path:
-            parts = [
-                (span.path, span.start, span.end - span.start) for span in recording.spans(event.start, end)
-            ]
+            spans = recording.spans(event.start, end)
+            parts = [(span.path, span.start, span.end - span.start) for span in spans]
         return [
             {"url": self._link_to(path), "start": start, "length": length, "isOriginal": True}
             for path, start, length in parts
+            if path.exists()  # A recorder deletes its oldest files.
         ]
 
     def _time_of_day(self, time: float) -> datetime | None:

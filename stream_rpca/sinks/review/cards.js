@@ -42,7 +42,7 @@ function eventCard(event, dated) {
       <b data-part="clock"></b><span class="hint" data-part="date"></span>
     </button>`);
   if (event.thumbnail) image.src = event.thumbnail;
-  length.textContent = lengthText(event.length);
+  length.textContent = lengthText(event.length) + (event.isCutShort ? ", cut short" : "");
   clock.textContent = clockText(event.time, dated);
   date.textContent = dated ? dateText(event.time) : "";
   number.textContent = `#${event.number}`;

@@ -175,8 +175,7 @@ class RegionEditor {
       parts.lines.textContent = regions.configLines;
       parts.copy.textContent = "Copy";
     }
-    const rows = new Map([...parts.list.children].map((row) => [row.region, row]));
-    updateChildren(parts.list, regions.list.map((region) => this.showRow(rows.get(region) ?? this.newRow(region))));
+    updateChildren(parts.list, regions.list.map((region, index) => this.showRow(parts.list.children[index] ?? this.newRow(), region)));
     this.draw();
   }
 
@@ -186,30 +185,31 @@ class RegionEditor {
     return this.corners.length ? "Click more corners, and then the first one again." : DRAWING_HINTS[this.kind];
   }
 
-  newRow(region) {
-    const row = element("li", { region });
+  newRow() {
+    const row = element("li");
     const { text, edit, remove } = (row.parts = build(row, `
       <span class="hint"><b data-part="kind"></b><span data-part="status"></span></span>
       <input data-part="text" aria-label="The region in pixels">
       <button data-part="edit">Edit</button><button data-part="remove" aria-label="Remove">✕</button>`));
-    row.style.borderColor = REGION_COLOURS[region.kind];
-    text.readOnly = edit.hidden = Boolean(region.file);
     text.onchange = () => {
       const corners = this.regions.parseCorners(text.value);
-      if (corners) this.reshape(region, corners);
+      if (corners) this.reshape(row.region, corners);
       else this.show("Write a box as X,Y,WIDTH,HEIGHT in pixels, or a polygon as X,Y,X,Y,X,Y.");
     };
     edit.onclick = () => {
-      this.selected = this.selected === region ? undefined : region;
+      this.selected = this.selected === row.region ? undefined : row.region;
       this.corners = [];
       this.show();
     };
-    remove.onclick = () => this.regions.edit(this.regions.list.filter((each) => each !== region));
+    remove.onclick = () => this.regions.edit(this.regions.list.filter((each) => each !== row.region));
     return row;
   }
 
-  showRow(row) {
-    const { region, parts } = row;
+  showRow(row, region) {
+    const { parts } = row;
+    row.region = region;
+    row.style.borderColor = REGION_COLOURS[region.kind];
+    parts.text.readOnly = parts.edit.hidden = Boolean(region.file);
     parts.kind.textContent = region.kind;
     parts.status.textContent = this.regions.isInForce(region) ? "in force" : "not applied";
     parts.edit.ariaPressed = region === this.selected;

@@ -1,11 +1,11 @@
 // Plays an event's parts in one <video> element, as a single video that lasts as long as the event.
 //
-// A part has a `url` and a `length` in seconds. Its `start` is in seconds from the file's first frame. With no
-// `start`, the part is the last `length` seconds of its file. `isOriginal` marks a recorder's file, not our clip.
+// A part has a `url` and a `length` in seconds. Its `start` is in seconds from the file's first frame. A camera's
+// clip has no `start`: its part is the last `length` seconds of the file. `isOriginal` marks an input file.
 
 const SEEK_TOLERANCE = 0.05; // Seconds.
 const EARLY_END_SECONDS = 1; // A file that ends this much before its part does is reported.
-const DURATION_WAIT_MS = 2000;
+const DURATION_WAIT_MS = 2000; // For a duration that is too short to grow.
 
 /** Resolve at an element's next event of this type, or after a timeout if one is given. */
 function nextEvent(target, type, timeout) {
@@ -28,6 +28,7 @@ class Playback {
   open(parts) {
     Object.assign(this, { parts, part: undefined, pending: undefined, hasEnded: false, wholeFile: false });
     if (parts.length) return this.seek(0, true);
+    this.url = undefined;
     this.video.removeAttribute("src");
     this.video.load();
   }
@@ -65,14 +66,17 @@ class Playback {
     const { video } = this;
     const request = (this.pending = { position, play });
     const index = this.parts.findLastIndex((_, each) => this.startOf(each) <= position);
+    const part = this.parts[index];
     this.hasEnded = false;
     video.pause();
-    if (this.part !== this.parts[index]) this.loading = this.load((this.part = this.parts[index]));
+    if (part !== this.part) video.classList.add("loading"); // Blanks the picture, which shows another moment.
+    this.part = part;
+    if (part.url !== this.url) this.loading = this.load(part);
     this.onChange();
-    const partStart = await this.loading;
+    const origin = await this.loading;
     if (request !== this.pending) return;
-    this.partStart = partStart;
-    const reached = await this.seekInFile(partStart + position - this.startOf(index), request);
+    this.partStart = origin + (part.start ?? Math.max(0, video.duration - part.length));
+    const reached = await this.seekInFile(this.partStart + position - this.startOf(index), origin, request);
     if (request !== this.pending) return;
     if (!reached) return this.fail("unreachable");
     this.pending = undefined;
@@ -81,18 +85,16 @@ class Playback {
     this.onChange();
   }
 
-  /** Load a part's file, and return the video's currentTime at the part's start. */
+  /** Load a part's file, and return the video's currentTime at the file's first frame. */
   async load(part) {
     const { video } = this;
-    video.classList.add("loading"); // Blanks the picture, or the file's first frame would show.
-    video.src = part.url;
+    video.src = this.url = part.url;
     // A file's first timestamp may not be 0, and browsers map it to currentTime in different ways. So ask this one.
     const firstFrame = part.isOriginal && new Promise((resolve) => video.requestVideoFrameCallback((_, frame) => resolve(frame)));
     await nextEvent(video, "loadedmetadata");
     // A browser that knows the audio codec but not the video codec reports no error.
-    if (part === this.part && !video.videoWidth) this.fail("unplayable");
-    const origin = (await firstFrame)?.mediaTime ?? 0;
-    return origin + (part.start ?? Math.max(0, video.duration - part.length));
+    if (part.url === this.url && !video.videoWidth) this.fail("unplayable");
+    return (await firstFrame)?.mediaTime ?? 0;
   }
 
   /**
@@ -101,14 +103,15 @@ class Playback {
    * In an MP4 file whose first timestamp isn't 0, Chromium's duration is too short, and grows as the file is read.
    * No seek goes past the duration, so we seek again for as long as it grows.
    */
-  async seekInFile(time, request) {
+  async seekInFile(time, origin, request) {
     const { video } = this;
     while (request === this.pending) {
       const { duration } = video;
       video.currentTime = time;
       if (video.seeking) await nextEvent(video, "seeked");
       if (Math.abs(video.currentTime - time) <= SEEK_TOLERANCE) return true;
-      if (!this.part?.isOriginal) return time >= duration; // A camera's clip may be a little shorter than its part.
+      if (this.part?.start === undefined) return time >= duration; // A camera's clip may be shorter than its part.
+      request.progress = (video.currentTime - origin) / (time - origin);
       if (video.duration === duration) await nextEvent(video, "durationchange", DURATION_WAIT_MS);
       if (video.duration === duration) return false;
     }
@@ -128,7 +131,7 @@ class Playback {
     if (!part || this.pending || this.hasEnded || this.wholeFile) return;
     const end = this.partStart + part.length;
     if (!video.ended && (video.paused || video.currentTime < end)) return;
-    if (part.isOriginal && video.currentTime < end - EARLY_END_SECONDS) return this.fail("unreachable");
+    if (part.start !== undefined && video.currentTime < end - EARLY_END_SECONDS) return this.fail("unreachable");
     const next = this.parts.indexOf(part) + 1;
     if (next < this.parts.length) return this.seek(this.startOf(next), true);
     this.hasEnded = true;
@@ -139,7 +142,7 @@ class Playback {
 
   fail(reason) {
     const { part } = this;
-    this.part = this.pending = undefined;
+    this.part = this.pending = this.url = undefined;
     this.video.pause();
     if (part) this.onFail(part, reason);
   }

@@ -99,8 +99,9 @@ class Player {
     parts.seek.max = playback.length;
     this.showWholeFile(false);
     this.showFiles();
-    if (!event.parts.length) this.showNotice("This event has no clip. Clips are made with --write clips.", false);
-    else this.showNotice(event.isPartial ? "The start of this event's clip has been deleted. The rest plays." : "", true);
+    const missing = event.length - playback.length;
+    if (event.parts.length) this.showNotice(missing > EARLY_END_SECONDS ? `${lengthText(missing)} of this event's video has been deleted. The rest plays.` : "", true);
+    else this.showNotice(`This event has no clip${event.file ? ", and its file is gone" : ""}. Clips are made with --write clips.`, false);
   }
 
   close() {
@@ -112,7 +113,8 @@ class Player {
     const { isPlaying, hasEnded, position, length, pending } = this.playback;
     const text = (seconds) => elapsedText(Math.round(seconds)).replace(/^00:0?/, "");
     toggle.textContent = isPlaying ? "Pause" : hasEnded ? "Replay" : "Play";
-    elapsed.textContent = pending ? "Seeking…" : `${text(position)} / ${text(length)}`;
+    const progress = pending?.progress ? ` ${percentText(pending.progress)}` : "…";
+    elapsed.textContent = pending ? `Seeking${progress}` : `${text(position)} / ${text(length)}`;
     seek.value = position;
   }
 

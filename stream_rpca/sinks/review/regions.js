@@ -45,6 +45,8 @@ class Regions {
     if (name !== this.name) this.stored.open(name);
     Object.assign(this, { basis, name, size: [width, height], inForce: regions });
     this.load();
+    // Forget edits that are now in force, or they would come back when the config changes again.
+    if (width && this.stored.read()) this.save();
   }
 
   /**
@@ -58,8 +60,6 @@ class Regions {
     this.history = [];
     this.isFiltering = isFiltering && this.isEdited;
     this.cells = this.watchedCells();
-    // Forget edits that are now in force, or they would come back when the config changes again.
-    if (this.size[0] && !this.isEdited && added.length + removed.length) this.save();
   }
 
   save() {

@@ -167,7 +167,7 @@ class Review {
     const none = this.hasUnsearched ? "No events were found in the time that was searched." : "No events were found.";
     parts.count.textContent = isFiltered ? `${this.shown.length.toLocaleString("en")} of ${total}` : total;
     parts.reset.hidden = !isFiltered;
-    parts.more.textContent = this.shown.length ? "" : this.events.length ? "No event matches." : none;
+    parts.more.textContent = this.shown.length ? "" : this.events.length ? "No event matches." : (this.recording.noEventsText ?? none);
     this.editor.show();
     this.editor.showPaths(this.shown);
     this.timeline.draw({ period: filters.period, shown: this.shown });
@@ -209,7 +209,7 @@ class Review {
 
   facts(event) {
     const place = event.file ? ` · ${baseName(event.file)} at ${elapsedText(event.place)}` : "";
-    return `${lengthText(event.length)} · ${percentText(event.size)} of the frame${place}`;
+    return `${lengthText(event.length)} · ${percentText(event.size)} of the frame${place}${event.isCutShort ? " · cut short by a crash" : ""}`;
   }
 
   highlight(event) {

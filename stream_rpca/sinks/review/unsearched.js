@@ -6,6 +6,7 @@ const REASONS = {
   off_scene: "the frames didn't show the scene",
   stopped: "the run was stopped",
   camera_down: "the camera was down",
+  no_frames: "the run was stopped, or the camera was down",
 };
 const MOST_OPEN = 3; // A longer list starts folded.
 
