@@ -14,7 +14,7 @@ from stream_rpca.run.queues import Reader
 from stream_rpca.run.saved_state import load_state
 from stream_rpca.run.stream import ResultStream, handed_over
 from stream_rpca.search.footage import ROUNDING
-from stream_rpca.search.journal import Checkpoint, Journal, SavedEvent
+from stream_rpca.search.journal import Checkpoint, Journal
 from stream_rpca.settings import EventSettings, Settings
 from stream_rpca.sinks.events.records import EventFinder, EventRecord
 from stream_rpca.sinks.summary import Unsearched
@@ -69,9 +69,7 @@ class Chunk:
 
     def open_from(self, time: float) -> Recording:
         # A damaged or growing file may have more frames than were measured.
-        source = self.open(time, None if self.is_last and self.settings.end is None else self.end)
-        assert isinstance(source, Recording)
-        return source
+        return self.open(time, None if self.is_last and self.settings.end is None else self.end)
 
 
 def overlap(settings: EventSettings, period: float) -> float:
@@ -157,7 +155,7 @@ class _ChunkLog:
         # The event in progress goes first, so that the checkpoint never covers what is not on the disk.
         if current := self.finder.current():
             event = replace(current.event, end=min(current.event.end, self._latest))
-            self._save_events([replace(current, event=event)], in_progress=True)
+            self._save_events([replace(current, event=event)])
         checkpoint.mean_iterations, seen = float(stream.mean_iterations), stream.visibility
         checkpoint.noise_level, checkpoint.faintest_contrast = seen.noise_level, seen.faintest_contrast
         checkpoint.windows, checkpoint.windows_solved = stream.window_counts
@@ -183,14 +181,14 @@ class _ChunkLog:
             replace(hole, start=start, end=end)
             for hole in holes_in(source)
             if hole.reason == "unreadable" and hole.file not in names  # The file is cut off.
-            if (start := max(hole.start, checkpoint.start)) < (end := min(hole.end, checkpoint.reached))
+            if (start := max(hole.start, checkpoint.start)) <= (end := min(hole.end, checkpoint.reached))
         ]
         checkpoint.unsearched = merged([*self._unsearched.intervals(), *lost])
 
-    def _save_events(self, records: list[EventRecord], in_progress: bool = False) -> None:
+    def _save_events(self, records: list[EventRecord]) -> None:
         if self._latest + ROUNDING >= self._chunk.start:  # The chunk before has all of any earlier event.
             for record in records:
-                self._chunk.journal.save_event(SavedEvent(record, self._latest, in_progress), self.checkpoint)
+                self._chunk.journal.save_event(record, self.checkpoint)
 
 
 class _Scan:

@@ -102,7 +102,7 @@ class Search:
         if manifest.table_digest and file_digest(folder / TABLE_NAME) not in (None, manifest.table_digest):
             self._set_aside(TABLE_NAME, "it was changed by another program")
         first = next(self._journal.events(), None)
-        if first and first.record.event.start < self._start and "highlights" in settings.write:
+        if first and first.event.start < self._start and "highlights" in settings.write:
             self._set_aside(HIGHLIGHTS_NAME, "the new one lacks the events whose videos are deleted")
         manifest.table_digest = None
         self._journal.save_manifest(manifest)
@@ -131,7 +131,8 @@ class Search:
         if left and (self._settings.scheduler or min(jobs, len(self._footage.cut(left, jobs))) > 1):
             from stream_rpca.search.workers import search_in_workers
 
-            self._background = search_in_workers(partial(self._chunks, left), self._settings, self._poll)
+            cut = partial(self._chunks, left)
+            self._background = search_in_workers(cut, self._source, self._settings, self._poll)
         else:
             for chunk in self._chunks(left, 1):
                 self._background = search_chunk(chunk, self._advanced)
@@ -173,21 +174,24 @@ class Search:
     def _left(self) -> list[Interval]:
         return remaining(self._checkpoints.values(), self._start, self._end)
 
+    def _searched_to(self) -> float:
+        """Return the time before which everything is searched."""
+        return next((start for start, _ in self._left()), math.inf)
+
     def _searched(self) -> float:
         intervals = ((each.start, each.reached) for each in self._checkpoints.values())
         return sum(map(self._footage.length, intervals)) if self._footage else 0
 
     def _write_final_events(self) -> None:
-        left = self._left()
-        self._write_events(left[0][0] - overlap(self._settings, self._period) if left else math.inf)
+        self._write_events(self._searched_to() - overlap(self._settings, self._period))
         self._save_summary()
 
     def _write_events(self, ended_by: float, videos: bool = True) -> None:
         """Write the next events that end by a time. Without ``videos``, only finished clips are named."""
         sink = self._sink
         assert sink
-        for count, saved in enumerate(self._journal.events(sink.events[-1] if sink.events else None), 1):
-            event = saved.record.event
+        for count, record in enumerate(self._journal.events(sink.events[-1] if sink.events else None), 1):
+            event = record.event
             if event.end > ended_by:
                 return
             clip = self._finished_clip(event)
@@ -198,7 +202,7 @@ class Search:
                     self._journal.save_clip(event, None)
                     self._journal.save_clip(event, clip := sink.cut_clip(event))
                 sink.add_highlight(event)
-            sink.add(saved.record, clip)
+            sink.add(record, clip)
             self._stale -= {event_file(event.number, suffix) for suffix in (".jpg", ".mp4" if clip else "")}
             if self._summary.status == "running":
                 self._report()
@@ -213,9 +217,8 @@ class Search:
         try:
             self._reload()
             if self._sink and not self._summary.error and not self._settings.asked():
-                # A plain run has at most a few seconds' events waiting, so they get their clips.
-                ended = (each.record.event.end for each in self._journal.events() if not each.in_progress)
-                self._write_events(max(ended, default=-math.inf))
+                # Few are waiting, so they get their clips. The one in progress may be too long to wait for.
+                self._write_events(self._searched_to() - self._settings.merge_gap - self._period)
             if self._sink:
                 self._write_events(math.inf, videos=False)
             self._journal.release()

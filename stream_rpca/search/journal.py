@@ -5,7 +5,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from stream_rpca.errors import OutputError
 from stream_rpca.results import Event
@@ -57,40 +57,6 @@ def remaining(checkpoints: Iterable[Checkpoint], start: float, end: float) -> li
         left.append((start, min(checkpoint.start, end)))
         start = max(start, checkpoint.reached)
     return [(first, last) for first, last in (*left, (start, end)) if last - first > ROUNDING]
-
-
-class SavedEvent(NamedTuple):
-    """An event as one chunk knew it at the time ``seen_until``, when it may have been in progress."""
-
-    record: EventRecord
-    seen_until: float
-    in_progress: bool
-
-    def merged(self, other: "SavedEvent") -> "SavedEvent":
-        """Return one event for this and an overlapping one from another chunk, which starts no earlier."""
-        earlier, later = sorted((self, other), key=lambda each: each.seen_until)
-        # Only the chunk that saw more can know whether an object that had stopped moved again.
-        events = [later.record.event] if earlier.in_progress else [later.record.event, earlier.record.event]
-        first, last = self.record.event, max(events, key=lambda event: event.end)
-        records = self.record, other.record
-        peak = max(records, key=lambda each: (each.event.peak_time <= last.end, each.event.peak_area))
-        event = replace(
-            peak.event,
-            start=first.start,
-            first_frame=first.first_frame,
-            end=last.end,
-            last_frame=last.last_frame,
-        )
-        grid = united(self.record.motion_grid, other.record.motion_grid)
-        return later._replace(record=EventRecord(event, peak.thumbnail, grid))
-
-    def as_json(self) -> dict[str, Any]:
-        return self.record.as_json() | {"seen_until": self.seen_until, "in_progress": self.in_progress}
-
-    @classmethod
-    def from_json(cls, saved: dict[str, Any]) -> Self:
-        record = EventRecord.from_json(saved)
-        return cls(record, saved.get("seen_until", record.event.end), saved.get("in_progress", False))
 
 
 @dataclass(frozen=True)
@@ -153,7 +119,7 @@ class Journal:
         """Delete the model states of checkpoints from which nothing will resume."""
         remove_files(self.path, [each.name + suffix for each in checkpoints for suffix in (".npz", ".png")])
 
-    def events(self, after: Event | None = None) -> Iterator[SavedEvent]:
+    def events(self, after: Event | None = None) -> Iterator[EventRecord]:
         """Yield the events in order and numbered, with overlapping ones from adjacent chunks merged.
 
         Args:
@@ -161,20 +127,21 @@ class Journal:
         """
         pending, number = None, after.number if after else 0
         skip_to = _event_name(after.end + ROUNDING) if after else ""
-        for saved in self._read("event-*.json", SavedEvent.from_json, skip_to):
-            if pending and saved.record.event.start <= pending.record.event.end + ROUNDING:
-                pending = pending.merged(saved)
+        for record in self._read("event-*.json", EventRecord.from_json, skip_to):
+            if pending and record.event.start <= pending.event.end + ROUNDING:
+                pending = _merged(pending, record)
                 continue
             if pending:
-                yield _numbered(pending, number)
-            pending, number = saved, number + 1
+                yield pending
+            number += 1
+            pending = replace(record, event=replace(record.event, number=number))
         if pending:
-            yield _numbered(pending, number)
+            yield pending
 
-    def save_event(self, saved: SavedEvent, checkpoint: Checkpoint) -> None:
+    def save_event(self, record: EventRecord, checkpoint: Checkpoint) -> None:
         """Save an event, in the place of what this checkpoint's chunk saved of it before."""
         self.check()
-        self._save(f"{_event_name(saved.record.event.start)}-{checkpoint.name}", saved.as_json())
+        self._save(f"{_event_name(record.event.start)}-{checkpoint.name}", record.as_json())
 
     def clip(self, event: Event) -> Clip | None:
         """Return the clip that was finished for an event with this number, start and end, if one was."""
@@ -206,5 +173,16 @@ def _event_name(start: float) -> str:
     return f"event-{start:017.6f}"
 
 
-def _numbered(saved: SavedEvent, number: int) -> SavedEvent:
-    return saved._replace(record=replace(saved.record, event=replace(saved.record.event, number=number)))
+def _merged(first: EventRecord, other: EventRecord) -> EventRecord:
+    """Return one record for two overlapping events, of which the other starts no earlier."""
+    last = max(other.event, first.event, key=lambda event: event.end)
+    peak = max(first, other, key=lambda record: record.event.peak_area)
+    event = replace(
+        first.event,
+        end=last.end,
+        last_frame=last.last_frame,
+        peak_time=peak.event.peak_time,
+        peak_frame=peak.event.peak_frame,
+        peak_area=peak.event.peak_area,
+    )
+    return EventRecord(event, peak.thumbnail, united(first.motion_grid, other.motion_grid))

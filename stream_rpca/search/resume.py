@@ -34,7 +34,7 @@ def finished_unchanged(folder: Path, manifest: Manifest) -> Summary | None:
         return None
     if (earlier.files, earlier.paths) != (manifest.files, manifest.paths):
         return None
-    summary.events = [saved.record.event for saved in journal.events()]
+    summary.events = [record.event for record in journal.events()]
     names = [event_file(event.number, ".jpg") for event in summary.events]
     names += [event_file(event.number, ".mp4") for event in summary.events if journal.clip(event)]
     return summary if all((folder / name).exists() for name in (TABLE_NAME, PAGE_NAME, *names)) else None
@@ -91,7 +91,8 @@ def resumed(
         _move_origin(journal, source, earlier, manifest, kept_from)
     if manifest.origin[1]:
         past = [_span_of(each) for each in manifest.placed if each.time < manifest.origin[1]]
-        raise _refusal(folder, past[0][0].path.name, "is missing")
+        source = source.continued(*manifest.origin, past)
+        source.close()
     return source, manifest
 
 
@@ -149,7 +150,7 @@ def _move_origin(
             raise _refusal(folder, earlier.files[kept_from - 1][0], "is missing from the input")
         holes += [Unsearched(first, last, "unreadable", file.path) for first, last in missed]
         now.earlier_seconds += max(file.time + file.seconds - start, 0) - sum(b - a for a, b in missed)
-    events = [saved.record.event for saved in journal.events()]
+    events = [record.event for record in journal.events()]
     ends = [event.end for event in events]
 
     def is_needed(file: PlacedFile) -> bool:

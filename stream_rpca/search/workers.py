@@ -11,6 +11,7 @@ from stream_rpca.run import executors
 from stream_rpca.run.recorder import describe
 from stream_rpca.search.chunk import Chunk, search_chunk
 from stream_rpca.settings import Settings
+from stream_rpca.sources.recording import Recording
 from stream_rpca.util.threads import cores
 
 log = logging.getLogger(__name__)
@@ -19,7 +20,7 @@ POLL_SECONDS = 0.5
 
 
 def search_in_workers(
-    cut: Callable[[int], list[Chunk]], settings: Settings, polled: Callable[[], None]
+    cut: Callable[[int], list[Chunk]], source: Recording, settings: Settings, polled: Callable[[], None]
 ) -> Picture | None:
     """Return the background at the end of the last chunk, once all are in the journal.
 
@@ -32,7 +33,8 @@ def search_in_workers(
     with place as (executor, slots):
         chunks = cut(max(slots, 2))  # A cluster's workers may be yet to come.
         threads = settings.threads or (1 if scheduler else max(1, cores() // min(jobs, len(chunks))))
-        pending = {executor.submit(_search, chunk, executors.version(), threads) for chunk in chunks}
+        opener, version = source.opener(threads), executors.version()
+        pending = {executor.submit(_search, replace(each, open=opener), version, threads) for each in chunks}
         while pending:
             done, pending = wait(pending, POLL_SECONDS, FIRST_EXCEPTION)
             for future in done:

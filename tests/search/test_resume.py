@@ -79,6 +79,32 @@ def test_a_stopped_quick_search_goes_on_into_new_files(rec, recording, whole):
     assert_agree(rows(), [row for row in rows(whole) if row["event"] != "2"])
 
 
+@pytest.mark.parametrize(
+    "nights",
+    [[(0,), (0, 1), (1, 2)], [(0, 1), (1, 2), (2,)], [(0, 1), (2,)], [(0, 1), (0, 2), (0, 2)]],
+    ids=["an event across the old end", "one file at a time", "all files are new", "the middle is deleted"],
+)
+def test_a_nightly_job_searches_only_new_files_and_keeps_the_old_events(
+    rec, recording, whole, nights, capsys
+):
+    for files in nights:
+        recorder_has(recording, *files)
+        assert main(["rec", *ALL, "--resume"]) == 0
+    assert_whole(whole)  # With each frame counted once.
+    assert "2026-01-31 23:59:39" in capsys.readouterr().out.split("event  start")[-1]
+    assert "highlights-1.mp4" in outputs()
+
+
+def test_what_was_deleted_before_it_was_searched_is_listed(rec, recording, whole):
+    interrupt(15, write="events")
+    recorder_has(recording, 1, 2)
+    process("rec", write="events", resume=True)
+    assert unsearched() == [(15, 30, "unreadable", NAMES[0]), (60, 3630, "gap", None)]
+    assert [row["time_of_day"][:19] for row in (rows()[0], *rows()[-2:])] == [
+        row["time_of_day"][:19] for row in (rows(whole)[0], *rows(whole)[-2:])
+    ]
+
+
 def test_a_last_file_that_was_still_being_written_is_searched_later(rec, recording, whole):
     (rec / NAMES[2]).write_bytes((recording / NAMES[2]).read_bytes()[:5000])
     assert main(["rec", *ALL, "--resume"]) == 0 and summary()["files_skipped"] == 1

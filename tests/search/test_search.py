@@ -79,7 +79,16 @@ def test_a_bad_file_is_named_once_counted_and_listed(rec, capsys, flags):
     assert capsys.readouterr().err.count(NAMES[1]) == 1
     assert [summary()[key] for key in ("files", "files_skipped")] == [3, 1]
     assert unsearched()[0][::2] == (30, "unreadable") and unsearched()[0][3] == NAMES[1]
-    assert unsearched()[-1][1] == 3630
+    assert unsearched()[-1][1] == 3630 and '"unreadable"' in Path("rec-rpca/review.html").read_text()
+
+
+@pytest.mark.parametrize("flags", [["--write", "events,mask"], ["--write", "events"]])
+def test_a_file_that_is_cut_off_is_listed(rec, flags):
+    video = write_video(rec / "cut.mkv", film(20), options=KEY_EVERY_2S)
+    video.write_bytes(video.read_bytes()[: video.stat().st_size // 2])
+    assert main([str(video), "-o", "rec-rpca", *flags]) == 0
+    ((start, _, *cause),) = unsearched()
+    assert 5 < start < 15 and cause == ["unreadable", "cut.mkv"]
 
 
 @pytest.mark.parametrize("mode", ["encode", "copy"])
