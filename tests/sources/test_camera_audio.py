@@ -46,7 +46,7 @@ def packets_with(path, codec, rate, layout):
         ("mkv", "flac", 8000, "mono", "flac"),
         ("mov", "pcm_mulaw", 8000, "mono", "flac"),
         ("mkv", "pcm_s24le", 192_000, "stereo", "flac"),
-        ("avi", "g726", 8000, "mono", "flac"),
+        ("asf", "g726", 8000, "mono", "flac"),
         ("nut", "g722", 16_000, "mono", "flac"),
     ],
 )

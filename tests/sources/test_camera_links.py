@@ -238,6 +238,7 @@ def test_a_busy_camera_is_not_called_unreachable(open_camera, status, method):
 
 
 @pytest.mark.server
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "status", ["404 Not Found", "415 Unsupported Media Type", "500 Internal Server Error"]
 )
@@ -250,6 +251,6 @@ def test_a_camera_that_refuses_its_audio_is_read_without(open_camera, caplog, st
         Camera(f"{server.root}/cam", CameraSettings(camera_timeout=60), SolverSettings()) as camera,
     ):
         camera.keeps_packets = True
-        camera.connect(retry=False)
+        camera.connect(retry=True)
         assert all(frame.packets for frame in itertools.islice(camera, 3))
     assert caplog.text.count("its clips have none") == 1

@@ -38,6 +38,8 @@ log = logging.getLogger(__name__)
 
 FASTEST_RATE = 240
 MOST_REDIRECTS = 5
+AUDIO_ATTEMPTS = 2
+"""Failed connections before one is tried without audio. The first may be to a camera that was starting."""
 FIRST_PICTURE_WAIT = 30.0
 """Seconds that a camera may send packets which give no picture. Key frames can be 20 seconds apart."""
 BEHIND_AFTER = 3.0
@@ -66,6 +68,7 @@ class StreamFacts:
     pixel_aspect: Fraction = Fraction(1)
     damaged: int = 0
     skipped: int = 0
+    audio_failures: int = 0
     audio_refused: bool = False
     progress: float = math.inf
     """When the last packet came or the attempt began. Infinite between attempts."""
@@ -88,14 +91,17 @@ class ReadOptions:
 
 def read_camera(address: Address, options: ReadOptions, facts: StreamFacts) -> Generator[Arrival, None, None]:
     """Connect and yield pictures, until the connection ends and a CameraError says how."""
-    answered = False
+    if facts.audio_failures >= AUDIO_ATTEMPTS:  # Try once without audio, and then with it again.
+        options, facts.audio_failures = replace(options, audio=False), 0
+    asks_for_audio = address.kind == "rtsp" and options.keep_packets and options.audio
     for _ in range(MOST_REDIRECTS + 1):
         facts.progress = time.monotonic()
         if fault := certificate_fault(address, options.timeout):
             raise refused_certificate(fault, address)
         failure, began = yield from _read(address, options, facts)
-        audio_suspected = address.kind == "rtsp" and options.keep_packets and options.audio
-        if began or not (failure.worth_probing or audio_suspected):
+        if began:
+            facts.audio_failures = 0
+        if began or not (failure.worth_probing or asks_for_audio):
             raise failure
         facts.progress = time.monotonic()
         reply = probe(address, options.timeout)
@@ -103,9 +109,9 @@ def read_camera(address: Address, options: ReadOptions, facts: StreamFacts) -> G
             address = moved
         elif reply.has_jpeg_parts and not address.odd_parts:
             address = replace(address, odd_parts=True)
-        elif audio_suspected and reply.status == HTTPStatus.OK:
-            # The camera may have only just come back. If it fails again, perhaps only its audio does.
-            options, answered = replace(options, audio=not answered), True
+        elif asks_for_audio and reply.status == HTTPStatus.OK and not failure.login:
+            facts.audio_failures += 1  # The stream exists, so perhaps only its audio fails.
+            raise CameraError(str(failure))
         else:
             raise explain_reply(reply, address) or failure
     raise CameraError(f"{address.name} keeps redirecting. Give the address of the stream itself.", login=True)
@@ -126,7 +132,9 @@ def _read(
         with av.open(address.target, timeout=(timeout, timeout / 2), **_options(address, options)) as camera:
             for arrival in _pictures(camera, address, facts, tap, lossy):
                 if not options.audio and not facts.audio_refused:
-                    log.warning("%s fails when asked for its audio, so its clips have none.", address.name)
+                    log.warning(
+                        "%s answered only when not asked for audio, so its clips have none.", address.name
+                    )
                 last_data, began, facts.audio_refused = arrival.monotonic, True, not options.audio
                 yield arrival
     except av.FFmpegError as error:
