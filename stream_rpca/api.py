@@ -18,7 +18,7 @@ from stream_rpca.settings import EventSettings, Settings
 from stream_rpca.settings.config import load_settings
 from stream_rpca.sinks.summary import Summary
 from stream_rpca.sources import Source, is_camera, listed
-from stream_rpca.sources.levels import Levels, is_deep
+from stream_rpca.sources.levels import Levels, has_high_bit_depth
 from stream_rpca.sources.recording import Recording
 from stream_rpca.sources.selection import Placement, Selection
 from stream_rpca.sources.time_of_day import localised
@@ -122,7 +122,7 @@ def _ended(results: Iterable[Result], detector: EventDetector) -> Iterator[Event
 
 
 def _as_bgr(image: np.ndarray) -> np.ndarray:
-    if is_deep(image):
+    if has_high_bit_depth(image):
         return image.copy()
     picture = Picture.from_bgr(image)  # This checks the type and shape.
     return image.copy() if image.shape[2:] == (3,) else picture.bgr()

@@ -102,8 +102,8 @@ class Frame:
         time: Seconds since the input's first frame. It always rises.
         picture: The pixels.
         damaged: The frame was lost or corrupt, and ``picture`` is a stand-in that keeps its place.
-        after_gap: A camera was away or a recording paused before this frame, so
-            it doesn't continue the last one.
+        after_gap: A camera was disconnected or a recording paused before this frame, so it doesn't
+            continue the last one.
         wall_time: When a camera's frame arrived, in seconds since the Unix epoch. None for files.
         smeared: The frame is predicted from a damaged one, so parts of ``picture`` may be wrong.
         packets: What a camera has sent since the last frame, if its clips are copied.
@@ -122,7 +122,7 @@ class Frame:
 
     @property
     def intact(self) -> bool:
-        """The picture is this frame's own, and unharmed."""
+        """Whether the picture is this frame's own, and undamaged."""
         return not (self.damaged or self.smeared)
 
     @property

@@ -14,7 +14,7 @@ from stream_rpca.frames import BLACK, Frame, Picture
 from stream_rpca.results import Result
 from stream_rpca.run.saved_state import load_state, save_state
 from stream_rpca.run.stream import ASPECT_TOLERANCE, ResultStream
-from stream_rpca.sources.levels import ValueRange, is_deep
+from stream_rpca.sources.levels import ValueRange, has_high_bit_depth
 from stream_rpca.subtraction.separator import ModelState, Separator
 
 DEFAULTS: dict[str, Any] = {
@@ -212,7 +212,7 @@ class BackgroundSubtractor:
             usual = image.dtype == np.uint8 and image.size
             image = cv2.cvtColor(image, cv2.COLOR_BGRA2BGR) if usual else image[..., :3]
         self._grey, self._deep = image.shape[2:] != (3,), None
-        if image.dtype == np.uint8 or not is_deep(image):
+        if image.dtype == np.uint8 or not has_high_bit_depth(image):
             return image
         window = self._stream.levels.follow(image)
         self._deep = window, image.dtype

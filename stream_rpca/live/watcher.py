@@ -24,7 +24,7 @@ from stream_rpca.settings import CameraSettings, Settings, SolverSettings
 from stream_rpca.settings.secrets import without_secrets
 from stream_rpca.sinks.camera_folder import check_folder
 from stream_rpca.sources.camera.source import Camera
-from stream_rpca.sources.images import read_photo
+from stream_rpca.sources.images import read_bgr
 from stream_rpca.util.kernels import announce_compiling, load_kernels
 
 log = logging.getLogger(__name__)
@@ -137,7 +137,7 @@ class Watcher:
         _warn_of_unwritten_kinds(settings)
         # Check the folder and the image first, because connecting may take hours.
         check_folder(folder)
-        photo = read_photo(settings.background) if settings.background else None
+        photo = read_bgr(settings.background) if settings.background else None
         camera = self._camera = resources.enter_context(
             Camera(self._config.url, settings.only(CameraSettings), settings.only(SolverSettings))
         )

@@ -151,7 +151,7 @@ def _length_in_header(container: Container) -> Length | None:
 
 
 class SeekIndex:
-    """The seek points of one file, kept between readings so that no part of it is passed over twice.
+    """The seek points of one file, kept between readings so that no part of it is scanned twice.
 
     Scanning adds points for as long as each packet is sure to give one frame. Decoding adds the rest.
     """

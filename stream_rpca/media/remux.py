@@ -32,8 +32,8 @@ class PacketWriter:
             raise CopyError(f"MP4 can't hold {self.info.codec} video")
         self._period = round(1 / rate / TICK)
         # Each DTS is taken from the sorted PTS, delayed by the number of pictures that a decoder holds.
-        self._unused = [-self._period * count for count in range(self.info.reorder, 0, -1)]
-        self._last = -self._period * (self.info.reorder + 1)
+        self._pending_pts = [-self._period * count for count in range(self.info.reorder, 0, -1)]
+        self._dts = -self._period * (self.info.reorder + 1)
         self._latest = 0
         with writing(path):
             # A file's clip is cut at once and needs no fragments, whose last may hide a reordered frame.
@@ -58,13 +58,13 @@ class PacketWriter:
             return
         if not packet.info.continues(self.info):
             raise CopyError("the video changes its size or its encoder's settings")
-        if (shown := round((packet.time - self._origin) / TICK)) < 0:
+        if (pts := round((packet.time - self._origin) / TICK)) < 0:
             return  # It is predicted from a picture before the key frame.
-        self._last = max(min(heapq.heappushpop(self._unused, shown), shown), self._last + 1)
+        self._dts = max(min(heapq.heappushpop(self._pending_pts, pts), pts), self._dts + 1)
         stored = packet.for_ffmpeg()
         stored.stream, stored.time_base, stored.duration = self._output, TICK, self._period
-        stored.dts, stored.pts = self._last, max(shown, self._last)
-        self._latest = max(self._latest, shown)
+        stored.dts, stored.pts = self._dts, max(pts, self._dts)
+        self._latest = max(self._latest, pts)
         with writing(self.path):
             self._container.mux(stored)
             if self._audio:

@@ -14,7 +14,7 @@ from stream_rpca.results import Result
 from stream_rpca.settings import RegionSettings, Settings, SubtractionSettings
 from stream_rpca.settings.regions import Region
 from stream_rpca.sources.base import Source
-from stream_rpca.sources.images import read_image, read_photo
+from stream_rpca.sources.images import read_bgr, read_image
 from stream_rpca.sources.levels import Levels
 from stream_rpca.subtraction.regions import Area, roi_mask
 from stream_rpca.subtraction.separator import Model, ModelState, Separator, memory_needed
@@ -146,7 +146,7 @@ class ResultStream(Iterator[Result]):
         photo, self._photo = self._photo, None
         separator = Separator(
             settings,
-            photo=None if photo is None else self.levels.photo(photo),
+            photo=None if photo is None else self.levels.background_image(photo),
             roi=roi_mask(shape, watch, ignore),
             preview=self._source.preview if self._source else None,
             model=self._model,
@@ -158,7 +158,7 @@ class ResultStream(Iterator[Result]):
     def _area(self, region: Region, shape: tuple[int, int]) -> Area:
         if not isinstance(region, Path):
             return region
-        image = read_photo(region).max(axis=2)
+        image = read_bgr(region).max(axis=2)
         self._check_aspect(image, str(region), shape, "Paint the region on a frame of this video.")
         # Half the brightest value, so that masks of 0 and 1 work, and so do JPEG's blurred edges.
         inside = image > image.max() // 2

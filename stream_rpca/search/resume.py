@@ -20,7 +20,7 @@ from stream_rpca.sinks.review import PAGE_NAME
 from stream_rpca.sinks.summary import SUMMARY_NAME, Summary, Unsearched, read_summary
 from stream_rpca.sources import open_recording
 from stream_rpca.sources.recording import Recording
-from stream_rpca.sources.timeline import LONGEST_OVERLAP
+from stream_rpca.sources.time_of_day import LONGEST_OVERLAP
 
 _WITHOUT_EFFECT = ("threads", "overwrite")
 _ANEW = "search anew with --overwrite and no --resume"

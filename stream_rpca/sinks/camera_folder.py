@@ -18,7 +18,7 @@ from stream_rpca.sinks.folder import BACKGROUND_NAME, CAMERA_MARK, open_locked
 from stream_rpca.sinks.kinds import FILE_NAMES
 from stream_rpca.sinks.retention import recordings
 from stream_rpca.sinks.summary import FORMAT_VERSION, SUMMARY_NAME
-from stream_rpca.sources.images import read_photo
+from stream_rpca.sources.images import read_bgr
 from stream_rpca.util.files import make_folder
 from stream_rpca.util.text import read_text
 
@@ -92,7 +92,7 @@ def saved_background(folder: Path, shape: tuple[int, int]) -> np.ndarray | None:
     if not path.exists():
         return None
     try:
-        return cv2.resize(read_photo(path), shape[::-1], interpolation=cv2.INTER_AREA)
+        return cv2.resize(read_bgr(path), shape[::-1], interpolation=cv2.INTER_AREA)
     except InputError:
         log.warning("%s can't be read, so the run starts without it.", path)
         return None

@@ -41,7 +41,7 @@ def open_source(
             text is as for ``--start``. Frames keep the indices and times that they have in the whole input.
         end: Where to stop, in the same way. That frame is left out.
         clock: The date and time of the first frame, instead of what names or headers say.
-        time_zone: Such as ``"Europe/Berlin"``: the zone of times of day that state none, and of all shown.
+        time_zone: Such as ``"Europe/Berlin"``: the zone of times of day that state none, and of all results.
         camera_options: ``transport``, ``password_file``, ``password_env``, ``camera_timeout``,
             ``tls_verify`` and ``tls_ca``.
 

@@ -103,15 +103,15 @@ class Converter:
             luma, colours = _view(wide.planes[0], np.uint16), []
         else:
             luma, *colours = self._planes(frame, "yuv420p16le")
-        window = self._levels.follow(luma, full, step)
-        if window == full:
+        mapped = self._levels.follow(luma, full, step)
+        if mapped == full:
             return None
         # Colour is stretched as much as brightness, about its neutral value.
-        reach = window.width * 112 / (WHITE - BLACK)
+        reach = mapped.width * 112 / (WHITE - BLACK)
         about_neutral = ValueRange((NEUTRAL << 8) - reach, (NEUTRAL << 8) + reach)
         chroma = [about_neutral.apply(plane, NEUTRAL - 112, NEUTRAL + 112) for plane in colours]
         neutral = [np.full(chroma_shape(luma.shape), NEUTRAL, np.uint8)] * 2
-        return [window.apply(luma, BLACK, WHITE), *(chroma or neutral)]
+        return [mapped.apply(luma, BLACK, WHITE), *(chroma or neutral)]
 
     def _upright(self, plane: np.ndarray) -> np.ndarray:
         if not self._transpose and self._row_step == self._column_step == 1:

@@ -1,4 +1,4 @@
-"""Photos, and the files of a folder of numbered images."""
+"""Single images, and the files of a folder of numbered images."""
 
 import io
 import logging
@@ -14,7 +14,7 @@ import numpy as np
 
 from stream_rpca.errors import InputError
 from stream_rpca.media.limits import IMAGE_SUFFIXES, check_size, too_large
-from stream_rpca.sources.levels import ValueRange, is_deep
+from stream_rpca.sources.levels import ValueRange, has_high_bit_depth
 from stream_rpca.util.text import read_bytes
 
 if TYPE_CHECKING:
@@ -31,10 +31,10 @@ _BITS_PER_SAMPLE = 258
 _NUMBER = re.compile(r"(\d+)")
 
 
-def read_photo(path: str | os.PathLike[str]) -> np.ndarray:
-    """Return an image file as height x width x 3 uint8 BGR. A deep one is scaled by its format's range."""
+def read_bgr(path: str | os.PathLike[str]) -> np.ndarray:
+    """Return an image file as height x width x 3 uint8 BGR. More bits are scaled by their full range."""
     image = read_image(path)
-    if is_deep(image):
+    if has_high_bit_depth(image):
         top = np.nan_to_num(image).max()
         image = ValueRange(0, 65535 if image.dtype.kind != "f" else 1 if top <= 1 else max(255, top)).apply(
             image
@@ -43,7 +43,7 @@ def read_photo(path: str | os.PathLike[str]) -> np.ndarray:
 
 
 def read_image(path: str | os.PathLike[str]) -> np.ndarray:
-    """Return an image file upright: as uint8 BGR, or as it is stored, grey or BGR, if it is deeper.
+    """Return an image file upright: as uint8 BGR, or as it is stored, grey or BGR, if it has more bits.
 
     In 8 bits, what is wholly transparent is black.
 
@@ -60,11 +60,11 @@ def read_image(path: str | os.PathLike[str]) -> np.ndarray:
             Image.open(io.BytesIO(data), formats=_FORMATS) as image,
         ):
             check_size(path, *image.size)
-            deep_colour = _has_deep_colour(image, data)
+            is_16_bit = _has_16_bit_colour(image, data)
             ImageOps.exif_transpose(image, in_place=True)
-            if deep_colour:  # Pillow would keep only its top 8 bits.
-                deep = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_ANYDEPTH | cv2.IMREAD_COLOR)
-            return deep if deep_colour and deep is not None else _to_array(image)
+            if is_16_bit:  # Pillow would keep only its top 8 bits.
+                wide = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_ANYDEPTH | cv2.IMREAD_COLOR)
+            return wide if is_16_bit and wide is not None else _to_array(image)
     except InputError:
         raise
     except Image.DecompressionBombError:
@@ -76,7 +76,7 @@ def read_image(path: str | os.PathLike[str]) -> np.ndarray:
         raise InputError(f"{path} is damaged ({error}). Copy or save it again.") from None
 
 
-def _has_deep_colour(image: "Image", data: bytes) -> bool:
+def _has_16_bit_colour(image: "Image", data: bytes) -> bool:
     bits = (data[24],) if image.format == "PNG" else getattr(image, "tag_v2", {}).get(_BITS_PER_SAMPLE, ())
     return image.mode == "RGB" and 16 in bits
 
@@ -98,7 +98,7 @@ def _to_array(image: "Image") -> np.ndarray:
 def numbered_images(folder: str | os.PathLike[str]) -> list[Path]:
     """Return a folder's numbered images in the order of their numbers, which may be none.
 
-    Hidden files, other files and images without a number are passed over. So are images named unlike the
+    Hidden files, other files and images without a number are skipped. So are images named unlike the
     rest, such as ``thumbnail2.png`` among ``frame1.png``, ``frame2.png`` and so on, with a warning.
     """
     try:

@@ -1,9 +1,8 @@
-"""Map deep pictures (more than 8 bits, or floats) to 8 bits, so that their scene keeps its contrast.
+"""Map pictures of high bit depth (over 8 bits, or floats) to 8 bits, so that their scene keeps its contrast.
 
-A picture that uses a fair part of its format's range is scaled as a player would scale it. Any other, such as
-12 bits stored in 16 or a thermal camera's counts, is stretched through a window that is fitted to the first
-frame. The window then stays put until the scene drifts to its edge, and glides after it slowly enough to pass
-for a change of light.
+A picture that uses a fair part of its format's range is scaled as a player would scale it. For any other,
+such as 12 bits stored in 16 or a thermal camera's counts, a narrower range of values is fitted to the first
+frame. That range is kept until the scene drifts to its edge, and then moves as slowly as light changes.
 """
 
 import math
@@ -12,30 +11,30 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-DEEP_TYPES = ("uint16", "int16", "int32", "float16", "float32", "float64")
+HIGH_DEPTH_TYPES = ("uint16", "int16", "int32", "float16", "float32", "float64")
 
 SAMPLE_SIDE = 64
 """The scene is measured on a grid of about this many pixels each way."""
 HEADROOM = 0.5
-"""What the window leaves free on each side for objects, as a share of the scene's own range."""
+"""What the range leaves free on each side for objects, as a share of the scene's own range."""
 MOST_NOISE = 2.5
 """Grey levels of noise, or for one count, past which a flat scene isn't stretched."""
 FAIR_SHARE = 1 / 3
-"""A window that needs this much of the format's range takes all of it."""
+"""A scene that needs this much of the format's range takes all of it."""
 EDGE = 1 / 16
-"""The share of the window, at each end, in which a pixel is about to be clipped."""
-PATIENCE = 10.0
-"""The window is fitted again once the shares of pixels at its edges add up to this, frame after frame."""
-FEW = 0.02
+"""The share of the range, at each end, in which a pixel is about to be clipped."""
+CLIPPED_LIMIT = 10.0
+"""The range is fitted again once the shares of pixels at its edges, summed over frames, reach this."""
+NEGLIGIBLE = 0.02
 """A share of pixels at the edges that doesn't matter."""
 REVIEW_FRAMES = 1000
-"""How often the window is checked for a scene whose contrast has faded."""
-LOST = 0.9
-"""With this share at the edges there is nothing to keep steady, and the window moves at once."""
-GLIDE = 0.01
-"""The share of the way to a new window that each frame goes."""
+"""Frames between checks for a scene whose contrast has faded."""
+MOSTLY_CLIPPED = 0.9
+"""With this share at the edges the picture is unusable, so the range moves at once."""
+ADAPT_RATE = 0.01
+"""The share of the way to a new range that each frame goes."""
 SAME_SCENE = 32
-"""Grey levels within which a photo's median must lie from the video's, if their values mean the same."""
+"""Grey levels within which a background image's median must lie of the video's, to be mapped alike."""
 
 
 class ValueRange(NamedTuple):
@@ -59,86 +58,92 @@ class ValueRange(NamedTuple):
 SIXTEEN_BITS = ValueRange(0, 65535)
 
 
-def is_deep(image: object) -> bool:
+def has_high_bit_depth(image: object) -> bool:
     """Return whether this is a grey or BGR image of a type that ``Levels`` maps."""
-    if not isinstance(image, np.ndarray) or image.dtype.name not in DEEP_TYPES or not image.size:
+    if not isinstance(image, np.ndarray) or image.dtype.name not in HIGH_DEPTH_TYPES or not image.size:
         return False
     return image.ndim == 2 or image.shape[2:] in ((1,), (3,))
 
 
 class Levels:
-    """The mapping of one input. Give it the frames in order, from one thread; a copy goes its own way."""
+    """The mapping of one input. Give it the frames in order, from one thread; a copy is independent."""
 
     def __init__(self) -> None:
-        self._window: ValueRange | None = None
+        self._mapped: ValueRange | None = None
         self._target = self._full = SIXTEEN_BITS
-        self._strain, self._frames = 0.0, 0
+        self._clipped_count, self._frames = 0.0, 0
         self._first: tuple[ValueRange, float, float] | None = None
 
     def frame(self, image: np.ndarray) -> np.ndarray:
-        """Return the next frame as uint8. One that isn't deep is returned as it is."""
-        return self.follow(image).apply(image) if is_deep(image) else image
+        """Return the next frame as uint8. One of 8 bits is returned as it is."""
+        return self.follow(image).apply(image) if has_high_bit_depth(image) else image
 
     def keeps(self, full: ValueRange) -> bool:
-        """Return whether the window has become this whole range, which it then stays."""
-        return self._window == full
+        """Return whether the mapping covers this whole range. Once it does, it never changes."""
+        return self._mapped == full
 
     def follow(self, image: np.ndarray, full: ValueRange | None = None, step: float = 1) -> ValueRange:
-        """Return the window for the next frame.
+        """Return the range of values for the next frame.
 
         Args:
-            full: The format's whole range. By default it is told from the image.
+            full: The format's whole range. By default it is inferred from the image.
             step: The difference that one count of the sensor makes.
         """
         if self.keeps(full or self._full):
             return self._full
-        window, sample = self._window, _sample(image)
-        if window is None or full not in (None, self._full):
+        mapped, sample = self._mapped, _sample(image)
+        if mapped is None or full not in (None, self._full):
             self._full = full or _full_range(image.dtype, sample)
             if sample.max() <= self._full.black and np.ptp(sample) == 0:
                 return self._full  # A black frame says nothing of the scene.
-            window = self._target = _fit(image, sample, self._full, step)
-            self._first = self._first or (window, float(np.median(sample)), step)
+            mapped = self._target = _fit(image, sample, self._full, step)
+            self._first = self._first or (mapped, float(np.median(sample)), step)
         elif np.ptp(sample):
-            window = self._adapted(window, image, sample, step)
-        self._window = window
-        return window
+            mapped = self._adapted(mapped, image, sample, step)
+        self._mapped = mapped
+        return mapped
 
-    def _adapted(self, window: ValueRange, image: np.ndarray, sample: np.ndarray, step: float) -> ValueRange:
-        place = (sample - window.black) / window.width
-        # Darkness is no drift: below the format's black there is nothing to make room for.
-        at_edges = np.mean((place > 1 - EDGE) | (place < EDGE) & (window.black != self._full.black))
-        self._strain = self._strain + float(at_edges) if at_edges > FEW else 0
+    def _adapted(self, mapped: ValueRange, image: np.ndarray, sample: np.ndarray, step: float) -> ValueRange:
+        place = (sample - mapped.black) / mapped.width
+        # Dark pixels don't count as clipped if the range already begins at the format's black.
+        at_edges = np.mean((place > 1 - EDGE) | (place < EDGE) & (mapped.black != self._full.black))
+        self._clipped_count = self._clipped_count + float(at_edges) if at_edges > NEGLIGIBLE else 0
         self._frames += 1
-        if at_edges >= LOST or self._strain >= PATIENCE or self._frames % REVIEW_FRAMES == 0:
-            fitted, strained = _fit(image, sample, self._full, step), self._strain >= PATIENCE
-            if at_edges >= LOST:
-                window = self._target = fitted
-            elif (strained and not _alike(fitted, self._target)) or fitted.width < window.width / 2:
+        if (
+            at_edges >= MOSTLY_CLIPPED
+            or self._clipped_count >= CLIPPED_LIMIT
+            or self._frames % REVIEW_FRAMES == 0
+        ):
+            fitted, clipping = _fit(image, sample, self._full, step), self._clipped_count >= CLIPPED_LIMIT
+            if at_edges >= MOSTLY_CLIPPED:
+                mapped = self._target = fitted
+            elif (clipping and not _alike(fitted, self._target)) or fitted.width < mapped.width / 2:
                 self._target = fitted
-            self._strain = 0
-        if _alike(window, self._target, 1 / 255):
+            self._clipped_count = 0
+        if _alike(mapped, self._target, 1 / 255):
             return self._target
-        return ValueRange(*(old + GLIDE * (new - old) for old, new in zip(window, self._target, strict=True)))
+        return ValueRange(
+            *(old + ADAPT_RATE * (new - old) for old, new in zip(mapped, self._target, strict=True))
+        )
 
-    def photo(self, image: np.ndarray) -> np.ndarray:
-        """Return a photo of the scene as uint8, mapped as the first frame was if its values allow."""
-        deep = is_deep(image)
-        if not deep and (self._first is None or self._first[0] == self._full):
+    def background_image(self, image: np.ndarray) -> np.ndarray:
+        """Return an image of the scene as uint8, mapped as the first frame was if its values allow."""
+        wide = has_high_bit_depth(image)
+        if not wide and (self._first is None or self._first[0] == self._full):
             return image
         sample = _sample(image)
-        own = _full_range(image.dtype, sample) if deep else ValueRange(0, 255)
-        if self._first is None:  # Beside 8-bit frames, only a photo that would be crushed is stretched.
+        own = _full_range(image.dtype, sample) if wide else ValueRange(0, 255)
+        if self._first is None:  # Beside 8-bit frames, only an image that would be crushed is stretched.
             crushed = np.ptp(own.apply(sample)) < EDGE * 255
             return Levels().frame(image) if crushed else own.apply(image)
-        (window, median, step), scale = self._first, own.width / self._full.width
+        (mapped, median, step), scale = self._first, own.width / self._full.width
         # It may hold the sensor's counts, or have been scaled to its own format's range.
-        counts = ValueRange(*(end / step for end in window))
-        scaled = ValueRange(*(own.black + (end - self._full.black) * scale for end in window))
+        counts = ValueRange(*(end / step for end in mapped))
+        scaled = ValueRange(*(own.black + (end - self._full.black) * scale for end in mapped))
 
         def miss(reading: ValueRange) -> float:
             return abs(
-                (np.median(sample) - reading.black) / reading.width - (median - window.black) / window.width
+                (np.median(sample) - reading.black) / reading.width - (median - mapped.black) / mapped.width
             )
 
         best = min(counts, scaled, key=miss)
@@ -166,12 +171,12 @@ def _full_range(dtype: np.dtype, sample: np.ndarray) -> ValueRange:
 
 
 def _noise(image: np.ndarray) -> float:
-    """Return the noise's standard deviation, from the smoother quarter of the image's stretches."""
+    """Return the noise's standard deviation, from the smoother quarter of the image's 32-pixel runs."""
     rows = _grey(image[:: max(len(image) // SAMPLE_SIDE, 1)])
-    bends = np.abs(np.diff(rows, 2, axis=1)).ravel()
-    stretches = bends[: len(bends) // 32 * 32].reshape(-1, 32)
+    differences = np.abs(np.diff(rows, 2, axis=1)).ravel()
+    runs = differences[: len(differences) // 32 * 32].reshape(-1, 32)
     # A second difference of unit noise has a median size of 1.65.
-    return float(np.percentile(np.median(stretches, axis=1), 25)) / 1.65 if len(stretches) else 0.0
+    return float(np.percentile(np.median(runs, axis=1), 25)) / 1.65 if len(runs) else 0.0
 
 
 def _fit(image: np.ndarray, sample: np.ndarray, full: ValueRange, step: float) -> ValueRange:

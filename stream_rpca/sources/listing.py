@@ -190,7 +190,7 @@ def _warn_of_cameras(videos: list[Path], times: _Times) -> None:
 def _named_apart(videos: list[Path], times: _Times) -> tuple[Path, Path] | None:
     """Return two videos whose names show them to be of different cameras."""
     videos = list(dict.fromkeys(videos))
-    marked: dict[int, tuple[str, Path]] = {}
+    marked: dict[tuple[int, int], tuple[str, Path]] = {}
     for video in videos:
         for kind, mark in camera_marks(name_of(video)):
             if marked.setdefault(kind, (mark, video))[0] != mark:
@@ -214,8 +214,11 @@ def _alternating(ordered: list[Path], times: _Times) -> tuple[Path, Path] | None
     """Return two videos of series that take turns in time, and differ in what comes before their dates."""
     labels = [(_folder_before_date(video), times[video].prefix) for video in ordered]
     changes = [place for place, (early, late) in enumerate(pairwise(labels)) if early != late]
-    # A number that counts events or folders never comes back, so it changes once less than it has values.
-    if changes and len(changes) >= len(set(labels)) and 3 * len(set(labels)) <= 2 * len(labels):
+    numbers = [int("".join(re.findall(r"\d", prefix)) or 0) for _, prefix in labels]
+    # A prefix that counts events rises by one, but for restarts. Any other label of one camera never returns.
+    counts = 3 * sum(numbers[place + 1] == numbers[place] + 1 for place in changes) > 2 * len(changes) > 6
+    series = len(set(labels))
+    if 0 < series <= len(changes) and 3 * series <= 2 * len(labels) and not counts:
         return ordered[changes[0]], ordered[changes[0] + 1]
     return None
 

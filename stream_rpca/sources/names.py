@@ -96,11 +96,11 @@ def plain_stem(file: Path) -> str:
     return re.sub(r"_dst(?=\d{8})", "_", stem)
 
 
-def camera_marks(name: str) -> Iterator[tuple[int, str]]:
-    """Yield each camera number or label in a name, after the kind of mark that it is."""
+def camera_marks(name: str) -> Iterator[tuple[tuple[int, int], str]]:
+    """Yield each camera number or label in a name, after its kind and how many folders up it is."""
     for kind, pattern in enumerate(_CAMERA_MARKS):
-        if found := pattern.search(name):
-            yield kind, found[found.lastindex or 0]
+        for found in pattern.finditer(name):
+            yield (kind, name.count("/", found.end())), found[found.lastindex or 0]
 
 
 def read_time(name: str, order: DateOrder) -> NamedTime | None:

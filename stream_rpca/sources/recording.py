@@ -120,9 +120,14 @@ class Recording(Source):
 
     @property
     def time_zone(self) -> str | None:
-        """The zone of ``time_of_day``, such as "Europe/Berlin", "UTC" or "UTC-08:00". None if unknown."""
+        """The zone of ``time_of_day``, such as "Europe/Berlin", "UTC" or "UTC-08:00". None if unknown.
+
+        Names whose offset changes give "UTC-07:00 or UTC-08:00".
+        """
         day = self.time_of_day(self._start_time)
-        return str(day.tzinfo) if day and day.tzinfo else None
+        if day is None or day.tzinfo is None:
+            return None
+        return " or ".join(self._timeline.named_zones) or str(day.tzinfo)
 
     def time_of_day(self, time: float) -> datetime | None:
         """Return the date and time at a frame's ``time``. It has a zone if that is known."""

@@ -33,6 +33,7 @@ class Timeline:
         files: Empty for an input that is no video file.
 
     Attributes:
+        named_zones: The offsets in the files' names, if times of day are shown with those.
         lengths: Those that are known, by the files' numbers.
         measured_in_part: The numbers of files whose lengths stop a little after ``--end``.
         settled: No length changes any more, so that all who read a part agree on where the files lie.
@@ -48,6 +49,8 @@ class Timeline:
         self.clock_source: ClockSource | None = (
             "clock" if self._clock else "names" if any(self._named) else None
         )
+        named = () if self.zone or self._clock else filter(None, self._named)
+        self.named_zones = list(dict.fromkeys(str(time.start.tzinfo) for time in named))
         self.lengths: dict[int, Length] = {}
         self.measured_in_part, self.cut_off = set[int](), set[int]()
         self.settled, self.skipped = False, dict[int, Path]()

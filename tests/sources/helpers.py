@@ -28,7 +28,7 @@ def overwrite(path, offset, data):
     """Return a copy of a file with these bytes in it."""
     content = bytearray(path.read_bytes())
     content[offset : offset + len(data)] = data
-    copy = path.with_name(f"spoilt{path.suffix}")
+    copy = path.with_name(f"corrupt{path.suffix}")
     copy.write_bytes(content)
     return copy
 

@@ -30,7 +30,10 @@ def still(tmp_path_factory):
     return still_clip(tmp_path_factory.mktemp("camera"))
 
 
-@pytest.fixture(scope="module", params=["basic", "digest", "mjpeg"])
+@pytest.fixture(
+    scope="module",
+    params=[*(pytest.param(each, marks=pytest.mark.server) for each in ("basic", "digest")), "mjpeg"],
+)
 def url(request, still):
     """A camera that wants a login, with the user in its URL."""
     if request.param == "mjpeg":

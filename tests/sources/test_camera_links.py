@@ -37,7 +37,7 @@ def pems(tmp_path_factory):
     return certificates(tmp_path_factory.mktemp("certificates"))
 
 
-@pytest.fixture(scope="module", params=["http", "rtsp"])
+@pytest.fixture(scope="module", params=["http", pytest.param("rtsp", marks=pytest.mark.server)])
 def url(request, tmp_path_factory):
     """A camera that wants a login."""
     clip, login = still_clip(tmp_path_factory.mktemp("camera")), f"me:{PASSWORD}"

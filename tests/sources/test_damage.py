@@ -32,8 +32,8 @@ def threads(request, monkeypatch):
     monkeypatch.setattr(decode, "cores", lambda: request.param)
 
 
-def check_against_clean(spoilt, clean, caplog, most_lost):
-    frames, source = read(spoilt)
+def check_against_clean(corrupt, clean, caplog, most_lost):
+    frames, source = read(corrupt)
     whole, _ = read(clean)
     assert [frame.index for frame in frames] == list(range(40))
     assert [frame.time for frame in frames] == pytest.approx([frame.time for frame in whole])
@@ -57,8 +57,8 @@ def check_against_clean(spoilt, clean, caplog, most_lost):
 @pytest.mark.parametrize("packet", [12, 13, 14])
 def test_a_bad_packet(tmp_path, scene, caplog, name, form, most_lost, packet):
     clean = write_video(tmp_path / name, scene.frames, **form)
-    spoilt = overwrite(clean, packet_places(clean)[packet][0], b"\xff" * 4)
-    frames, source = check_against_clean(spoilt, clean, caplog, most_lost)
+    corrupt = overwrite(clean, packet_places(clean)[packet][0], b"\xff" * 4)
+    frames, source = check_against_clean(corrupt, clean, caplog, most_lost)
     lost = [frame.index for frame in frames if frame.damaged]
     assert len(lost) == source.frames_damaged
     assert all(frames[index].picture is frames[index - 1].picture for index in lost)
@@ -79,8 +79,8 @@ def test_a_bad_packet_near_the_end_costs_one_frame(tmp_path, scene, packet):
 
 def test_a_lost_avi_chunk_shifts_nothing(tmp_path, scene, caplog):
     clean = write_video(tmp_path / "a.avi", scene.frames, **MJPEG)
-    spoilt = overwrite(clean, packet_places(clean)[12][0] - 8, bytes(16))
-    frames, _ = check_against_clean(spoilt, clean, caplog, 1)
+    corrupt = overwrite(clean, packet_places(clean)[12][0] - 8, bytes(16))
+    frames, _ = check_against_clean(corrupt, clean, caplog, 1)
     assert frames[12].damaged
 
 
@@ -163,15 +163,15 @@ def test_a_cut_off_plain_mp4_says_that_its_index_is_missing(clip):
         open_source(clip)
 
 
-def test_damage_outside_the_span_is_not_counted(tmp_path, scene, caplog):
+def test_damage_outside_the_selection_is_not_counted(tmp_path, scene, caplog):
     clean = write_video(tmp_path / "a.mp4", scene.frames, **H264)
-    spoilt = overwrite(clean, packet_places(clean)[3][0], b"\xff" * 4)
-    frames, source = read(spoilt, start=32)
+    corrupt = overwrite(clean, packet_places(clean)[3][0], b"\xff" * 4)
+    frames, source = read(corrupt, start=32)
     assert all(same(a, b) for a, b in zip(frames, read(clean)[0][32:], strict=True))
     assert (source.frames_damaged, caplog.text) == (0, "")
 
 
-def test_a_wild_stamp_next_to_damage_adds_no_frames(tmp_path, scene):
+def test_a_wild_pts_next_to_damage_adds_no_frames(tmp_path, scene):
     clean = write_video(tmp_path / "a.mkv", scene.frames, **H264)
     offset = packet_places(clean)[14][0]
     # A Matroska block begins with its track and a 16-bit time, and then comes the picture.

@@ -12,7 +12,7 @@ from PIL import Image
 from stream_rpca.errors import InputError, SettingError
 from stream_rpca.frames import Picture
 from stream_rpca.sources import open_source
-from stream_rpca.sources.images import numbered_images, read_photo
+from stream_rpca.sources.images import numbered_images, read_bgr
 from tests.clips import write_video
 from tests.sources.helpers import difference, read
 
@@ -42,10 +42,10 @@ def fill(folder, names):
         ("CMYK", "a.jpg"),
     ],
 )
-def test_colour_photos(tmp_path, photo, mode, name):
+def test_colour_background_images(tmp_path, photo, mode, name):
     image = pillow(photo)
     (image.quantize() if mode == "P" else image.convert(mode)).save(tmp_path / name, quality=95)
-    found = read_photo(tmp_path / name)
+    found = read_bgr(tmp_path / name)
     assert found.dtype == np.uint8
     assert difference(found, photo) < 3.5
 
@@ -53,15 +53,15 @@ def test_colour_photos(tmp_path, photo, mode, name):
 @pytest.mark.parametrize("suffix", ["png", "tif"])
 @pytest.mark.parametrize("depth", [np.uint8, np.uint16])
 @pytest.mark.parametrize("grey", [False, True])
-def test_grey_and_deep_photos(tmp_path, photo, suffix, depth, grey):
+def test_grey_and_high_bit_depth_background_images(tmp_path, photo, suffix, depth, grey):
     stored = photo[..., 1] if grey else photo
     cv2.imwrite(str(tmp_path / f"a.{suffix}"), stored.astype(depth) * (np.iinfo(depth).max // 255))
-    assert np.array_equal(read_photo(tmp_path / f"a.{suffix}"), np.dstack([stored] * 3) if grey else photo)
+    assert np.array_equal(read_bgr(tmp_path / f"a.{suffix}"), np.dstack([stored] * 3) if grey else photo)
 
 
 def test_only_what_is_wholly_transparent_turns_black(tmp_path):
     cv2.imwrite(str(tmp_path / "a.png"), np.array([[[9, 9, 9, alpha] for alpha in (0, 128, 255)]], np.uint8))
-    assert read_photo(tmp_path / "a.png")[0, :, 0].tolist() == [0, 9, 9]
+    assert read_bgr(tmp_path / "a.png")[0, :, 0].tolist() == [0, 9, 9]
 
 
 @pytest.mark.parametrize(("orientation", "turns"), [(3, 2), (6, 1), (8, -1)])
@@ -69,22 +69,22 @@ def test_an_exif_rotation_is_applied(tmp_path, photo, orientation, turns):
     exif = Image.Exif()
     exif[0x0112] = orientation
     pillow(np.rot90(photo, turns)).save(tmp_path / "a.jpg", exif=exif, quality=95)
-    assert difference(read_photo(tmp_path / "a.jpg"), photo) < 3.5
+    assert difference(read_bgr(tmp_path / "a.jpg"), photo) < 3.5
 
 
 @pytest.mark.parametrize("pixel_format", ["yuv420p", "yuvj420p"])
-def test_a_photo_matches_the_planes_of_its_video(tmp_path, pixel_format):
+def test_a_background_image_matches_the_planes_of_its_video(tmp_path, pixel_format):
     ramp = np.dstack([np.tile(np.linspace(0, 255, 70).astype(np.uint8), (20, 1))] * 3)
     cv2.imwrite(str(tmp_path / "a.png"), ramp)
     picture = read(write_video(tmp_path / "a.mp4", [ramp], pixel_format=pixel_format))[0][0].picture
-    assert difference(Picture.from_bgr(read_photo(tmp_path / "a.png"), picture.matrix).y, picture.y) < 1
+    assert difference(Picture.from_bgr(read_bgr(tmp_path / "a.png"), picture.matrix).y, picture.y) < 1
 
 
 @pytest.mark.parametrize("suffix", ["png", "jpg"])
-def test_bad_photos_get_one_line_and_nothing_else(tmp_path, photo, suffix, capfd):
+def test_bad_background_images_get_one_line_and_nothing_else(tmp_path, photo, suffix, capfd):
     path = tmp_path / f"a.{suffix}"
     with pytest.raises(InputError, match="does not exist"):
-        read_photo(path)
+        read_bgr(path)
     whole = cv2.imencode(path.suffix, photo)[1].tobytes()
     for data, problem in (
         (b"", "is empty"),
@@ -93,18 +93,18 @@ def test_bad_photos_get_one_line_and_nothing_else(tmp_path, photo, suffix, capfd
     ):
         path.write_bytes(data)
         with pytest.raises(InputError, match=rf"a\.{suffix} {problem}"):
-            read_photo(path)
+            read_bgr(path)
     assert capfd.readouterr().err == ""
 
 
 @pytest.mark.parametrize("side", [9000, 10_000, 100_000])
-def test_a_huge_photo_is_refused_from_its_header(tmp_path, photo, side):
+def test_a_huge_background_image_is_refused_from_its_header(tmp_path, photo, side):
     data = bytearray(cv2.imencode(".png", photo)[1].tobytes())
     data[16:24] = struct.pack(">II", side, side)
     data[29:33] = struct.pack(">I", zlib.crc32(data[12:29]))
     (tmp_path / "a.png").write_bytes(data)
     with pytest.raises(InputError, match="the limit is"):
-        read_photo(tmp_path / "a.png")
+        read_bgr(tmp_path / "a.png")
 
 
 def test_images_sort_by_number_in_any_case_past_stray_files(tmp_path, caplog):
@@ -129,7 +129,7 @@ def test_other_ways_of_naming(tmp_path, names):
     assert [path.name for path in numbered_images(tmp_path)] == names
 
 
-def test_a_folder_has_a_rate_and_a_span(tmp_path):
+def test_a_folder_has_a_rate_and_a_selection(tmp_path):
     fill(tmp_path, [f"{n}.png" for n in range(1, 13)])
     assert read(tmp_path)[0][5].time == 0.2
     frames, source = read(tmp_path, fps=2, start=9, end=5.5)

@@ -109,7 +109,7 @@ def test_skipped_files_are_not_decoded_and_an_opener_measures_nothing_again(tmp_
     assert not any(files[2].name not in name for name in work.opened)
 
 
-def test_a_span_outside_the_recording_says_when_that_is(tmp_path, scene):
+def test_a_selection_outside_the_recording_says_when_that_is(tmp_path, scene):
     files = split(tmp_path, scene, PAUSED)
     with pytest.raises(SettingError, match=r"last frame is 39, at 63.90 s \(2026-02-01 00:01:01\)"):
         open_source(files, start="2026-02-02")

@@ -139,7 +139,7 @@ def test_a_dash_reads_a_pipe_or_a_redirected_file(tmp_path, scene, clip):
 
 
 @pytest.mark.parametrize("name", ["a.ts", "a.h264", "a.mkv", "a.avi"])
-def test_a_named_pipe_with_a_span(tmp_path, scene, name):
+def test_a_named_pipe_with_a_selection(tmp_path, scene, name):
     data = write_video(tmp_path / name, scene.frames).read_bytes()
     frames, source = read(feed(tmp_path / "pipe", data), start=2.5)
     assert [frame.index for frame in frames] == list(range(25, 40))

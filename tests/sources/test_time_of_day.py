@@ -165,6 +165,7 @@ ONE_CAMERA = {
     "Motion, which numbers events": {
         f"0{n}-20260131100{n}00.mkv": f"2026-01-31 10:0{n}" for n in range(1, 7)
     },
+    "Motion, restarted": {f"0{n % 4 + 1}-20260131100{n}00.mkv": f"2026-01-31 10:0{n}" for n in range(8)},
     "ends that look like offsets": {
         f"20260131_0{n}0000-0{n + 1}00.mp4": f"2026-01-31 0{n}:00" for n in (7, 8)
     },
@@ -204,6 +205,7 @@ SEVERAL_CAMERAS = {
     "Frigate": ["2026-01-31/23/door/59.10.mp4", "2026-01-31/22/yard/10.10.mp4"],
     "ZoneMinder": ["1/2026-01-31/123457/123457-video.mp4", "2/2026-01-31/123458/123458-video.mp4"],
     "channels": ["ch1_20260131_100000.mp4", "ch2_20260131_100003.mp4"],
+    "channels of one recorder": ["cam1/ch1_20260131_100000.mp4", "cam1/ch2_20260131_110003.mp4"],
     "cameras": ["cam1.mp4", "cam2.mp4"],
     "words": ["front_1.mp4", "front_2.mp4", "back_1.mp4", "back_2.mp4"],
     "folders": [
@@ -325,6 +327,11 @@ def test_a_repeated_hour_is_untangled_by_the_files_lengths(folder):
     with open_source(root, time_zone="Europe/Berlin") as source:
         assert [file.stem[-6:] for file in source.files] == summer + winter
         assert source.extent() == (0, 10_200)
+
+
+def test_a_changing_offset_is_not_shown_as_one_zone(folder):
+    with open_source(folder(ONE_CAMERA["Blink"])) as source:
+        assert source.time_zone == "UTC-07:00 or UTC-08:00"
 
 
 def test_an_unknown_zone_is_refused(clip):

@@ -28,7 +28,7 @@ from stream_rpca.evaluation.options import ScoringOptions
 from stream_rpca.evaluation.truth import Labels, VideoInfo
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.settings import Settings
-from stream_rpca.sources.images import read_photo
+from stream_rpca.sources.images import read_bgr
 from stream_rpca.subtraction.scene import Preview
 from stream_rpca.subtraction.separator import Model, Separator
 from stream_rpca.subtraction.stages import Stages
@@ -88,7 +88,7 @@ def score_variants(table: str, found: Found, condition: str) -> dict[str, tuple[
                 frames[i] = dataclasses.replace(frame, picture=picture)
         # The scan would see unaltered frames.
         ahead = functools.cache(lambda *request: [] if alter else list(preview(*request)))
-        photo = read_photo(found.home / PHOTO_NAME) if (found.home / PHOTO_NAME).exists() else None
+        photo = read_bgr(found.home / PHOTO_NAME) if (found.home / PHOTO_NAME).exists() else None
         photo = tinted(photo) if photo is not None and condition == TINTED else photo
         with closing(read_annotations(found.annotations, video, ScoringOptions())) as annotations:
             truths = [annotations.at(frame.index) for frame in frames]

@@ -12,7 +12,7 @@ import av
 import cv2
 import numpy as np
 
-from stream_rpca.sources.images import read_photo
+from stream_rpca.sources.images import read_bgr
 
 PHOTO = Path(__file__).parents[2] / "sample_videos" / "empty_hall.png"
 RATE, WIDTH, HEIGHT = 15, 1920, 1080
@@ -25,7 +25,7 @@ _ENCODING = {"crf": "24", "preset": "veryfast", "x264-params": f"keyint={2 * RAT
 
 def make(path: Path, minutes: float) -> list[tuple[float, float]]:
     """Write the recording, and return when each visit begins and ends."""
-    scene = cv2.resize(read_photo(PHOTO), (WIDTH, HEIGHT)).astype(np.float32)
+    scene = cv2.resize(read_bgr(PHOTO), (WIDTH, HEIGHT)).astype(np.float32)
     encoded: dict[tuple[float, ...], bytes] = {}
     visits, count, stream = [], 0, None
     with av.open(str(path), "w") as file:

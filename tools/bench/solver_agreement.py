@@ -13,7 +13,7 @@ from stream_rpca.frames import Frame, Picture
 from stream_rpca.settings import Settings
 from stream_rpca.solvers import pcps
 from stream_rpca.solvers.fast_lift import FIXED_POINT
-from stream_rpca.sources.images import read_photo
+from stream_rpca.sources.images import read_bgr
 from stream_rpca.subtraction.background.model import span_of
 from stream_rpca.subtraction.layout import Layout, working_shape
 from stream_rpca.subtraction.lowrank.fitting import Fitter, LowRank, Window
@@ -60,7 +60,7 @@ def main(arguments: list[str] | None = None) -> None:
     options = parser.parse_args(arguments)
     with open_source(options.video, start=options.start, end=options.start + options.frames) as source:
         frames = list(source)
-    photo, shared = read_photo(options.photo), {"max_height": options.height, "kappa": options.kappa}
+    photo, shared = read_bgr(options.photo), {"max_height": options.height, "kappa": options.kappa}
     excess = objective_excess(frames, photo, Settings(**shared))
     fast, exact = (
         np.array([result.mask > 0 for result in separate(frames, background=photo, solver=solver, **shared)])

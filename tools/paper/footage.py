@@ -13,7 +13,7 @@ import numpy as np
 from stream_rpca.errors import InputError
 from stream_rpca.evaluation.weighted_f import weighted_f_measure
 from stream_rpca.sources import open_source
-from stream_rpca.sources.images import read_photo
+from stream_rpca.sources.images import read_bgr
 from tools.paper import report
 
 DATA_HELP = "a sequence: input.mp4 or input/, groundtruth/gtNNNNNN.png and the background image, empty.png"
@@ -80,7 +80,7 @@ def load_clip(options: argparse.Namespace) -> Clip:
     if len(frames) < len(numbers):
         raise InputError(f"{options.data} ends before frame {numbers[-1]}. Lower --first or --frames.")
     shape = frames[0].shape
-    background = _small_grey(read_photo(options.data / "empty.png"), shape)
+    background = _small_grey(read_bgr(options.data / "empty.png"), shape)
     boxes = [_boxes(options.data / "groundtruth" / f"gt{number:06}.png", shape) for number in numbers]
     if not any(map(len, boxes)):
         raise InputError(f"{options.data} has no true object in those frames. Choose others with --first.")
@@ -120,7 +120,7 @@ def _small_grey(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 def _boxes(path: Path, shape: tuple[int, ...]) -> np.ndarray:
     """A box (left, top, right, bottom) round each component of a true mask, scaled outwards to ``shape``."""
-    mask = (read_photo(path)[..., 0] == 255).astype(np.uint8)
+    mask = (read_bgr(path)[..., 0] == 255).astype(np.uint8)
     down, across = shape[0] / mask.shape[0], shape[1] / mask.shape[1]
     boxes = [
         (int(x * across), int(y * down), math.ceil((x + width) * across), math.ceil((y + height) * down))

@@ -19,7 +19,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
 from stream_rpca.errors import InputError
-from stream_rpca.sources.images import IMAGE_SUFFIXES
+from stream_rpca.media.limits import IMAGE_SUFFIXES
 from stream_rpca.util.text import read_text
 
 MAX_BYTES = 128 << 20

@@ -16,7 +16,7 @@ from stream_rpca.evaluation.options import ScoringOptions
 from stream_rpca.evaluation.truth import FrameMap, Labels, Truth, VideoInfo
 from stream_rpca.frames import BLACK, Frame
 from stream_rpca.sources import open_source
-from stream_rpca.sources.images import numbered_images, read_photo
+from stream_rpca.sources.images import numbered_images, read_bgr
 
 SHADOW = 50
 """CDnet's label. It and all below it are background."""
@@ -46,7 +46,7 @@ class MaskFolder:
         path = self.paths.get(index)
         if path is None:
             return None
-        blue, green, red = cv2.split(read_photo(path))
+        blue, green, red = cv2.split(read_bgr(path))
         grey = cv2.max(cv2.max(blue, green), red)
         # Labelling tools give each class a colour, or a small number.
         coloured = not (np.array_equal(blue, green) and np.array_equal(green, red))
@@ -122,7 +122,7 @@ class MaskTruth(Truth):
             if (sequence / "temporalROI.txt").is_file():
                 self._range = _scored_range(sequence / "temporalROI.txt")
             if (region := sequence / "ROI.bmp").is_file():
-                self._region = self._fitted(read_photo(region)[..., 0], str(region)) > 0
+                self._region = self._fitted(read_bgr(region)[..., 0], str(region)) > 0
         self._masks = open_masks(self._path, video, warn=not options.places_frames)
         if isinstance(self._masks, MaskFolder):
             scored = [frame for frame in self._masks.paths if frame in self._range]

@@ -7,7 +7,7 @@ import numpy as np
 
 from stream_rpca.errors import InputError
 from stream_rpca.settings import RegionSettings
-from stream_rpca.sources.images import read_photo
+from stream_rpca.sources.images import read_bgr
 
 OUTLINE_GRID = 256
 """A mask image is traced at this width and height, which bounds the size of its outlines."""
@@ -34,7 +34,7 @@ def regions_for_page(settings: RegionSettings, size: tuple[int, int]) -> list[di
 def _outlines(path: Path) -> list[object]:
     """Return the outlines of a mask image's white areas and of their holes, or none if it can't be read."""
     try:
-        image = read_photo(path).max(axis=2)
+        image = read_bgr(path).max(axis=2)
     except InputError:
         return []
     small = cv2.resize(image, (OUTLINE_GRID, OUTLINE_GRID), interpolation=cv2.INTER_NEAREST)

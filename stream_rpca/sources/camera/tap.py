@@ -66,14 +66,14 @@ class Tap:
         return (*pictures, *(self._audio.take() if self._audio else ()))
 
     def _add(self, packet: av.Packet, pts: float | None) -> None:
-        shown = self._last + USUAL_STEP
+        placed = self._last + USUAL_STEP
         if pts is not None:
             # Over RTSP the first picture has no timestamp, and the others usually count from it.
             least, most = (-1, LONGEST_STEP) if self._seen_pts else (0, FIRST_STEP)
             if least < pts + self._offset - self._last < most:
-                shown = pts + self._offset
-            self._offset, self._seen_pts = shown - pts, True
-        self._last = max(self._last, shown)
-        self._pictures.append((bytes(packet), shown, packet.is_keyframe))
+                placed = pts + self._offset
+            self._offset, self._seen_pts = placed - pts, True
+        self._last = max(self._last, placed)
+        self._pictures.append((bytes(packet), placed, packet.is_keyframe))
         if self._audio:
-            self._audio.follow(shown, self._offset)
+            self._audio.follow(placed, self._offset)

@@ -1,4 +1,4 @@
-"""Deep pictures keep their contrast, through one steady mapping."""
+"""High-bit-depth pictures keep their contrast, through one steady mapping."""
 
 import av
 import cv2
@@ -49,7 +49,7 @@ def score(path, scene):
         ("twelve bits", "{}.tif", True),
     ],
 )
-def test_deep_images_separate(tmp_path, scene, counts, name, colour):
+def test_high_bit_depth_images_separate(tmp_path, scene, counts, name, colour):
     for number, image in enumerate(scene.frames):
         cv2.imwrite(
             str(tmp_path / name.format(number)), np.uint16(COUNTS[counts](image if colour else grey(image)))
@@ -61,7 +61,9 @@ def test_deep_images_separate(tmp_path, scene, counts, name, colour):
     ("pixel_format", "zero", "gain"),
     [("gray16le", 7600, 2), ("gray12le", 1000, 1), ("yuv420p10le", 400, 0.4)],
 )
-def test_deep_video_separates_and_its_photo_is_mapped_alike(tmp_path, scene, pixel_format, zero, gain):
+def test_high_bit_depth_video_separates_and_its_background_image_is_mapped_alike(
+    tmp_path, scene, pixel_format, zero, gain
+):
     images = [np.uint16(zero + gain * grey(image).astype(float)) for image in scene.frames]
     path = write_deep(tmp_path / "a.mkv", images, pixel_format)
     assert score(path, scene) > 0.9
@@ -69,7 +71,7 @@ def test_deep_video_separates_and_its_photo_is_mapped_alike(tmp_path, scene, pix
     assert np.ptp(frames[0].picture.y) > 25
     # The figure in it would change a mapping that was fitted to the photo itself.
     cv2.imwrite(str(tmp_path / "photo.png"), images[-1])
-    photo = Picture.from_bgr(source.levels.photo(read_image(tmp_path / "photo.png")))
+    photo = Picture.from_bgr(source.levels.background_image(read_image(tmp_path / "photo.png")))
     assert difference(photo.y, frames[-1].picture.y) < 1
 
 
@@ -142,7 +144,7 @@ def test_a_jump_out_of_the_window_is_followed_at_once_and_a_blank_frame_is_not(s
 
 
 @pytest.mark.parametrize("kind", [np.uint16, np.float32, np.float64])
-def test_deep_arrays_and_their_photo(scene, kind):
+def test_high_bit_depth_arrays_and_their_background_image(scene, kind):
     photo, *frames = (kind(COUNTS["thermal"](grey(image))) for image in (scene.background, *scene.frames))
     fixed = {"background": photo, "update_background": False, "window": 20}
     assert overlap([result.mask for result in separate(frames[15:], **fixed)], scene.masks[15:]) > 0.9
@@ -150,7 +152,7 @@ def test_deep_arrays_and_their_photo(scene, kind):
         assert overlap([subtractor.apply(frame) for frame in frames[15:]], scene.masks[15:]) > 0.9
 
 
-def test_a_deep_background_file_matches_its_video(tmp_path, scene):
+def test_a_high_bit_depth_background_file_matches_its_video(tmp_path, scene):
     photo, *frames = (
         np.uint16(COUNTS["thermal"](grey(image))) for image in (scene.background, *scene.frames)
     )
