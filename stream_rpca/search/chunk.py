@@ -115,6 +115,7 @@ class _ChunkLog:
         self.finder = EventFinder(chunk.settings.only(EventSettings), source)
         self._chunk, self._source, self._stream, self._progress = chunk, source, stream, progress
         self._unsearched, self._latest = UnsearchedFrames(source), chunk.start
+        self._unsaved: list[EventRecord] = []
         self._due, self._deleted = time.monotonic() + SAVE_SECONDS, set[Path]()
 
     def write(self, result: Result) -> None:
@@ -154,8 +155,8 @@ class _ChunkLog:
         checkpoint, stream = self.checkpoint, self._stream
         # The event in progress goes first, so that the checkpoint never covers what is not on the disk.
         if current := self.finder.current():
-            event = replace(current.event, end=min(current.event.end, self._latest))
-            self._save_events([replace(current, event=event)])
+            current = replace(current, event=replace(current.event, end=min(current.event.end, self._latest)))
+        self._save_events([current] if current else [])
         checkpoint.mean_iterations, seen = float(stream.mean_iterations), stream.visibility
         checkpoint.noise_level, checkpoint.faintest_contrast = seen.noise_level, seen.faintest_contrast
         checkpoint.windows, checkpoint.windows_solved = stream.window_counts
@@ -187,8 +188,10 @@ class _ChunkLog:
 
     def _save_events(self, records: list[EventRecord]) -> None:
         if self._latest + ROUNDING >= self._chunk.start:  # The chunk before has all of any earlier event.
-            for record in records:
-                self._chunk.journal.save_event(record, self.checkpoint)
+            self._unsaved += records
+        while self._unsaved:  # One stays listed until it is saved, in case Ctrl-C comes meanwhile.
+            self._chunk.journal.save_event(self._unsaved[0], self.checkpoint)
+            del self._unsaved[0]
 
 
 class _Scan:

@@ -124,8 +124,8 @@ class Search:
     def _search(self) -> None:
         assert self._footage
         left, jobs = self._left(), self._settings.jobs or 1
-        if self._checkpoints:
-            self._observer.on_message(f"Resuming after {clock(self._searched())[:-4]} of video.")
+        if done := self._manifest.earlier_seconds + self._searched():
+            self._observer.on_message(f"Resuming after {clock(done)[:-4]} of video.")
         self._report()
         self._write_final_events()
         if left and (self._settings.scheduler or min(jobs, len(self._footage.cut(left, jobs))) > 1):

@@ -77,11 +77,7 @@ def resumed(
         if number >= kept_from and earlier.files[number] == manifest.files[number - kept_from]
     }
     if manifest.left_behind:
-        name, source = (
-            source.name,
-            open_recording([source.files[n] for n in used], settings, settings.threads),
-        )
-        source.name = name
+        source = open_recording([source.files[number] for number in used], settings, settings.threads)
         source.close()
     source.recall(manifest.lengths)
     if deleted:
@@ -93,6 +89,7 @@ def resumed(
         past = [_span_of(each) for each in manifest.placed if each.time < manifest.origin[1]]
         source = source.continued(*manifest.origin, past)
         source.close()
+    source.name = manifest.name = earlier.name or now.name or source.name
     return source, manifest
 
 
