@@ -81,17 +81,17 @@ def test_a_region_in_force_can_be_reshaped_moved_and_typed(page, tmp_path):
     assert lines(page)["ignore"] == ["1,2,30,4"]
 
 
-def test_a_box_snaps_to_the_edges_may_begin_outside_and_is_never_a_line(page, tmp_path):
-    page.open(write_page(tmp_path, [], FullHd()))
-    page.draw((0.2, 0.5), (0.7, 0.5))
-    page.draw((0.5, 0.2), (0.503, 0.8))
+def test_a_box_snaps_to_the_edges_may_begin_outside_and_is_never_a_line(either, tmp_path):
+    either.open(write_page(tmp_path, [], FullHd()))
+    either.draw((0.2, 0.5), (0.7, 0.5))
+    either.draw((0.5, 0.2), (0.503, 0.8))
     for corner in [(0.2, 0.2), (0.4, 0.4), (0.6, 0.6), (0.2, 0.2)]:
-        page.draw(corner)
-    assert page.texts(".regions li") == [] and "line" in page.part("hint").text
-    page.draw((0.015, 0.02), (0.985, 0.98))
-    page.draw((1.1, 0.5), (0.5, 1.2))
-    page.draw((-0.02, -0.02), (0.3, 0.025))  # A clock's strip lies wholly within reach of the edge.
-    whole, corner, strip = map(box_of, lines(page)["watch"])
+        either.draw(corner)
+    assert either.texts(".regions li") == [] and "line" in either.part("hint").text
+    either.draw((0.015, 0.02), (0.985, 0.98))
+    either.draw((1.1, 0.5), (0.5, 1.2))
+    either.draw((-0.02, -0.02), (0.3, 0.025))  # A clock's strip lies wholly within reach of the edge.
+    whole, corner, strip = map(box_of, lines(either)["watch"])
     assert whole == [0, 0, 1920, 1080]
     assert (corner[0] + corner[2], corner[1] + corner[3]) == (1920, 1080)
     assert strip[:2] == [0, 0] and 15 < strip[3] < 40

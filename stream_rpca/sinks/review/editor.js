@@ -4,7 +4,7 @@
 const CORNER_REACH = 10; // From a corner that a click or drag takes hold of. A shorter drag is a click.
 const SNAP_REACH = 10; // From an edge of the scene that a point snaps to.
 const OUTSIDE_REACH = 48; // From the scene, within which a drag may begin.
-const THINNEST = 3; // A thinner shape is a slip of the hand.
+const THINNEST = 3; // A thinner shape is refused as a line.
 const REGION_COLOURS = { watch: "#22d36b", ignore: "#ff5a5a" };
 const DRAWING_HINTS = {
   watch: "Drag a box, or click corners, to keep only the events that passed through it.",
@@ -103,23 +103,25 @@ class RegionEditor {
     const pairs = corners.flatMap((corner) => corners.map((other) => [corner, other]));
     const [a, b] = pairs.reduce((best, pair) => (this.distance(...pair) > this.distance(...best) ? pair : best));
     const [width, height] = this.screenSize;
-    const offLine = ([x, y]) => (Math.abs((b[0] - a[0]) * (y - a[1]) - (b[1] - a[1]) * (x - a[0])) * width * height) / this.distance(a, b);
-    return !corners.some((corner) => offLine(corner) >= THINNEST);
+    const crossProduct = ([x, y]) => ((b[0] - a[0]) * (y - a[1]) - (b[1] - a[1]) * (x - a[0])) * width * height;
+    return !corners.some((corner) => Math.abs(crossProduct(corner)) / this.distance(a, b) >= THINNEST);
   }
 
+  /** Begin a drag or a click, if the pointer is on or near the scene. */
   press(pointer) {
     const { canvas, margin } = this.parts;
     const { left, right, top, bottom } = canvas.getBoundingClientRect();
     const outside = Math.max(left - pointer.clientX, pointer.clientX - right, top - pointer.clientY, pointer.clientY - bottom);
     const isOnControl = pointer.target.closest("button, input, select, label, summary, a, dialog, .timeline");
-    if (pointer.button || isOnControl || outside > OUTSIDE_REACH || !margin.closest("details").open || !canvas.clientWidth) return;
+    const isOnScrollbar = pointer.offsetX > pointer.target.clientWidth;
+    const isVisible = margin.closest("details").open && canvas.clientWidth;
+    if (pointer.button || isOnControl || isOnScrollbar || !isVisible || outside > OUTSIDE_REACH) return;
     pointer.preventDefault(); // Or a drag from outside would select text.
     document.activeElement.blur();
     margin.setPointerCapture(pointer.pointerId);
     const from = (this.pointer = this.pointAt(pointer));
     const corner = this.selected?.corners.findIndex((each) => this.distance(each, from) < CORNER_REACH);
-    const [width, height] = this.screenSize;
-    const isInside = this.selected && new OffscreenCanvas(1, 1).getContext("2d").isPointInPath(regionPath(this.selected, width, height), from[0] * width, from[1] * height);
+    const isInside = this.selected && this.heat.getContext("2d").isPointInPath(regionPath(this.selected, 1, 1), ...from);
     if (corner < 0 && !isInside) this.selected = undefined;
     this.drag = { from, corner, isOutside: !margin.contains(pointer.target) };
   }
@@ -135,6 +137,7 @@ class RegionEditor {
     return isBox(corners) ? boxCorners(corners[(corner + 2) % 4], to) : corners.with(corner, to);
   }
 
+  /** End a drag, or take a click as a polygon's next corner. */
   release(point) {
     this.pointer = point;
     const { dragged, corners, drag } = this;

@@ -45,7 +45,8 @@ class Marks {
   eventOf(mark) {
     const key = JSON.stringify(mark);
     // Release 0.2.0 stored "NUMBER@TIME".
-    if (!this.matches.has(key)) this.matches.set(key, this.match(typeof mark === "string" ? { time: Number(mark.split("@")[1]) } : mark));
+    const period = typeof mark === "string" ? { time: Number(mark.split("@")[1]) } : mark;
+    if (!this.matches.has(key)) this.matches.set(key, this.match(period));
     return this.matches.get(key);
   }
 

@@ -100,8 +100,12 @@ class Player {
     this.showWholeFile(false);
     this.showFiles();
     const missing = event.length - playback.length;
-    if (event.parts.length) this.showNotice(missing > EARLY_END_SECONDS ? `${lengthText(missing)} of this event's video has been deleted. The rest plays.` : "", true);
-    else this.showNotice(`This event has no clip${event.file ? ", and its file is gone" : ""}. Clips are made with --write clips.`, false);
+    if (!event.parts.length) {
+      const problem = event.file ? "This event has no clip, and its file is gone." : "This event has no clip.";
+      this.showNotice(`${problem} Clips are made with --write clips.`, false);
+    } else if (missing > EARLY_END_SECONDS) {
+      this.showNotice(`${lengthText(missing)} of this event's video has been deleted. The rest plays.`, true);
+    } else this.showNotice("", true);
   }
 
   close() {
@@ -130,7 +134,9 @@ class Player {
     const { files, download } = this.parts;
     const { parts } = this.event;
     const link = ({ url }) =>
-      element("a", IS_LOCAL ? { href: url, target: "_blank", textContent: localPath(url) } : { href: url, download: "", textContent: baseName(url) });
+      IS_LOCAL
+        ? element("a", { href: url, target: "_blank", textContent: localPath(url) })
+        : element("a", { href: url, download: "", textContent: baseName(url) });
     files.replaceChildren(...parts.map(link));
     download.hidden = !parts.length;
     if (IS_LOCAL) download.textContent = parts.length > 1 ? "Copy paths" : "Copy path";

@@ -115,7 +115,8 @@ class Review {
     const range = [times.reduce((a, b) => Math.min(a, b)), times.reduce((a, b) => Math.max(a, b))];
     const period = `${range.map((time) => timeText(time, dated)).join(" to ")} ${recording.zone ?? ""}`.trim();
     const notes = [period, dated ? CLOCK_NOTES[recording.clock] : "time since the first frame"];
-    if (events.some((event, index) => event.time < events[index - 1]?.time)) notes.push("the clock was put back, so some times occur twice");
+    const wasPutBack = events.some((event, index) => event.time < events[index - 1]?.time);
+    if (wasPutBack) notes.push("the clock was put back, so some times occur twice");
     this.parts.about.textContent = notes.filter(Boolean).join(" · ");
     this.hasUnsearched = unsearched.length > 0;
     this.unsearched.show(unsearched, dated);
@@ -209,7 +210,8 @@ class Review {
 
   facts(event) {
     const place = event.file ? ` · ${baseName(event.file)} at ${elapsedText(event.place)}` : "";
-    return `${lengthText(event.length)} · ${percentText(event.size)} of the frame${place}${event.isCutShort ? " · cut short by a crash" : ""}`;
+    const note = event.isCutShort ? " · cut short by a crash" : "";
+    return `${lengthText(event.length)} · ${percentText(event.size)} of the frame${place}${note}`;
   }
 
   highlight(event) {
