@@ -162,7 +162,7 @@ def test_time_that_was_not_searched_is_hatched_and_listed(page, tmp_path):
     ]
     assert page.part("more").text == "No events were found in the time that was searched."
     timeline = page.image(".timeline")[10:60, 12:-12].astype(int)
-    is_red = (timeline[..., 2] - timeline[..., 0] > 40).any(axis=0)
+    is_red = (timeline[..., 2] - timeline[..., 0] > 25).any(axis=0)
     seconds = set(np.round(np.flatnonzero(is_red) * 100 / len(is_red)))
     assert seconds == {*range(10, 21), 40, *range(60, 101)}
 

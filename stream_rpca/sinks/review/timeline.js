@@ -105,8 +105,9 @@ class Timeline {
       context.moveTo(x, baseline);
       context.lineTo(x + baseline, 0);
     }
+    context.globalAlpha = 0.5;
     context.stroke();
-    context.globalAlpha = 0.15;
+    context.globalAlpha = 0.08;
     context.fill(area);
     context.restore();
   }
