@@ -102,6 +102,18 @@ def test_marks_follow_their_events_through_new_runs(page, tmp_path):
     assert page.marked() == [1]
 
 
+def test_marks_stay_with_their_file_when_the_recorder_deletes_an_older_one(page, tmp_path):
+    files, folder = (
+        [write_numbered(tmp_path / f"part{name}.mp4", range(20)) for name in "abc"],
+        tmp_path / "out",
+    )
+    page.open(search(folder, files, range(25, 30), range(45, 50)))
+    page.press(Keys.RIGHT, "m")
+    shutil.rmtree(folder)
+    page.open(search(folder, files[1:], range(5, 10), range(25, 30)))
+    assert page.marked() == [1]
+
+
 def test_marks_made_on_the_page_of_release_0_2_0_carry_over(page, tmp_path, monkeypatch):
     shutil.copy(RELEASED / "result" / "review.html", tmp_path)
     page.open(tmp_path)

@@ -36,7 +36,7 @@ function copyText(source, button) {
   navigator.clipboard?.writeText(source.innerText).then(() => (button.textContent = "Copied"), () => {});
 }
 
-/** A JSON value in localStorage, for one page and recording. Without storage, it lasts until a reload. */
+/** A JSON value in localStorage, for one page and camera. Without storage, it lasts until a reload. */
 class Stored {
   /** `onChange` is called when another tab changes the value. */
   constructor(kind, onChange) {
@@ -44,14 +44,16 @@ class Stored {
     addEventListener("storage", ({ key }) => key === this.key && onChange());
   }
 
-  open(recordingName) {
-    this.key = `stream-rpca ${this.kind} ${location.pathname} ${recordingName}`;
-    this.unsaved = null;
+  /** A recording's name is not in the key, because "a.mp4 and 23 more" changes from run to run. In 0.2.0 it was. */
+  open({ name, clock }) {
+    const page = `stream-rpca ${this.kind} ${location.pathname}`;
+    const key = clock === "camera" ? `${page} ${name}` : page;
+    if (key !== this.key) Object.assign(this, { key, oldKey: `${page} ${name}`, unsaved: null });
   }
 
   read() {
     try {
-      return this.unsaved ?? JSON.parse(localStorage.getItem(this.key));
+      return this.unsaved ?? JSON.parse(localStorage.getItem(this.key) ?? localStorage.getItem(this.oldKey));
     } catch {
       return null;
     }

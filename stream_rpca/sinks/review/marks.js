@@ -12,9 +12,9 @@ class Marks {
   }
 
   /** Match the stored marks to a recording's events. */
-  setEvents(name, events, dated) {
-    if (name !== this.name) this.stored.open(name);
-    Object.assign(this, { name, events, dated, matches: new Map() });
+  setEvents(recording, events) {
+    this.stored.open(recording);
+    Object.assign(this, { events, dated: Boolean(recording.clock), matches: new Map() });
     this.update();
   }
 

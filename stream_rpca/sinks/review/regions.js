@@ -39,11 +39,12 @@ class Regions {
     this.history = [];
   }
 
-  setRecording({ name, width, height, regions }) {
+  setRecording(recording) {
+    const { name, width, height, regions } = recording;
     const basis = JSON.stringify([name, width, height, regions]);
     if (basis === this.basis) return;
-    if (name !== this.name) this.stored.open(name);
-    Object.assign(this, { basis, name, size: [width, height], inForce: regions });
+    this.stored.open(recording);
+    Object.assign(this, { basis, size: [width, height], inForce: regions });
     this.load();
     // Forget edits that are now in force, or they would come back when the config changes again.
     if (width && this.stored.read()) this.save();

@@ -96,7 +96,7 @@ class Review {
       event.grid ??= event.motionGrid && parseMotionGrid(event.motionGrid);
     });
     this.root.style.setProperty("--shape", clamp(recording.shape ?? (recording.width / recording.height || 16 / 9), 1, 2.4));
-    this.marks.setEvents(recording.name, this.events, this.dated);
+    this.marks.setEvents(recording, this.events);
     this.filters.setEvents(this.events);
     this.regions.setRecording(recording);
     this.editor.setRecording(recording);
