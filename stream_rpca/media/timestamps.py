@@ -81,7 +81,7 @@ def timed(frames: Iterable[Item], period: float, start: float = 0.0) -> Iterator
             else:
                 origin = frame.pts - time
         last = time
-        yield round(time, 9), frame, stray
+        yield round(time, 12), frame, stray  # Finer than frames are rounded, so a seek changes no digit.
 
 
 def _follows(time: float, last: float) -> bool:

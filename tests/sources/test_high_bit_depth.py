@@ -127,6 +127,7 @@ def test_dead_pixels_and_a_fire_do_not_crush_the_scene(scene):
     ],
     ids=["warming", "cooling", "dawn", "dusk"],
 )
+@pytest.mark.slow
 def test_drift_is_followed_in_small_steps(scene, change):
     image, levels = grey(scene.frames[0])[::3, ::3].astype(float), Levels()
     mapped = np.array([levels.frame(np.uint16(change(image, min(n / 3000, 1)))) for n in range(4200)])

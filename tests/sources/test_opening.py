@@ -122,6 +122,7 @@ def test_a_picture_that_is_larger_than_its_container_says_is_not_decoded(tmp_pat
     assert [frame.damaged for frame in frames] == [False, True, False]
 
 
+@pytest.mark.slow
 def test_8k_is_within_the_limit(tmp_path):
     (tmp_path / "a.y4m").write_bytes(b"YUV4MPEG2 W8192 H4320 F25:1 Cmono\nFRAME\n" + bytes(8192 * 4320))
     assert read(tmp_path / "a.y4m")[1].shape == (4320, 8192)

@@ -55,6 +55,7 @@ def check_parts(path, work, step=30):
 
 
 @pytest.mark.parametrize("name", FORMS)
+@pytest.mark.slow
 def test_later_parts_cost_no_more_than_early_ones(tmp_path, work, name, caplog):
     costs = check_parts(write_video(tmp_path / name, pictures(450), **FORMS[name]), work)
     assert max(costs[-4:]) <= 1.2 * max(costs[:4]) < 250
@@ -143,3 +144,8 @@ def test_the_decoder_keeps_to_the_processor_affinity(clip, work):
     finally:
         os.sched_setaffinity(0, allowed)
     assert work.threads == {1}
+
+
+def test_a_seek_changes_no_digit_of_a_time(tmp_path):
+    path = write_video(tmp_path / "a.mp4", pictures(40), rate=30, options=SHORT_GROUPS)
+    assert [frame.time for frame in read(path, start=25)[0]] == [frame.time for frame in read(path)[0][25:]]
