@@ -14,7 +14,7 @@ from stream_rpca.sinks.summary import Summary
 from stream_rpca.sources.base import Source, SourceState
 
 POLL_SECONDS = 0.1
-"""How soon a disconnected camera is noticed, and on Windows, Ctrl-C. A frame is taken at once."""
+"""How soon a disconnected camera is noticed, and on Windows, Ctrl-C. Frames don't wait for it."""
 FIRST_MASKS_SECONDS = 1.0
 """How much of a camera's video is solved after a gap without waiting for a full window."""
 

@@ -99,7 +99,7 @@ class Writer:
         self._queue.put(step)
 
     def close(self, last_step: Callable[[], None]) -> None:
-        """Wait for all steps and this one, even through Ctrl-C: the files are moments from being whole."""
+        """Wait for all steps and this one, even through Ctrl-C, so that the files are finished."""
         self._last_step = last_step
         while not self._done.is_set():
             try:

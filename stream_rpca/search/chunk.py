@@ -214,7 +214,7 @@ class _Scan:
                 if key.time > self._processed:
                     self._log.skip(previous, key.time)
                     # One at a time, so that later frames can't leak into the background.
-                    (result,) = self._stream.push(key) + self._stream.flush()
+                    (result,) = map(self._with_parked, self._stream.push(key) + self._stream.flush())
                     if self._has_changed(result):
                         self._process_around(key, previous)
                     if key.time > self._processed:
@@ -227,6 +227,23 @@ class _Scan:
         """Return whether a result has an object that can start or prolong an event."""
         any_counts = self._chunk.settings.stationary_after == "never"
         return any(found.moving or any_counts for found in result.objects)
+
+    def _with_parked(self, result: Result) -> Result:
+        """Return a result in which what was stationary before a seek still is, though its track is new.
+
+        Otherwise it would count as having just come, and its next event would be dated from the seek.
+        """
+        settings = self._chunk.settings
+        if not settings.quick or isinstance(after := settings.stationary_after, str):
+            return result
+        parked = [each for each in self._scene[0] if after <= each.seconds_at_rest < math.inf]
+        objects = (
+            replace(found, seconds_at_rest=parked[0].seconds_at_rest)
+            if math.isinf(found.seconds_at_rest) and any(_share_most(found, each) for each in parked)
+            else found
+            for found in result.objects
+        )
+        return replace(result, objects=tuple(objects)) if parked else result
 
     def _has_changed(self, key: Result) -> bool:
         """Return whether something moves in a key frame, or has come or gone since the last result."""
@@ -277,7 +294,7 @@ class _Scan:
     def _take(self, results: list[Result], until: float, if_none: bool = False) -> bool:
         """Note results, and return whether the interval may end after them."""
         over = if_none
-        for result in handed_over(results):
+        for result in map(self._with_parked, handed_over(results)):
             if result.time >= self._counts_from:
                 self._log.write(result)
                 self._processed = max(self._processed, result.time)

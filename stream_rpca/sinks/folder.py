@@ -137,7 +137,8 @@ def check_inputs(folder: Path, kinds: Collection[str], inputs: Iterable[Path]) -
 def numbered_results(folder: Path) -> set[str]:
     """Return the thumbnails, clips and masks that the folder's table and summary record as the run's own."""
     summary, names = read_summary(folder), set[str]()
-    kinds, killed = summary.get("settings", {}).get("write", ()), summary.get("status") != "finished"
+    kinds = summary.get("settings", {}).get("write", ())
+    killed = summary.get("status") in ("running", "failed")
     with contextlib.suppress(OSError):  # As text, because a spreadsheet may have saved it in another form.
         table = (folder / TABLE_NAME).read_bytes().decode("latin-1")
         names.update(re.findall(rf"(?<![\w/]){EVENTS_FOLDER}/event-\d{{4,}}\.(?:jpg|mp4)", table))

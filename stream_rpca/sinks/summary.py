@@ -50,7 +50,7 @@ class Summary:
         frames: Frames that got a result.
         files: The video files that were given or found.
         files_skipped: How many of them were skipped, because they can't be read.
-        clock: What told the time of day: ``names``, ``container`` or ``clock``. None if nothing did.
+        clock: What gave the time of day: ``names``, ``container`` or ``clock``. None if nothing did.
         first_frame, first_time: Where in the input the results begin.
         seconds: How long the run took.
         video_seconds: How much video that was.

@@ -36,6 +36,7 @@ def recorder_has(recording, *numbers):
             shutil.copy2(recording / name, "rec")
 
 
+@pytest.mark.slow
 def test_a_run_that_is_interrupted_twice_is_resumed(rec, whole, capsys):
     interrupt(29, write=KINDS)
     assert unsearched()[0] == (29, 3660, "stopped", None) and len(rows()) == 3
@@ -70,6 +71,7 @@ def test_a_killed_search_leaves_no_lock_and_doubles_no_event(rec, whole):
     assert_whole(whole)
 
 
+@pytest.mark.slow
 def test_a_stopped_quick_search_goes_on_into_new_files(rec, recording, whole):
     recorder_has(recording, 0, 1)
     interrupt(30, quick=True, write="events")
@@ -84,6 +86,7 @@ def test_a_stopped_quick_search_goes_on_into_new_files(rec, recording, whole):
     [[(0,), (0, 1), (1, 2)], [(0, 1), (1, 2), (2,)], [(0, 1), (2,)], [(0, 1), (0, 2), (0, 2)]],
     ids=["an event across the old end", "one file at a time", "all files are new", "the middle is deleted"],
 )
+@pytest.mark.slow
 def test_a_nightly_job_searches_only_new_files_and_keeps_the_old_events(
     rec, recording, whole, nights, capsys
 ):
@@ -105,6 +108,7 @@ def test_what_was_deleted_before_it_was_searched_is_listed(rec, recording, whole
     ]
 
 
+@pytest.mark.slow
 def test_a_last_file_that_was_still_being_written_is_searched_later(rec, recording, whole):
     (rec / NAMES[2]).write_bytes((recording / NAMES[2]).read_bytes()[:5000])
     assert main(["rec", *ALL, "--resume"]) == 0 and summary()["files_skipped"] == 1
@@ -113,6 +117,7 @@ def test_a_last_file_that_was_still_being_written_is_searched_later(rec, recordi
     assert_whole(whole)
 
 
+@pytest.mark.slow
 def test_a_missing_table_is_written_again_and_an_edited_one_is_kept(rec, recording, whole):
     recorder_has(recording, 0, 1)
     events, table = process("rec", write="events").events, Path("rec-rpca/events.csv")

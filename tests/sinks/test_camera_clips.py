@@ -47,7 +47,8 @@ def lumas(frames):
 
 
 @pytest.mark.parametrize(("sound", "stored"), [("g711", "flac"), ("aac", "aac")])
-def test_a_clip_has_the_cameras_very_frames_its_padding_and_its_sound(tmp_path, counting, sound, stored):
+@pytest.mark.server
+def test_a_clip_has_the_cameras_very_frames_its_padding_and_its_audio(tmp_path, counting, sound, stored):
     with RtspCamera(counting, "--gop=10", f"--sound={sound}") as server, connected(server.url) as camera:
         frames = list(islice(camera, 100))
     clip = film(tmp_path, camera, frames, range(50, 60), padding=0.3)
@@ -64,6 +65,7 @@ def test_a_clip_has_the_cameras_very_frames_its_padding_and_its_sound(tmp_path, 
     assert heard == pytest.approx(len(copied) / 50, abs=0.3)
 
 
+@pytest.mark.server
 def test_frames_that_were_dropped_are_still_in_the_clip(tmp_path, counting):
     with RtspCamera(counting, "--gop=10") as server, connected(server.url, low_latency=True) as camera:
         frames = list(islice(camera, 2))
@@ -81,7 +83,7 @@ def test_mjpeg_is_copied_too(tmp_path, counting):
         assert lumas(frames[5:9]) in lumas(source)
 
 
-def test_sound_alone_does_not_keep_a_connection_alive(tmp_path):
+def test_audio_alone_does_not_keep_a_connection_alive(tmp_path):
     with (
         av.open(str(recording(tmp_path / "a.mkv"))) as file,
         closing(Tap(0).demux(file, file.streams.video[0], True)) as packets,

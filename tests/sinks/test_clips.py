@@ -1,4 +1,4 @@
-"""Clips and highlights of real files: their frames, their sound, and what copying keeps."""
+"""Clips and highlights of real files: their frames, their audio, and what copying keeps."""
 
 import struct
 from fractions import Fraction
@@ -81,7 +81,7 @@ def cut(folder, files, *events, mode="encode", kinds=("events", "clips"), later=
 
 
 def tone_and_length(path):
-    """Return when the tone starts and ends after the first picture, and when the sound ends."""
+    """Return when the tone starts and ends after the first picture, and when the audio ends."""
     with av.open(str(path)) as file:
         zero = next(file.decode(video=0)).time
     with av.open(str(path)) as file:
@@ -92,7 +92,7 @@ def tone_and_length(path):
     return loud[0], loud[-1], times[-1]
 
 
-def check_sound(clip, mode):
+def check_audio(clip, mode):
     """The event is frames 35 to 44 of a file, and a copy of it begins at frame 30."""
     lead = 0.5 * (mode == "copy")
     length = (numbers(clip)[-1] + 1 - numbers(clip)[0]) / 10
@@ -110,7 +110,7 @@ def check_sound(clip, mode):
         ("a.flv", ("aac", 44_100), 0),
     ],
 )
-def test_clips_have_their_frames_and_their_sound_in_step(tmp_path, name, sound, offset, mode):
+def test_clips_have_their_frames_and_their_audio_in_step(tmp_path, name, sound, offset, mode):
     video = recording(tmp_path / name, sound=sound, offset=offset)
     first, second = cut(tmp_path / "out", video, range(12, 17), range(35, 45), mode=mode)
     if mode == "encode":
@@ -119,24 +119,24 @@ def test_clips_have_their_frames_and_their_sound_in_step(tmp_path, name, sound, 
         assert numbers(first)[:7] == [*range(10, 17)] and numbers(second)[:15] == [*range(30, 45)]
         assert numbers(second)[-1] < 49
         assert np.array_equal(read_video(second)[:15], read_video(video)[30:45])
-    check_sound(second, mode)
+    check_audio(second, mode)
 
 
 @MODES
 @pytest.mark.parametrize("offsets", [(0, 0), (500, 0)])
-def test_sound_goes_on_after_the_clock_restarts_in_joined_mpeg_ts(tmp_path, mode, offsets):
-    pieces = [
+def test_audio_goes_on_after_the_clock_restarts_in_joined_mpeg_ts(tmp_path, mode, offsets):
+    parts = [
         recording(tmp_path / f"{first}.ts", range(first, first + 60), offset=offset)
         for first, offset in zip((0, 60), offsets, strict=True)
     ]
-    (tmp_path / "all.ts").write_bytes(b"".join(piece.read_bytes() for piece in pieces))
+    (tmp_path / "all.ts").write_bytes(b"".join(part.read_bytes() for part in parts))
     clips = cut(tmp_path / "out", tmp_path / "all.ts", range(35, 45), range(95, 105), mode=mode)
     assert numbers(clips[1])[0] == (90 if mode == "copy" else 95)
     for clip in clips:
-        check_sound(clip, mode)
+        check_audio(clip, mode)
 
 
-def test_a_copy_shows_its_last_frame_wherever_it_ends_and_after_the_sound_has(tmp_path):
+def test_a_copy_shows_its_last_frame_wherever_it_ends_and_after_the_audio_has(tmp_path):
     video = recording(tmp_path / "a.mkv", mute=range(10, 60))
     for last in range(30, 40):
         (clip,) = cut(tmp_path / str(last), video, range(25, last + 1), mode="copy")
@@ -167,11 +167,11 @@ def write_dav(path):
 
 
 @MODES
-def test_early_and_late_clips_of_a_dahua_file_have_sound(tmp_path, mode):
+def test_early_and_late_clips_of_a_dahua_file_have_audio(tmp_path, mode):
     early, late = cut(tmp_path / "out", write_dav(tmp_path / "a.dav"), range(10), range(35, 45), mode=mode)
     with av.open(str(early)) as file:
         assert sum(frame.samples / frame.sample_rate for frame in file.decode(audio=0)) > 0.95
-    check_sound(late, mode)
+    check_audio(late, mode)
 
 
 def test_copied_g711_loses_no_sample(tmp_path):
@@ -194,7 +194,7 @@ def test_a_clip_goes_across_a_join_and_its_row_says_where_it_is(tmp_path, mode, 
     (clip,) = cut(tmp_path / "out", files, range(35, 45), mode=mode, later=later)
     first = 30 if mode == "copy" else 35
     assert numbers(clip)[: 45 - first] == [*range(first, 45)]
-    check_sound(clip, mode)
+    check_audio(clip, mode)
     (row,) = read_rows(tmp_path / "out" / "events.csv")
     assert list(row.items())[14:18] == [
         ("time_of_day", "2026-01-31 23:59:13.500"),
@@ -250,7 +250,7 @@ def test_highlights_join_files_of_different_colour_matrices(tmp_path):
 
 
 @pytest.mark.parametrize("later", [False, True])
-def test_highlights_are_the_events_in_a_row_with_their_times_and_sound(tmp_path, later):
+def test_highlights_are_the_events_in_a_row_with_their_times_and_audio(tmp_path, later):
     video = recording(tmp_path / "cam_20260131_235910.mp4")
     cut(tmp_path / "out", video, range(12, 17), range(35, 45), kinds=("events", "highlights"), later=later)
     path = tmp_path / "out" / "highlights.mp4"

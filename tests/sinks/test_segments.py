@@ -43,29 +43,34 @@ def test_a_clock_that_was_set_back_overwrites_nothing(tmp_path):
     }
 
 
-def test_an_event_is_told_as_it_happens_and_recorded_in_wall_clock_time(tmp_path):
-    told = []
-    with EventLog(tmp_path, CAMERA, OUTPUTS, EventSettings(padding=0.2), 600, 7, told.append) as events:
+def test_an_event_is_announced_as_it_happens_and_recorded_in_wall_clock_time(tmp_path):
+    notifications = []
+    with EventLog(
+        tmp_path, CAMERA, OUTPUTS, EventSettings(padding=0.2), 600, 7, notifications.append
+    ) as events:
         for index in range(40):
             events.write(result_at(index, moving=10 <= index <= 20))
             if index == 15:
-                assert [notification["type"] for notification in told] == ["start"]
-                assert {str(path) for path in events.in_use} == {told[0]["thumbnail"], told[0]["clip"]}
+                assert [notification["type"] for notification in notifications] == ["start"]
+                assert {str(path) for path in events.in_use} == {
+                    notifications[0]["thumbnail"],
+                    notifications[0]["clip"],
+                }
         (row,) = csv.DictReader((tmp_path / "events.csv").read_text().splitlines())
         assert not events.in_use
-    for record in (row, told[1]):
+    for record in (row, notifications[1]):
         assert (record["start"], record["end"]) == ("2026-01-01T12:00:00.800Z", "2026-01-01T12:00:02.200Z")
     assert row["event"] == "7" and (tmp_path / row["thumbnail"]).exists()
     assert len(read_video(tmp_path / row["clip"])) == 15
 
 
 def test_a_long_events_clip_comes_in_parts(tmp_path):
-    told = []
-    with EventLog(tmp_path, CAMERA, OUTPUTS, EventSettings(), 1, 1, told.append) as events:
+    notifications = []
+    with EventLog(tmp_path, CAMERA, OUTPUTS, EventSettings(), 1, 1, notifications.append) as events:
         for index in range(25):
             events.write(result_at(index, moving=True))
     assert [count for _, count in sorted(lengths(tmp_path, "events/*.mp4").items())] == [10, 10, 5]
-    assert [notification["type"] for notification in told] == ["start", "end"]
+    assert [notification["type"] for notification in notifications] == ["start", "end"]
 
 
 def plant(folder, name, days_old):

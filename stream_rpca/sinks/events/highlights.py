@@ -71,9 +71,9 @@ class Highlights:
                     if not packet.info.is_video:
                         continue
                     self._video = PacketWriter(self._path, packet, self._source.rate)
-                # The first event decides whether there is sound, and with how many channels.
-                sound = self._video.info.audio
-                if packet.info.is_video or (sound and packet.info.continues(sound) and packet.time >= 0):
+                # The first event decides whether there is audio, and with how many channels.
+                audio = self._video.info.audio
+                if packet.info.is_video or (audio and packet.info.continues(audio) and packet.time >= 0):
                     self._video.write(replace(packet, time=packet.time + offset))
 
 
