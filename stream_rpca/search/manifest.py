@@ -33,7 +33,6 @@ class Manifest:
         files, paths: The videos of the latest run, in order.
         images: The background image and the region images.
         inputs: What the user named.
-        name: The first run's name for the recording. The review page keeps the user's marks under it.
         listing: A digest of the files in a folder of images.
         lengths: The videos' measurements, by their places in ``files``.
         placed: Those videos, after any deleted ones that hold an event.
@@ -50,7 +49,6 @@ class Manifest:
     images: list[Fingerprint]
     paths: list[str] = field(default_factory=list)
     inputs: list[str] = field(default_factory=list)
-    name: str | None = None
     listing: str | None = None
     lengths: dict[int, Any] = field(default_factory=dict)
     placed: list[PlacedFile] = field(default_factory=list)
@@ -71,7 +69,6 @@ class Manifest:
             images=[_fingerprint(each) for each in images if isinstance(each, Path)],
             paths=[os.path.abspath(path) for path in source.files],  # noqa: PTH100 - links keep their names.
             inputs=[os.path.abspath(path) for path in inputs],  # noqa: PTH100
-            name=source.name,
         )
         if not source.files:
             folder = Path(source.name)

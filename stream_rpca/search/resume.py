@@ -76,6 +76,7 @@ def resumed(
         for number, length in earlier.lengths.items()
         if number >= kept_from and earlier.files[number] == manifest.files[number - kept_from]
     }
+    name = source.name
     if manifest.left_behind:
         source = open_recording([source.files[number] for number in used], settings, settings.threads)
         source.close()
@@ -89,7 +90,7 @@ def resumed(
         past = [_span_of(each) for each in manifest.placed if each.time < manifest.origin[1]]
         source = source.continued(*manifest.origin, past)
         source.close()
-    source.name = manifest.name = earlier.name or now.name or source.name
+    source.name = name
     return source, manifest
 
 
