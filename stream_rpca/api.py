@@ -10,12 +10,13 @@ import numpy as np
 
 from stream_rpca.analysis.events import EventDetector
 from stream_rpca.errors import InputError, SettingError
-from stream_rpca.frames import Frame, Picture
+from stream_rpca.frames import DEFAULT_RATE, Frame, Picture
 from stream_rpca.results import Event, Result
-from stream_rpca.run.file import run_file
 from stream_rpca.run.stream import ResultStream
+from stream_rpca.search.entry import run_file
 from stream_rpca.settings import EventSettings, Settings
 from stream_rpca.settings.config import load_settings
+from stream_rpca.settings.scope import Use
 from stream_rpca.sinks.summary import Summary
 from stream_rpca.sources import Source, is_camera, listed
 from stream_rpca.sources.levels import Levels, has_high_bit_depth
@@ -25,7 +26,7 @@ from stream_rpca.sources.time_of_day import localised
 
 log = logging.getLogger(__name__)
 
-DEFAULT_FPS = 25
+DEFAULT_FPS = int(DEFAULT_RATE)
 """The rate of bare arrays, which carry no times."""
 
 PathLike = str | os.PathLike[str]
@@ -97,11 +98,10 @@ def find_events(
 
     Args:
         config: A TOML file of settings.
-        **settings: ``min_event``, ``merge_gap`` and ``padding``, in seconds.
+        **settings: ``min_event``, ``merge_gap``, ``padding`` and ``stationary_after``, in seconds.
     """
-    if misplaced := sorted(settings.keys() - {"min_event", "merge_gap", "padding"}):
-        raise SettingError(f"find_events takes min_event, merge_gap and padding, not {misplaced[0]}.")
-    return _ended(results, EventDetector(load_settings(config, settings).only(EventSettings)))
+    chosen = load_settings(config, settings).applied_to(Use.FIND_EVENTS, settings)
+    return _ended(results, EventDetector(chosen.only(EventSettings)))
 
 
 def settings_and_photo(config: PathLike | None, given: dict[str, Any]) -> tuple[Settings, np.ndarray | None]:
@@ -109,10 +109,7 @@ def settings_and_photo(config: PathLike | None, given: dict[str, Any]) -> tuple[
     photo = None
     if isinstance(given.get("background"), np.ndarray):
         photo, given = _as_bgr(given["background"]), given | {"background": None}
-    for name in ("start", "end", "clock", "time_zone"):
-        if given.get(name) is not None:
-            raise SettingError(f"{name} does nothing in separate. Give it to open_source.")
-    return load_settings(config, given), photo
+    return load_settings(config, given).applied_to(Use.SEPARATE, given), photo
 
 
 def _ended(results: Iterable[Result], detector: EventDetector) -> Iterator[Event]:

@@ -1,5 +1,6 @@
 """What separation says about each frame, and about a stretch of time."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -18,6 +19,8 @@ class TrackedObject:
         left, top, width, height: Its box in pixels, counted from 0.
         area: Its number of foreground pixels.
         seconds_at_rest: How long ago it last moved. It is infinite if it was never seen to move.
+        centroid_x, centroid_y: The mean column and row of its pixels. If not given, those of its box.
+        velocity_x, velocity_y: Of the centroid, in pixels a second, to the right and downwards.
     """
 
     id: int
@@ -27,6 +30,16 @@ class TrackedObject:
     height: int
     area: int
     seconds_at_rest: float = 0.0
+    centroid_x: float = math.nan
+    centroid_y: float = math.nan
+    velocity_x: float = 0.0
+    velocity_y: float = 0.0
+
+    def __post_init__(self) -> None:
+        if math.isnan(self.centroid_x):
+            object.__setattr__(self, "centroid_x", self.left + (self.width - 1) / 2)
+        if math.isnan(self.centroid_y):
+            object.__setattr__(self, "centroid_y", self.top + (self.height - 1) / 2)
 
     @property
     def moving(self) -> bool:

@@ -84,9 +84,13 @@ def test_the_events_of_the_sample_are_found_and_no_others(sample, tmp_path, phot
         (lambda: separate([], windw=3), SettingError, "Did you mean window"),
         (lambda: separate([], start=3), SettingError, "Give it to open_source"),
         (lambda: list(separate([np.zeros((9, 9, 3), np.int64)])), InputError, "int64"),
-        (lambda: find_events([], min_area=3), SettingError, "not min_area"),
     ],
 )
 def test_mistakes_are_explained(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_find_events_warns_of_a_setting_that_is_not_its_own(caplog):
+    assert not list(find_events([], min_area=3, stationary_after=5))
+    assert caplog.messages == ["--min-area is for detecting objects, not for find_events. It is ignored."]
