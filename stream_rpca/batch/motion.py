@@ -6,7 +6,7 @@ from typing import Any
 from stream_rpca.evaluation.outcome import THUMBNAIL_NAME
 from stream_rpca.results import Result, Snapshot
 from stream_rpca.sinks.base import Sink
-from stream_rpca.sinks.video.views import annotated
+from stream_rpca.sinks.video.overlay import annotated
 from stream_rpca.sources.base import Source
 from stream_rpca.util.files import replace_file
 from stream_rpca.util.jpeg import small_jpeg

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from stream_rpca.analysis.crossings import described
 from stream_rpca.cli import print_stderr
 from stream_rpca.results import Event, Result
 from stream_rpca.run.loop import Observer
@@ -170,6 +171,7 @@ def _place(time: float, source: Source) -> str:
 
 
 def _remarks(summary: Summary) -> Iterator[str]:
+    yield from (f"Crossings of {each}." for each in described(summary.crossings))
     if summary.files_skipped:
         yield f"{summary.files_skipped:,} of the {summary.files:,} files could not be read."
     if summary.clock:

@@ -22,6 +22,7 @@ examples:
   stream-rpca recordings/ --write review,clips --clip-mode copy --quick
   stream-rpca night.mkv --write clips --padding 2 --ignore 0,0,300,40
   stream-rpca frames/ --fps 10 --write cutout,overlay -o out
+  stream-rpca door.mp4 --line door=320,0,320,479 --write tracks,overlay
   stream-rpca rtsp://camera/stream --config camera.toml
 
 other commands, each with its own --help:

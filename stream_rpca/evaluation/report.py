@@ -180,7 +180,7 @@ def _settings(entries: list[Entry]) -> dict[str, dict[str, str]]:
     defaults = CommonSettings().as_table() | {"soft": False}
     groups: dict[str, dict[str, str]] = {"changed": {}, "default": {}}
     for name, value in values.items():
-        if name not in ("write", "overwrite") and value not in (None, [], ()):
+        if name not in ("write", "overwrite", "soft_edges") and value not in (None, [], ()):
             text = ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
             group = "default" if value == defaults.get(name) else "changed"
             groups[group][flag(name)] = {"True": "on", "False": "off"}.get(text, text)

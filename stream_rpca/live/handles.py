@@ -19,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from stream_rpca.analysis.crossings import summed, zero_totals
 from stream_rpca.errors import InputError, StreamRPCAError
 from stream_rpca.frames import Picture
 from stream_rpca.live.config import CameraConfig
@@ -63,7 +64,8 @@ class CameraHandle:
         self.notifiers: list[Notifier] = []
         self._worker: WorkerHandle | None = None
         self._lock = threading.Lock()
-        self._earlier, self._restarts = dict.fromkeys(_COUNTS, 0), -1
+        self._earlier: dict[str, Any] = dict.fromkeys(_COUNTS, 0)
+        self._earlier["crossings"], self._restarts = zero_totals(config.settings.line), -1
         self._events: deque[Notification] = deque(maxlen=RECENT_EVENTS)
 
     def start(self, worker: "WorkerHandle") -> None:
@@ -130,7 +132,9 @@ class CameraHandle:
         raise InputError(f"No picture came before --duration was over. {problem}")
 
     def _counts(self) -> dict[str, Any]:
-        return {name: self._earlier[name] + getattr(self.report.status, name) for name in _COUNTS}
+        status = self.report.status
+        counts = {name: self._earlier[name] + getattr(status, name) for name in _COUNTS}
+        return counts | {"crossings": summed(self._earlier["crossings"], status.crossings)}
 
     def _open_notifiers(self) -> list[Notifier]:
         return open_notifiers(
@@ -139,6 +143,7 @@ class CameraHandle:
             self._secret_variables,
             live=lambda: self.report.status.state == "live",
             picture=lambda: self.image("picture"),
+            crossings=lambda: self.status().crossings,
         )
 
 

@@ -26,6 +26,7 @@ class Status:
         restarts: Times that it was started again, after it or its worker had failed.
         worker: The ID of the process that watches it, or 0.
         region_size: The width and height in whose pixels ``watch`` and ``ignore`` count, once connected.
+        crossings: The counts of each line, by direction.
     """
 
     name: str
@@ -43,6 +44,7 @@ class Status:
     restarts: int = 0
     worker: int = 0
     region_size: tuple[int, int] | None = None
+    crossings: dict[str, dict[str, int]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

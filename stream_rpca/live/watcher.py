@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stream_rpca.analysis.crossings import summed
 from stream_rpca.errors import StreamRPCAError
 from stream_rpca.frames import Picture
 from stream_rpca.live.config import CameraConfig
@@ -100,6 +101,7 @@ class Watcher:
             events=self._output.events if self._output else 0,
             worker=os.getpid(),
             region_size=self._region_size,
+            crossings=summed(self._output.counter.totals) if self._output else {},  # A copy.
         )
         if ended:
             return Report(

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
+from stream_rpca.analysis.crossings import Totals
 from stream_rpca.errors import SettingError
 from stream_rpca.notify.command import Command
 from stream_rpca.notify.delivery import NotDelivered, Notification, Notifier, Receiver, notifier_for
@@ -24,6 +25,7 @@ def open_notifiers(
     *,
     live: Callable[[], bool],
     picture: Callable[[], np.ndarray | None],
+    crossings: Callable[[], Totals] = dict,
 ) -> list[Notifier]:
     """Check the receivers' settings, and return a running notifier for each receiver.
 
@@ -31,6 +33,7 @@ def open_notifiers(
         secret_variables: Environment variables with passwords, besides the default ones.
         live: Returns whether the camera is being watched. It is called from another thread.
         picture: Returns the camera's latest picture as BGR, if there is one. Also called from another thread.
+        crossings: Returns the counts of the camera's lines. Also called from another thread.
     """
     receivers: list[Receiver] = [_print] if settings.print_events else []
     if settings.webhook:
@@ -44,7 +47,7 @@ def open_notifiers(
             from stream_rpca.notify.mqtt.publisher import Publisher
         except ModuleNotFoundError:
             raise SettingError("--mqtt needs paho-mqtt. Run: pip install 'stream-rpca[mqtt]'") from None
-        notifiers.append(Notifier(Publisher(settings, camera, live, picture).run))
+        notifiers.append(Notifier(Publisher(settings, camera, live, picture, crossings).run))
     return [*notifiers, *map(notifier_for, receivers)]
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from stream_rpca.analysis.crossings import LineCounter, summed
 from stream_rpca.frames import Picture
 from stream_rpca.notify.delivery import Notification
 from stream_rpca.results import Result
@@ -15,6 +16,7 @@ from stream_rpca.run.recorder import Recorder, Saving
 from stream_rpca.settings import EventSettings, Settings
 from stream_rpca.sinks.base import Sink
 from stream_rpca.sinks.camera_folder import TOTALS, claim, earlier_summary, saved_background
+from stream_rpca.sinks.crossings import CrossingTable, check_lines
 from stream_rpca.sinks.events.clips import check_clip_memory
 from stream_rpca.sinks.events.log import EventLog, recover_event
 from stream_rpca.sinks.folder import BACKGROUND_NAME
@@ -23,6 +25,7 @@ from stream_rpca.sinks.retention import delete_old
 from stream_rpca.sinks.summary import SUMMARY_NAME, Summary, Unsearched
 from stream_rpca.sinks.unsearched import SHORTEST_LOSS, merged, warn_of
 from stream_rpca.sinks.video.segments import Segments
+from stream_rpca.sinks.video.views import ViewOptions
 from stream_rpca.sources.base import Source
 from stream_rpca.util.files import writing
 
@@ -41,6 +44,7 @@ class CameraOutput:
         recorder: It writes in the caller's thread, so no mask waits. Closing it unlocks the folder.
         saved_background: What to start from. None if there is none, or the background image is new.
         events: How many this run has recorded.
+        counter: It has this run's crossings of the lines.
     """
 
     def __init__(
@@ -52,6 +56,8 @@ class CameraOutput:
         notify: Callable[[Notification], None],
     ) -> None:
         check_clip_memory(camera, settings.write, settings.only(EventSettings))
+        check_lines(settings.line, camera)
+        self.counter = LineCounter(settings.line, camera.shape)
         self._folder, self._settings, self._notify = folder, settings, notify
         self._sinks: list[Sink] = []
         self.events, self._warned = 0, False
@@ -66,7 +72,8 @@ class CameraOutput:
             known = self._new_digest == self._photo_digest
             self.saved_background = saved_background(folder, camera.shape) if known else None
             self._outages = _Outages(folder, self._earlier.get("last_frame_time"))
-            self._segments = Segments(folder, camera, settings.write, settings.segment)
+            options = ViewOptions(settings.soft_edges, self.counter)
+            self._segments = Segments(folder, camera, settings.write, settings.segment, options)
             period = min(UPKEEP_SECONDS, settings.segment, settings.keep_for or UPKEEP_SECONDS)
             self.recorder = Recorder(
                 camera,
@@ -81,6 +88,8 @@ class CameraOutput:
         place, events = (self._folder, camera, settings.write), settings.only(EventSettings)
         log = EventLog(*place, events, settings.segment, first_number, self._on_event)
         self._sinks = [self._segments, log, self._outages]
+        if settings.line:  # First, so that the overlay shows each frame's own counts.
+            yield CrossingTable(self._folder, self.counter, camera)
         yield from self._sinks
 
     def _on_event(self, notification: Notification) -> None:
@@ -112,6 +121,7 @@ class CameraOutput:
             warn_of(summary.unsearched, self.recorder.source)
         summary.unsearched = merged([*summary.unsearched[-MOST_KEPT:], *self._outages.intervals(ended)])
         del summary.unsearched[:-MOST_KEPT]
+        summary.crossings = summed(self._earlier.get("crossings", {}), self.counter.totals)
         extra = {"runs": self._earlier["runs"] + 1, "events": self._earlier["events"] + self.events}
         for name in set(TOTALS) - extra.keys():
             setattr(summary, name, self._earlier[name] + getattr(summary, name))

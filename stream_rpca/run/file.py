@@ -2,9 +2,8 @@
 
 import contextlib
 from collections.abc import Iterator
-from importlib import import_module
-from typing import Any
 
+from stream_rpca.analysis.crossings import LineCounter
 from stream_rpca.frames import Picture
 from stream_rpca.run.loop import Observer, run_loop
 from stream_rpca.run.queues import Reader, Writer, depth
@@ -12,12 +11,14 @@ from stream_rpca.run.recorder import Recorder, Saving, describe
 from stream_rpca.run.stream import ResultStream
 from stream_rpca.settings import EventSettings, RegionSettings, Settings
 from stream_rpca.sinks.base import Sink
+from stream_rpca.sinks.crossings import CrossingTable
 from stream_rpca.sinks.events.table import EventSink
 from stream_rpca.sinks.folder import BACKGROUND_NAME
 from stream_rpca.sinks.images import write_image
 from stream_rpca.sinks.kinds import open_frame_sinks
 from stream_rpca.sinks.summary import Summary, Unsearched
 from stream_rpca.sinks.unsearched import holes_in, merged, warn_of
+from stream_rpca.sinks.video.views import ViewOptions
 from stream_rpca.sources.recording import Recording
 
 SAVE_SECONDS = 10.0
@@ -32,10 +33,13 @@ def record_frames(
     After a failure or Ctrl-C the files are finished, and then the exception is raised again.
     """
     folder, period = summary.folder, float(1 / source.rate)
-    summary.first_frame = source.first_index
+    counter = LineCounter(settings.line, source.shape)
+    summary.first_frame, summary.crossings = source.first_index, counter.totals
 
     def sinks() -> Iterator[Sink]:
-        yield from open_frame_sinks(folder, source, settings.write)
+        if settings.line:  # First, so that the overlay shows each frame's own counts.
+            yield CrossingTable(folder, counter, source)
+        yield from open_frame_sinks(folder, source, settings.write, ViewOptions(settings.soft_edges, counter))
         if "events" in settings.write:
             chosen = settings.only(EventSettings), settings.only(RegionSettings)
             yield (table := EventSink(folder, source, settings.write, *chosen))
@@ -76,8 +80,3 @@ def _rest(source: Recording, summary: Summary, reached: float) -> Unsearched:
     start = reached if summary.frames else float(source.first_index / source.rate)
     left = max(source.frame_count - summary.frames, 0) if source.frame_count and len(source.files) < 2 else 0
     return Unsearched(round(start, 3), round(start + float(left / source.rate), 3), "stopped")
-
-
-def run_file(*arguments: Any, **keywords: Any) -> Summary:
-    """Call ``search.entry.run_file``. Temporary, until its callers import that."""
-    return import_module("stream_rpca.search.entry").run_file(*arguments, **keywords)

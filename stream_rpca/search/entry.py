@@ -13,6 +13,7 @@ from stream_rpca.search.resume import finished_unchanged, finished_without_journ
 from stream_rpca.settings import EventSettings, OutputSettings, Settings
 from stream_rpca.settings.scope import Use
 from stream_rpca.settings.search import SEARCH_OUTPUTS
+from stream_rpca.sinks.crossings import check_lines
 from stream_rpca.sinks.events.clips import check_clip_memory
 from stream_rpca.sinks.folder import check_inputs, claim, clear_folder, default_folder
 from stream_rpca.sinks.summary import Summary
@@ -43,6 +44,7 @@ def run_file(
         # This checks the background image, the regions and the memory, also for a search's own streams.
         ResultStream((), settings, source=source) as stream,
     ):
+        check_lines(settings.line, source)
         if not source.rereadable:
             settings.refuse_search(f"{source.name}, which can be read only once")
         if not (is_search := only_events and source.rereadable):
@@ -82,6 +84,11 @@ def _check_outputs(settings: Settings) -> bool:
             f"{asked} is for finding events, and --write {','.join(others)} needs every frame in one run. "
             f"Leave out {asked}, or write only some of {', '.join(SEARCH_OUTPUTS)}."
         )
+    if asked and settings.line:
+        raise SettingError(
+            f"{asked} is for finding events, and --line must follow objects through every frame in one run. "
+            f"Leave out {asked} or --line."
+        )
     if asked and "events" not in settings.write:
         raise SettingError(f"{asked} is for finding events. Add events to --write.")
-    return "events" in settings.write and not others
+    return "events" in settings.write and not others and not settings.line

@@ -22,7 +22,7 @@ from stream_rpca.sources import open_recording
 from stream_rpca.sources.recording import Recording
 from stream_rpca.sources.time_of_day import LONGEST_OVERLAP
 
-_WITHOUT_EFFECT = ("threads", "overwrite")
+_WITHOUT_EFFECT = ("threads", "overwrite", "soft_edges")
 _ANEW = "search anew with --overwrite and no --resume"
 
 

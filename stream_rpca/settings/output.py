@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from stream_rpca.settings.lines import Line, lines
 from stream_rpca.settings.scope import CAMERAS, WRITING, Scope, Use
 from stream_rpca.settings.spec import Group, quantity, setting, switch, time_span
 
@@ -18,6 +19,7 @@ OUTPUTS = (
     "clips",
     "highlights",
     "objects",
+    "tracks",
     "overlay",
     "comparison",
     "background-video",
@@ -53,6 +55,21 @@ class OutputSettings(Group):
         _OUTPUT,
         "KINDS",
         repeat=True,
+    )
+    line: tuple[Line, ...] = setting(
+        (),
+        lines,
+        "Count the objects that cross a line between two pixels, each way, in crossings.csv. "
+        "Write it as X1,Y1,X2,Y2 or NAME=X1,Y1,X2,Y2. May be repeated.",
+        _OUTPUT,
+        "LINE",
+        repeat=True,
+    )
+    soft_edges: bool = setting(
+        True,
+        switch,
+        "Give the foreground and the cutout soft edges, without the background's colour.",
+        _OUTPUT,
     )
     overwrite: bool = setting(
         False,

@@ -13,6 +13,7 @@ import filelock
 
 from stream_rpca.errors import OutputError
 from stream_rpca.settings import OutputSettings
+from stream_rpca.sinks.crossings import CROSSINGS_NAME
 from stream_rpca.sinks.events.highlights import HIGHLIGHTS_NAME
 from stream_rpca.sinks.events.table import TABLE_NAME, event_file
 from stream_rpca.sinks.kinds import CVAT_NAME, FILE_NAMES, MASKS_FOLDER, MOT_NAME
@@ -37,6 +38,7 @@ _FIXED_NAMES = {
     "objects": (FILE_NAMES["objects"], MOT_NAME, CVAT_NAME),
     "events": (TABLE_NAME, PAGE_NAME),
     "highlights": (HIGHLIGHTS_NAME,),
+    "crossings": (CROSSINGS_NAME,),
 }
 _NUMBERED = {
     "events": (EVENTS_FOLDER, r"event-\d{4,}\.jpg"),
@@ -101,6 +103,8 @@ def clear_folder(folder: Path, settings: OutputSettings, inputs: Iterable[Path])
             return
     earlier = read_summary(folder)
     kinds = {"summary", *settings.write, *earlier.get("settings", {}).get("write", ())}
+    if settings.line or earlier.get("crossings"):
+        kinds.add("crossings")
     check_inputs(folder, kinds, inputs)
     if not settings.overwrite:
         problem, remedy = "is not empty", "--overwrite to replace the results in it"

@@ -1,16 +1,18 @@
 """Still images: the background, thumbnails, PNG masks and the heat map."""
 
+from collections.abc import Iterable
 from fractions import Fraction
 from pathlib import Path
 
 import cv2
 import numpy as np
 
+from stream_rpca.analysis.paths import PathPoint
 from stream_rpca.errors import OutputError
 from stream_rpca.frames import Picture
 from stream_rpca.results import Result, Snapshot
 from stream_rpca.sinks.base import Sink
-from stream_rpca.sinks.video.views import annotated
+from stream_rpca.sinks.video.overlay import annotated
 from stream_rpca.util.files import make_folder, replace_file
 from stream_rpca.util.jpeg import small_jpeg
 
@@ -29,9 +31,9 @@ def write_image(path: Path, image: np.ndarray, *, durable: bool = True) -> None:
     replace_file(path, content.tobytes(), durable=durable)
 
 
-def thumbnail(result: Snapshot, pixel_aspect: Fraction) -> bytes:
-    """Return a small JPEG of a frame with its objects marked."""
-    return small_jpeg(annotated(result), THUMBNAIL_WIDTH, pixel_aspect=pixel_aspect)
+def thumbnail(result: Snapshot, pixel_aspect: Fraction, paths: Iterable[list[PathPoint]] = ()) -> bytes:
+    """Return a small JPEG of a frame with its objects marked, and these paths drawn."""
+    return small_jpeg(annotated(result, paths), THUMBNAIL_WIDTH, pixel_aspect=pixel_aspect)
 
 
 class MaskImages(Sink):

@@ -8,12 +8,16 @@ from pathlib import Path
 from stream_rpca.results import Result
 from stream_rpca.sinks.base import Sink
 from stream_rpca.sinks.images import HeatMap, MaskImages
-from stream_rpca.sinks.tables import MotTable, ObjectTable
-from stream_rpca.sinks.video.views import VIEWS, VideoSink
+from stream_rpca.sinks.tables import MotTable, ObjectTable, TrackTable
+from stream_rpca.sinks.video.views import VIEWS, VideoSink, ViewOptions
 from stream_rpca.sources.base import Source
 
 MASKS_FOLDER, MOT_NAME, CVAT_NAME = "masks", "objects-mot.txt", "objects-cvat.zip"
-_OTHERS = {"objects": ("objects.csv", ObjectTable), "heatmap": ("heatmap.png", HeatMap)}
+_OTHERS = {
+    "objects": ("objects.csv", ObjectTable),
+    "tracks": ("tracks.csv", TrackTable),
+    "heatmap": ("heatmap.png", HeatMap),
+}
 
 FILE_NAMES = {
     **{kind: view.file_name for kind, view in VIEWS.items()},
@@ -22,17 +26,19 @@ FILE_NAMES = {
 """The kinds that are one file for a recording, or one for each of a camera's segments."""
 
 
-def open_sink(kind: str, path: Path, source: Source) -> Sink:
+def open_sink(kind: str, path: Path, source: Source, options: ViewOptions) -> Sink:
     if kind in VIEWS:
-        return VideoSink(path, VIEWS[kind], source.rate, source.pixel_aspect)
+        return VideoSink(path, VIEWS[kind], source.rate, source.pixel_aspect, options)
     return _OTHERS[kind][1](path)
 
 
-def open_frame_sinks(folder: Path, source: Source, kinds: Collection[str]) -> Iterator[Sink]:
+def open_frame_sinks(
+    folder: Path, source: Source, kinds: Collection[str], options: ViewOptions
+) -> Iterator[Sink]:
     """Yield a sink for each kind of a recording's output that has something of every frame."""
     for kind, name in FILE_NAMES.items():
         if kind in kinds:
-            sink = open_sink(kind, folder / name, source)
+            sink = open_sink(kind, folder / name, source, options)
             yield _Gapless(sink, source.rate) if kind in VIEWS else sink
     if "mask-png" in kinds:
         yield MaskImages(folder / MASKS_FOLDER)

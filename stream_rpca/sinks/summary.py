@@ -62,6 +62,7 @@ class Summary:
         events: The events, if they were among the outputs.
         unsearched: The intervals in which no event could have been found, in order.
         time_zone: That of the times of day, such as ``Europe/Berlin`` or ``UTC-08:00``. None if unknown.
+        crossings: How many objects crossed each ``--line``, such as ``{"door": {"left": 3, "right": 5}}``.
     """
 
     folder: Path
@@ -91,6 +92,7 @@ class Summary:
     windows_solved: int = 0
     unsearched: list[Unsearched] = field(default_factory=list)
     time_zone: str | None = None
+    crossings: dict[str, dict[str, int]] = field(default_factory=dict)
 
     @classmethod
     def load(cls, folder: Path) -> Self | None:

@@ -3,13 +3,26 @@
 import codecs
 import csv
 import io
+import math
 import zipfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from stream_rpca.analysis.paths import PathMeasures, PathPoint
 from stream_rpca.results import Result
 from stream_rpca.sinks.base import Sink
 from stream_rpca.util.files import replace_file, replacing, writing
+
+OBJECT_COLUMNS = (
+    *("frame", "time", "id", "left", "top", "width", "height", "area"),
+    *("centroid_x", "centroid_y", "velocity_x", "velocity_y", "moving"),
+)
+TRACK_COLUMNS = (
+    *("id", "first_frame", "first_time", "first_x", "first_y", "last_frame", "last_time", "last_x", "last_y"),
+    *("distance", "mean_speed", "seconds_at_rest"),
+)
+GONE_SECONDS = 60.0
+"""How long an object must be out of sight before its row is written."""
 
 
 def clock(seconds: float) -> str:
@@ -67,16 +80,63 @@ class ObjectTable(Sink):
     """Writes a row for each object in each frame. Frames and pixels count from 0."""
 
     def __init__(self, path: Path) -> None:
-        self._table = CsvFile(path, ("frame", "time", "id", "left", "top", "width", "height", "area"))
+        self._table = CsvFile(path, OBJECT_COLUMNS)
 
     def write(self, result: Result) -> None:
         self._table.add(
-            (result.index, f"{result.time:.3f}", box.id, box.left, box.top, box.width, box.height, box.area)
+            (
+                *(
+                    result.index,
+                    f"{result.time:.3f}",
+                    box.id,
+                    box.left,
+                    box.top,
+                    box.width,
+                    box.height,
+                    box.area,
+                ),
+                *(
+                    f"{each:z.1f}"
+                    for each in (box.centroid_x, box.centroid_y, box.velocity_x, box.velocity_y)
+                ),
+                int(box.moving),
+            )
             for box in result.objects
         )
 
     def close(self) -> None:
         self._table.close()
+
+
+class TrackTable(Sink):
+    """Writes a row for each identity once it has gone, or when closed."""
+
+    def __init__(self, path: Path) -> None:
+        self._table = CsvFile(path, TRACK_COLUMNS)
+        self._paths: dict[int, PathMeasures] = {}
+
+    def write(self, result: Result) -> None:
+        for found in result.objects:
+            point = PathPoint.of(found, result)
+            self._paths.setdefault(found.id, PathMeasures(point)).add(found, point)
+        self._write_gone(result.time - GONE_SECONDS)
+
+    def close(self) -> None:
+        try:
+            self._write_gone(math.inf)
+        finally:
+            self._table.close()
+
+    def _write_gone(self, before: float) -> None:
+        if gone := sorted(number for number, path in self._paths.items() if path.last.time < before):
+            self._table.add([_track_row(number, self._paths.pop(number)) for number in gone])
+
+
+def _track_row(number: int, path: PathMeasures) -> list[object]:
+    row: list[object] = [number]
+    for point in (path.first, path.last):
+        row += [point.frame, f"{point.time:.3f}", f"{point.x:.1f}", f"{point.y:.1f}"]
+    return [*row, f"{path.distance:.1f}", f"{path.mean_speed:.1f}", f"{path.seconds_at_rest:.3f}"]
 
 
 class MotTable(Sink):

@@ -18,9 +18,15 @@ def registry(**values):
 @pytest.mark.server
 @pytest.mark.skipif(not shutil.which("promtool"), reason="needs Prometheus's promtool")
 def test_promtool_accepts_them():
-    text = generate_latest(registry())
+    text = generate_latest(registry(crossings={"door": {"left": 1, "right": 2}}))
     check = subprocess.run(["promtool", "check", "metrics"], input=text, capture_output=True)
     assert (check.returncode, check.stderr) == (0, b"")
+
+
+def test_crossings_are_counted_by_line_and_direction():
+    labels = {"camera": 'the "back" \\ door', "line": "door", "direction": "right"}
+    counted = registry(crossings={"door": {"left": 1, "right": 2}})
+    assert counted.get_sample_value("stream_rpca_crossings_total", labels) == 2
 
 
 def test_the_released_series_keep_their_names():

@@ -9,6 +9,7 @@ import threading
 from types import SimpleNamespace
 
 import cv2
+import jinja2
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -51,7 +52,7 @@ def pems(tmp_path_factory):
 
 
 @contextlib.contextmanager
-def publishing(url, name="hall", ca=None, **options):
+def publishing(url, name="hall", ca=None, crossings=dict, **options):
     camera = SimpleNamespace(live=True)
     (camera.mqtt,) = open_notifiers(
         NotificationSettings(mqtt=url, print_events=False, **options),
@@ -59,6 +60,7 @@ def publishing(url, name="hall", ca=None, **options):
         (),
         live=lambda: camera.live,
         picture=lambda: np.full((720, 1280, 3), 90, np.uint8),
+        crossings=crossings,
     )
     with contextlib.closing(camera.mqtt):
         yield camera
@@ -89,6 +91,20 @@ def test_an_event_publishes_its_picture_and_json_and_turns_the_sensor_on_and_off
             late.publish("done", "1")
             wait_for(lambda: late.latest("done"))
             assert late.latest("/snapshot") == b"thumbnail" and not late.latest("/event")
+
+
+def test_the_counts_of_lines_are_retained_and_each_direction_is_a_sensor(broker):
+    totals = {"Tür 1": {"left": 0, "right": 0}}
+    with broker.subscriber() as seen, publishing(broker.url, crossings=lambda: totals):
+        wait_for_state(seen, b"online", b"OFF")
+        totals["Tür 1"]["right"] = 2
+        wait_for(lambda: json.loads(seen.latest("/crossings")) == totals)
+        sensors = [json.loads(each.payload) for each in seen.messages if "/sensor/" in each.topic]
+    assert all(re.fullmatch(r"\w+", each["unique_id"], re.ASCII) for each in sensors)
+    values = [jinja2.Template(each["value_template"]).render(value_json=totals) for each in sensors]
+    assert ([each["name"] for each in sensors], values) == (["Tür 1 left", "Tür 1 right"], ["0", "2"])
+    with broker.subscriber() as late:
+        assert json.loads(wait_for(lambda: late.latest(sensors[0]["state_topic"]))) == totals
 
 
 def test_a_dead_camera_and_a_closed_run_are_offline_and_off(broker):

@@ -30,8 +30,9 @@ def test_objects_count_from_zero_in_csv_and_cvat_pixels_and_from_one_in_mot(tmp_
     fill(ObjectTable(tmp_path / "a.csv"), results)
     fill(MotTable(tmp_path / "a.txt", tmp_path / "a.zip"), results)
     assert (
-        tmp_path / "a.csv"
-    ).read_text() == "frame,time,id,left,top,width,height,area\n1,0.100,1,8,8,4,16,64\n"
+        (tmp_path / "a.csv").read_text() == "frame,time,id,left,top,width,height,area,"
+        "centroid_x,centroid_y,velocity_x,velocity_y,moving\n1,0.100,1,8,8,4,16,64,9.5,15.5,0.0,0.0,1\n"
+    )
     assert (tmp_path / "a.txt").read_text() == "2,1,9,9,4,16,1,1,1\n"
     with zipfile.ZipFile(tmp_path / "a.zip") as archive:
         assert archive.read("gt/gt.txt") == b"2,1,8,8,4,16,1,1,1\n"

@@ -75,6 +75,9 @@ class _Cameras(Collector):
             name: CounterMetricFamily(f"stream_rpca_{name}", meaning, labels=["camera"])
             for name, meaning in _COUNTERS.items()
         }
+        crossings = CounterMetricFamily(
+            "stream_rpca_crossings", "Objects that crossed a line.", labels=["camera", "line", "direction"]
+        )
         for status in (camera.status() for camera in self._cameras):
             up.add_metric([status.name], status.state == "live")
             rate.add_metric([status.name], status.rate)
@@ -82,4 +85,7 @@ class _Cameras(Collector):
                 delay.add_sample(delay.name, {"camera": status.name, "quantile": _QUANTILES[name]}, seconds)
             for name, counter in counters.items():
                 counter.add_metric([status.name], getattr(status, name))
-        yield from (up, rate, delay, *counters.values())
+            for line, counts in status.crossings.items():
+                for direction, count in counts.items():
+                    crossings.add_metric([status.name, line, direction], count)
+        yield from (up, rate, delay, *counters.values(), crossings)

@@ -11,6 +11,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from stream_rpca.analysis.crossings import Totals
 from stream_rpca.notify.delivery import Notification, Notifier, Queued
 from stream_rpca.notify.mqtt.broker import BrokerError, ClosedByBroker, Connection, Features, parse_broker
 from stream_rpca.notify.mqtt.topics import Topics
@@ -45,13 +46,14 @@ class Publisher:
         camera: CameraSettings,
         live: Callable[[], bool],
         picture: Callable[[], np.ndarray | None],
+        crossings: Callable[[], Totals],
     ) -> None:
         self._broker, self._name = parse_broker(settings, camera.tls_ca), str(camera.name)
         self._topics = Topics(settings.mqtt_prefix, self._name)
         prefix = settings.mqtt_discovery_prefix
-        self._discovery = self._topics.discovery(prefix) if settings.mqtt_discovery else {}
+        self._discovery = self._topics.discovery(prefix, crossings()) if settings.mqtt_discovery else {}
         self._birth_topic = f"{prefix}/status"
-        self._live, self._picture = live, picture
+        self._live, self._picture, self._crossings = live, picture, crossings
         self._next: Queued | None = None  # Taken from the queue, and not yet published.
         self._moving, self._snapshot = False, b""
         self._snapshot_limit, self._snapshot_failures = math.inf, 0
@@ -112,11 +114,12 @@ class Publisher:
             main.received.clear()
             if not main.features.retain and time.monotonic() - repeated > REPEAT_SECONDS:
                 repeated = time.monotonic()
-                self._retained.pop(self._topics.motion, None)
-                self._retained.pop(self._topics.availability, None)
+                for topic in (self._topics.motion, self._topics.availability, self._topics.crossings):
+                    self._retained.pop(topic, None)
             if self._problem and time.monotonic() - connected > STEADY_SECONDS:
                 self._warn("is back.")
                 self._problem = ""
+        self._publish_crossings(main)  # Closing the files may have added some.
 
     def _take(self, notifier: Notifier, timeout: float) -> Queued | None:
         """Return the oldest event that is still to be published, dropping those that are stale."""
@@ -141,11 +144,16 @@ class Publisher:
         if live and not self._snapshot:
             self._snapshot = self._present_picture()
         self._publish_snapshot(connection)
+        self._publish_crossings(connection)
         states = [(topics.motion, b"ON" if live and self._moving else b"OFF")]
         # In this order, ON is never seen beside offline.
         states.insert(not live, (topics.availability, b"online" if live else b"offline"))
         for topic, payload in states:
             self._retain(connection, topic, payload)
+
+    def _publish_crossings(self, connection: Connection) -> None:
+        if totals := self._crossings():
+            self._retain(connection, self._topics.crossings, json.dumps(totals).encode())
 
     def _publish_snapshot(self, connection: Connection) -> None:
         """Publish the snapshot, shrunk to the broker's limit, or not at all if it can't be."""

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from collections.abc import Iterable, Mapping
 from importlib.metadata import version
 
 
@@ -19,11 +20,16 @@ class Topics:
         base = f"{prefix}/{level}"
         self.motion, self.availability = f"{base}/motion", f"{base}/availability"
         self.event, self.snapshot = f"{base}/event", f"{base}/snapshot"
+        self.crossings = f"{base}/crossings"
         self.key = hashlib.sha256(base.encode()).hexdigest()[:18]
         self._name = name
 
-    def discovery(self, prefix: str) -> dict[str, str]:
-        """Return the payloads, by topic, that make the camera a device with a motion sensor and a picture."""
+    def discovery(self, prefix: str, lines: Mapping[str, Iterable[str]] | None = None) -> dict[str, str]:
+        """Return the payloads, by topic, that make the camera a device with a motion sensor and a picture.
+
+        Args:
+            lines: The directions of each counting line, by its name. Each direction gets a sensor too.
+        """
         device_id, software = f"stream_rpca_{self.key}", version("stream-rpca")
         shared = {
             "availability_topic": self.availability,
@@ -37,12 +43,29 @@ class Topics:
             "origin": {"name": "stream-rpca", "sw_version": software},
         }
         entities = {
-            "binary_sensor": {"name": "Motion", "device_class": "motion", "state_topic": self.motion},
-            "image": {"name": "Snapshot", "content_type": "image/jpeg", "image_topic": self.snapshot},
+            ("binary_sensor", "motion"): {
+                "name": "Motion",
+                "device_class": "motion",
+                "state_topic": self.motion,
+            },
+            ("image", "snapshot"): {
+                "name": "Snapshot",
+                "content_type": "image/jpeg",
+                "image_topic": self.snapshot,
+            },
         }
+        for line, directions in (lines or {}).items():
+            for direction in directions:
+                # An id may have only ASCII letters and digits, which a line's name need not.
+                entities["sensor", f"{line.encode().hex()}_{direction}"] = {
+                    "name": f"{line} {direction}",
+                    "state_class": "total_increasing",
+                    "state_topic": self.crossings,
+                    "value_template": f"{{{{ value_json['{line}']['{direction}'] }}}}",
+                }
         messages = {}
-        for component, entity in entities.items():
-            unique_id = f"{device_id}_{entity['name'].lower()}"
+        for (component, suffix), entity in entities.items():
+            unique_id = f"{device_id}_{suffix}"
             payload = {**entity, "unique_id": unique_id, **shared}
             messages[f"{prefix}/{component}/{unique_id}/config"] = json.dumps(payload)
         return messages

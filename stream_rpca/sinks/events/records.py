@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 from stream_rpca.analysis.events import EventChange, EventDetector
+from stream_rpca.analysis.paths import Trails
 from stream_rpca.results import Event, Result, Snapshot
 from stream_rpca.settings import EventSettings
 from stream_rpca.sinks.events.motion_grid import MotionGrid
@@ -15,7 +16,7 @@ from stream_rpca.sources.base import Source
 
 @dataclass(frozen=True, slots=True)
 class EventRecord:
-    """An event, a JPEG of its peak, and its motion grid as text."""
+    """An event, a JPEG of its peak with its objects' paths, and its motion grid as text."""
 
     event: Event
     thumbnail: bytes
@@ -35,7 +36,7 @@ class EventFinder:
 
     def __init__(self, settings: EventSettings, source: Source, first_number: int = 1) -> None:
         self._detector, self._source = EventDetector(settings, first_number), source
-        self._grid = MotionGrid()
+        self._grid, self._trails = MotionGrid(), Trails()
 
     @property
     def event(self) -> Event | None:
@@ -48,6 +49,7 @@ class EventFinder:
         ends = [self._ended(change) for change in changes if change.kind == "end"]
         event = self.event
         self._grid.add(result, counts=event is not None and event.last_frame == result.index)
+        self._trails.add(result, keep_gone=event is not None)
         starts = [self._record(change.event, change.peak) for change in changes if change.kind == "start"]
         return [*(("end", each) for each in ends), *(("start", each) for each in starts)]
 
@@ -66,8 +68,9 @@ class EventFinder:
 
     def _ended(self, change: EventChange) -> EventRecord:
         record = self._record(change.event, change.peak)
-        self._grid = MotionGrid()
+        self._grid, self._trails = MotionGrid(), Trails()
         return record
 
     def _record(self, event: Event, peak: Snapshot) -> EventRecord:
-        return EventRecord(event, thumbnail(peak, self._source.pixel_aspect), self._grid.text())
+        jpeg = thumbnail(peak, self._source.pixel_aspect, self._trails.paths(event.start, event.end))
+        return EventRecord(event, jpeg, self._grid.text())

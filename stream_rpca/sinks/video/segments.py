@@ -11,6 +11,7 @@ from stream_rpca.results import Result
 from stream_rpca.sinks.base import Sink
 from stream_rpca.sinks.kinds import FILE_NAMES, open_sink
 from stream_rpca.sinks.retention import free_stamp, stamped
+from stream_rpca.sinks.video.views import PLAIN, ViewOptions
 from stream_rpca.sources.base import Source
 
 
@@ -22,8 +23,15 @@ class Segments(Sink):
             It is replaced as a whole, for other threads to read.
     """
 
-    def __init__(self, folder: Path, camera: Source, kinds: Collection[str], length: float) -> None:
-        self._folder, self._length, self._camera = folder, length, camera
+    def __init__(
+        self,
+        folder: Path,
+        camera: Source,
+        kinds: Collection[str],
+        length: float,
+        options: ViewOptions = PLAIN,
+    ) -> None:
+        self._folder, self._length, self._camera, self._options = folder, length, camera, options
         self._names = {kind: name for kind, name in FILE_NAMES.items() if kind in kinds}
         self._open = ExitStack()
         self._sinks: list[Sink] = []
@@ -57,4 +65,4 @@ class Segments(Sink):
         self._frames = 0
         self.in_use = tuple(self._folder / stamped(name, self._stamp) for name in self._names.values())
         for kind, path in zip(self._names, self.in_use, strict=True):
-            self._sinks.append(self._open.enter_context(open_sink(kind, path, self._camera)))
+            self._sinks.append(self._open.enter_context(open_sink(kind, path, self._camera, self._options)))

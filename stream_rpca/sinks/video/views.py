@@ -9,6 +9,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from stream_rpca.analysis.crossings import LineCounter
 from stream_rpca.frames import BLACK, NEUTRAL, Matrix, Picture, chroma_shape
 from stream_rpca.media.writer import (
     H264,
@@ -19,19 +20,16 @@ from stream_rpca.media.writer import (
     Image,
     VideoWriter,
 )
-from stream_rpca.results import Result, Snapshot
+from stream_rpca.results import Result
 from stream_rpca.sinks.base import Sink
+from stream_rpca.sinks.video.matting import Matte, soften
+from stream_rpca.sinks.video.overlay import Overlay
 
-OUTLINE_COLOUR = (80, 255, 80)
-BOX_COLOUR = (0, 200, 255)
-"""Both are BGR."""
-LINE_HEIGHT = 480
-"""Lines and labels grow by one step for each this many rows of the picture."""
 MAX_COMPARISON_WIDTH = 3840
 """Pixels. Wider H.264 is beyond many players, so the three panels shrink to fit."""
 
 
-def foreground(result: Result) -> Picture:
+def foreground(result: Result, soft_edges: bool = True) -> Picture:
     """Return the frame with its background black."""
     picture, mask = result.frame.picture, result.mask
     if result.blank:
@@ -41,8 +39,10 @@ def foreground(result: Result) -> Picture:
     def kept(plane: np.ndarray, where: np.ndarray, elsewhere: int) -> np.ndarray:
         return cv2.copyTo(plane, where, np.full(plane.shape, elsewhere, np.uint8))
 
-    u, v = (kept(plane, half, NEUTRAL) for plane in (picture.u, picture.v))
-    return Picture(kept(picture.y, mask, BLACK), u, v, picture.matrix)
+    y, u, v = kept(picture.y, mask, BLACK), kept(picture.u, half, NEUTRAL), kept(picture.v, half, NEUTRAL)
+    if soft_edges:
+        soften(result, Matte(np.empty(mask.shape, np.uint8), y, u, v), over_black=True)
+    return Picture(y, u, v, picture.matrix)
 
 
 @functools.lru_cache(maxsize=4)
@@ -51,34 +51,16 @@ def _black(shape: tuple[int, int], matrix: Matrix) -> Picture:
     return Picture(np.full(shape, BLACK, np.uint8), neutral, neutral, matrix)
 
 
-def cutout(result: Result) -> np.ndarray:
-    """Return the foreground as ARGB. Transparent pixels are black too, which compresses to nothing."""
-    image = result.image
-    blue, green, red = cv2.split(cv2.bitwise_and(image, image, mask=result.mask))
-    return cv2.merge([result.mask, red, green, blue])
-
-
-def annotated(result: Result | Snapshot) -> np.ndarray:
-    """Return the frame as BGR, with the mask's outlines and each object's box and id."""
-    image = result.frame.image
-    line = max(1, round(image.shape[0] / LINE_HEIGHT))
-    outlines, _ = cv2.findContours(result.mask, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
-    cv2.drawContours(image, outlines, -1, OUTLINE_COLOUR, line)
-    font, scale = cv2.FONT_HERSHEY_SIMPLEX, 0.45 * line
-    for found in result.objects:
-        cv2.rectangle(image, (found.left, found.top, found.width, found.height), BOX_COLOUR, line)
-        (width, height), _ = cv2.getTextSize(str(found.id), font, scale, line)
-        top = max(0, found.top - height - 4 * line)
-        cv2.rectangle(image, (found.left, top, width + 4 * line, height + 4 * line), BOX_COLOUR, cv2.FILLED)
-        corner = (found.left + 2 * line, top + height + line)
-        cv2.putText(image, str(found.id), corner, font, scale, (0, 0, 0), line, cv2.LINE_AA)
-    return image
-
-
-def overlay(result: Result) -> Picture:
-    """Return ``annotated`` as YUV planes."""
-    picture = result.frame.picture
-    return picture if result.blank else Picture.from_bgr(annotated(result), picture.matrix)
+def cutout(result: Result, soft_edges: bool = True) -> np.ndarray:
+    """Return the foreground as ARGB with straight alpha. Transparent pixels are black, to compress well."""
+    picture, alpha = result.frame.picture, result.mask
+    if soft_edges and not result.blank:
+        matte = Matte(alpha.copy(), picture.y.copy(), picture.u.copy(), picture.v.copy())
+        soften(result, matte, over_black=False)
+        picture, alpha = Picture(matte.y, matte.u, matte.v, picture.matrix), matte.alpha
+    image = picture.bgr()
+    blue, green, red = cv2.split(cv2.bitwise_and(image, image, mask=alpha))
+    return cv2.merge([alpha, red, green, blue])
 
 
 def sparse(result: Result) -> Picture:
@@ -88,24 +70,41 @@ def sparse(result: Result) -> Picture:
     return Picture(y, u, v, frame.matrix)
 
 
-def comparison(result: Result) -> Picture:
+def comparison(result: Result, soft_edges: bool = True) -> Picture:
     """Return the frame, its background and its foreground side by side."""
     height, width = result.mask.shape
     scale = min(1, MAX_COMPARISON_WIDTH / (3 * width))
     # Panels are of even size, so that their colour planes line up.
     shape = max(2, round(height * scale / 2) * 2), max(2, round(width * scale / 2) * 2)
-    panels = [p.resized(shape) for p in (result.frame.picture, result.background_picture, foreground(result))]
+    pictures = result.frame.picture, result.background_picture, foreground(result, soft_edges)
+    panels = [picture.resized(shape) for picture in pictures]
     y, u, v = (np.hstack([getattr(panel, plane) for panel in panels]) for plane in "yuv")
     return Picture(y, u, v, result.frame.picture.matrix)
 
 
 @dataclass(frozen=True)
+class ViewOptions:
+    """What a run's settings change in its videos. The overlay shows the lines and totals of ``counter``."""
+
+    soft_edges: bool = True
+    counter: LineCounter | None = None
+
+
+PLAIN = ViewOptions()
+Draw = Callable[[Result], Image]
+
+
+def _with_edges(draw: Callable[[Result, bool], Image]) -> Callable[[ViewOptions], Draw]:
+    return lambda options: lambda result: draw(result, options.soft_edges)
+
+
+@dataclass(frozen=True)
 class View:
-    """A kind of output video: how each picture is drawn, and how it is encoded."""
+    """A kind of output video. ``drawer`` returns the function that draws the pictures of one file."""
 
     stem: str
     encoding: Encoding
-    draw: Callable[[Result], Image]
+    drawer: Callable[[ViewOptions], Draw]
 
     @property
     def file_name(self) -> str:
@@ -113,13 +112,13 @@ class View:
 
 
 VIEWS = {
-    "mask": View("mask", LOSSLESS_GREY, lambda result: result.mask),
-    "foreground": View("foreground", H264_SPARSE, foreground),
-    "overlay": View("overlay", H264, overlay),
-    "comparison": View("comparison", H264, comparison),
-    "background-video": View("background", H264, lambda result: result.background_picture),
-    "sparse": View("sparse", H264, sparse),
-    "cutout": View("cutout", TRANSPARENT, cutout),
+    "mask": View("mask", LOSSLESS_GREY, lambda _: lambda result: result.mask),
+    "foreground": View("foreground", H264_SPARSE, _with_edges(foreground)),
+    "overlay": View("overlay", H264, lambda options: Overlay(options.counter)),
+    "comparison": View("comparison", H264, _with_edges(comparison)),
+    "background-video": View("background", H264, lambda _: lambda result: result.background_picture),
+    "sparse": View("sparse", H264, lambda _: sparse),
+    "cutout": View("cutout", TRANSPARENT, _with_edges(cutout)),
 }
 """The videos, by their names in ``--write``."""
 
@@ -127,8 +126,15 @@ VIEWS = {
 class VideoSink(Sink):
     """Writes one view of each result to one file. All results must be of one size."""
 
-    def __init__(self, path: Path, view: View, rate: Fraction, pixel_aspect: Fraction = Fraction(1)) -> None:
-        self._draw = view.draw
+    def __init__(
+        self,
+        path: Path,
+        view: View,
+        rate: Fraction,
+        pixel_aspect: Fraction = Fraction(1),
+        options: ViewOptions = PLAIN,
+    ) -> None:
+        self._draw = view.drawer(options)
         self._writer = VideoWriter(path, view.encoding, rate, pixel_aspect)
 
     def write(self, result: Result) -> None:
