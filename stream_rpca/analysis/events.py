@@ -1,14 +1,18 @@
 """Events, found as the results arrive and in constant memory."""
 
+import math
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from stream_rpca.frames import Frame
 from stream_rpca.results import Event, Result, Snapshot
 from stream_rpca.settings import EventSettings
 
 BLIP_SECONDS = 0.2
-"""Objects seen for less than this don't prolong an event, unless ``min_event`` is shorter still."""
+"""Objects seen for less than this don't prolong an event, unless ``min_event`` is shorter still.
+And an object counts as moving for this long after it was last seen to."""
+NEW_SECONDS = 2.0
+"""An object that first moves within this time of appearing starts its event from when it appeared."""
 _ROUNDING = 1e-6
 """Seconds of slack, because differences of frame times are not exact."""
 
@@ -26,25 +30,22 @@ def _area(snapshot: Snapshot) -> int:
     return sum(found.area for found in snapshot.objects)
 
 
-@dataclass(slots=True)
-class _Run:
-    """Frames in a row that all have objects.
+class _InView(NamedTuple):
+    """When an object came into view, or began to move again."""
 
-    Attributes:
-        since: For each id in the latest frame, the time from which it has been in view.
-    """
+    time: float
+    frame: int
 
-    start: float
-    first_frame: int
-    peak: Snapshot
-    since: dict[int, float]
+
+_STATIONARY = _InView(math.inf, -1)
 
 
 class EventDetector:
     """Turns results, with their objects, into starts and ends of events.
 
-    A start is told ``min_event`` seconds after the first object appears. An end is told once no later
-    object could join the event, which is ``merge_gap`` or twice ``padding`` seconds after the last one.
+    An event starts when an object has been in view for ``min_event`` seconds and moves. It stays open while
+    any object that has moved is not yet stationary, and its end is dated at the last motion. The end is
+    reported once no later object could join it: after ``merge_gap`` or twice ``padding`` seconds.
 
     Attributes:
         current: The event in progress as known so far, or None.
@@ -54,10 +55,15 @@ class EventDetector:
         self._min_event, self._padding = settings.min_event, settings.padding
         # Events whose padding would overlap are one.
         self._gap = max(settings.merge_gap, 2 * settings.padding)
+        never = settings.stationary_after == "never"
+        self._stationary_after = math.inf if never else float(settings.stationary_after)
+        self._moving_for = math.inf if never else min(BLIP_SECONDS + _ROUNDING, self._stationary_after)
         self._next_number = first_number
         self._earliest: float | None = None
-        self._latest = self._last_seen = 0.0
-        self._run: _Run | None = None
+        self._latest = self._last_motion = self._last_held = 0.0
+        self._in_view: dict[int, _InView] = {}
+        self._run: tuple[_InView, Snapshot] | None = None
+        """The start and the peak of the present run of frames with objects that are not stationary."""
         self._peak: Snapshot | None = None
         self.current: Event | None = None
 
@@ -73,43 +79,59 @@ class EventDetector:
         if self._earliest is None:
             self._earliest = result.time
         interval, self._latest = (0 if first else result.time - self._latest), result.time
-        if self._run is None and result.time - self._last_seen > self._gap + _ROUNDING:
+        time, now = result.time, _InView(result.time, result.index)
+        if self._run is None and (
+            time - self._last_held > self._gap + _ROUNDING
+            or time - self._last_motion > max(self._gap, self._stationary_after)
+        ):
             changes += self._end()
-        if not result.objects:
+        self._note_arrivals(result)
+        active = [each for each in result.objects if each.seconds_at_rest < self._stationary_after]
+        if not active:
             self._run = None
             return changes
         snapshot = Snapshot(result.frame, result.mask, result.objects)
-        run = self._run = self._run or _Run(result.time, result.index, snapshot, {})
-        if _area(snapshot) > _area(run.peak):
-            run.peak = snapshot
+        start, peak = self._run or (now, snapshot)
+        start = min(start, *(self._in_view[each.id] for each in active))
+        moving = [self._in_view[each.id].time for each in active if each.seconds_at_rest < self._moving_for]
+        self._run = start, snapshot if moving and _area(snapshot) > _area(peak) else peak
         needed = min(self._min_event, BLIP_SECONDS) if self.current else self._min_event
-        run.since = {found.id: run.since.get(found.id, result.time) for found in result.objects}
         # In a time-lapse, one picture stands for longer than that.
-        if (
-            max(result.time - min(run.since.values()), interval if interval >= self._min_event else 0)
-            >= needed - _ROUNDING
-        ):
-            changes += self._extend(run, result.frame, self._earliest)
+        if moving and max(time - min(moving), interval * (interval >= self._min_event)) >= needed - _ROUNDING:
+            changes += self._extend(*self._run, result.frame, self._earliest)
+        if any(self._in_view[each.id].time <= self._last_motion for each in active):
+            self._last_held = time
         return changes
 
     def cut(self) -> list[EventChange]:
         """End the event in progress, because the video has ended or the camera is away."""
-        self._run = self._earliest = None
+        self._run, self._earliest, self._in_view = None, None, {}
         return self._end()
 
-    def _extend(self, run: _Run, frame: Frame, earliest: float) -> list[EventChange]:
-        """Make the current event, or a new one, take in this run up to this frame."""
+    def _note_arrivals(self, result: Result) -> None:
+        """Keep the time from which each object has been in view, or has been moving again."""
+        now, earlier, self._in_view = _InView(result.time, result.index), self._in_view, {}
+        for each in result.objects:
+            since = earlier.get(each.id, now)
+            if each.seconds_at_rest < self._stationary_after:
+                since = now if since is _STATIONARY else since
+            elif each.seconds_at_rest < math.inf or result.time - since.time > NEW_SECONDS:
+                since = _STATIONARY
+            self._in_view[each.id] = since
+
+    def _extend(self, start: _InView, peak: Snapshot, frame: Frame, earliest: float) -> list[EventChange]:
+        """Make the current event, or a new one, take in a run of frames up to this one."""
         is_new = self.current is None
-        if self._peak is None or _area(run.peak) > _area(self._peak):
-            self._peak = run.peak
+        if self._peak is None or _area(peak) > _area(self._peak):
+            self._peak = peak
         so_far = self.current
         offset = None if frame.wall_time is None else frame.wall_time - frame.time
-        self._last_seen = frame.time
+        self._last_motion = frame.time
         self.current = Event(
             number=so_far.number if so_far else self._next_number,
-            start=so_far.start if so_far else max(earliest, run.start - self._padding),
+            start=so_far.start if so_far else max(earliest, start.time - self._padding),
             end=frame.time + self._padding,
-            first_frame=so_far.first_frame if so_far else run.first_frame,
+            first_frame=so_far.first_frame if so_far else start.frame,
             last_frame=frame.index,
             peak_time=self._peak.frame.time,
             peak_frame=self._peak.frame.index,

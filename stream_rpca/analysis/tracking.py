@@ -1,12 +1,12 @@
-"""Following the foreground's components from frame to frame, to learn which of them are objects.
+"""Following the foreground's components from frame to frame, to learn which are objects, and which move.
 
-Rain, noise and leaves make components too, but they don't hold together, or get nowhere. A track is
-confirmed once it has kept its shape for some frames, and has either travelled or stands far out of its place.
+Rain, noise and leaves make components too, but they don't keep their shape, or get nowhere. A track is
+confirmed once it has kept its shape for some frames, and has either travelled or is salient.
 """
 
-import copy
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,12 +15,10 @@ import numpy as np
 
 from stream_rpca.util.kernels import Doubles2, kernel
 
-REMEMBER_SECONDS = 2.0
+MEMORY_SECONDS = 2.0
 """How long a confirmed track waits for an object that is hidden, or joined to another as they cross."""
 VELOCITY_SECONDS = 0.5
 """The time over which a velocity is averaged."""
-MAX_STEP = 1.0
-"""The farthest that an object may be from where it was expected, in its own diagonals."""
 SIZE_JUMP = 1.3
 """A box's area changing by more than this factor means a join or split, which is not movement."""
 MAX_OBJECTS = 256
@@ -35,33 +33,32 @@ CLUTTER = 12
 """There is clutter if this many like components have come and gone in the last 30 frames. Those of
 the last three count twice, so that the first drops of a shower make no event."""
 SALIENT = 7.0
-"""Spreads by which a component must lie outside the background's range nearby, to count without moving."""
-OUTLINED = 0.5
-"""What the outline of one that travels must count for. A gust travels too, but only shifts what is there."""
-TRAVEL = 1.0
-"""The distance that counts as travel, in the component's own lengths."""
-LEAST_TRAVEL = 4
-"""The same for small components, in jitters of an outline."""
-GROWTH = 4
-"""What grows by this factor step by step has arrived. What does so at once is something else."""
+"""The novelty from which a component counts without travelling."""
 LAPSE = 0.6
-"""The share of SALIENT under which a track that never travelled is doubted again."""
-MISSES = 2
-"""Frames for which a track that is not confirmed may be missed, and one more for each two steady steps."""
+"""The share of SALIENT under which a track that never travelled is tentative again."""
+UNLIKE_GUST = 0.5, 1.5
+"""The outline and novelty that travel needs. A gust travels too, but only shifts what is there."""
+LEAST_TRAVEL = 4
+"""To travel is to go one's own length, and at least this many times the jitter of an outline."""
 SPARSE_SECONDS = 0.9
 """Frames this far apart can't show an object's steps, so each is judged alone."""
 
 
-class Blob(NamedTuple):
-    """One component of a frame's foreground.
+Point = tuple[float, float]
+Box = tuple[int, int, int, int]
+
+
+class Component(NamedTuple):
+    """One connected part of a frame's foreground.
 
     Attributes:
         left, top, right, bottom: Its box. The last two are just outside it.
         area: Pixels.
         contrast: Grey levels.
-        significance, novelty: Spreads from the background, and from the background's range nearby.
+        significance, novelty: Noise scales from L, and from the range of L nearby.
         outline: How far its outline is new in the frame, up to 1.
         ghost, light: It looks like something that has gone, or like a spot of light or shade.
+        changed: Its residual has changed in a way that more or less light doesn't explain.
     """
 
     left: int
@@ -75,201 +72,217 @@ class Blob(NamedTuple):
     outline: float = 1
     ghost: bool = False
     light: bool = False
+    changed: bool = False
 
     @property
-    def solid(self) -> bool:
-        return not self.ghost and not self.light
+    def is_object(self) -> bool:
+        """It looks like neither a ghost nor light. A ghost that changes is still joined to its object."""
+        return not self.light and (self.changed or not self.ghost)
 
     @property
-    def centre(self) -> complex:
-        return complex(self.left + self.right, self.top + self.bottom) / 2
+    def centre(self) -> Point:
+        return (self.left + self.right) / 2, (self.top + self.bottom) / 2
 
     @property
-    def size(self) -> complex:
-        return complex(self.right - self.left, self.bottom - self.top)
+    def size(self) -> Point:
+        return self.right - self.left, self.bottom - self.top
 
 
 @dataclass(slots=True, eq=False)
 class Track:
-    """Something being followed. Points, sizes and velocities are complex numbers, x + iy.
+    """A component, followed over frames.
 
     Attributes:
         born, seen: The times of its first and latest frames.
+        objectness, novelty, outline: Running means of its components' ``is_object`` and the like.
+        resting_box: Where it last came to rest.
         steady: About how many steps in a row it has kept its shape.
-        solid: A running mean of whether it looked like an object, and not like a ghost or light.
-        path: How far both of its ends have moved in steady steps.
-        arrived: It has travelled, or grown step by step, as light that is switched on does not.
+        path: How far each side of its box has moved in steady steps.
+        moved, changed: When it last moved, and when its component last changed.
+        initial: It was there from the start, so its coming can't have been seen.
         id: 0 until it is first given out as an object.
     """
 
-    blob: Blob
+    component: Component
     born: float
     seen: float
-    solid: float
+    objectness: float
     novelty: float
     outline: float
-    smallest: int
-    velocity: complex = 0
+    resting_box: Box
+    velocity: Point = (0, 0)
     steady: int = 0
     frames: int = 1
     missed: int = 0
-    path: complex = 0
+    path: tuple[float, ...] = (0, 0, 0, 0)
+    moved: float = -math.inf
+    changed: float = -math.inf
     confirmed: bool = False
-    arrived: bool = False
+    travelled: bool = False
+    initial: bool = False
     id: int = 0
 
-    def expected(self, time: float) -> complex:
-        return self.blob.centre + self.velocity * (time - self.seen)
+    def expected(self, time: float) -> Point:
+        (x, y), elapsed = self.component.centre, time - self.seen
+        return x + self.velocity[0] * elapsed, y + self.velocity[1] * elapsed
 
-    def move(self, blob: Blob, time: float, slack: float) -> None:
-        old, elapsed = self.blob, time - self.seen
-        alike = 1 / CONTRAST_JUMP < blob.contrast / old.contrast < CONTRAST_JUMP
-        if alike and _overlap(self.expected(time) - blob.centre, old.size, blob.size, slack) > OVERLAP:
+    def update(self, new: Component, time: float, jitter: float) -> None:
+        old, elapsed = self.component, time - self.seen
+        same_size = 1 / SIZE_JUMP < math.prod(new.size) / math.prod(old.size) < SIZE_JUMP
+        alike = 1 / CONTRAST_JUMP < new.contrast / old.contrast < CONTRAST_JUMP
+        if alike and _overlap(self.expected(time), old.size, new, jitter) > OVERLAP:
             self.steady += 1
-            self.path += complex(
-                _common(blob.left - old.left, blob.right - old.right),
-                _common(blob.top - old.top, blob.bottom - old.bottom),
-            )
-            self.smallest = min(self.smallest, blob.area)
+            if same_size:
+                self.path = tuple(gone + new[side] - old[side] for side, gone in enumerate(self.path))
         else:
-            self.steady, self.path, self.smallest = self.steady // 2, self.path / 2, blob.area
-            self.arrived &= blob.area < GROWTH * old.area
-        growth = blob.size.real * blob.size.imag / (old.size.real * old.size.imag)
-        if elapsed > 0 and (self.frames < 3 or 1 / SIZE_JUMP < growth < SIZE_JUMP):
+            self.steady, self.path = self.steady // 2, tuple(gone / 2 for gone in self.path)
+            self.resting_box = self.resting_box if self.travelled else new[:4]
+        if elapsed > 0 and (self.frames < 3 or same_size):
             weight = min(1.0, elapsed / min(VELOCITY_SECONDS, time - self.born))
-            self.velocity += weight * ((blob.centre - old.centre) / elapsed - self.velocity)
-        self.blob, self.seen, self.frames, self.missed = blob, time, self.frames + 1, 0
+            (x, y), (last_x, last_y), (u, v) = new.centre, old.centre, self.velocity
+            self.velocity = (
+                u + weight * ((x - last_x) / elapsed - u),
+                v + weight * ((y - last_y) / elapsed - v),
+            )
+        self.component, self.seen, self.frames, self.missed = new, time, self.frames + 1, 0
         weight = max(1 / self.frames, 0.25)
-        self.solid += weight * (blob.solid - self.solid)
-        self.novelty += weight * (blob.novelty - self.novelty)
-        self.outline += weight * (blob.outline - self.outline)
+        self.objectness += max(1 / self.frames, 1 / 8) * (new.is_object - self.objectness)
+        self.novelty += weight * (new.novelty - self.novelty)
+        self.outline += weight * (new.outline - self.outline)
 
-    def travelled(self, slack: float) -> bool:
-        size, least = self.blob.size, LEAST_TRAVEL * slack
-        return abs(self.path.real) > max(TRAVEL * size.real, least) or abs(self.path.imag) > max(
-            TRAVEL * size.imag, least
-        )
+        # One change alone is a lamp or a glitch. What moves goes on changing, or shifts its box.
+        shifted = max(_shift([new[side] - rest for side, rest in enumerate(self.resting_box)])) > jitter
+        if shifted or (new.changed and time - self.changed < MEMORY_SECONDS):
+            self.moved, self.resting_box = time, new[:4]
+        if new.changed and self.frames > 2:
+            self.changed = time
 
-
-def _common(first: int, second: int) -> float:
-    """Return how far two ends have moved together."""
-    return min(first, second, key=abs) if first * second > 0 else 0
-
-
-def _overlap(apart: complex, first: complex, second: complex, slack: float) -> float:
-    """Return the intersection over union of two boxes, each widened by ``slack``."""
-    w1, h1, w2, h2 = first.real + slack, first.imag + slack, second.real + slack, second.imag + slack
-    shared = max(min(w1, w2, (w1 + w2) / 2 - abs(apart.real)), 0) * max(
-        min(h1, h2, (h1 + h2) / 2 - abs(apart.imag)), 0
-    )
-    return shared / (w1 * h1 + w2 * h2 - shared)
+    def has_gone_its_length(self, jitter: float) -> bool:
+        lengths = zip(_shift(self.path), self.component.size, strict=True)
+        return any(gone > max(length, LEAST_TRAVEL * jitter) for gone, length in lengths)
 
 
-class Sighting(NamedTuple):
-    """A blob's track, and whether the blob is foreground as far as is known at its own frame.
+def _shift(sides: Sequence[float]) -> Point:
+    """Return how far a box has moved across and down, given how far each side has. Growth is no move."""
+    left, top, right, bottom = sides
+    return max(min(left, right), -max(left, right), 0), max(min(top, bottom), -max(top, bottom), 0)
+
+
+def _overlap(centre: Point, size: Point, other: Component, margin: float) -> float:
+    """Return the intersection over union of a box and a component's, each widened by ``margin``."""
+    shared = first = second = 1.0
+    for middle, length, other_middle, other_length in zip(
+        centre, size, other.centre, other.size, strict=True
+    ):
+        a, b = length + margin, other_length + margin
+        shared *= max(min(a, b, (a + b) / 2 - abs(middle - other_middle)), 0)
+        first, second = first * a, second * b
+    return shared / (first + second - shared)
+
+
+def _inside(point: Point, centre: Point, size: Point) -> bool:
+    return abs(point[0] - centre[0]) <= size[0] / 2 and abs(point[1] - centre[1]) <= size[1] / 2
+
+
+class Detection(NamedTuple):
+    """A component's track, and what was known of it at its own frame.
 
     Attributes:
+        is_object: It is neither a ghost nor light.
+        foreground: It is also confirmed, salient, or a part of something that is confirmed.
         erratic: The track has had time to keep its shape and course, and has not.
+        seconds_at_rest: Since the track last moved.
     """
 
     track: Track
-    believed: bool
-    solid: bool
+    is_object: bool
+    foreground: bool
     erratic: bool
+    seconds_at_rest: float
 
 
 class Tracker:
-    """Gives each blob the track that was expected nearest to it.
+    """Gives each component the track that was expected nearest to it.
 
     Args:
-        slack: Pixels by which an outline may jitter.
+        jitter: Pixels by which an outline may move from noise alone.
     """
 
-    def __init__(self, slack: float = 2) -> None:
-        self._slack = slack
+    def __init__(self, jitter: float = 2) -> None:
+        self._jitter = jitter
         self._tracks: list[Track] = []
         self._transients: deque[list[tuple[int, float]]] = deque(maxlen=30)
-        self._last_time = 0.0
+        self._first_time = self._last_time = math.nan
 
-    def forget(self) -> None:
-        """Drop every track, as after a break in the video."""
-        self._tracks = []
-        self._transients.clear()
+    def update(self, components: list[Component], time: float, salient: float = SALIENT) -> list[Detection]:
+        """Return a detection for each component of the next frame.
 
-    def saved(self) -> list[tuple[Track, Track]]:
-        """Return the present tracks, each with a copy of its state, for ``restore``."""
-        return [(track, copy.copy(track)) for track in self._tracks]
-
-    def restore(self, saved: list[tuple[Track, Track]]) -> None:
-        """Go back, so that frames can be tracked again. Earlier sightings keep their tracks."""
-        self._tracks = [track for track, _ in saved]
-        for track, state in saved:
-            state.id = track.id
-            for name in Track.__slots__:
-                setattr(track, name, getattr(state, name))
-
-    def update(self, blobs: list[Blob], time: float, smeared: bool = False) -> list[Sighting]:
-        """Return a sighting for each blob of the next frame. If it is smeared, only travel counts."""
-        sparse = time - self._last_time > SPARSE_SECONDS and bool(self._transients)
-        salient = math.inf if smeared else SALIENT * LAPSE if sparse else SALIENT
+        Args:
+            salient: The novelty that counts without travel.
+        """
+        sparse = time - self._last_time > SPARSE_SECONDS
+        self._first_time = min(time, self._first_time)
         self._drop_lost(time)
-        if not blobs:
+        if not components:
             return []
-        clutter = self._cluttered(blobs)
-        matches, sightings = self._match(blobs, time, clutter), []
-        confirmed = [track for track in self._tracks if track.confirmed and track.solid > 0.5]
-        boxes = [(track.expected(time), track.blob.size) for track in confirmed if track.missed < 3]
+        clutter = self._cluttered(components)
+        matches, detections = self._match(components, time, clutter), []
+        objects = [track for track in self._tracks if track.confirmed and track.objectness > 0.5]
+        boxes = [(track.expected(time), track.component.size, track) for track in objects if track.missed < 3]
         unseen = [  # A scrap that broke off for a moment is no second object.
             track.expected(time)
-            for track in confirmed
+            for track in objects
             if track.seen - track.born >= VELOCITY_SECONDS and track not in matches.values()
         ]
-        for place, (blob, cluttered) in enumerate(zip(blobs, clutter, strict=True)):
-            if track := matches.get(place):
-                if unseen and self._is_shared(blob, track, unseen, time):
-                    track.missed = 0
-                else:
-                    track.move(blob, time, self._slack)
-            else:
-                track = Track(blob, time, time, blob.solid, blob.novelty, blob.outline, blob.area)
+        for place, (found, cluttered) in enumerate(zip(components, clutter, strict=True)):
+            owner = next((each for centre, size, each in boxes if _inside(found.centre, centre, size)), None)
+            if (track := matches.get(place)) is None:
+                track = Track(found, time, time, found.is_object, found.novelty, found.outline, found[:4])
+                track.initial = time - self._first_time < VELOCITY_SECONDS
                 self._tracks.append(track)
-            if (
-                track.steady >= STEADY_STEPS[cluttered]
-                and track.solid > 0.5
-                and not (track.arrived and track.confirmed)
-            ):
-                travelled = track.outline > OUTLINED and track.travelled(self._slack)
-                track.arrived |= travelled or (track.confirmed and blob.area > GROWTH * track.smallest)
-                track.confirmed |= travelled or track.novelty > salient
-            track.arrived &= track.solid > 0.1
-            track.confirmed &= track.arrived or track.novelty > SALIENT * LAPSE
-            solid = track.solid > 0.5 if track.confirmed else blob.solid
-            believed = (
-                track.confirmed
-                or (blob.novelty > salient and not cluttered)
-                or any(_inside(blob.centre - centre, size) for centre, size in boxes)
-            )
-            sightings.append(
-                Sighting(track, solid and believed, solid, track.frames > 2 and not track.steady)
-            )
-        return sightings
+            elif unseen and self._is_shared(found, track, unseen, time):
+                track.missed = 0
+                track.moved = time if found.changed else track.moved
+            else:
+                track.update(found, time, self._jitter)
+            if sparse and found.changed:
+                track.moved = time
+            self._confirm(track, cluttered, salient * LAPSE if sparse else salient)
+            is_object = track.objectness > 0.5 and (track.confirmed or found.is_object)
+            counts = found.novelty > (salient * LAPSE if sparse else salient) and not cluttered
+            foreground = is_object and (track.confirmed or counts or owner is not None)
+            erratic = track.frames > 2 and not track.steady
+            detections.append(Detection(track, is_object, foreground, erratic, time - track.moved))
+        return detections
 
-    def _cluttered(self, blobs: list[Blob]) -> list[bool]:
-        """Tell for each blob whether many that were about as large and as bold have lately come and gone."""
+    def _confirm(self, track: Track, cluttered: bool, salient: float) -> None:
+        if track.steady >= STEADY_STEPS[cluttered] and track.objectness > 0.5:
+            if not track.travelled:
+                track.travelled = (
+                    track.outline > UNLIKE_GUST[0]
+                    and track.novelty > UNLIKE_GUST[1]
+                    and track.has_gone_its_length(self._jitter)
+                )
+            track.confirmed |= track.travelled or track.novelty > salient
+        track.travelled &= track.objectness > 0.1
+        track.confirmed &= track.travelled or track.novelty > min(salient, SALIENT) * LAPSE
+
+    def _cluttered(self, components: list[Component]) -> list[bool]:
+        """Tell for each component whether many like it have lately come and gone."""
         frames = list(self._transients)
         transients = [each for frame in frames + frames[-3:] for each in frame]
         if len(transients) < CLUTTER:
-            return [False] * len(blobs)
-        least = np.array([(blob.area, blob.significance) for blob in blobs])[:, :, None] / 3
+            return [False] * len(components)
+        least = np.array([(each.area, each.significance) for each in components])[:, :, None] / 3
         return ((least <= np.array(transients).T).all(axis=1).sum(axis=1) >= CLUTTER).tolist()
 
     def _drop_lost(self, time: float) -> None:
-        # In a time-lapse even the last frame is older than REMEMBER_SECONDS.
-        oldest = min(time - REMEMBER_SECONDS, self._last_time)
+        # In a time-lapse even the last frame is older than MEMORY_SECONDS.
+        oldest = min(time - MEMORY_SECONDS, self._last_time)
         # What was new a frame ago, and has not been seen again where it was expected, came and went.
         self._transients.append(
             [
-                (t.blob.area, t.blob.significance)
+                (t.component.area, t.component.significance)
                 for t in self._tracks
                 if not t.confirmed
                 and not t.steady
@@ -278,35 +291,28 @@ class Tracker:
         )
         for track in self._tracks:
             track.missed += 1
-        kept = [
+        kept = [  # A tentative track may be missed twice, and once more for each two steady steps.
             track
             for track in self._tracks
-            if track.seen >= oldest and (track.confirmed or track.missed <= MISSES + 1 + track.steady // 2)
+            if track.seen >= oldest and (track.confirmed or track.missed <= 3 + track.steady // 2)
         ]
         self._tracks, self._last_time = kept[: 2 * MAX_OBJECTS], time
 
-    def _is_shared(self, blob: Blob, owner: Track, unseen: list[complex], time: float) -> bool:
-        """Tell whether the blob is two objects that cross. Both then coast until they part."""
-        if not owner.confirmed or time - owner.seen > REMEMBER_SECONDS / 2:
+    def _is_shared(self, found: Component, owner: Track, unseen: list[Point], time: float) -> bool:
+        """Tell whether the component is two objects that cross. Both then coast until they part."""
+        if not owner.confirmed or time - owner.seen > MEMORY_SECONDS / 2:
             return False
-        return any(_inside(centre - blob.centre, blob.size) for centre in unseen)
+        return any(_inside(point, found.centre, found.size) for point in unseen)
 
-    def _match(self, blobs: list[Blob], time: float, clutter: list[bool]) -> dict[int, Track]:
-        """Pair blobs, by their place in the list, with tracks, at the least cost in all."""
+    def _match(self, components: list[Component], time: float, clutter: list[bool]) -> dict[int, Track]:
+        """Pair components, by their place in the list, with tracks, at the least cost in all."""
         if not self._tracks:
             return {}
         tracks = [
-            (
-                *_parts(t.expected(time)),
-                *_parts(t.blob.size),
-                t.blob.area,
-                t.frames,
-                time - t.seen,
-                t.confirmed,
-            )
+            (*t.expected(time), *t.component.size, t.component.area, t.frames, time - t.seen, t.confirmed)
             for t in self._tracks
         ]
-        found = [(*blob[:5], cluttered) for blob, cluttered in zip(blobs, clutter, strict=True)]
+        found = [(*each[:5], cluttered) for each, cluttered in zip(components, clutter, strict=True)]
         costs = np.zeros((max(len(tracks), len(found)),) * 2)
         _costs(np.array(tracks, float), np.array(found, float), costs)
         pairs = enumerate(lap.lapjv(costs)[2].tolist())
@@ -314,29 +320,21 @@ class Tracker:
 
 
 @kernel
-def _costs(tracks: Doubles2, blobs: Doubles2, costs: Doubles2) -> None:
-    """Give a negative cost to each track and blob that could be a pair."""
+def _costs(tracks: Doubles2, components: Doubles2, costs: Doubles2) -> None:
+    """Give a negative cost to each track and component that could be a pair."""
     for row in range(len(tracks)):
         track = tracks[row]
         had, frames, waited, confirmed = track[4], track[5], track[6], track[7]
-        for column in range(len(blobs)):
-            blob = blobs[column]
-            width, height = blob[2] - blob[0], blob[3] - blob[1]
+        for column in range(len(components)):
+            found = components[column]
+            width, height = found[2] - found[0], found[3] - found[1]
             diagonal = max(track[2] ** 2 + track[3] ** 2, width**2 + height**2)
-            across, down = track[0] - blob[0] - width / 2, track[1] - blob[1] - height / 2
+            across, down = track[0] - found[0] - width / 2, track[1] - found[1] - height / 2
             step = math.sqrt((across**2 + down**2) / diagonal)
             change = math.sqrt(((track[2] - width) ** 2 + (track[3] - height) ** 2) / diagonal)
             # Amid clutter, something is always near. And what was seen once may be fast.
             amid_clutter, alone = 0.45 if frames > 1 else 1.0, 1.4 if frames > 1 or change > 0.25 else 2.5
-            if step + change < (amid_clutter if blob[5] else alone) and blob[4] < 10 * had:
+            if step + change < (amid_clutter if found[5] else alone) and found[4] < 10 * had:
                 costs[row, column] = (
-                    step + change + min(waited / REMEMBER_SECONDS, 1.0) / 2 - 0.2 * confirmed - 4
+                    step + change + min(waited / MEMORY_SECONDS, 1.0) / 2 - 0.2 * confirmed - 4
                 )
-
-
-def _parts(point: complex) -> tuple[float, float]:
-    return point.real, point.imag
-
-
-def _inside(offset: complex, size: complex) -> bool:
-    return abs(offset.real) <= size.real / 2 and abs(offset.imag) <= size.imag / 2

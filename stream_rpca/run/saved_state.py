@@ -7,27 +7,29 @@ import numpy as np
 
 from stream_rpca.errors import InputError, OutputError
 from stream_rpca.frames import Picture, chroma_shape
+from stream_rpca.subtraction.background.learning import FEATURES
 from stream_rpca.subtraction.separator import ModelState
 from stream_rpca.util.files import replace_file
 from stream_rpca.util.text import read_bytes
 
 VERSION = 1
-"""Raise it when the arrays or their meaning change, and keep reading the earlier ones."""
-SPREAD_PLANES = 4
+"""Raise it when the arrays' meaning changes, and keep reading the earlier ones. 0.2.0 saved no features."""
+NOISE_PLANES = 4
 LARGEST = 10**9
 """Bytes. The state of 8K video has a twentieth of this."""
 
 
-def save_state(path: Path, learnt: ModelState, grey: bool) -> None:
+def save_state(path: Path, state: ModelState, grey: bool) -> None:
     """Write the file in one step. ``grey`` says that it was learnt from brightness alone."""
-    content, picture = io.BytesIO(), learnt.picture
+    content, picture = io.BytesIO(), state.picture
     np.savez(
         content,
         stream_rpca_state=VERSION,
         y=picture.y,
         u=picture.u,
         v=picture.v,
-        spread=learnt.spread,
+        spread=state.noise,
+        features=state.features,
         grey=grey,
     )
     if not path.name:
@@ -46,8 +48,9 @@ def load_state(path: Path, grey: bool) -> ModelState:
         with np.load(io.BytesIO(content), allow_pickle=False) as file:
             version = int(file["stream_rpca_state"])
             if version <= VERSION:
-                learnt, was_grey = _checked(*(file[name] for name in ("y", "u", "v", "spread"))), file["grey"]
-                lacks_colour = bool(was_grey) and not grey
+                y, u, v, noise = (file[name] for name in ("y", "u", "v", "spread"))
+                state = _checked(Picture(y, u, v), noise, file.get("features", noise[:0]))
+                lacks_colour = bool(file["grey"]) and not grey
     except Exception:  # zipfile, zlib and NumPy's header parser raise a dozen kinds between them.
         raise InputError(
             f"{path} is damaged, or is not a state that stream-rpca saved. Save the state again."
@@ -56,13 +59,15 @@ def load_state(path: Path, grey: bool) -> ModelState:
         raise InputError(f"{path} was saved by a newer stream-rpca. Upgrade, or save the state again.")
     if lacks_colour:
         raise InputError(f"{path} was saved with grey=True, so it has no colour. Load it with grey=True.")
-    return learnt
+    return state
 
 
-def _checked(y: np.ndarray, u: np.ndarray, v: np.ndarray, spread: np.ndarray) -> ModelState:
+def _checked(picture: Picture, noise: np.ndarray, features: np.ndarray) -> ModelState:
+    y, u, v = picture.y, picture.u, picture.v
     planes = y.ndim == 2 and y.size and u.shape == v.shape == chroma_shape(y.shape)
-    cells = spread.ndim == 3 and spread.size and len(spread) == SPREAD_PLANES
-    types = y.dtype == u.dtype == v.dtype == np.uint8 and spread.dtype == np.float32
-    if not (planes and cells and types and np.isfinite(spread).all()):
+    cells = noise.ndim == 3 and noise.size and len(noise) == NOISE_PLANES
+    cells = cells and features.shape[1:] == noise.shape[1:] and len(features) <= FEATURES
+    types = y.dtype == u.dtype == v.dtype == np.uint8 and noise.dtype == features.dtype == np.float32
+    if not (planes and cells and types and np.isfinite(noise).all() and np.isfinite(features).all()):
         raise ValueError
-    return ModelState(Picture(y, u, v), spread)
+    return ModelState(picture, noise, features)

@@ -36,14 +36,18 @@ def run_admm(
     features: Features,
     *,
     kappa: float,
-    lambda_: float,
+    lambda_: float | tuple[np.ndarray, np.ndarray],
     alpha: float,
     tolerance: float,
     max_iterations: int,
     warm_start: Decomposition | None,
     callback: Callable[[Step], object] | None,
 ) -> Decomposition:
-    """Solve for checked float64 matrices. The step numbers are Algorithm 1's."""
+    """Solve for checked float64 matrices. The step numbers are Algorithm 1's.
+
+    ``lambda_`` may be two matrices: the weight of each entry of S where it is negative, and positive.
+    """
+    below, above = lambda_ if isinstance(lambda_, tuple) else (lambda_, lambda_)
     # An all-zero M has no size to set μ and the tolerance by, yet a strong W can still pull L off zero.
     yardstick = observed if observed.any() or side_information is None else side_information
     size = float(norm(yardstick))
@@ -70,7 +74,7 @@ def run_admm(
         # Step 3: S = shrink(R, λ/μ) = R - clip(R, λ/μ), with R = M - L + Z/μ.
         np.subtract(observed, low_rank, out=sparse)
         sparse += data_dual
-        np.clip(sparse, -lambda_ / mu, lambda_ / mu, out=target)
+        np.clip(sparse, -below / mu, above / mu, out=target)
         sparse -= target
         target += low_rank  # L + clip(R) = M - S + Z/μ
 

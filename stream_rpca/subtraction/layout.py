@@ -1,6 +1,6 @@
 """The working size, its grid of cells, and how a picture's planes lie end to end in one column of M."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import cv2
@@ -17,6 +17,8 @@ SCALING = 0.25
 """Distances grow as the area to this power: larger frames show more scene, as well as more detail."""
 DEFAULT_MIN_SHARE = 0.0002
 """The smallest object as a share of the frame, unless the user sets one."""
+LEAST_WATCHED = 1 / 3
+"""A region under this share of the frame can't show the light or a track, so the whole frame is processed."""
 
 
 def working_shape(shape: tuple[int, int], max_height: int | None) -> tuple[int, int]:
@@ -26,18 +28,20 @@ def working_shape(shape: tuple[int, int], max_height: int | None) -> tuple[int, 
     return max_height, max(round(shape[1] * max_height / shape[0]), 1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Layout:
     """The working size, and whether colour takes part.
 
     Attributes:
         min_area: Pixels of the working size in the smallest object, or None for the default.
+        ignored: A uint8 map of the cells, 255 where they take no part. None if all do.
     """
 
     shape: tuple[int, int]
     grey: bool = False
     matrix: Matrix = "bt601"
     min_area: float | None = None
+    ignored: np.ndarray | None = None
 
     @cached_property
     def smallest(self) -> float:
@@ -78,6 +82,13 @@ class Layout:
     def scale(self) -> float:
         """How much larger distances are than in the reference picture."""
         return float(max(self.shape[0] * self.shape[1] / REFERENCE_AREA, 1) ** SCALING)
+
+    def watching(self, roi: np.ndarray | None) -> "Layout":
+        """Return this layout with the cells outside a region ignored, unless the region is small."""
+        if roi is None or np.count_nonzero(roi) < LEAST_WATCHED * roi.size:
+            return self
+        inside = cv2.resize((roi != 0).astype(np.float32), self.grid[::-1], interpolation=cv2.INTER_AREA)
+        return replace(self, ignored=(inside == 0).astype(np.uint8) * 255)
 
     def odd(self, distance: float) -> int:
         """Scale a filter's width to this size, as an odd number of pixels."""

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Stages:
     registration: bool = True
-    illumination: bool = True
-    local_illumination: bool = True
+    traffic: bool = True
     texture: bool = True
     shadows: bool = True
     hard_shadows: bool = True

@@ -7,7 +7,6 @@ import numpy as np
 
 from stream_rpca.subtraction.background.model import PIXEL, WIDE, Background
 from stream_rpca.subtraction.mask.candidates import SEEDS
-from stream_rpca.subtraction.mask.masker import Masker
 
 INTERVAL = 2.0
 """Seconds of video between looks at the background."""
@@ -38,13 +37,14 @@ class Visibility:
         """What a moving object of a few cells must differ by."""
         return float(self._totals[1] / self._count) if self._count else None
 
-    def note(self, masker: Masker, background: Background, time: float) -> None:
+    def note(self, background: Background, watched: np.ndarray, sensitivity: float, time: float) -> None:
+        """Take account of the background at this time. ``watched`` holds flat indices of cells."""
         if 0 <= time - self._last < INTERVAL:
             return
-        spread, levels = masker.sampled(background.spread), background.cells[0]
-        faintest = np.maximum(SEEDS * spread[WIDE], 2 * spread[PIXEL]) / masker.sensitivity
+        noise, levels = background.noise.reshape(4, -1)[:, watched], background.cells[0]
+        faintest = np.maximum(SEEDS * noise[WIDE], 2 * noise[PIXEL]) / sensitivity
         restless = np.mean(faintest > max(RESTLESS * background.span, 2 * LEAST_RANGE))
-        noise, typical = (np.median(each) * 255 / 219 for each in (spread[PIXEL], faintest))
+        noise, typical = (np.median(each) * 255 / 219 for each in (noise[PIXEL], faintest))
         self._totals += [noise * math.sqrt(math.pi / 2), typical, restless, np.ptp(levels) < LEAST_RANGE]
         self._count, self._last = self._count + 1, time
         if self._count >= PATIENCE:

@@ -1,7 +1,7 @@
 """Loops that numba compiles, once for each machine, to run without the GIL.
 
 A kernel's annotations are its signature, so all can be compiled before the first frame. Arrays are
-contiguous, and come from the caller: a kernel can't allocate, which spares it the counting of references.
+contiguous, and come from the caller.
 """
 
 import contextlib
@@ -33,7 +33,8 @@ Doubles1 = Annotated[np.ndarray, "float64", 1, False]
 Doubles2 = Annotated[np.ndarray, "float64", 2, False]
 
 COMPILING = "Compiling the kernels for this machine. Only the first run waits for this."
-_OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+UNCACHED = "Compiling the kernels. Set NUMBA_CACHE_DIR to a writable folder, or every run waits for this."
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 
 _kernels: list["Kernel"] = []
 _lock = threading.RLock()
@@ -50,22 +51,36 @@ class Kernel:
     def __call__(self, *arguments: object) -> Any:
         return (self.compiled or self.load())(*arguments)
 
-    def load(self, before_compiling: Callable[[], None] = lambda: None) -> Any:
+    def load(self, before_compiling: Callable[[bool], None] = lambda cached: None) -> Any:
+        """Return the compiled function. If it must be compiled, first say whether it can be cached."""
         import numba
 
         with _lock:
             if self.compiled is None:
-                compiled: Any = numba.njit(**_OPTIONS)(self.function)  # type: ignore[call-overload]
                 try:
-                    compiled.enable_caching()
-                    _load_directly(compiled._cache, before_compiling)
+                    compiled, cached = numba.njit(cache=True, **_OPTIONS)(self.function), True
                 except RuntimeError:  # Neither the install nor the user's cache folder can be written.
-                    before_compiling()
+                    compiled, cached = numba.njit(**_OPTIONS)(self.function), False
                 parameters = inspect.signature(self.function).parameters.values()
-                compiled.compile(tuple(_numba_type(each.annotation) for each in parameters))
+                signature = tuple(_numba_type(each.annotation) for each in parameters)
+                with _on_compiling(lambda: before_compiling(cached)):
+                    try:
+                        compiled.compile(signature)
+                    except Exception:  # Unpickling a damaged cache may raise anything.
+                        compiled = self._rebuilt(compiled, signature)
                 compiled.disable_compile()
                 self.compiled = compiled
             return self.compiled
+
+    def _rebuilt(self, compiled: Any, signature: tuple[Any, ...]) -> Any:
+        import numba
+
+        try:
+            compiled.recompile()  # This empties its cache.
+            compiled.compile(signature)
+        except OSError:
+            return numba.njit(signature, **_OPTIONS)(self.function)
+        return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:
@@ -83,11 +98,11 @@ def load_kernels() -> None:
     with _lock, contextlib.ExitStack() as stack:
         started: list[None] = []
 
-        def share() -> None:
+        def share(cached: bool) -> None:
             if not started:
                 for say in _announce:
-                    say(COMPILING)
-                started.append(stack.enter_context(_compiling_backwards()))
+                    say(COMPILING if cached else UNCACHED)
+                started.append(stack.enter_context(_compiling_backwards()) if cached else None)
 
         for each in _kernels:
             each.load(share)
@@ -102,18 +117,18 @@ def _numba_type(annotation: Any) -> Any:
     return numba.types.Array(getattr(numba, kind), dimensions, "C", readonly=readonly)
 
 
-def _load_directly(cache: Any, missed: Callable[[], None]) -> None:
-    """Keep numba from setting up its compiler just to read its cache: that is a fifth of a short run."""
-    read = getattr(cache, "_load_overload", cache.load_overload)
+def _on_compiling(call: Callable[[], None]) -> contextlib.AbstractContextManager[object]:
+    """Return a context in which ``call`` is called when numba starts to compile, and not for a cache hit."""
+    from numba.core import event
 
-    def load(signature: object, context: object) -> object:
-        with contextlib.suppress(OSError):
-            if found := read(signature, context):
-                return found
-        missed()
-        return None
+    class Listener(event.Listener):
+        def on_start(self, _: object) -> None:
+            call()
 
-    cache.load_overload = load
+        def on_end(self, _: object) -> None:
+            pass
+
+    return event.install_listener("numba:compile", Listener())
 
 
 @contextlib.contextmanager

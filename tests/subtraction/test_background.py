@@ -99,11 +99,13 @@ def test_the_background_follows_a_slow_change():
     assert np.abs(separator.background().bgr() - stain(200, room()))[place(100, 90, 30, 20)].mean() < 4
 
 
-def test_a_camera_turned_to_another_scene_learns_it():
-    frames, truths = film(120, scenery=lambda index, image: image if index < 40 else 270 - room(seed=3))
-    found = masks(frames)
-    assert stray(found[80:], truths[80:]) < 50
-    assert overlap(found[80:], truths[80:]) > 0.85
+def test_a_camera_turned_to_another_scene_learns_it_after_ten_seconds():
+    frames, truths = film(200, scenery=lambda index, image: image if index < 40 else 270 - room(seed=3))
+    results = run(frames)[0]
+    assert [each.index for each in results if each.off_scene] == list(range(40, 140))
+    found = [each.mask for each in results]
+    assert stray(found, truths) < 50
+    assert overlap(found[140:], truths[140:]) > 0.85
 
 
 @pytest.mark.parametrize(("seconds", "kept"), [(6, True), (34, False)])

@@ -16,7 +16,7 @@ from tests.subtraction.stage import HEIGHT, WIDTH, film, masks, room, run, shoot
 
 
 def curved(index, image):
-    """Light that swings, through a tone curve that no gain fits, so that each window needs solving."""
+    """Light that swings, through a tone curve that no gain fits."""
     return 255 * (image / 255) ** (1 + 0.5 * np.sin(index / 6))
 
 
@@ -71,8 +71,7 @@ def test_one_frame_is_separated_against_a_photo():
 
 
 @pytest.mark.parametrize("low_latency", [False, True])
-def test_threads_dont_change_the_masks(low_latency, monkeypatch):
-    monkeypatch.setattr("stream_rpca.subtraction.lowrank.fitting.JOB_SIZE", 2048)
+def test_threads_dont_change_the_masks(low_latency):
     one, many = (masks(CHANGING, threads=threads, low_latency=low_latency) for threads in (1, 3))
     assert np.array_equal(one, many)
 

@@ -29,7 +29,7 @@ from stream_rpca.evaluation.truth import Labels, VideoInfo
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.settings import Settings
 from stream_rpca.sources.images import read_bgr
-from stream_rpca.subtraction.scene import Preview
+from stream_rpca.subtraction.background.bootstrap import Preview
 from stream_rpca.subtraction.separator import Model, Separator
 from stream_rpca.subtraction.stages import Stages
 from tools.bench.alterations import ALTERATIONS, tinted
@@ -55,7 +55,8 @@ TABLES = {
         "low latency, no scan ahead": Variant({"scan_ahead": False, "low_latency": True}),
         "no warm start": Variant({"warm_start": False}),
         "window 30": Variant({"window": 30}),
-        "κ = 0.5": Variant({"kappa": 0.5}),
+        "κ = 2": Variant({"kappa": 2}),
+        "no features": Variant({"features": False}),
         "sensitivity 0.7": Variant({"sensitivity": 0.7}),
         "sensitivity 1.5": Variant({"sensitivity": 1.5}),
         "PCP": Variant(model="pcp"),
@@ -65,12 +66,9 @@ TABLES = {
     },
     "stages": {"none": Variant()} | {f.name: Variant(without=(f.name,)) for f in dataclasses.fields(Stages)},
     "trouble": {
-        "PCPS": Variant(photo=True),
+        "PCPSF": Variant(photo=True),
         "difference": Variant(model="difference", photo=True),
-        "PCPS, no illumination": Variant(without=("illumination", "local_illumination"), photo=True),
-        "difference, no illumination": Variant(
-            model="difference", without=("illumination", "local_illumination"), photo=True
-        ),
+        "plain PCPS": Variant({"features": False}, photo=True),
     },
 }
 

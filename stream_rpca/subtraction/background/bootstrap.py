@@ -1,118 +1,179 @@
 """The first background: learnt from the first pictures, or a photo that is checked against them."""
 
-import copy
 import dataclasses
+import logging
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import cv2
 import numpy as np
 
 from stream_rpca.analysis.tracking import SALIENT
 from stream_rpca.frames import Picture
-from stream_rpca.subtraction.background.illumination import relight
-from stream_rpca.subtraction.background.model import (
-    LEAST_SPREAD,
-    PIXEL,
-    Background,
-    Expectation,
-    deviations,
-    span_of,
-)
+from stream_rpca.settings import SubtractionSettings
+from stream_rpca.subtraction.background.learning import residual_sizes
+from stream_rpca.subtraction.background.model import CLIPPED, LEAST_NOISE, PIXEL, Background, LowRank, span_of
 from stream_rpca.subtraction.background.registration import Aligner, warp_column
-from stream_rpca.subtraction.background.scene_change import another_scene
 from stream_rpca.subtraction.background.temporal_mode import temporal_mode
+from stream_rpca.subtraction.background.view import FEW, is_flat, likeness, most_typical
 from stream_rpca.subtraction.layout import cell_means
+from stream_rpca.subtraction.lowrank.gain import fit_gain
+from stream_rpca.subtraction.lowrank.solver import WindowSolver
 from stream_rpca.subtraction.mask.components import Components, widened
-from stream_rpca.subtraction.mask.masker import Detection, Masker
+from stream_rpca.subtraction.mask.masker import Masker, Segmentation
+from stream_rpca.util.kernels import load_kernels
 
+Preview = Callable[[int, float], Iterator[Picture]]
+
+SCAN_PICTURES, SCAN_SECONDS = 32, 30.0
+"""How much of a file is looked at for the first background."""
+FIRST_PICTURES = 20
+"""How many of the first window's frames are used for it where there is no scan."""
 OTHER_LIGHT = 2.5
 """A picture whose gain in any plane is off by more than this factor shows another state of the scene."""
 UNKNOWN = (0.01, 0.1)
-"""The spread that one picture is given, as shares of the scene's range and of the range nearby."""
+"""The noise scale that one picture is given, as shares of the scene's range and of the range nearby."""
 JOINING = 5
 """Pixels in the reference picture: the margin that is copied with a component."""
 TWIN_AREA = 1.6
 """A ghost and an object of the same colour are one moved thing if their areas match within this factor."""
 SAME = 0.06
 """The share of the scene's range within which two sightings are of the same thing."""
-BOLD_GHOST = 0.4
-"""The share of the scene's range from which a ghost is so surely one that its spread is dropped too."""
+SURE_GHOST = 0.4
+"""The share of the scene's range from which a ghost is so surely one that its noise scale is dropped too."""
 CLIP = 6.0
-"""First guesses. No residual counts for more in the first spread."""
-BOLD = 3.0
-"""Spreads of novelty from which a component is kept out of the first spread."""
+"""First guesses. No residual counts for more in the first noise scale."""
+NOVEL = 3.0
+"""Noise scales of novelty from which a component is kept out of the first noise scale."""
+
+
+log = logging.getLogger(__name__)
 
 
 class Bootstrap:
-    """Makes first backgrounds. All pictures are uint8 columns of the masker's layout."""
+    """Makes first backgrounds. A column is a uint8 picture in the masker's layout.
 
-    def __init__(self, masker: Masker) -> None:
+    Attributes:
+        known: A background from before, which is used once, as it is.
+        photo: The empty scene as a column.
+        preview: Gives pictures from further on in the input. It is used once.
+    """
+
+    def __init__(self, masker: Masker, solver: WindowSolver, settings: SubtractionSettings) -> None:
         # A shadow that is in the background is as wrong as its owner, and so is an object's rim.
         stages = dataclasses.replace(masker.stages, shadows=False, rounding=False)
-        self._layout, self._masker = masker.layout, Masker(masker.layout, masker.roi, stages)
+        self._layout, self._masker, self._solver = masker.layout, Masker(masker.layout, stages), solver
+        self._settings = settings
+        self.known: Background | None = None
+        self.photo: np.ndarray | None = None
+        self.preview: Preview | None = None
 
-    def learn(self, anchor: np.ndarray, others: list[np.ndarray]) -> Background:
+    def first_background(self, first: list[Picture]) -> tuple[Background, np.ndarray, bool]:
+        """Return the background, a typical picture's cells of luma, and whether it is complete."""
+        layout, (known, self.known) = self._layout, (self.known, None)
+        if known:
+            return known, known.cells[0], True
+        columns = self._scan()
+        complete = len(columns) >= FIRST_PICTURES / 2
+        some = [layout.column(picture) for picture in first[:: math.ceil(len(first) / FIRST_PICTURES)]]
+        lumas = [self._cells(column)[0] for column in some]
+        anchor = some.pop(typical := most_typical(lumas))
+        background = self._learn(anchor, columns if complete else columns + some)
+        if self.photo is not None and not self._settings.update_background:
+            background = background.with_column(self.photo)
+        elif self.photo is not None:
+            background = self._with_photo(self.photo.copy(), background)
+        return background, lumas[typical], complete
+
+    def _scan(self) -> list[np.ndarray]:
+        preview, self.preview = self.preview, None
+
+        def decode() -> list[np.ndarray]:
+            return (
+                [self._layout.column(each) for each in preview(SCAN_PICTURES, SCAN_SECONDS)]
+                if preview
+                else []
+            )
+
+        # The kernels take about as long to load as the scan takes, so the two share the time.
+        with ThreadPoolExecutor(1, "scan") as thread:
+            columns = thread.submit(decode)
+            load_kernels()
+            return columns.result()
+
+    def _learn(self, anchor: np.ndarray, others: list[np.ndarray]) -> Background:
         """Return the empty scene, placed and lit like ``anchor``. Overwrites ``others``."""
         layout, aligner, known = self._layout, self._aligner(anchor), self._cells(anchor)
         columns = [
             anchor,
             *(each for each in others if self._match(each, anchor, known, aligner) < OTHER_LIGHT),
         ]
-        cells, sample = np.array([self._cells(column) for column in columns]), self._masker.sample
-        image, agreeing = temporal_mode(layout, columns, cells, span_of(known, sample))
+        cells = np.array([self._cells(column) for column in columns])
+        image, agreeing = temporal_mode(layout, columns, cells, span_of(known))
         known = self._cells(image)
         sizes = np.array(
             [self._sizes(column, image, each - known) for column, each in zip(columns, cells, strict=True)]
         )
         nearby = cv2.morphologyEx(known[0], cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
-        unknown = (UNKNOWN[0] * span_of(known, sample) + UNKNOWN[1] * nearby) / len(columns)
+        unknown = (UNKNOWN[0] * span_of(known) + UNKNOWN[1] * nearby) / len(columns)
         guess = (sizes * agreeing[:, None]).sum(axis=0) / np.maximum(
             agreeing.sum(axis=0, dtype=np.float32) - 1, 1
         )
-        guess = np.maximum([cv2.blur(plane, (3, 3)) for plane in guess], LEAST_SPREAD)
-        background = Background(layout, image, guess + unknown, sample)
+        if len(sizes) >= 6:  # A mean is swayed by what creeps. For noise, it is twice the lower third.
+            guess = np.minimum(guess, 2.5 * np.sort(sizes, axis=0)[len(sizes) // 3])
+        guess = np.maximum([cv2.blur(plane, (3, 3)) for plane in guess], LEAST_NOISE)
+        background = Background.of(layout, image, guess + unknown)
+        self._solver.restart()
+        low_ranks = self._solver.solve(list(cells), background, np.zeros(layout.grid, np.uint8))
 
-        # Then all that is no object teaches the spread, and whoever stood still to win the vote is removed.
+        # All that is no object teaches the noise scale. Whoever stood still to win the vote is removed.
         total, count, proposed = guess.copy(), np.ones(layout.grid, np.float32), image.copy()
-        for column, each, size in zip(columns, cells, sizes, strict=True):
-            found, expected = self._detect(column, each, background)
-            if expected.cells is not None:
-                size[:PIXEL] = deviations(each - expected.cells)
-            bold = np.array(
+        for column, each, size, solved in zip(columns, cells, sizes, low_ranks, strict=True):
+            low_rank = LowRank.lit(background, (light := solved()).gains, light.offsets)
+            found = self._masker.segment(layout.picture(column), each, low_rank)
+            size[:PIXEL] = np.abs(residual_sizes(each - low_rank.cells)[:PIXEL])
+            novel = np.array(
                 [
-                    (blob.novelty > BOLD if blob.solid else blob.significance > 3 * BOLD)
-                    for blob in found.blobs
+                    (part.novelty > NOVEL if part.is_object else part.significance > 3 * NOVEL)
+                    for part in found.components
                 ],
                 bool,
             )
-            free = widened(layout.cover(found.parts, bold)) == 0
+            free = widened(layout.cover(found.parts, novel)) == 0
             total += free * np.minimum(size, CLIP * guess)
             count += free
             if self._uncover(found, column, proposed, image, background.span):
-                background.replace(image)
+                background = background.with_column(image)
         apart = np.abs(background.cells - known).sum(axis=0)
-        spread, mended = total / count, widened((apart > BOLD_GHOST * background.span).view(np.uint8)) > 0
-        if mended.any():  # What varied there was the object.
-            spread[:, mended] = np.median(spread, axis=(1, 2))[:, None]
-        return Background(layout, image, spread + unknown / len(columns), sample)
+        noise, fixed = total / count, widened((apart > SURE_GHOST * background.span).view(np.uint8)) > 0
+        if fixed.any():  # What varied there was the object.
+            noise[:, fixed] = np.median(noise, axis=(1, 2))[:, None]
+        return Background.of(layout, image, noise + unknown / len(columns))
 
-    def adopt(self, photo: np.ndarray, background: Background) -> bool:
-        """Put the photo in the place of the background's objects. Return False if it is of another scene.
+    def _with_photo(self, photo: np.ndarray, background: Background) -> Background:
+        """Return the background with the photo in the place of its objects. Overwrites ``photo``.
 
         Everywhere else the video is the better witness: its light, focus and furniture are today's.
         """
-        photo, seen, pictured = photo.copy(), background.column(), copy.copy(background)
-        self._match(photo, seen, background.cells, self._aligner(seen))
-        if another_scene(self._layout.picture(photo).y, self._layout.picture(seen).y):
-            return False
+        seen, cells = background.column(), background.cells
+        self._match(photo, seen, cells, self._aligner(seen))
+        if not is_flat(luma := self._cells(photo)[0]) and likeness(luma, cells[0]) < FEW:
+            log.warning(
+                "The background photo shows another scene than the video, so the background is learnt "
+                "from the video. Use a picture taken by this camera."
+            )
+            self.photo = None
+            return background
         photo = self._tinted(photo, seen)
-        pictured.replace(photo)
-        found, _ = self._detect(seen, background.cells, pictured)
-        ghosts = np.array([blob.ghost for blob in found.blobs], bool)
-        objects = np.array([blob.solid and blob.novelty > SALIENT for blob in found.blobs], bool)
+        pictured = background.with_column(photo)
+        low_rank = LowRank.lit(pictured, *fit_gain(cells, pictured.cells, background.span))
+        found = self._masker.segment(self._layout.picture(seen), cells, low_rank)
+        ghosts = np.array([part.ghost for part in found.components], bool)
+        objects = np.array([part.is_object and part.novelty > SALIENT for part in found.components], bool)
         objects &= ~self._moved(found.parts, objects, ghosts, seen, photo, SAME * background.span)
         self._copy(found.parts, objects, photo, seen)
-        background.replace(seen)
-        return True
+        return background.with_column(seen)
 
     def _tinted(self, photo: np.ndarray, seen: np.ndarray) -> np.ndarray:
         """Give the photo the video's white balance, which mixes the planes, so that no gain can."""
@@ -127,22 +188,24 @@ class Bootstrap:
         return self._layout.column(Picture.from_bgr(cv2.transform(theirs, mix), self._layout.matrix))
 
     def _uncover(
-        self, found: Detection, column: np.ndarray, proposed: np.ndarray, image: np.ndarray, span: float
+        self, found: Segmentation, column: np.ndarray, proposed: np.ndarray, image: np.ndarray, span: float
     ) -> bool:
-        """Mend the image where this picture shows a ghost in it. Return whether there was any such place.
+        """Fix the image where this picture shows a ghost in it. Return whether there was any such place.
 
         Two pictures must agree on what is behind, since one that is blurred or askew also lacks edges.
         """
-        ghosts = np.array([blob.ghost and blob.significance > SALIENT for blob in found.blobs], bool)
+        ghosts = np.array([part.ghost and part.significance > SALIENT for part in found.components], bool)
         # Beside a larger object, it may be a part of that, which hides an edge.
         boxes, margin = found.parts.table, self._layout.odd(3 * JOINING)
         near = (boxes[:, None, :2] < boxes[:, 2:4] + margin).all(axis=2)
-        larger = (boxes[:, 4] > boxes[:, None, 4]) & np.array([blob.solid for blob in found.blobs], bool)
+        larger = (boxes[:, 4] > boxes[:, None, 4]) & np.array(
+            [part.is_object for part in found.components], bool
+        )
         ghosts &= ~(near & near.T & larger).any(axis=1)
         if not ghosts.any():
             return False
         apart = cv2.absdiff(*(self._layout.picture(each).y for each in (column, proposed)))
-        contrast = np.array([blob.contrast for blob in found.blobs])
+        contrast = np.array([part.contrast for part in found.components])
         limits = np.clip(SAME * span, contrast / 5, contrast / 2)
         agreed = ghosts & (found.parts.mean(apart) < limits)
         self._copy(found.parts, agreed, column, image)
@@ -159,34 +222,32 @@ class Bootstrap:
             self._layout.cell,
             pixels[0],
         )
-        return np.concatenate([deviations(residual), pixels])
-
-    def _detect(
-        self, column: np.ndarray, cells: np.ndarray, background: Background
-    ) -> tuple[Detection, Expectation]:
-        return self._masker.detect(
-            self._layout.picture(column), cells, background, np.zeros(self._layout.grid, np.uint8)
-        )
+        return np.concatenate([np.abs(residual_sizes(residual)[:PIXEL]), pixels])
 
     def _aligner(self, column: np.ndarray) -> Aligner | None:
         masker = self._masker
-        return Aligner(self._layout.picture(column).y, masker.roi) if masker.stages.registration else None
+        return Aligner(self._layout.picture(column).y) if masker.stages.registration else None
 
     def _match(
         self, column: np.ndarray, anchor: np.ndarray, known: np.ndarray, aligner: Aligner | None
     ) -> float:
         """Move and light a column like the anchor, in place. Return the largest gain that it took."""
-        layout, masker = self._layout, self._masker
+        layout = self._layout
         warp = aligner.find(layout.picture(column).y) if aligner else None
         if warp is not None:
             column[:] = warp_column(layout, column, warp, onto=anchor)
-        own, span = self._cells(column), span_of(known, masker.sample)
-        light, back = (
-            masker.light(masker.sampled(known), own, span),
-            masker.light(masker.sampled(own), known, span),
+        own, span = self._cells(column), span_of(known)
+        (gains, offsets), (back, _) = (
+            fit_gain(*pair, span, layout.ignored) for pair in ((known, own), (own, known))
         )
-        relight(layout, column, light)
-        return 1 / max(min(light[:, 0].min(), back[:, 0].min()), 1e-3)
+        luma = layout.picture(column).y
+        clipped = luma >= CLIPPED
+        for plane, gain, offset in zip(layout.planes(column), gains.flat, offsets.flat, strict=True):
+            cv2.addWeighted(plane, float(gain), plane, 0, float(offset), plane)
+        np.maximum(
+            luma, layout.picture(anchor).y, out=luma, where=clipped
+        )  # They may have been any brighter.
+        return 1 / max(min(gains.min(), back.min()), 1e-3)
 
     def _copy(self, parts: Components, chosen: np.ndarray, source: np.ndarray, target: np.ndarray) -> None:
         if chosen.any():

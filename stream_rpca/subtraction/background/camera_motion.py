@@ -22,18 +22,15 @@ Warp = np.ndarray
 class CornerTracker:
     """Tracks frames against one background. Any thread may use it."""
 
-    def __init__(self, background: np.ndarray, roi: np.ndarray | None) -> None:
+    def __init__(self, background: np.ndarray) -> None:
         self._shrink = max(round(background.shape[1] / TRACKING_WIDTH), 1)
-        self._known = known = _shrunk(background, self._shrink)
+        self._known = known = shrunk(background, self._shrink)
         self._margin = max(int(known.shape[1] * LARGEST_SHIFT / COARSE), 1)
         self._detail = _detail(known)
-        allowed = None if roi is None else _shrunk(roi, self._shrink)
-        self._corners = cv2.goodFeaturesToTrack(
-            known, CORNERS, 0.01, known.shape[1] / 16, mask=allowed, blockSize=7
-        )
+        self._corners = cv2.goodFeaturesToTrack(known, CORNERS, 0.01, known.shape[1] / 16, blockSize=7)
 
     def track(self, luma: np.ndarray) -> Warp | None:
-        corners, known, seen = self._corners, self._known, _shrunk(luma, self._shrink)
+        corners, known, seen = self._corners, self._known, shrunk(luma, self._shrink)
         if corners is None or len(corners) < FEWEST_CORNERS:
             return None
         # Tracking assumes that a point keeps its brightness.
@@ -63,7 +60,7 @@ class CornerTracker:
         return warp * [1, 1, self._shrink]
 
 
-def _shrunk(image: np.ndarray, factor: int) -> np.ndarray:
+def shrunk(image: np.ndarray, factor: int) -> np.ndarray:
     height, width = max(image.shape[0] // factor, 1), max(image.shape[1] // factor, 1)
     # Cropping to a whole multiple lets OpenCV take its fast path.
     return cv2.resize(
@@ -73,5 +70,5 @@ def _shrunk(image: np.ndarray, factor: int) -> np.ndarray:
 
 def _detail(luma: np.ndarray) -> np.ndarray:
     """Return a small picture's local contrast, clipped so that no one object outweighs the scene."""
-    small = _shrunk(luma, COARSE).astype(np.float32)
+    small = shrunk(luma, COARSE).astype(np.float32)
     return np.clip(small - cv2.blur(small, (5, 5)), -8, 8)

@@ -15,6 +15,8 @@ STEADY = 0.85
 """A frame hasn't moved if the probes' mismatch is under this share of what a pixel's shift would give."""
 IMPROVEMENT = 0.92
 """A movement is believed only if it cuts the mismatch to this share."""
+SETTLED = 4.0
+"""A camera has been moved, and isn't just shaking, if its mean shift is this many standard deviations."""
 MARGIN = 3
 _NEIGHBOURS = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
 
@@ -22,9 +24,9 @@ _NEIGHBOURS = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
 class Aligner:
     """Compares frames with one background. A steady frame costs only a look at a few hundred pixels."""
 
-    def __init__(self, background: np.ndarray, roi: np.ndarray | None = None) -> None:
-        self._background, self._roi = background, roi
-        self._probes = _strongest_edges(background, roi)
+    def __init__(self, background: np.ndarray) -> None:
+        self._background = background
+        self._probes = _strongest_edges(background)
         self._around = (self._probes + _NEIGHBOURS[:, None]).astype(np.int64)
         self._expected = np.zeros((2, len(self._probes)), np.float32)
         self._expected = self._mismatch(background, self._around[:1])[1]
@@ -37,7 +39,7 @@ class Aligner:
         (unmoved, *shifted), _ = self._mismatch(luma, self._around)
         if unmoved < STEADY * min(shifted):
             return None
-        self._tracker = self._tracker or CornerTracker(self._background, self._roi)
+        self._tracker = self._tracker or CornerTracker(self._background)
         warp = self._tracker.track(luma)
         if warp is None:
             return None
@@ -72,11 +74,9 @@ def _mismatch(luma: Plane, points: Ints2, expected: Floats2, steps: Floats2, cos
         costs[index] = cost
 
 
-def _strongest_edges(luma: np.ndarray, roi: np.ndarray | None) -> np.ndarray:
+def _strongest_edges(luma: np.ndarray) -> np.ndarray:
     """Return the (x, y) of the strongest edge in each cell of the grid."""
     strength = cv2.morphologyEx(luma, cv2.MORPH_GRADIENT, cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3)))
-    if roi is not None:
-        strength = cv2.bitwise_and(strength, roi)
     inner = strength[MARGIN:-MARGIN, MARGIN:-MARGIN]
     rows, columns = GRID
     height, width = inner.shape[0] // rows, inner.shape[1] // columns
@@ -87,6 +87,25 @@ def _strongest_edges(luma: np.ndarray, roi: np.ndarray | None) -> np.ndarray:
     best, cell = cells.argmax(axis=1), np.flatnonzero(cells.max(axis=1) >= 6)
     y, x = cell // columns * height + best[cell] // width, cell % columns * width + best[cell] % width
     return np.column_stack([x, y]) + MARGIN
+
+
+def share_out_of_view(warp: Warp | None, shape: tuple[int, int]) -> float:
+    """Return about what share of the background a frame with this warp doesn't show."""
+    if warp is None:
+        return 0.0
+    corners = np.array([[0, shape[1]], [0, shape[0]], [1, 1]])
+    return float((np.abs(warp @ corners - corners[:2]).max(axis=1) / shape[::-1]).sum())
+
+
+def settled_warp(warps: list[Warp | None], shape: tuple[int, int]) -> Warp | None:
+    """Return the warp that five or more frames of this shape have in common, or None if they have none."""
+    found = [warp for warp in warps if warp is not None]
+    if len(found) < max(len(warps), 5):
+        return None
+    corners = np.array([[0, shape[1]], [0, shape[0]], [1, 1]])
+    shifts = np.array(found) @ corners - corners[:2]
+    settled = np.linalg.norm(shifts.mean(axis=0)) >= SETTLED * np.linalg.norm(shifts.std(axis=0))
+    return np.median(found, axis=0) if settled else None
 
 
 def warp_plane(

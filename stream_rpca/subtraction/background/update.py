@@ -1,83 +1,146 @@
-"""Where the background may learn from a frame: the tracker's verdicts, fed back."""
+"""Where the background may learn from a frame, given what the tracker has found.
 
+| A component that rests is | It is learnt after |
+| --- | --- |
+| a ghost, or a spot of light | GHOST_SECONDS |
+| something that never moved there, such as a lit window | UNMOVED_SECONDS |
+| an object that moved there, or was there from the start | ``absorb_after`` |
+"""
+
+import math
+
+import cv2
 import numpy as np
 from numpy import float32
 
-from stream_rpca.analysis.tracking import SALIENT, Sighting, Track
+from stream_rpca.analysis.tracking import SALIENT, Detection
+from stream_rpca.subtraction.background.learning import Update
 from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.mask.components import Components, widened
+from stream_rpca.subtraction.mask.masker import Segmentation
 
+GHOST_SECONDS, UNMOVED_SECONDS = 0.5, 3.0
 REST = 0.04
 """The share of the scene's range within which a covered cell counts as at rest."""
 OWNED = 0.3
 """The share of a candidate that an object must cover, to keep all of it out of the background."""
-STALE_SECONDS = 0.5
-"""How long a ghost or a spot of light must rest before the image is mended there."""
+STEP = 20
+"""Pixels in the reference picture: twice what an outline may advance between updates and not be sudden."""
 TRIAL_SECONDS = 2.0
-"""How long a track that is not yet confirmed is kept out of the image, if it is steady or bold."""
+"""How long a tentative track is kept out of the image, if it is steady or very significant."""
 LIKELY = 3, 0.8
-"""The steady steps and the outline with which it is kept out of the spread too."""
+"""The steady steps and the outline with which it is kept out of the noise scale too."""
 
 
 class UpdateRule:
-    """Keeps objects out of the background, and lets all else teach it, false detections too.
+    """Keeps objects out of the background, and lets all else teach it, false components too.
 
-    Args:
-        absorb_after: Seconds after which an object at rest is taken in all the same.
+    Otherwise a tree that was marked once would never raise its own noise scale.
+
+    Attributes:
+        occupied: A uint8 map of the cells that an object has moved into, and not left.
     """
 
     def __init__(self, layout: Layout, absorb_after: float) -> None:
         self._layout, self._absorb_after = layout, absorb_after
-        self._level, self._rested = np.zeros((2, *layout.grid), float32)
-        self._everywhere = np.ones(layout.grid, float32)
+        self._everywhere = np.ones(layout.grid, bool)
+        self._level, self._rested, self._ghostly, self._sudden = np.zeros((4, *layout.grid), float32)
+        self._covered, self._salient, self.occupied = np.zeros((3, *layout.grid), np.uint8)
 
-    def shares(
+    def update(
         self,
-        parts: Components,
-        candidates: Components,
-        sightings: list[Sighting],
+        found: Segmentation,
+        detections: list[Detection],
         luma: np.ndarray,
         span: float,
         seconds: float,
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """Return ``shares`` for ``Background.learn``, given the frame's cells of luma."""
-        if not sightings:
-            self._rested.fill(0)
-            return self._everywhere, self._everywhere, None
-        objects, stale, likely, trial = np.array([_kinds(*each[:3]) for each in sightings], bool).T
-        cover = self._layout.cover
-        covered, stale_cells = cover(parts, objects), cover(parts, stale)
-        guard = widened(covered | stale_cells | cover(parts, likely))
+    ) -> Update:
+        """Return where a frame teaches, given its cells of luma and the time that it stands for."""
+        if found.salient is None:
+            for each in (
+                self._rested,
+                self._ghostly,
+                self._sudden,
+                self._covered,
+                self._salient,
+                self.occupied,
+            ):
+                each.fill(0)
+            return Update(self._everywhere, self._everywhere, ~self._everywhere)
+        kinds = np.array([_kinds(each) for each in detections], bool).reshape(-1, 5).T
+        objects, moved, ghosts, likely, trial = (self._layout.cover(found.parts, each) for each in kinds)
+        guard, candidates = widened(objects | ghosts | likely), found.candidates
         # An object's shadow and its faint parts are no foreground, but would leave a trail in the background.
-        owned = candidates.paint(candidates.mean(covered) > OWNED * 255, guard.copy())
-        for_spread = (owned == 0).astype(float32)
-        for_image = ((owned | widened(cover(parts, trial))) == 0).astype(float32)
+        owned = candidates.paint(candidates.mean(objects) > OWNED * 255, guard.copy())
+        # A speck that stays salient may be the tip of something that creeps in.
+        specks, self._salient = widened(found.salient & self._salient) & ~guard, found.salient
 
         # Something passing in front sets a cell's clock back, and doesn't restart it.
         same = np.abs(luma - self._level) < REST * span
-        self._rested = np.maximum(
-            self._rested + np.where(same, float32(seconds), float32(-2 * seconds)), 0
-        ) * (guard > 0)
+        step = np.where(same, float32(seconds), float32(-2 * seconds))
+        self._rested = np.maximum(self._rested + step, 0) * ((guard | specks) > 0)
         self._level = np.where(
             self._rested > 0, self._level + float32(0.2) * same * (luma - self._level), luma
         )
-        taken = stale_cells * (self._rested >= STALE_SECONDS)
-        if self._rested.max() >= self._absorb_after:
-            # Whole objects go at once, though passers-by have set some of their cells' clocks back.
-            resting = Components.of(covered * (self._rested >= self._absorb_after / 2))
-            overdue = resting.mean((self._rested >= self._absorb_after).view(np.uint8)) > 1 / 4
-            taken = resting.paint(overdue, taken)
-        if not taken.any():
-            return for_spread, for_image, None
-        return for_spread, for_image, (widened(taken) & (taken | ~covered)) > 0
+        self._note_arrivals(found.parts, detections, moved, same, seconds)
+
+        # Most of a spot of light must rest, since the middle of a wide beam does while it passes.
+        self._ghostly = (self._ghostly + float32(seconds)) * (ghosts > 0)
+        rested, stale = (
+            (np.minimum(self._rested, self._ghostly) >= GHOST_SECONDS).view(np.uint8),
+            Components.of(ghosts),
+        )
+        taken = stale.paint(stale.mean(rested) > 1 / 3, np.zeros_like(ghosts)) * rested
+        taken[self._sudden > UNMOVED_SECONDS + seconds] = 255
+        attached = candidates.paint(candidates.mean(self.occupied) > OWNED * 255, self.occupied.copy())
+        unmoved = (objects | specks) & ~attached
+        for cells, limit in ((objects, self._absorb_after), (unmoved, UNMOVED_SECONDS)):
+            if self._rested.max() >= limit:
+                # Whole objects go at once, though passers-by have set some of their cells' clocks back.
+                resting = Components.of(cells * (self._rested >= limit / 2))
+                taken = resting.paint(resting.mean((self._rested >= limit).view(np.uint8)) > 1 / 4, taken)
+        kept = owned | specks
+        return Update(kept == 0, (kept | widened(trial)) == 0, (widened(taken) & (taken | ~objects)) > 0)
+
+    def _note_arrivals(
+        self,
+        parts: Components,
+        detections: list[Detection],
+        moved: np.ndarray,
+        same: np.ndarray,
+        seconds: float,
+    ) -> None:
+        """Update ``occupied``, and for how long each cell has been covered if that came all at once.
+
+        This is kept by cell and not by track. So a bag stays when its owner goes, and a floodlit yard is
+        learnt though an animal moves in it.
+        """
+        layout, tracks = self._layout, [each.track for each in detections]
+        covered = layout.cover(parts, np.ones(len(tracks), bool))
+        new = cv2.bitwise_not(cv2.dilate(self._covered, layout.box(STEP / layout.cell)))
+        in_place = np.array(
+            [not (track.travelled or track.initial or track.moved == track.born) for track in tracks], bool
+        )
+        sudden = new & layout.cover(parts, in_place & (parts.mean(new, layout.shift) > 255 / 2))
+        sudden[self._sudden > 0] = 255
+        # What has since grown much larger came in quickly, and was not switched on.
+        sudden &= layout.cover(parts, parts.mean(sudden, layout.shift) > 255 / 3)
+        entered = moved * (~same | (self._covered == 0))
+        entered |= layout.cover(
+            parts, np.array([each.foreground and each.track.initial for each in detections], bool)
+        )
+        self.occupied = (self.occupied & covered | entered) & ~sudden
+        self._covered, self._sudden = covered, (self._sudden + float32(seconds)) * (sudden > 0)
 
 
-def _kinds(track: Track, believed: bool, solid: bool) -> tuple[bool, bool, bool, bool]:
-    """Tell whether a component is an object, a flaw of the image, likely to be an object, or on trial."""
-    young, significance = track.seen - track.born < TRIAL_SECONDS, track.blob.significance
+def _kinds(detection: Detection) -> tuple[bool, ...]:
+    """Tell whether it is an object, one that has moved, a ghost or light, a likely object, or on trial."""
+    track = detection.track
+    young, significance = track.seen - track.born < TRIAL_SECONDS, track.component.significance
     return (
-        believed,
-        not solid and not track.arrived and significance > SALIENT,
-        young and track.solid > 0.5 and track.steady >= LIKELY[0] and track.outline > LIKELY[1],
+        detection.foreground,
+        detection.foreground and track.moved > -math.inf,
+        not detection.is_object and not track.travelled and significance > SALIENT,
+        young and track.objectness > 0.5 and track.steady >= LIKELY[0] and track.outline > LIKELY[1],
         young and (track.steady > 0 or significance > 2 * SALIENT),
     )

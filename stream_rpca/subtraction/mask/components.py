@@ -59,10 +59,10 @@ class Components(NamedTuple):
         runs[:, 3] = chosen.nonzero()[0].searchsorted(runs[:, 3])
         return Components(runs, self.table.compress(chosen, axis=0))
 
-    def mean(self, image: np.ndarray) -> np.ndarray:
-        """Return each component's mean of a uint8 image."""
+    def mean(self, image: np.ndarray, shift: int = 0) -> np.ndarray:
+        """Return each component's mean of a uint8 image, which is smaller by 2 to the power ``shift``."""
         means = np.zeros(len(self.table))
-        _mean(self.runs, self.table, image, means)
+        _mean(self.runs, self.table, image, shift, means)
         return means
 
     def paint(self, chosen: np.ndarray, onto: np.ndarray, shift: int = 0) -> np.ndarray:
@@ -122,11 +122,11 @@ def _label(
 
 
 @kernel
-def _mean(runs: Ints2, table: Ints2, image: Plane, means: Doubles1) -> None:
+def _mean(runs: Ints2, table: Ints2, image: Plane, shift: int, means: Doubles1) -> None:
     for run in range(len(runs)):
-        values, total = image[runs[run, 0]], np.int32(0)
+        values, total = image[runs[run, 0] >> shift], np.int32(0)
         for x in range(uint64(runs[run, 1]), uint64(runs[run, 2])):
-            total = np.int32(total + values[x])
+            total = np.int32(total + values[x >> uint64(shift)])
         means[runs[run, 3]] += total
     for part in range(len(means)):
         means[part] /= table[part, 4]

@@ -1,17 +1,16 @@
 """From a frame and the background to the frame's foreground components: cells first, and then pixels."""
 
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from stream_rpca.analysis.tracking import MAX_OBJECTS, Blob
+from stream_rpca.analysis.tracking import MAX_OBJECTS, SALIENT, Component
 from stream_rpca.frames import Picture
-from stream_rpca.subtraction.background.illumination import UNCHANGED, fit_light, lit, sample_cells
-from stream_rpca.subtraction.background.local_illumination import LEAST_LIT, find_light_field
-from stream_rpca.subtraction.background.model import CELL, Background, Expectation
+from stream_rpca.subtraction.background.model import LowRank
 from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.mask.candidates import (
     CONTRAST,
+    NOVELTY,
     SEEDS,
     STEPS,
     find_candidates,
@@ -19,121 +18,87 @@ from stream_rpca.subtraction.mask.candidates import (
     significance,
 )
 from stream_rpca.subtraction.mask.cleaning import clean
-from stream_rpca.subtraction.mask.components import Components, above, widened
+from stream_rpca.subtraction.mask.components import Components, above
 from stream_rpca.subtraction.mask.outlines import judge
 from stream_rpca.subtraction.mask.packing import Packing, Pair
 from stream_rpca.subtraction.mask.thresholds import evidence
 from stream_rpca.subtraction.stages import Stages
 
-SHADOWS = 1, 0.05
-"""No local light is sought for a change that the known objects' steps and shadows may explain: one of up to
-this many times their area, and this share of the frame."""
 LEAST_NOVELTY = 0.25
 """The share of its significance that counts as a component's novelty, even among things of its colour."""
 
-_NOTHING = Components()
 
-
-@dataclass(frozen=True)
-class Detection:
-    """What one frame shows, before the tracker has had its say.
+class Segmentation(NamedTuple):
+    """What one frame shows, before tracking.
 
     Attributes:
-        light: planes x (gain, offset), which bring the background to this frame.
-        changed, uncovered: The shares of the cells that neither the background nor light explains: all of
-            them, and those of no known object.
-        parts, blobs: The foreground's components at the working size, and what is known of each.
+        parts, components: The foreground's components at the working size: their pixels, and their features.
         candidates: The groups of changed cells that they were cut from.
+        salient: A uint8 map of the cells whose novelty is high. None if no cell has changed.
     """
 
-    light: np.ndarray
-    changed: float = 0.0
-    uncovered: float = 0.0
-    parts: Components = _NOTHING
-    blobs: list[Blob] = field(default_factory=list)
-    candidates: Components = _NOTHING
+    parts: Components = Components()
+    components: list[Component] = []  # noqa: RUF012 - it is never changed.
+    candidates: Components = Components()
+    salient: np.ndarray | None = None
 
 
 class Masker:
     """Looks at each frame on its own, so frames can be shared among threads.
 
     Args:
-        roi: 0 or 255 at the layout's size, or None to watch everything.
         sensitivity: All thresholds are divided by this.
     """
 
-    def __init__(
-        self, layout: Layout, roi: np.ndarray | None, stages: Stages, sensitivity: float = 1
-    ) -> None:
-        self.layout, self.roi, self.stages, self.sensitivity = layout, roi, stages, sensitivity
-        self.roi_cells = np.full(layout.grid, 255, np.uint8)
-        if roi is not None:
-            self.roi_cells = above(
-                np.ceil(layout.cells(Picture(roi, roi[::2, ::2], roi[::2, ::2]))[0]).astype(np.uint8), 0
-            )
-        self.sample = sample_cells(layout, self.roi_cells)
+    def __init__(self, layout: Layout, stages: Stages, sensitivity: float = 1) -> None:
+        self.layout, self.stages, self.sensitivity = layout, stages, sensitivity
 
-    def sampled(self, cells: np.ndarray) -> np.ndarray:
-        """Return the cells that light is fitted on: planes x sample."""
-        return cells.reshape(len(cells), -1).take(self.sample, axis=1)
-
-    def light(
-        self, seen: np.ndarray, known: np.ndarray, span: float, covered: np.ndarray | None = None
-    ) -> np.ndarray:
-        """Return the light that brings the cells ``known`` to the sample ``seen``, where no object is."""
-        covered = np.zeros_like(self.roi_cells) if covered is None else covered
-        return fit_light(seen, known, span, self.sample, covered) if self.stages.illumination else UNCHANGED
-
-    def detect(
-        self, picture: Picture, cells: np.ndarray, background: Background, covered: np.ndarray
-    ) -> tuple[Detection, Expectation]:
-        """Return what a frame shows, and what it was expected to show.
+    def segment(
+        self, picture: Picture, cells: np.ndarray, low_rank: LowRank, traffic: np.ndarray | None = None
+    ) -> Segmentation:
+        """Return the components of a frame's residual S = M - L.
 
         Args:
-            covered: uint8, 255 in the cells where an object was last seen. They are left out of the gain.
+            traffic: A map of the cells, not zero where the noise scale has been raised by traffic.
         """
-        layout, seen, local = self.layout, self.sampled(cells), None
-        light = self.light(seen, background.cells, background.span, covered)
-        noisier = noise_factor(seen, light, background, self.sample) / self.sensitivity
-        base, near = (background.cells, light), widened(covered)
-        found = significance(cells, *base, background, noisier, self.roi_cells, near)
-        shadows = min(SHADOWS[0] * (found.changed - found.uncovered), SHADOWS[1])
-        if self.stages.local_illumination and found.uncovered > max(LEAST_LIT, shadows):
-            expected = lit(*base)
-            if local := find_light_field(cells, expected, noisier * background.spread[CELL]):
-                base = local.lit(expected), UNCHANGED
-                found = significance(cells, *base, background, noisier, self.roi_cells, near)
-        expectation = Expectation(base[0] if local else None, found.doubt)
-        if not found.changed:
-            return Detection(light), expectation
-        candidates = find_candidates(layout, found, cells, *base, background.spread, self.sensitivity)
-        packing = Packing(layout, found.maps[CONTRAST])
-        pair = packing.pair(picture, background.image, light, local)
-        raw, allowed = evidence(packing, pair, found, background, noisier, self.stages)
-        if self.roi is not None:
-            allowed &= packing.plane(self.roi)
-        mask = clean(layout, self.stages, raw, allowed, pair)
-        parts, blobs = self._describe(packing, mask, pair, found.maps, background.span)
-        return Detection(light, found.changed, found.uncovered, parts, blobs, candidates), expectation
+        background, strictness = low_rank.background, max(1 / self.sensitivity, 1)
+        noise, noisier = background.noise, noise_factor(cells, low_rank) * strictness
+        if traffic is not None:
+            noise = np.where(traffic, np.minimum(noise, background.calm_noise), noise)
+        found, seeds = (
+            significance(cells, low_rank, noise, noisier),
+            SEEDS * STEPS / max(self.sensitivity, 1) ** 0.5,
+        )
+        if found.maps[0].max() <= seeds:
+            return Segmentation()
+        candidates = find_candidates(found, cells, low_rank, strictness, seeds)
+        if not found.maps[CONTRAST].any():
+            return Segmentation()
+        packing = Packing(self.layout, found.maps[CONTRAST])
+        pair = packing.pair(picture, low_rank)
+        raw, allowed = evidence(packing, pair, found, background.span, noisier, self.stages)
+        mask = clean(self.layout, self.stages, raw, allowed, pair)
+        parts, components = self._describe(packing, mask, pair, found.maps, background.span, seeds)
+        return Segmentation(parts, components, candidates, above(found.maps[NOVELTY], SALIENT * STEPS))
 
     def _describe(
-        self, packing: Packing, mask: np.ndarray, pair: Pair, maps: np.ndarray, span: float
-    ) -> tuple[Components, list[Blob]]:
-        """Return the packed mask's components that count, in the whole picture, and a blob for each."""
+        self, packing: Packing, mask: np.ndarray, pair: Pair, maps: np.ndarray, span: float, seeds: float
+    ) -> tuple[Components, list[Component]]:
+        """Return the packed mask's components that count, in the whole picture, and the features of each."""
         packed = Components.of(mask)
         parts = Components(packed.runs.copy(), packed.table)
         means = packing.unpack(parts, maps)
-        kept = (parts.area >= self.layout.smallest) & (means[:, 3] > SEEDS * STEPS)
+        kept = (parts.area >= self.layout.smallest) & (means[:, 3] > seeds)
         if len(kept) > MAX_OBJECTS:
             kept[np.argsort(-parts.area * kept)[MAX_OBJECTS:]] = False
-        blobs, looks = [], judge(packed, mask, pair, means[:, CONTRAST], span, self.layout.scale)
+        components, looks = [], judge(packed, mask, pair, means[:, CONTRAST], span, self.layout.scale)
         for place in kept.nonzero()[0].tolist():
             (score, contrast, novelty, _), (credit, ghost, light) = means[place].tolist(), looks[place]
             novelty = credit * max(novelty, LEAST_NOVELTY * score)
             ghost, light = ghost and self.stages.ghosts, light and self.stages.light_spots
             left, top, right, bottom, area = parts.table[place].tolist()
-            blobs.append(
-                Blob(
+            components.append(
+                Component(
                     left,
                     top,
                     right,
@@ -147,4 +112,4 @@ class Masker:
                     light,
                 )
             )
-        return parts if len(blobs) == len(kept) else parts.only(kept), blobs
+        return parts if len(components) == len(kept) else parts.only(kept), components

@@ -11,19 +11,21 @@ from numpy import int64, uint64
 
 from stream_rpca.subtraction.mask.components import Components
 from stream_rpca.subtraction.mask.packing import KNOWN, SEEN, Pair
+from stream_rpca.subtraction.mask.thresholds import DARK
 from stream_rpca.util.kernels import Bytes2, Bytes3, Doubles1, Ints2, kernel
 
 REACH = 2
 """Pixels in the reference picture, on each side of the outline, between which a step is measured."""
 STRONG_EDGE = 0.2, 0.25
 """Shares of the scene's range and of the component's contrast. Steps count up to the larger of the two, so
-that a short bold stretch can't decide."""
+that a short, strong edge can't decide."""
 GHOST_EDGE = 0.7
 """A ghost's outline is at most this share as strong in the frame as in the background."""
 NEW_EDGE = (0.95, 1.4), (0.25, 1)
 """Between these ratios of the two, an outline's credit rises so. Shifted leaves add no new edges."""
-SOFT_EDGE = 0.5
-"""A component fades in, as only light does, if the residual's step is under this share of the frame's."""
+SHARP_EDGE = 0.3, 0.12
+"""An outline is sharp where it has a step of this share of the contrast that no even light explains. A
+component fades in, as only light does, if less than the second share of its outline is sharp."""
 SAME_TEXTURE = 0.7
 """The correlation of gradients above which a component shows the background, differently lit."""
 STRONG_GRADIENT = 12
@@ -36,17 +38,17 @@ def judge(
     parts: Components, mask: np.ndarray, pair: Pair, contrast: np.ndarray, span: float, scale: float
 ) -> list[tuple[float, bool, bool]]:
     """Return how far each component's outline speaks for it, up to 1, and whether it is a ghost, or light."""
-    sums, reach = np.zeros((len(parts.table), 3), np.int64), round(REACH * scale)
+    sums, reach = np.zeros((len(parts.table), 4), np.int64), round(REACH * scale)
     strong = np.maximum(STRONG_EDGE[1] * contrast, STRONG_EDGE[0] * span)
-    _measure(parts.runs, mask, *pair, reach, strong, sums)
+    _measure(parts.runs, mask, *pair, reach, strong, SHARP_EDGE[0] * contrast, sums)
     (low, high), (least, most) = NEW_EDGE
     return [
         (
             min(least + (most - least) * max(seen / (known + 1) - low, 0) / (high - low), most),
             seen < GHOST_EDGE * known,
-            changed < SOFT_EDGE * seen or likeness > SAME_TEXTURE,
+            sharp < SHARP_EDGE[1] * length or likeness > SAME_TEXTURE,
         )
-        for (seen, known, changed), likeness in zip(
+        for (seen, known, sharp, length), likeness in zip(
             sums.tolist(), texture_likeness(parts, mask, pair, 2 * reach), strict=True
         )
     ]
@@ -70,9 +72,10 @@ def _measure(
     red: Bytes3,
     reach: int,
     strong: Doubles1,
+    sharp: Doubles1,
     sums: Ints2,
 ) -> None:
-    """Add up the steps across each outline: in the frame, in the background and in the residual."""
+    """Add up the steps across each outline: in the frame and in L. Count the sharp ones, and all."""
     height, width = mask.shape
     for run in range(len(runs)):
         y, start, stop, part = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
@@ -90,16 +93,22 @@ def _measure(
                 while depth and not mask[uint64(y - depth * dy), uint64(x - depth * dx)]:
                     depth -= 1
                 depth = depth if depth == reach else depth // 2  # A thin part has less inside.
-                y0, x0, seen, known, changed = uint64(y - depth * dy), uint64(x - depth * dx), 0, 0, 0
+                y0, x0, seen, known = uint64(y - depth * dy), uint64(x - depth * dx), 0, 0
+                gain, unlit = (luma[SEEN, y1, x1] - DARK) / max(luma[KNOWN, y1, x1] - DARK, 1), 0.0
                 for index in range(3):
                     plane, half = luma if index == 0 else blue if index == 1 else red, uint64(index > 0)
                     a, b, c, d = y0 >> half, x0 >> half, y1 >> half, x1 >> half
                     ours = int(int64(plane[SEEN, a, b]) - int64(plane[SEEN, c, d]))
                     theirs = int(int64(plane[KNOWN, a, b]) - int64(plane[KNOWN, c, d]))
-                    seen, known, changed = seen + abs(ours), known + abs(theirs), changed + abs(ours - theirs)
+                    seen, known, unlit = (
+                        seen + abs(ours),
+                        known + abs(theirs),
+                        unlit + abs(ours - gain * theirs),
+                    )
                 sums[part, 0] += min(seen, most)
                 sums[part, 1] += min(known, most)
-                sums[part, 2] += min(changed, most)
+                sums[part, 2] += unlit > sharp[part]
+                sums[part, 3] += 1
 
 
 @kernel

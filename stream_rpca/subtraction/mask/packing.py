@@ -6,16 +6,14 @@ Each keeps a quiet margin, so filters see the packed picture as they would the w
 
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 from numpy import float32, uint64
 
 from stream_rpca.frames import Picture
-from stream_rpca.solvers.fast_lift import FIXED_POINT
-from stream_rpca.subtraction.background.local_illumination import ZEROS, LightField
+from stream_rpca.subtraction.background.model import FIXED_POINT, LowRank
 from stream_rpca.subtraction.layout import Layout, padded, planes_of
 from stream_rpca.subtraction.mask.components import Components, widened
-from stream_rpca.util.kernels import Bytes3, Doubles2, Floats1, Ints1, Ints2, Plane, Shorts2, kernel
+from stream_rpca.util.kernels import Bytes3, Doubles2, Floats2, Ints1, Ints2, Plane, Shorts2, kernel
 
 SEEN, KNOWN = 0, 1
 
@@ -44,22 +42,17 @@ class Packing:
             for cells, size in zip((self.rows, self.columns), layout.shape, strict=True)
         ]
 
-    def pair(self, picture: Picture, image: np.ndarray, light: np.ndarray, local: LightField | None) -> Pair:
-        """Pack a frame, and the fixed-point column ``image`` in this light."""
-        planes = zip(planes_of(picture), self.layout.planes(image), light, (0, 1, 1), strict=True)
-        pair = Pair(*[self._pack(*each) for each in planes])
-        if local:
-            gains = self._pixels(local.gain, 0), self._pixels(local.gain, 1)
-            for index, (plane, zero) in enumerate(zip(pair, ZEROS.ravel(), strict=True)):
-                levels = (plane[KNOWN] - zero) * gains[index > 0]
-                if index:
-                    levels += self._pixels(local.tint[index - 1], 1)
-                cv2.addWeighted(levels, 1, levels, 0, float(zero), plane[KNOWN], cv2.CV_8U)
-        return pair
-
-    def plane(self, plane: np.ndarray) -> np.ndarray:
-        """Pack a uint8 plane of the working size."""
-        return self._pack(plane, np.empty(plane.shape, np.int16), np.zeros(2, float32), 0)[SEEN]
+    def pair(self, picture: Picture, low_rank: LowRank) -> Pair:
+        """Pack a frame and its L."""
+        layout, planes = self.layout, []
+        images, offsets = layout.planes(low_rank.background.image), low_rank.offsets
+        work = np.empty((2, len(self.columns) * layout.cell), float32)
+        for index, half in enumerate((0, 1, 1)):
+            planes.append(np.empty((2, self.shape[0] + half >> half, self.shape[1] + half >> half), np.uint8))
+            light, kept = (low_rank.gains[index], offsets[index]), (self.rows, self.columns)
+            seen = padded(planes_of(picture)[index])
+            _pack(seen, images[index], *light, *kept, layout.shift - half, work, planes[-1])
+        return Pair(*planes)
 
     def unpack(self, parts: Components, maps: np.ndarray) -> np.ndarray:
         """Move components to the whole picture, in place. None may reach from one band to the next.
@@ -71,33 +64,37 @@ class Packing:
         _unpack(parts.runs, parts.table, self.rows, self.columns, self.layout.shift, maps, sums)
         return sums
 
-    def _pack(self, seen: np.ndarray, known: np.ndarray, light: np.ndarray, half: int) -> np.ndarray:
-        out = np.empty((2, self.shape[0] + half >> half, self.shape[1] + half >> half), np.uint8)
-        _pack(padded(seen), known, light, self.rows, self.columns, self.layout.shift - half, out)
-        return out
-
-    def _pixels(self, cells: np.ndarray, half: int) -> np.ndarray:
-        packed, side = cells.take(self.rows, axis=0).take(self.columns, axis=1), self.layout.cell >> half
-        height, width = (size + half >> half for size in self.shape)
-        return cv2.resize(packed, None, fx=side, fy=side)[:height, :width]
-
 
 @kernel
 def _pack(
-    seen: Plane, known: Shorts2, light: Floats1, rows: Ints1, columns: Ints1, shift: int, out: Bytes3
+    seen: Plane,
+    known: Shorts2,
+    gains: Floats2,
+    offsets: Floats2,
+    rows: Ints1,
+    columns: Ints1,
+    shift: int,
+    work: Floats2,
+    out: Bytes3,
 ) -> None:
-    gain, offset, first = light[0] * float32(1 / FIXED_POINT), light[1] + float32(0.5), 0
-    for end in range(1, len(columns) + 1):
+    gain, offset, first = work[0], work[1], 0
+    for end in range(1, len(columns) + 1):  # One band of adjacent columns at a time.
         if end < len(columns) and columns[end] == columns[end - 1] + 1:
             continue
         start, to = uint64(columns[first] << shift), uint64(first << shift)
         width, first = uint64(min(end << shift, out.shape[2]) - (first << shift)), end
         for y in range(out.shape[1]):
-            source = y + (rows[y >> shift] - (y >> shift) << shift)
+            row = rows[y >> shift]
+            if not y & (1 << shift) - 1:
+                for x in range(width):
+                    column = (start + x) >> uint64(shift)
+                    gain[x] = gains[row, column] * float32(1 / FIXED_POINT)
+                    offset[x] = offsets[row, column] + float32(0.5)
+            source = y + (row - (y >> shift) << shift)
             new, old, new_out, old_out = seen[source], known[source], out[SEEN, y], out[KNOWN, y]
             for x in range(width):
                 new_out[to + x] = new[start + x]
-                level = gain * float32(old[start + x]) + offset
+                level = gain[x] * float32(old[start + x]) + offset[x]
                 old_out[to + x] = np.uint8(np.int32(min(max(level, float32(0)), float32(255))))
 
 

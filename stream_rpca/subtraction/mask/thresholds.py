@@ -1,7 +1,7 @@
 """How strongly each pixel's residual S = M - L speaks for foreground, in brightness, colour and texture.
 
-Each cue is divided by its own threshold: a multiple of the place's spread, plus a share of the candidate's
-own contrast. So a faint object is cut out as well as a bold one, whose halo and reflection are left out.
+Each cue is divided by its own threshold: a multiple of the noise scale, plus a share of the candidate's
+contrast. So a faint object is cut out as well as a strong one, whose halo and reflection are left out.
 """
 
 import cv2
@@ -20,14 +20,14 @@ UNIT = 64
 CAP = 2.5
 """Thresholds. Evidence stops here, so that smoothing can't spread a high-contrast object into a halo."""
 
-# Each threshold: (share of the contrast, multiple of the spread, share of the background's own value).
+# Each threshold: (share of the contrast, multiple of the noise scale, share of the background's own value).
 LUMA = (0.22, 2.6, 0.02)
 COLOUR = (0.18, 2.5, 0.1)
 TEXTURE = (0.6, 3.2, 0.5)
-BOLD = 0.2
+HIGH_CONTRAST = 0.2
 """The share of the scene's range from which more contrast no longer raises the thresholds."""
 LEAST_SHARE, MOST_SHARE = 0.6, 0.5
-"""Shares of a candidate's contrast: what counts of it however bold it is, and the highest luma threshold."""
+"""Shares of a candidate's contrast: what counts of it however high, and the highest luma threshold."""
 
 GLARE = (185, 0.6)
 """Clipping changes a highlight's colour: from this luma on, that threshold rises by this much a level."""
@@ -45,22 +45,22 @@ def evidence(
     packing: Packing,
     pair: Pair,
     found: Significance,
-    background: model.Background,
+    span: float,
     noisier: float,
     stages: Stages,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return packed uint8 maps: the evidence, in which UNIT is the threshold, and 255 in the candidates."""
     rows, columns, shift = packing.rows, packing.columns, packing.layout.shift
-    half, bold = np.zeros(pair.u.shape[1:], np.uint8), BOLD * background.span
-    cells = found.maps[CONTRAST], background.spread, found.doubt, noisier, rows, columns
+    half, high_contrast = np.zeros(pair.u.shape[1:], np.uint8), HIGH_CONTRAST * span
+    cells = found.maps[CONTRAST], found.noise, found.light_error, noisier, rows, columns
     work = np.empty((2, len(columns) << shift), float32)
-    _colour(*pair, *cells, shift - 1, bold, work, half)
+    _colour(*pair, *cells, shift - 1, high_contrast, work, half)
     out, allowed = cv2.pyrUp(half, dstsize=packing.shape[::-1]), np.empty(packing.shape, np.uint8)
     _add_luma(
         pair.y,
         *cells,
         shift,
-        bold,
+        high_contrast,
         stages.texture,
         SHADOW_WEIGHT if stages.shadows else 1,
         work,
@@ -76,13 +76,13 @@ def _colour(
     blue: Bytes3,
     red: Bytes3,
     contrast: Bytes2,
-    spread: Floats3,
-    doubt: Floats2,
+    noise: Floats3,
+    light_error: Floats2,
     noisier: float32,
     rows: Ints1,
     columns: Ints1,
     shift: int,
-    bold: float32,
+    high_contrast: float32,
     work: Floats2,
     out: Bytes2,
 ) -> None:
@@ -96,10 +96,12 @@ def _colour(
                 column = uint64(columns[index])
                 if contrast[row, column]:
                     first, last = min(first, index), index + 1
-                own = float32(contrast[row, column]) or bold
-                usual = noisier * spread[model.COLOUR, row, column] + doubt[row, column] / float32(2)
+                own = float32(contrast[row, column]) or high_contrast
+                usual = noisier * noise[model.COLOUR, row, column] + light_error[row, column] / float32(2)
                 for x in range(1 << shift):
-                    limits[uint64((index << shift) + x)] = COLOUR[0] * min(own, bold) + COLOUR[1] * usual
+                    limits[uint64((index << shift) + x)] = (
+                        COLOUR[0] * min(own, high_contrast) + COLOUR[1] * usual
+                    )
         seen_row, known_row = luma[SEEN, 2 * y], luma[KNOWN, 2 * y]
         for x in range(uint64(first << shift), uint64(min(last << shift, out.shape[1]))):
             seen, known = float32(seen_row[x + x]), float32(known_row[x + x])
@@ -117,13 +119,13 @@ def _colour(
 def _add_luma(
     pair: Bytes3,
     contrast: Bytes2,
-    spread: Floats3,
-    doubt: Floats2,
+    noise: Floats3,
+    light_error: Floats2,
     noisier: float32,
     rows: Ints1,
     columns: Ints1,
     shift: int,
-    bold: float32,
+    high_contrast: float32,
     by_texture: float32,
     weight: float32,
     work: Floats2,
@@ -132,7 +134,7 @@ def _add_luma(
 ) -> None:
     """Add the brightness and texture cues to the colour cue in ``out``, as the length of their vector."""
     (height, width), first, last = out.shape, 0, 0
-    one, white, dark, contrasts, spreads = float32(1), float32(WHITE), float32(DARK), work[0], work[1]
+    one, white, dark, contrasts, noises = float32(1), float32(WHITE), float32(DARK), work[0], work[1]
     mild, faint = float32(SHADOW_DEPTHS[0]), float32(SHADOW_SHARES[0])
     by_depth = (one - weight) / float32(SHADOW_DEPTHS[0] - SHADOW_DEPTHS[1])
     by_share = (one - weight) / float32(SHADOW_SHARES[1] - SHADOW_SHARES[0])
@@ -144,9 +146,9 @@ def _add_luma(
                 if contrast[row, column]:
                     first, last = min(first, index), index + 1
                 own = float32(contrast[row, column]) or float32(256)
-                usual = noisier * spread[model.PIXEL, row, column] + doubt[row, column]
+                usual = noisier * noise[model.PIXEL, row, column] + light_error[row, column]
                 for x in range(1 << shift):
-                    contrasts[uint64((index << shift) + x)], spreads[uint64((index << shift) + x)] = (
+                    contrasts[uint64((index << shift) + x)], noises[uint64((index << shift) + x)] = (
                         own,
                         usual,
                     )
@@ -159,8 +161,8 @@ def _add_luma(
             left, right = x - uint64(1), x + uint64(1)
             seen = max(min(float32(seen_row[x]), white) - dark, one)
             known = max(min(float32(known_row[x]), white) - dark, one)
-            ratio, own, usual = seen / known, contrasts[x], spreads[x]
-            share = min(own, max(bold, float32(LEAST_SHARE) * own))
+            ratio, own, usual = seen / known, contrasts[x], noises[x]
+            share = min(own, max(high_contrast, float32(LEAST_SHARE) * own))
 
             deep = max((mild - ratio) * by_depth, ((known - seen) / own - faint) * by_share)
             counts = min(max(weight + deep, weight), one) if ratio < one else one

@@ -1,0 +1,189 @@
+"""The detector's one pass over the frames of one view.
+
+frames -> align -> window -> PCPSF -> S / noise -> components -> tracks
+                               ^                       ^           |
+                               |                     motion        |
+                               +------- W, X, noise <--------------+
+"""
+
+import copy
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stream_rpca.analysis.tracking import SALIENT, SPARSE_SECONDS, Detection, Tracker
+from stream_rpca.frames import Frame, Picture
+from stream_rpca.settings import SubtractionSettings
+from stream_rpca.subtraction.background.learning import Learner
+from stream_rpca.subtraction.background.model import Background, LowRank
+from stream_rpca.subtraction.background.registration import Aligner, Warp, settled_warp, warp_column
+from stream_rpca.subtraction.background.update import UpdateRule
+from stream_rpca.subtraction.lowrank.solver import WindowSolver
+from stream_rpca.subtraction.mask.masker import Masker, Segmentation
+from stream_rpca.subtraction.motion.changes import ChangeDetector
+from stream_rpca.subtraction.motion.flow import TrafficFinder
+from stream_rpca.util.threads import Workers
+
+UPDATE_SECONDS = 0.2
+"""The background learns from one frame in this time: the frames between add cost and little else."""
+LONGEST_UPDATE = 10.0
+"""Seconds. One frame never stands for more, whatever the timestamps say."""
+ALIGNER_SECONDS = 5.0
+"""How long the background's edges are used before they are found anew."""
+
+
+@dataclass(slots=True)
+class Observation:
+    """A frame on its way through the detector.
+
+    Attributes:
+        picture, cells: The frame at the working size and aligned with the background, and its cell means.
+        warp: How it was moved, if at all.
+        low_rank: Returns its L, which is too large to keep.
+        detections: One for each of the components that were ``found``.
+    """
+
+    frame: Frame
+    picture: Picture
+    cells: np.ndarray
+    warp: Warp | None
+    low_rank: Callable[[], LowRank]
+    off_scene: bool = False
+    found: Segmentation = field(default_factory=Segmentation)
+    detections: list[Detection] = field(default_factory=list)
+
+
+class Detector:
+    """Finds the objects in frames, and learns the background from the rest.
+
+    Attributes:
+        speed: How many times as fast as usual the background learns. 0 freezes it.
+    """
+
+    def __init__(
+        self,
+        background: Background,
+        masker: Masker,
+        solver: WindowSolver,
+        settings: SubtractionSettings,
+        workers: Workers,
+    ) -> None:
+        self.background, self.masker, self.speed = background, masker, 1.0
+        self._layout, self._solver, self._settings, self._workers = masker.layout, solver, settings, workers
+        self._learner = Learner(self._layout, fixed=not settings.update_background)
+        absorb_after = math.inf if settings.absorb_after == "never" else settings.absorb_after
+        self._rule = UpdateRule(self._layout, absorb_after)
+        self._last_update = self._last_intact = self._last_smeared = -math.inf
+        self._aligner: Aligner | None = None
+        self._aligner_age = math.inf
+        self.restart()
+
+    def restart(self) -> None:
+        """Drop the window and the tracks, as after a gap. The background is kept."""
+        self._solver.restart()
+        self._tracker, self._shadow_tracker = (Tracker(2 * self._layout.scale) for _ in range(2))
+        self._changes, self._traffic = ChangeDetector(self._layout), TrafficFinder(self._layout)
+        self._objects = np.zeros(self._layout.grid, np.uint8)
+        self._last: Observation | None = None
+        self._warps: list[Warp | None] = []
+
+    def replace_background(self, background: Background) -> None:
+        self.background, self._aligner_age = background, math.inf
+
+    def align(self, frame: Frame) -> Observation:
+        """Bring a frame to the working size and to the background's place."""
+        layout, background = self._layout, self.background
+        if self._aligner_age >= ALIGNER_SECONDS and self.masker.stages.registration:
+            self._known = background.column()
+            self._aligner, self._aligner_age = Aligner(layout.picture(self._known).y), 0
+        picture = layout.fitted(frame.picture)
+        warp = self._aligner.find(picture.y) if self._aligner else None
+        if warp is not None:
+            picture = layout.picture(warp_column(layout, layout.column(picture), warp, onto=self._known))
+        return Observation(frame, picture, layout.cells(picture), warp, lambda: LowRank.lit(background))
+
+    def process(self, observations: list[Observation]) -> None:
+        """Solve the window that ends with these frames, find their objects, and learn from them."""
+        seen = [each for each in observations if not each.off_scene]
+        if not seen:
+            return
+        low_ranks = self._solver.solve([each.cells for each in seen], self.background, self._objects)
+        traffic: list[np.ndarray | None] = [None] * len(seen)
+        if self.masker.stages.traffic:
+            frames = [(each.frame.time, each.picture.y, each.cells[0]) for each in seen]
+            traffic = self._traffic.find(frames, self.background)
+
+        def segment(index: int) -> LowRank:
+            observation, low_rank = seen[index], low_ranks[index]()
+            observation.low_rank = low_ranks[index]
+            observation.found = self.masker.segment(
+                observation.picture, observation.cells, low_rank, traffic[index]
+            )
+            return low_rank
+
+        for observation, low_rank in zip(seen, self._workers.map(segment, range(len(seen))), strict=True):
+            self._track(observation, low_rank)
+            if not 0 <= observation.frame.time - self._last_update < UPDATE_SECONDS - 1e-3:
+                self._learn(observation, low_rank)
+        self._objects = self._rule.occupied
+        self._follow_camera(seen)
+
+    def with_shadows(self) -> Observation | None:
+        """Segment the last frame with its shadows kept, or return None if that finds nothing."""
+        if (last := self._last) is None:
+            return None
+        found, masker = last.found, copy.copy(self.masker)
+        if found.salient is not None:
+            masker.stages = dataclasses.replace(masker.stages, shadows=False)
+            found = masker.segment(last.picture, last.cells, last.low_rank())
+        detections = self._shadow_tracker.update(found.components, last.frame.time)
+        return dataclasses.replace(last, found=found, detections=detections) if detections else None
+
+    def _track(self, observation: Observation, low_rank: LowRank) -> None:
+        frame, last = observation.frame, self._last
+        if frame.damaged:  # What was last seen stands, since damage may look like anything.
+            observation.found, observation.detections = (
+                (last.found, last.detections) if last else (Segmentation(), [])
+            )
+            return
+        sparse = last is not None and frame.time - last.frame.time > SPARSE_SECONDS
+        components = self._changes.mark(observation.found.components, observation.cells, low_rank, sparse)
+        # Amid smears only travel counts, and a background that learnt from them is wrong for a while.
+        smeared = frame.smeared or 0 <= frame.time - self._last_smeared < LONGEST_UPDATE
+        salient = math.inf if smeared else SALIENT / max(self.masker.sensitivity, 1)
+        observation.detections, self._last = (
+            self._tracker.update(components, frame.time, salient),
+            observation,
+        )
+
+    def _learn(self, observation: Observation, low_rank: LowRank) -> None:
+        frame, cells = observation.frame, observation.cells
+        seconds = min(frame.time - self._last_update, LONGEST_UPDATE) * self.speed
+        resumed = frame.after_gap or not -math.inf < self._last_update < frame.time
+        # A frozen frame leaves the next one due, so that a caller may teach with single frames.
+        self._last_update = frame.time if self.speed else frame.time - UPDATE_SECONDS
+        self._last_intact = frame.time if frame.intact else self._last_intact
+        harmed = frame.damaged or (frame.smeared and frame.time - self._last_intact < LONGEST_UPDATE)
+        if resumed or harmed or not self.speed:
+            return
+        self._aligner_age += seconds
+        self._last_smeared = frame.time if frame.smeared else self._last_smeared
+        update = self._rule.update(
+            observation.found, observation.detections, cells[0], self.background.span, seconds
+        )
+        self.background = self._learner.learn(
+            self.background, observation.picture, cells, low_rank, update, seconds
+        )
+
+    def _follow_camera(self, observations: list[Observation]) -> None:
+        """Move the background if the camera has stayed shifted for a stride."""
+        self._warps += [each.warp for each in observations]
+        if len(self._warps) >= self._settings.stride:
+            warp, self._warps = settled_warp(self._warps, self._layout.shape), []
+            if warp is not None and self.speed and self._settings.update_background:
+                frame = self._layout.column(observations[-1].frame.picture)
+                self.replace_background(self.background.moved(warp, frame))
+                self._solver.restart()

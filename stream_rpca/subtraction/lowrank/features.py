@@ -1,0 +1,93 @@
+"""The features X, which confine L to light, shake and what recurs. None of them can draw an object.
+
+They are defined on cells. A row of M holds a frame's cells, plane after plane, less ``ZERO``.
+"""
+
+import itertools
+import math
+from functools import cache
+
+import cv2
+import numpy as np
+
+from stream_rpca.subtraction.background.model import ZERO, Background, LowRank
+
+BUMPS, LEAST_SPACING = (6, 8), 8
+"""The rows and columns of the grid of gains, and the fewest cells between two. Closer ones draw shadows."""
+DEPENDENT = 1e-3
+"""A combination of unit features that is shorter than this on the sample is left out."""
+
+
+class Features:
+    """X for one background.
+
+    | Features | They explain |
+    | --- | --- |
+    | W times each bilinear bump | exposure, flashes, lamps, beams, clouds |
+    | For each plane: its own W, a constant, and W's brightness | haze, white balance, infrared |
+    | W's brightness squared | another tone curve |
+    | W's two gradients | shake of under a pixel |
+    | The background's learnt features | shadows of buildings, sensor patterns |
+
+    Args:
+        sample: Sorted flat indices into planes x cells.
+
+    Attributes:
+        basis: X on the sample, orthonormal: values x features.
+        bumps: bumps x values: their heights.
+        bump_shares: values x bumps: the share of each bump that rests on each value.
+    """
+
+    def __init__(self, background: Background, sample: np.ndarray) -> None:
+        self.background, self._side = background, background.cells - ZERO
+        luma, grid = self._side[0], self._side.shape[1:]
+        self._counts = [min(most, size // LEAST_SPACING + 1) for most, size in zip(BUMPS, grid, strict=True)]
+        self._bumps = [_bumps(*each) for each in zip(self._counts, grid, strict=True)]
+        ones = np.ones_like(luma)
+        gradients = [cv2.Sobel(luma, -1, *order, ksize=1) for order in ((1, 0), (0, 1))]
+        self._planes = [
+            np.array(each).reshape(len(each), -1)
+            for each in (
+                [luma, ones, luma * luma, *gradients, *background.features],
+                [self._side[1], ones, luma],
+                [self._side[2], ones, luma],
+            )
+        ]
+        ends = np.cumsum([0, math.prod(self._counts), *map(len, self._planes)]).tolist()
+        self._spans = [slice(*each) for each in itertools.pairwise(ends)]
+
+        plane, cell = np.divmod(sample, luma.size)
+        row, column = np.divmod(cell, grid[1])
+        raw = np.zeros((ends[-1], len(sample)))
+        self.bumps = (self._bumps[0][:, None, row] * self._bumps[1][:, column]).reshape(-1, len(sample))
+        raw[self._spans[0]] = self.bumps * self._side.take(sample)
+        for index, (features, span) in enumerate(zip(self._planes, self._spans[1:], strict=True)):
+            part = slice(*np.searchsorted(plane, [index, index + 1]))
+            raw[span, part] = features[:, cell[part]]
+        self.bump_shares = np.abs(raw[self._spans[0]]).T.astype(np.float32)
+        self.bump_shares /= self.bump_shares.sum(axis=0) + 1e-6
+        gram = raw @ raw.T
+        scale = 1 / np.sqrt(np.diag(gram) + 1e-6)
+        squares, vectors = np.linalg.eigh(gram * scale * scale[:, None])
+        kept = squares > DEPENDENT**2
+        self._weights = scale[:, None] * vectors[:, kept] / np.sqrt(squares[kept])
+        self.basis = (raw.T @ self._weights).astype(np.float32)
+        self._side_core = self._side.take(sample) @ self.basis
+
+    def low_rank(self, core: np.ndarray) -> LowRank:
+        """Return the frame of L, in every cell, that has this row of H."""
+        weights = (self._weights @ (core - self._side_core)).astype(np.float32)
+        local = self._bumps[0].T @ weights[self._spans[0]].reshape(self._counts) @ self._bumps[1]
+        cells, gains = self._side * local, np.empty_like(self._side)
+        for index, (features, span) in enumerate(zip(self._planes, self._spans[1:], strict=True)):
+            cells[index] += (weights[span] @ features).reshape(local.shape)
+            np.add(local, 1 + weights[span.start], out=gains[index])
+        cells += self.background.cells
+        return LowRank(self.background, cells, gains)
+
+
+@cache
+def _bumps(count: int, length: int) -> np.ndarray:
+    """Return count x length overlapping triangles, which add up to 1."""
+    places = np.linspace(0, count - 1, length, dtype=np.float32)
+    return np.maximum(1 - np.abs(places - np.arange(count, dtype=np.float32)[:, None]), 0)

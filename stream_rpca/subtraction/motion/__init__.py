@@ -1,0 +1,1 @@
+"""Evidence of motion, which the residual of one frame lacks."""
