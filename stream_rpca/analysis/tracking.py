@@ -67,8 +67,8 @@ class Component(NamedTuple):
     bottom: int
     area: int
     contrast: float = 255
-    significance: float = math.inf
-    novelty: float = math.inf
+    significance: float = 64
+    novelty: float = 64
     outline: float = 1
     ghost: bool = False
     light: bool = False

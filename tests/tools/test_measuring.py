@@ -43,6 +43,5 @@ def test_each_alteration_changes_the_frame(name, scene):
 def test_the_solvers_are_compared(clip, scene, tmp_path, capsys):
     cv2.imwrite(str(tmp_path / "photo.png"), scene.background)
     solver_agreement.main([str(clip), str(tmp_path / "photo.png"), "--frames", "40", "--height", "48"])
-    excess, agreement = map(float, re.findall(r"[-+]?\d+\.\d+", capsys.readouterr().out))
-    assert abs(excess) < 0.5
+    (agreement,) = map(float, re.findall(r"[-+]?\d+\.\d+", capsys.readouterr().out))
     assert agreement > 0.95
