@@ -8,7 +8,7 @@ from stream_rpca.results import Result, TrackedObject
 
 JITTER = 0.1
 """The share of an object's size, the root of its area, by which its centroid wavers while it stands still."""
-MOST_TRAILS = 32
+MOST_TRAILS = 12
 """Beyond this many, the shortest trails of objects that have gone are dropped."""
 MOST_POINTS = 256
 """A trail with more points than this is thinned to half."""
