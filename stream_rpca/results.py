@@ -96,6 +96,7 @@ class Result:
     objects: tuple[TrackedObject, ...] = ()
     blank: bool = False
     off_scene: bool = False
+    _low_rank_at: Callable[[np.ndarray], np.ndarray] | None = field(default=None, repr=False)
 
     @property
     def index(self) -> int:
@@ -121,6 +122,13 @@ class Result:
     def background_picture(self) -> Picture:
         """The same as ``background``, as YUV planes."""
         return self._low_rank()
+
+    def background_at(self, points: np.ndarray) -> np.ndarray:
+        """Return L as n x 3 uint8 YUV at n x 2 int64 (row, column), without building all of it. Internal."""
+        if self._low_rank_at:
+            return self._low_rank_at(points)
+        picture, (y, x) = self._low_rank(), points.T
+        return np.column_stack([picture.y[y, x], picture.u[y // 2, x // 2], picture.v[y // 2, x // 2]])
 
     @property
     def residual(self) -> np.ndarray:

@@ -71,7 +71,9 @@ class ResultMaker:
                 if not track.id or (erratic and not track.confirmed):  # Drops of rain are not one object.
                     track.id = next(self._ids)
                 objects.append(TrackedObject(track.id, *box, area, rest))
-        return Result(seen.frame, mask, background, tuple(sorted(objects, key=lambda each: each.id)))
+        objects.sort(key=lambda each: each.id)
+        sample = functools.partial(_background_at, seen.low_rank, seen.warp, self._shape)
+        return Result(seen.frame, mask, background, tuple(objects), _low_rank_at=sample)
 
     def mask(self, seen: Observation, shown: list[bool]) -> np.ndarray:
         """Return the mask of the chosen components."""
@@ -103,6 +105,15 @@ class ResultMaker:
         alone = self.mask(seen, [each == index for each in range(len(seen.detections))])
         left, top, width, height = cv2.boundingRect(alone)
         return (left, top, width, height), cv2.countNonZero(alone)
+
+
+def _background_at(
+    low_rank: Callable[[], LowRank], warp: Warp | None, shape: tuple[int, int], points: np.ndarray
+) -> np.ndarray:
+    frame = low_rank()
+    scale_y, scale_x = np.divide(frame.background.layout.shape, shape)
+    resize = np.array([[scale_x, 0, (scale_x - 1) / 2], [0, scale_y, (scale_y - 1) / 2], [0, 0, 1]])
+    return frame.at(points, resize[:2] if warp is None else cv2.invertAffineTransform(warp) @ resize)
 
 
 def _background(low_rank: Callable[[], LowRank], warp: Warp | None, shape: tuple[int, int]) -> Picture:

@@ -43,6 +43,19 @@ def test_shaking_is_undone(low_latency, caplog):
     assert "restless" in caplog.text
 
 
+@pytest.mark.parametrize("max_height", [None, 90])
+def test_the_background_at_chosen_pixels_is_that_of_the_whole_picture(max_height):
+    def shake_and_dim(index, image):
+        return shifted(image, 4 * (index % 3), -3 * (index % 2)) * (1 - index / 200)
+
+    frames, _ = film(40, scenery=lambda _, image: contrasty(image), camera=shake_and_dim)
+    result = run(frames, max_height=max_height)[0][35]
+    whole, points = result.background_picture, np.argwhere(np.ones_like(result.mask)).copy()
+    y, x = points.T
+    expected = np.column_stack([whole.y[y, x], whole.u[y // 2, x // 2], whole.v[y // 2, x // 2]])
+    assert result.objects and np.abs(result.background_at(points) - expected.astype(int)).mean() < 2
+
+
 @pytest.mark.parametrize("low_latency", [False, True])
 def test_the_background_moves_with_a_knocked_camera(low_latency):
     def knock(index, image):

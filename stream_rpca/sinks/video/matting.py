@@ -11,8 +11,9 @@ import cv2
 import numpy as np
 from numpy import float32, uint64
 
-from stream_rpca.frames import BLACK, NEUTRAL, Picture
+from stream_rpca.frames import BLACK, NEUTRAL
 from stream_rpca.results import Result
+from stream_rpca.subtraction.layout import padded, planes_of
 from stream_rpca.util.kernels import Bytes2, Ints2, Plane, kernel
 
 OUTSIDE, INSIDE = 3, 6
@@ -43,27 +44,22 @@ def soften(result: Result, matte: Matte, *, over_black: bool) -> None:
     """Write the foreground's alpha and colour along the mask's outline, with no background colour in it.
 
     Args:
-        over_black: Multiply the colours by alpha.
+        over_black: Multiply the colours by alpha, and leave the plane of alpha alone.
     """
     mask = np.ascontiguousarray(result.mask)
-    contours, _ = cv2.findContours(mask, cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE)
-    if not contours:
+    left, top, width, height = cv2.boundingRect(mask)
+    if not width:
         return
+    box = mask[top : top + height, left : left + width]
+    contours, _ = cv2.findContours(box, cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE, offset=(left, top))
     outline = np.concatenate(contours).reshape(-1, 2).astype(np.int64)
     scale = max(len(mask) / PROFILE_HEIGHT, 1.0)
     outside, length = round(OUTSIDE * scale), round((OUTSIDE + INSIDE) * scale)
     points, profiles = np.empty((len(outline) * length, 2), np.int64), np.empty((len(outline), 4), np.int64)
     profiles = profiles[: _find_profiles(mask, outline, outside, length - outside, points, profiles)]
     if len(profiles):
-        points, picture = points[: profiles[-1, 2]], result.frame.picture
-        planes = (np.ascontiguousarray(plane) for plane in (picture.y, picture.u, picture.v))
-        _unmix(*planes, _background_at(result, points), points, profiles, scale, over_black, *matte)
-
-
-def _background_at(result: Result, points: np.ndarray) -> np.ndarray:
-    picture: Picture = result.background_picture
-    y, x = points.T
-    return np.column_stack([picture.y[y, x], picture.u[y >> 1, x >> 1], picture.v[y >> 1, x >> 1]])
+        points, planes = points[: profiles[-1, 2]], map(padded, planes_of(result.frame.picture))
+        _unmix(*planes, result.background_at(points), points, profiles, scale, over_black, *matte)
 
 
 @kernel
@@ -164,7 +160,9 @@ def _unmix(
             # Put F in the place of the pixel's share of B.
             y, x = uint64(points[uint64(index), 0]), uint64(points[uint64(index), 1])
             rest, shown = one - alpha, alpha if over_black else one
-            out_alpha[y, x], out_y[y, x] = byte(float32(255), 0, alpha), byte(cy + rest * dy, BLACK, shown)
+            out_y[y, x] = byte(cy + rest * dy, BLACK, shown)
+            if not over_black:
+                out_alpha[y, x] = byte(float32(255), 0, alpha)
             if not (y | x) & half:
                 out_u[y >> half, x >> half] = byte(cu + rest * du, NEUTRAL, shown)
                 out_v[y >> half, x >> half] = byte(cv + rest * dv, NEUTRAL, shown)

@@ -41,7 +41,7 @@ def foreground(result: Result, soft_edges: bool = True) -> Picture:
 
     y, u, v = kept(picture.y, mask, BLACK), kept(picture.u, half, NEUTRAL), kept(picture.v, half, NEUTRAL)
     if soft_edges:
-        soften(result, Matte(np.empty(mask.shape, np.uint8), y, u, v), over_black=True)
+        soften(result, Matte(np.empty((0, 0), np.uint8), y, u, v), over_black=True)
     return Picture(y, u, v, picture.matrix)
 
 

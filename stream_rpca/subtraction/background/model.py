@@ -5,12 +5,12 @@ from typing import NamedTuple, Self
 
 import cv2
 import numpy as np
-from numpy import float32
+from numpy import float32, uint64
 
 from stream_rpca.frames import BLACK, NEUTRAL, WHITE, Picture
 from stream_rpca.subtraction.background.registration import Warp, warp_column, warp_plane
 from stream_rpca.subtraction.layout import Layout
-from stream_rpca.util.kernels import Floats3, kernel
+from stream_rpca.util.kernels import Bytes2, Doubles2, Floats3, Ints2, Shorts2, kernel
 
 FIXED_POINT = 64
 """Steps of the image in a grey level."""
@@ -134,6 +134,39 @@ class LowRank(NamedTuple):
             lit = cv2.multiply(source, cv2.resize(gain, size), dtype=cv2.CV_32F)
             cv2.add(lit, cv2.resize(offset, size), target, dtype=cv2.CV_8U)
         return column
+
+    def at(self, points: np.ndarray, warp: Warp) -> np.ndarray:
+        """Return n x 3 uint8 YUV: its pixels nearest to where ``warp`` takes n x 2 int64 (row, column)."""
+        layout, levels = self.background.layout, np.empty((len(points), 3), np.uint8)
+        planes, means = layout.planes(self.background.image), self.background.cells
+        _sample(*planes, means, self.cells, self.gains, layout.shift, points, warp, levels)
+        return levels
+
+
+@kernel
+def _sample(
+    luma: Shorts2,
+    blue: Shorts2,
+    red: Shorts2,
+    means: Floats3,
+    cells: Floats3,
+    gains: Floats3,
+    shift: int,
+    points: Ints2,
+    warp: Doubles2,
+    out: Bytes2,
+) -> None:
+    height, width = luma.shape
+    for index in range(len(points)):
+        row, column, half = points[index, 0], points[index, 1], uint64(1)
+        x = uint64(min(max(int(warp[0, 0] * column + warp[0, 1] * row + warp[0, 2] + 0.5), 0), width - 1))
+        y = uint64(min(max(int(warp[1, 0] * column + warp[1, 1] * row + warp[1, 2] + 0.5), 0), height - 1))
+        stored = luma[y, x], blue[y >> half, x >> half], red[y >> half, x >> half]
+        for plane in range(3):
+            cell = plane, y >> uint64(shift), x >> uint64(shift)
+            detail = float32(stored[plane]) * float32(1 / FIXED_POINT) - means[cell]
+            level = cells[cell] + gains[cell] * detail + float32(0.5)
+            out[index, plane] = np.uint8(np.int32(min(max(level, float32(0)), float32(255))))
 
 
 def span_of(cells: np.ndarray) -> float:
