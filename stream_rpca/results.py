@@ -12,7 +12,7 @@ from stream_rpca.frames import Frame, Picture
 
 @dataclass(frozen=True, slots=True)
 class TrackedObject:
-    """A connected patch of foreground in one frame.
+    """An object in one frame: a connected component of the mask, a part of one, or several.
 
     Attributes:
         id: From 1. It stays the same while the object is followed, and is never used again.

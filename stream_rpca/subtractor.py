@@ -1,5 +1,6 @@
 """A stand-in for OpenCV's MOG2 background subtractor. ``docs/opencv.md`` has the mapping."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -8,10 +9,11 @@ from typing import Any, Self
 import cv2
 import numpy as np
 
+from stream_rpca.analysis.identifier import Identifier
 from stream_rpca.api import DEFAULT_FPS, PathLike, settings_and_photo
 from stream_rpca.errors import InputError, SettingError
 from stream_rpca.frames import BLACK, Frame, Picture
-from stream_rpca.results import Result
+from stream_rpca.results import Result, TrackedObject
 from stream_rpca.run.saved_state import load_state, save_state
 from stream_rpca.run.stream import ASPECT_TOLERANCE, ResultStream
 from stream_rpca.sources.levels import ValueRange, has_high_bit_depth
@@ -110,6 +112,8 @@ class BackgroundSubtractor:
         self._separator: Separator | None = None
         self._loaded: ModelState | None = None
         self._rate: float | None = None  # What the separator was last steered by. None has it steered again.
+        self._stream.identifier = None  # Until ``objects`` is read.
+        self._last: Result | None = None
         self._frames, self._grey = 0, False
         self._deep: tuple[ValueRange, np.dtype] | None = None
 
@@ -151,13 +155,23 @@ class BackgroundSubtractor:
             separator.steer(self._pace(rate), self._sensitivity())
         self._rate, self._loaded = rate, None
         (result,) = self._stream.push(Frame(self._frames, self._frames / self._fps, picture))
-        self._frames += 1
+        self._frames, self._last = self._frames + 1, result
+        if result.objects and not self._stream.identifier:  # The caller may write to the mask.
+            self._last = dataclasses.replace(result, mask=result.mask.copy())
         if self._parameters["DetectShadows"]:
             self._mark_shadows(result, separator)
         if not isinstance(fgmask, np.ndarray) or (fgmask.shape, fgmask.dtype) != (picture.shape, np.uint8):
             return result.mask
         fgmask[:] = result.mask
         return fgmask
+
+    @property
+    def objects(self) -> tuple[TrackedObject, ...]:
+        """The objects in the last frame. They are followed from the frame at which this is first read."""
+        if not self._stream.identifier:
+            self._stream.identifier = Identifier()
+            self._last = self._last and self._stream.identifier.identify(self._last)
+        return self._last.objects if self._last else ()
 
     def getBackgroundImage(self, backgroundImage: Any = None) -> np.ndarray:
         """Return the maintained background as a uint8 BGR image. An array of its shape receives it."""
