@@ -84,7 +84,7 @@ class Identifier:
         costs, support = np.full(gaps.shape, 2 * MISMATCH), np.zeros(gaps.shape)
         for row, column in np.argwhere(near | same):
             each, region = known[row], found[column]
-            costs[row, column] = each.mismatch(region)
+            costs[row, column] = each.mismatch(region, MISMATCH)
             if gaps[row, column] < 0:  # The share of its silhouette that the component fills.
                 support[row, column] = each.appearance.cover(region, each.box) @ region.weights / each.area
         for row, column in np.argwhere(same):  # The detector also follows what is fast, or changes shape.

@@ -95,12 +95,16 @@ class Identity:
         self.clear = self.time
         self.proven |= math.dist(self.position, self.origin) > max(*self.size, *region.size)
 
-    def mismatch(self, region: Region) -> float:
-        """Return how unlike the expected object a region is. A step of its own width counts about 1."""
+    def mismatch(self, region: Region, limit: float) -> float:
+        """Return how unlike the expected object a region is, or any value above ``limit`` if it is more.
+
+        A step of the object's own width counts about 1.
+        """
         unseen, reach = self.time - self.seen, np.sqrt(self.size * math.sqrt(math.prod(self.size)))
         distance = math.hypot(*(region.centroid - self.position) / reach) / (1 + unseen / 2)
         changes = abs(math.log(region.area / self.area)) + abs(math.log(region.contrast / self.contrast))
-        return distance + 3 * (1 - self.appearance.likeness(region)) + changes / 2 + unseen / 10
+        cost = distance + changes / 2 + unseen / 10
+        return cost if cost > limit else cost + 3 * (1 - self.appearance.likeness(region))
 
     def is_piece(self, region: Region, group: "list[Identity]") -> bool:
         """Tell whether this was only a piece of an object, now that it shares a region with a group."""
