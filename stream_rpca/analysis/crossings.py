@@ -8,8 +8,11 @@ from typing import NamedTuple
 from stream_rpca.results import Result, TrackedObject
 from stream_rpca.settings.lines import Line
 
-CLEARANCE = 0.5
-"""The share of its size by which an object's centroid must pass a line, so that dithering counts once."""
+CLEARANCE = 0.3
+"""The share of its size by which an object's centroid must pass a line to be clear of it.
+
+With less, swaying counts several times. With more, people who step across and turn back are missed.
+"""
 FORGET_SECONDS = 10.0
 """How long the side is kept of an object that is out of sight."""
 

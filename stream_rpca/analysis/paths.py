@@ -45,7 +45,7 @@ class PathMeasures:
     def __init__(self, first: PathPoint) -> None:
         self.first = self.last = self._corner = first
         self.seconds_at_rest = self._length = 0.0
-        self._rest_counted_to = first.time
+        self._last_motion = self._rest_counted_to = first.time
 
     @property
     def distance(self) -> float:
@@ -61,8 +61,10 @@ class PathMeasures:
     def add(self, found: TrackedObject, point: PathPoint) -> None:
         """Extend the path to the object's next position."""
         self.last = point
-        if not found.moving and point.time - self.first.time >= 1:  # A new object is not yet seen to move.
-            self.seconds_at_rest += min(found.seconds_at_rest, point.time - self._rest_counted_to)
+        # Not the object's own figure alone, which is infinite just after it appears or parts from another.
+        self._last_motion = max(self._last_motion, point.time - found.seconds_at_rest)
+        if point.time - self._last_motion >= 1:
+            self.seconds_at_rest += point.time - max(self._last_motion, self._rest_counted_to)
             self._rest_counted_to = point.time
         if (step := point.distance(self._corner)) > _jitter(found):
             self._length, self._corner = self._length + step, point

@@ -28,8 +28,8 @@ def crossings(results, line=DOOR):
     [
         (along(80, 120), [(11, "right")]),
         (along(80, 120, 80), [(11, "right"), (30, "left")]),
-        pytest.param(along(80, 108, 94, 108, 94, 120), [(39, "right")], id="dithers, then crosses"),
-        pytest.param(along(80, 108, 94, 108, 80), [], id="dithers, then turns back"),
+        pytest.param(along(80, 106, 96, 106, 96, 120), [(31, "right")], id="dithers, then crosses"),
+        pytest.param(along(80, 106, 96, 106, 80), [], id="dithers, then turns back"),
         pytest.param(along(80, 104), [(11, "right")], id="is last seen just beyond"),
         pytest.param(along(98, 120), [(2, "right")], id="is first seen just before"),
         pytest.param(along(98, 104, 98, 104), [], id="stays on the line"),

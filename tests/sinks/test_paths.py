@@ -1,5 +1,7 @@
 """Paths in ``tracks.csv``, in the overlay and in thumbnails."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -33,6 +35,12 @@ def test_a_track_has_its_ends_distance_speed_and_rest(tmp_path):
         | {"last_frame": 110, "last_time": 11, "last_x": 80, "last_y": 100}
         | {"distance": 140, "mean_speed": 14, "seconds_at_rest": 3}
     ]
+
+
+def test_a_walker_is_not_at_rest_when_it_has_just_parted_from_another(tmp_path):
+    results = walk(along(20, 180))
+    results[50] = replace(results[50], objects=(replace(results[50].objects[0], seconds_at_rest=np.inf),))
+    assert tracks(tmp_path, results)[0]["seconds_at_rest"] == 0
 
 
 def test_jitter_adds_no_distance_and_a_slow_circle_keeps_its_length(tmp_path):
