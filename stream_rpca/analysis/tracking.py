@@ -38,8 +38,12 @@ LAPSE = 0.6
 """The share of SALIENT under which a track that never travelled is tentative again."""
 UNLIKE_GUST = 0.5, 1.5
 """The outline and novelty that travel needs. A gust travels too, but only shifts what is there."""
+STIR = 1.0, 0.35
+"""After moving on the spot for these seconds, this share of a track's significance counts as its novelty."""
 LEAST_TRAVEL = 4
 """To travel is to go one's own length, and at least this many times the jitter of an outline."""
+GROWTH = 4
+"""What grows by this factor step by step has arrived. What does so at once is something else."""
 SPARSE_SECONDS = 0.9
 """Frames this far apart can't show an object's steps, so each is judged alone."""
 
@@ -58,6 +62,7 @@ class Component(NamedTuple):
         significance, novelty: Noise scales from L, and from the range of L nearby.
         outline: How far its outline is new in the frame, up to 1.
         ghost, light: It looks like something that has gone, or like a spot of light or shade.
+        faint: Only a raised sensitivity shows it. It must not take the track of one that is not, or hide it.
         changed: Its residual has changed in a way that more or less light doesn't explain.
     """
 
@@ -72,6 +77,7 @@ class Component(NamedTuple):
     outline: float = 1
     ghost: bool = False
     light: bool = False
+    faint: bool = False
     changed: bool = False
 
     @property
@@ -96,6 +102,8 @@ class Track:
         born, seen: The times of its first and latest frames.
         objectness, novelty, outline: Running means of its components' ``is_object`` and the like.
         resting_box: Where it last came to rest.
+        faint: All of its components have been.
+        smallest: Its least area since its last step that was not steady.
         steady: About how many steps in a row it has kept its shape.
         path: How far each side of its box has moved in steady steps.
         moved, changed: When it last moved, and when its component last changed.
@@ -109,7 +117,10 @@ class Track:
     objectness: float
     novelty: float
     outline: float
+    significance: float
     resting_box: Box
+    faint: bool
+    smallest: int
     velocity: Point = (0, 0)
     steady: int = 0
     frames: int = 1
@@ -122,6 +133,11 @@ class Track:
     initial: bool = False
     id: int = 0
 
+    @property
+    def arrived(self) -> bool:
+        """It has travelled, grown step by step as a lorry does that comes in, or come between sparse frames."""
+        return self.travelled or self.component.area > GROWTH * self.smallest or self.moved == self.born
+
     def expected(self, time: float) -> Point:
         (x, y), elapsed = self.component.centre, time - self.seen
         return x + self.velocity[0] * elapsed, y + self.velocity[1] * elapsed
@@ -131,11 +147,13 @@ class Track:
         same_size = 1 / SIZE_JUMP < math.prod(new.size) / math.prod(old.size) < SIZE_JUMP
         alike = 1 / CONTRAST_JUMP < new.contrast / old.contrast < CONTRAST_JUMP
         if alike and _overlap(self.expected(time), old.size, new, jitter) > OVERLAP:
-            self.steady += 1
+            self.steady, self.smallest = self.steady + 1, min(self.smallest, new.area)
             if same_size:
                 self.path = tuple(gone + new[side] - old[side] for side, gone in enumerate(self.path))
         else:
             self.steady, self.path = self.steady // 2, tuple(gone / 2 for gone in self.path)
+            self.smallest = new.area
+            self.travelled &= new.area < GROWTH * old.area
             self.resting_box = self.resting_box if self.travelled else new[:4]
         if elapsed > 0 and (self.frames < 3 or same_size):
             weight = min(1.0, elapsed / min(VELOCITY_SECONDS, time - self.born))
@@ -145,9 +163,11 @@ class Track:
                 v + weight * ((y - last_y) / elapsed - v),
             )
         self.component, self.seen, self.frames, self.missed = new, time, self.frames + 1, 0
+        self.faint &= new.faint
         weight = max(1 / self.frames, 0.25)
         self.objectness += max(1 / self.frames, 1 / 8) * (new.is_object - self.objectness)
         self.novelty += weight * (new.novelty - self.novelty)
+        self.significance += weight * (new.significance - self.significance)
         self.outline += weight * (new.outline - self.outline)
 
         # One change alone is a lamp or a glitch. What moves goes on changing, or shifts its box.
@@ -211,7 +231,7 @@ class Tracker:
     def __init__(self, jitter: float = 2) -> None:
         self._jitter = jitter
         self._tracks: list[Track] = []
-        self._transients: deque[list[tuple[int, float]]] = deque(maxlen=30)
+        self._transients: deque[list[tuple[int, float, bool]]] = deque(maxlen=30)
         self._first_time = self._last_time = math.nan
 
     def update(self, components: list[Component], time: float, salient: float = SALIENT) -> list[Detection]:
@@ -237,7 +257,18 @@ class Tracker:
         for place, (found, cluttered) in enumerate(zip(components, clutter, strict=True)):
             owner = next((each for centre, size, each in boxes if _inside(found.centre, centre, size)), None)
             if (track := matches.get(place)) is None:
-                track = Track(found, time, time, found.is_object, found.novelty, found.outline, found[:4])
+                track = Track(
+                    found,
+                    time,
+                    time,
+                    found.is_object,
+                    found.novelty,
+                    found.outline,
+                    found.significance,
+                    found[:4],
+                    found.faint,
+                    found.area,
+                )
                 track.initial = time - self._first_time < VELOCITY_SECONDS
                 self._tracks.append(track)
             elif unseen and self._is_shared(found, track, unseen, time):
@@ -256,6 +287,15 @@ class Tracker:
         return detections
 
     def _confirm(self, track: Track, cluttered: bool, salient: float) -> None:
+        # What moves in one place, as a drinking animal or an absorbed car that sets off, is not novel.
+        restless = (
+            track.seen - track.born >= STIR[0]
+            and track.steady >= STEADY_STEPS[1]
+            and track.seen - track.moved < STIR[0]
+        )
+        salience = max(
+            track.novelty, STIR[1] * SALIENT / salient * track.significance * (restless or track.confirmed)
+        )
         if track.steady >= STEADY_STEPS[cluttered] and track.objectness > 0.5:
             if not track.travelled:
                 track.travelled = (
@@ -263,9 +303,9 @@ class Tracker:
                     and track.novelty > UNLIKE_GUST[1]
                     and track.has_gone_its_length(self._jitter)
                 )
-            track.confirmed |= track.travelled or track.novelty > salient
+            track.confirmed |= track.travelled or salience > salient
         track.travelled &= track.objectness > 0.1
-        track.confirmed &= track.travelled or track.novelty > min(salient, SALIENT) * LAPSE
+        track.confirmed &= track.travelled or salience > min(salient, SALIENT) * LAPSE
 
     def _cluttered(self, components: list[Component]) -> list[bool]:
         """Tell for each component whether many like it have lately come and gone."""
@@ -273,8 +313,8 @@ class Tracker:
         transients = [each for frame in frames + frames[-3:] for each in frame]
         if len(transients) < CLUTTER:
             return [False] * len(components)
-        least = np.array([(each.area, each.significance) for each in components])[:, :, None] / 3
-        return ((least <= np.array(transients).T).all(axis=1).sum(axis=1) >= CLUTTER).tolist()
+        least = np.array([(each.area / 3, each.significance / 3, not each.faint) for each in components])
+        return ((least[:, :, None] <= np.array(transients).T).all(axis=1).sum(axis=1) >= CLUTTER).tolist()
 
     def _drop_lost(self, time: float) -> None:
         # In a time-lapse even the last frame is older than MEMORY_SECONDS.
@@ -282,7 +322,7 @@ class Tracker:
         # What was new a frame ago, and has not been seen again where it was expected, came and went.
         self._transients.append(
             [
-                (t.component.area, t.component.significance)
+                (t.component.area, t.component.significance, not t.faint)
                 for t in self._tracks
                 if not t.confirmed
                 and not t.steady
@@ -309,10 +349,20 @@ class Tracker:
         if not self._tracks:
             return {}
         tracks = [
-            (*t.expected(time), *t.component.size, t.component.area, t.frames, time - t.seen, t.confirmed)
+            (
+                *t.expected(time),
+                *t.component.size,
+                t.component.area,
+                t.frames,
+                time - t.seen,
+                t.confirmed,
+                t.faint,
+            )
             for t in self._tracks
         ]
-        found = [(*each[:5], cluttered) for each, cluttered in zip(components, clutter, strict=True)]
+        found = [
+            (*each[:5], cluttered, each.faint) for each, cluttered in zip(components, clutter, strict=True)
+        ]
         costs = np.zeros((max(len(tracks), len(found)),) * 2)
         _costs(np.array(tracks, float), np.array(found, float), costs)
         pairs = enumerate(lap.lapjv(costs)[2].tolist())
@@ -332,9 +382,16 @@ def _costs(tracks: Doubles2, components: Doubles2, costs: Doubles2) -> None:
             across, down = track[0] - found[0] - width / 2, track[1] - found[1] - height / 2
             step = math.sqrt((across**2 + down**2) / diagonal)
             change = math.sqrt(((track[2] - width) ** 2 + (track[3] - height) ** 2) / diagonal)
+            if found[6] and not track[8] and not confirmed:
+                continue
             # Amid clutter, something is always near. And what was seen once may be fast.
             amid_clutter, alone = 0.45 if frames > 1 else 1.0, 1.4 if frames > 1 or change > 0.25 else 2.5
             if step + change < (amid_clutter if found[5] else alone) and found[4] < 10 * had:
                 costs[row, column] = (
-                    step + change + min(waited / MEMORY_SECONDS, 1.0) / 2 - 0.2 * confirmed - 4
+                    step
+                    + change
+                    + min(waited / MEMORY_SECONDS, 1.0) / 2
+                    - 0.2 * confirmed
+                    - 4
+                    - 2 * (found[6] == track[8] == 0)
                 )

@@ -12,7 +12,7 @@ class MaskSettings(Group):
     sensitivity: float = setting(
         1.0,
         number(0.25, 4),
-        "Above 1 finds fainter things, and more false ones. Every threshold is divided by it.",
+        "Above 1 finds fainter things, and more false ones. Below 1 finds only stronger ones.",
         _MASKS,
         "FACTOR",
     )

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from stream_rpca.subtraction.background.model import PIXEL, WIDE, Background
-from stream_rpca.subtraction.mask.candidates import SEEDS
+from stream_rpca.subtraction.mask.candidates import seed_threshold
 
 INTERVAL = 2.0
 """Seconds of video between looks at the background."""
@@ -42,7 +42,9 @@ class Visibility:
         if 0 <= time - self._last < INTERVAL:
             return
         noise, levels = background.noise.reshape(4, -1)[:, watched], background.cells[0]
-        faintest = np.maximum(SEEDS * noise[WIDE], 2 * noise[PIXEL]) / sensitivity
+        faintest = np.maximum(
+            seed_threshold(sensitivity) * noise[WIDE], 2 * noise[PIXEL] / min(sensitivity, 1)
+        )
         restless = np.mean(faintest > max(RESTLESS * background.span, 2 * LEAST_RANGE))
         noise, typical = (np.median(each) * 255 / 219 for each in (noise[PIXEL], faintest))
         self._totals += [noise * math.sqrt(math.pi / 2), typical, restless, np.ptp(levels) < LEAST_RANGE]

@@ -4,7 +4,8 @@
 | --- | --- |
 | a ghost, or a spot of light | GHOST_SECONDS |
 | something that never moved there, such as a lit window | UNMOVED_SECONDS |
-| an object that moved there, or was there from the start | ``absorb_after`` |
+| something that moved, but only on the spot | STIRRED_SECONDS |
+| an object that arrived, or was there from the start | ``absorb_after`` |
 """
 
 import math
@@ -16,16 +17,20 @@ from numpy import float32
 from stream_rpca.analysis.tracking import SALIENT, Detection
 from stream_rpca.subtraction.background.learning import Update
 from stream_rpca.subtraction.layout import Layout
-from stream_rpca.subtraction.mask.components import Components, widened
+from stream_rpca.subtraction.mask.candidates import JOINS
+from stream_rpca.subtraction.mask.components import Components, above, widened
 from stream_rpca.subtraction.mask.masker import Segmentation
 
-GHOST_SECONDS, UNMOVED_SECONDS = 0.5, 3.0
+GHOST_SECONDS, UNMOVED_SECONDS, STIRRED_SECONDS = 0.5, 3.0, 10.0
+_STIRRED, _ARRIVED = 1, 255
 REST = 0.04
 """The share of the scene's range within which a covered cell counts as at rest."""
 OWNED = 0.3
 """The share of a candidate that an object must cover, to keep all of it out of the background."""
 STEP = 20
 """Pixels in the reference picture: twice what an outline may advance between updates and not be sudden."""
+LARGE = 0.05
+"""The share of the frame from which something that comes all at once is light, whatever moves in it."""
 TRIAL_SECONDS = 2.0
 """How long a tentative track is kept out of the image, if it is steady or very significant."""
 LIKELY = 3, 0.8
@@ -92,9 +97,13 @@ class UpdateRule:
         )
         taken = stale.paint(stale.mean(rested) > 1 / 3, np.zeros_like(ghosts)) * rested
         taken[self._sudden > UNMOVED_SECONDS + seconds] = 255
-        attached = candidates.paint(candidates.mean(self.occupied) > OWNED * 255, self.occupied.copy())
-        unmoved = (objects | specks) & ~attached
-        for cells, limit in ((objects, self._absorb_after), (unmoved, UNMOVED_SECONDS)):
+        limits = [(objects, self._absorb_after)]
+        for level, limit in ((_ARRIVED, STIRRED_SECONDS), (_STIRRED, UNMOVED_SECONDS)):
+            if self._rested.max() >= limit:  # An object keeps the scraps that are in its candidate.
+                held = above(self.occupied, level - 1)
+                held = candidates.paint(candidates.mean(held) > OWNED * 255, held)
+                limits.append(((objects | specks) & ~held, limit))
+        for cells, limit in limits:
             if self._rested.max() >= limit:
                 # Whole objects go at once, though passers-by have set some of their cells' clocks back.
                 resting = Components.of(cells * (self._rested >= limit / 2))
@@ -118,16 +127,19 @@ class UpdateRule:
         layout, tracks = self._layout, [each.track for each in detections]
         covered = layout.cover(parts, np.ones(len(tracks), bool))
         new = cv2.bitwise_not(cv2.dilate(self._covered, layout.box(STEP / layout.cell)))
-        in_place = np.array(
-            [not (track.travelled or track.initial or track.moved == track.born) for track in tracks], bool
-        )
-        sudden = new & layout.cover(parts, in_place & (parts.mean(new, layout.shift) > 255 / 2))
-        sudden[self._sudden > 0] = 255
+        in_place = np.array([not track.arrived for track in tracks], bool)
+        in_place &= parts.area > LARGE * math.prod(layout.shape)
+        new[self._sudden > 0] = 255
+        sudden = layout.cover(parts, in_place & (parts.mean(new, layout.shift) > 255 * 3 / 4))
         # What has since grown much larger came in quickly, and was not switched on.
-        sudden &= layout.cover(parts, parts.mean(sudden, layout.shift) > 255 / 3)
-        entered = moved * (~same | (self._covered == 0))
+        earlier = (self._sudden > 0).view(np.uint8)
+        sudden |= earlier * layout.cover(parts, parts.mean(earlier, layout.shift) > 1 / 2)
+        arrived = layout.cover(
+            parts, np.array([each.foreground and each.track.arrived for each in detections], bool)
+        )
+        entered = (moved & _STIRRED | arrived) * (~same | (self._covered == 0))
         entered |= layout.cover(
-            parts, np.array([each.foreground and each.track.initial for each in detections], bool)
+            parts, np.array([each.initial and each.seen - each.born < TRIAL_SECONDS for each in tracks], bool)
         )
         self.occupied = (self.occupied & covered | entered) & ~sudden
         self._covered, self._sudden = covered, (self._sudden + float32(seconds)) * (sudden > 0)
@@ -136,7 +148,8 @@ class UpdateRule:
 def _kinds(detection: Detection) -> tuple[bool, ...]:
     """Tell whether it is an object, one that has moved, a ghost or light, a likely object, or on trial."""
     track = detection.track
-    young, significance = track.seen - track.born < TRIAL_SECONDS, track.component.significance
+    significance = track.component.significance
+    young = track.seen - track.born < TRIAL_SECONDS and not track.faint
     return (
         detection.foreground,
         detection.foreground and track.moved > -math.inf,

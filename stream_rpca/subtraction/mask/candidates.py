@@ -48,6 +48,11 @@ class Significance(NamedTuple):
     noise: np.ndarray
 
 
+def seed_threshold(sensitivity: float) -> float:
+    """Return the noise scales that one cell of a candidate must pass. Under about 4, noise alone does."""
+    return SEEDS / min(sensitivity, sensitivity**0.25)
+
+
 def noise_factor(cells: np.ndarray, low_rank: LowRank) -> float:
     """Return how many times as noisy as usual a frame is, from 1 to 3."""
     some = np.s_[0, 1::5, 1::5] if min(cells.shape[1:]) > 5 else 0

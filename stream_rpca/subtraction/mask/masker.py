@@ -15,6 +15,7 @@ from stream_rpca.subtraction.mask.candidates import (
     STEPS,
     find_candidates,
     noise_factor,
+    seed_threshold,
     significance,
 )
 from stream_rpca.subtraction.mask.cleaning import clean
@@ -47,7 +48,8 @@ class Masker:
     """Looks at each frame on its own, so frames can be shared among threads.
 
     Args:
-        sensitivity: All thresholds are divided by this.
+        sensitivity: Under 1, all thresholds are divided by it. Over 1, only ``seed_threshold`` falls, so
+            that what is found anyway keeps its outline.
     """
 
     def __init__(self, layout: Layout, stages: Stages, sensitivity: float = 1) -> None:
@@ -67,7 +69,7 @@ class Masker:
             noise = np.where(traffic, np.minimum(noise, background.calm_noise), noise)
         found, seeds = (
             significance(cells, low_rank, noise, noisier),
-            SEEDS * STEPS / max(self.sensitivity, 1) ** 0.5,
+            seed_threshold(self.sensitivity) * STEPS / strictness,
         )
         if found.maps[0].max() <= seeds:
             return Segmentation()
@@ -93,7 +95,7 @@ class Masker:
             kept[np.argsort(-parts.area * kept)[MAX_OBJECTS:]] = False
         components, looks = [], judge(packed, mask, pair, means[:, CONTRAST], span, self.layout.scale)
         for place in kept.nonzero()[0].tolist():
-            (score, contrast, novelty, _), (credit, ghost, light) = means[place].tolist(), looks[place]
+            (score, contrast, novelty, peak), (credit, ghost, light) = means[place].tolist(), looks[place]
             novelty = credit * max(novelty, LEAST_NOVELTY * score)
             ghost, light = ghost and self.stages.ghosts, light and self.stages.light_spots
             left, top, right, bottom, area = parts.table[place].tolist()
@@ -110,6 +112,7 @@ class Masker:
                     credit,
                     ghost,
                     light,
+                    peak <= SEEDS * STEPS,
                 )
             )
         return parts if len(components) == len(kept) else parts.only(kept), components

@@ -21,7 +21,7 @@ POINTS = 48
 MOST_POINTS = 400
 STRAIGHT = 0.9
 """The least ratio of a point's displacement to the length of its path."""
-COURSE = (0.8, 0.015)
+COURSE = (1.0, 0.025)
 """The seconds, and the share of the frame's width, for which a point must keep its course."""
 REACH = 12
 """Pixels in the reference picture, around such a point, that count as traffic."""
