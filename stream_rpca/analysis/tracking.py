@@ -5,8 +5,9 @@ confirmed once it has kept its shape for some frames, and has either travelled o
 """
 
 import math
+import operator
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -63,6 +64,7 @@ class Component(NamedTuple):
         outline: How far its outline is new in the frame, up to 1.
         ghost, light: It looks like something that has gone, or like a spot of light or shade.
         faint: Only a raised sensitivity shows it. It must not take the track of one that is not, or hide it.
+        on_course: Points on it have kept a course.
         changed: Its residual has changed in a way that more or less light doesn't explain.
     """
 
@@ -78,6 +80,7 @@ class Component(NamedTuple):
     ghost: bool = False
     light: bool = False
     faint: bool = False
+    on_course: bool = False
     changed: bool = False
 
     @property
@@ -144,35 +147,37 @@ class Track:
 
     def update(self, new: Component, time: float, jitter: float) -> None:
         old, elapsed = self.component, time - self.seen
-        same_size = 1 / SIZE_JUMP < math.prod(new.size) / math.prod(old.size) < SIZE_JUMP
-        alike = 1 / CONTRAST_JUMP < new.contrast / old.contrast < CONTRAST_JUMP
-        if alike and _overlap(self.expected(time), old.size, new, jitter) > OVERLAP:
+        (x, y), (width, height), (last_width, last_height) = new.centre, new.size, old.size
+        same_size = 1 / SIZE_JUMP < width * height / (last_width * last_height) < SIZE_JUMP
+        expected_x, expected_y = self.expected(time)
+        shared = _shared(x - expected_x, width + jitter, last_width + jitter) * _shared(
+            y - expected_y, height + jitter, last_height + jitter
+        )
+        union = (width + jitter) * (height + jitter) + (last_width + jitter) * (last_height + jitter) - shared
+        if shared > OVERLAP * union and 1 / CONTRAST_JUMP < new.contrast / old.contrast < CONTRAST_JUMP:
             self.steady, self.smallest = self.steady + 1, min(self.smallest, new.area)
             if same_size:
-                self.path = tuple(gone + new[side] - old[side] for side, gone in enumerate(self.path))
+                a, b, c, d = self.path
+                self.path = a + new[0] - old[0], b + new[1] - old[1], c + new[2] - old[2], d + new[3] - old[3]
         else:
             self.steady, self.path = self.steady // 2, tuple(gone / 2 for gone in self.path)
-            self.smallest = new.area
-            self.travelled &= new.area < GROWTH * old.area
+            self.smallest, self.travelled = new.area, self.travelled and new.area < GROWTH * old.area
             self.resting_box = self.resting_box if self.travelled else new[:4]
         if elapsed > 0 and (self.frames < 3 or same_size):
-            weight = min(1.0, elapsed / min(VELOCITY_SECONDS, time - self.born))
-            (x, y), (last_x, last_y), (u, v) = new.centre, old.centre, self.velocity
-            self.velocity = (
-                u + weight * ((x - last_x) / elapsed - u),
-                v + weight * ((y - last_y) / elapsed - v),
-            )
+            gain, (u, v) = 1 / max(min(VELOCITY_SECONDS, time - self.born), elapsed), self.velocity
+            self.velocity = u + gain * (x - expected_x), v + gain * (y - expected_y)
         self.component, self.seen, self.frames, self.missed = new, time, self.frames + 1, 0
         self.faint &= new.faint
-        weight = max(1 / self.frames, 0.25)
+        weight = max(1 / self.frames, 1 / 4)
         self.objectness += max(1 / self.frames, 1 / 8) * (new.is_object - self.objectness)
         self.novelty += weight * (new.novelty - self.novelty)
         self.significance += weight * (new.significance - self.significance)
         self.outline += weight * (new.outline - self.outline)
 
         # One change alone is a lamp or a glitch. What moves goes on changing, or shifts its box.
-        shifted = max(_shift([new[side] - rest for side, rest in enumerate(self.resting_box)])) > jitter
-        if shifted or (new.changed and time - self.changed < MEMORY_SECONDS):
+        if (new.changed and time - self.changed < MEMORY_SECONDS) or max(
+            _shift(map(operator.sub, new, self.resting_box))
+        ) > jitter:
             self.moved, self.resting_box = time, new[:4]
         if new.changed and self.frames > 2:
             self.changed = time
@@ -182,22 +187,15 @@ class Track:
         return any(gone > max(length, LEAST_TRAVEL * jitter) for gone, length in lengths)
 
 
-def _shift(sides: Sequence[float]) -> Point:
+def _shift(sides: Iterable[float]) -> Point:
     """Return how far a box has moved across and down, given how far each side has. Growth is no move."""
     left, top, right, bottom = sides
     return max(min(left, right), -max(left, right), 0), max(min(top, bottom), -max(top, bottom), 0)
 
 
-def _overlap(centre: Point, size: Point, other: Component, margin: float) -> float:
-    """Return the intersection over union of a box and a component's, each widened by ``margin``."""
-    shared = first = second = 1.0
-    for middle, length, other_middle, other_length in zip(
-        centre, size, other.centre, other.size, strict=True
-    ):
-        a, b = length + margin, other_length + margin
-        shared *= max(min(a, b, (a + b) / 2 - abs(middle - other_middle)), 0)
-        first, second = first * a, second * b
-    return shared / (first + second - shared)
+def _shared(apart: float, first: float, second: float) -> float:
+    """Return the length that two intervals of these lengths share, whose middles are so far apart."""
+    return max(min(first, second, (first + second) / 2 - abs(apart)), 0)
 
 
 def _inside(point: Point, centre: Point, size: Point) -> bool:
@@ -248,14 +246,13 @@ class Tracker:
         clutter = self._cluttered(components)
         matches, detections = self._match(components, time, clutter), []
         objects = [track for track in self._tracks if track.confirmed and track.objectness > 0.5]
-        boxes = [(track.expected(time), track.component.size, track) for track in objects if track.missed < 3]
+        boxes = [(track.expected(time), track.component.size) for track in objects if track.missed < 3]
         unseen = [  # A scrap that broke off for a moment is no second object.
             track.expected(time)
             for track in objects
             if track.seen - track.born >= VELOCITY_SECONDS and track not in matches.values()
         ]
         for place, (found, cluttered) in enumerate(zip(components, clutter, strict=True)):
-            owner = next((each for centre, size, each in boxes if _inside(found.centre, centre, size)), None)
             if (track := matches.get(place)) is None:
                 track = Track(
                     found,
@@ -281,7 +278,9 @@ class Tracker:
             self._confirm(track, cluttered, salient * LAPSE if sparse else salient)
             is_object = track.objectness > 0.5 and (track.confirmed or found.is_object)
             counts = found.novelty > (salient * LAPSE if sparse else salient) and not cluttered
-            foreground = is_object and (track.confirmed or counts or owner is not None)
+            foreground = is_object and (
+                track.confirmed or counts or any(_inside(found.centre, *box) for box in boxes)
+            )
             erratic = track.frames > 2 and not track.steady
             detections.append(Detection(track, is_object, foreground, erratic, time - track.moved))
         return detections
@@ -294,7 +293,12 @@ class Tracker:
             and track.seen - track.moved < STIR[0]
         )
         salience = max(
-            track.novelty, STIR[1] * SALIENT / salient * track.significance * (restless or track.confirmed)
+            track.novelty,
+            STIR[1]
+            * SALIENT
+            / salient
+            * track.significance
+            * (restless or (track.confirmed and track.moved > -math.inf)),
         )
         if track.steady >= STEADY_STEPS[cluttered] and track.objectness > 0.5:
             if not track.travelled:
@@ -303,6 +307,7 @@ class Tracker:
                     and track.novelty > UNLIKE_GUST[1]
                     and track.has_gone_its_length(self._jitter)
                 )
+            track.travelled |= track.component.on_course
             track.confirmed |= track.travelled or salience > salient
         track.travelled &= track.objectness > 0.1
         track.confirmed &= track.travelled or salience > min(salient, SALIENT) * LAPSE

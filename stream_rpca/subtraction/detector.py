@@ -12,6 +12,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import cv2
 import numpy as np
 
 from stream_rpca.analysis.tracking import SALIENT, SPARSE_SECONDS, Detection, Tracker
@@ -89,6 +90,11 @@ class Detector:
         self._objects = np.zeros(self._layout.grid, np.uint8)
         self._last: Observation | None = None
         self._warps: list[Warp | None] = []
+
+    @property
+    def crowded(self) -> bool:
+        """Objects cover a quarter of the view, so they may come to cover all of it."""
+        return cv2.countNonZero(self._objects) > self._objects.size / 4
 
     def replace_background(self, background: Background) -> None:
         self.background, self._aligner_age = background, math.inf

@@ -50,9 +50,14 @@ class ResultMaker:
 
     def result(self, seen: Observation) -> Result:
         background = functools.partial(_background, seen.low_rank, seen.warp, self._shape)
-        # By now a track may have been confirmed that was tentative at this frame.
+        # By now a track may have moved and been confirmed that was tentative at this frame.
         shown = [
-            each.is_object and (each.foreground or each.track.confirmed or not self._tracking)
+            each.is_object
+            and (
+                each.foreground
+                or (each.track.confirmed and each.track.moved > -math.inf)
+                or not self._tracking
+            )
             for each in seen.detections
         ]
         if not any(shown):

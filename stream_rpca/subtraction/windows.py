@@ -85,7 +85,7 @@ class SlidingWindow:
             self._process()
         observation = detector.align(frame)
         verdict, filled = "scene", share_out_of_view(observation.warp, observation.picture.shape)
-        if frame.intact:
+        if frame.intact and (not detector.crowded or frame.new_file):
             verdict = self._view.judge(frame, observation.cells[0], detector.background, filled)
         if verdict == "new scene" and may_restart and self.speed and self._settings.update_background:
             self._process()

@@ -124,9 +124,14 @@ def _label(
 @kernel
 def _mean(runs: Ints2, table: Ints2, image: Plane, shift: int, means: Doubles1) -> None:
     for run in range(len(runs)):
-        values, total = image[runs[run, 0] >> shift], np.int32(0)
-        for x in range(uint64(runs[run, 1]), uint64(runs[run, 2])):
-            total = np.int32(total + values[x >> uint64(shift)])
+        y, total = uint64(runs[run, 0] >> shift), np.int32(0)
+        start, stop = uint64(runs[run, 1]), uint64(runs[run, 2])
+        if shift:
+            for x in range(start, stop):
+                total = np.int32(total + image[y, x >> uint64(shift)])
+        else:  # This one vectorises.
+            for x in range(start, stop):
+                total = np.int32(total + image[y, x])
         means[runs[run, 3]] += total
     for part in range(len(means)):
         means[part] /= table[part, 4]
@@ -136,6 +141,6 @@ def _mean(runs: Ints2, table: Ints2, image: Plane, shift: int, means: Doubles1) 
 def _paint(runs: Ints2, chosen: Bytes1, shift: int, image: Bytes2) -> None:
     for run in range(len(runs)):
         if chosen[runs[run, 3]]:
-            row = image[runs[run, 0] >> shift]
+            y = uint64(runs[run, 0] >> shift)
             for x in range(uint64(runs[run, 1] >> shift), uint64((runs[run, 2] - 1 >> shift) + 1)):
-                row[x] = 255
+                image[y, x] = 255

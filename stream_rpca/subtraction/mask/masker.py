@@ -81,6 +81,12 @@ class Masker:
         raw, allowed = evidence(packing, pair, found, background.span, noisier, self.stages)
         mask = clean(self.layout, self.stages, raw, allowed, pair)
         parts, components = self._describe(packing, mask, pair, found.maps, background.span, seeds)
+        if traffic is not None:
+            shares = parts.mean(traffic, self.layout.shift).tolist()
+            components = [
+                each._replace(on_course=share > 255 / 2)
+                for each, share in zip(components, shares, strict=True)
+            ]
         return Segmentation(parts, components, candidates, above(found.maps[NOVELTY], SALIENT * STEPS))
 
     def _describe(

@@ -17,7 +17,7 @@ WIDTH = 480
 """Pixels. Wider frames are shrunk to this or less."""
 STEP_SECONDS = 0.1
 POINTS = 48
-"""How many points are on trial at a time. Each one that keeps a course allows a few more."""
+"""How many points are on trial at a time. Each one that is halfway through allows a few more."""
 MOST_POINTS = 400
 STRAIGHT = 0.9
 """The least ratio of a point's displacement to the length of its path."""
@@ -25,6 +25,8 @@ COURSE = (1.0, 0.025)
 """The seconds, and the share of the frame's width, for which a point must keep its course."""
 REACH = 12
 """Pixels in the reference picture, around such a point, that count as traffic."""
+RESTLESS = 1.5
+"""Points start only where the noise scale is this many times the calm one."""
 CHANGE = 3.0
 """Calm noise scales by which a restless cell must change in a step, for a point to start there."""
 
@@ -38,6 +40,7 @@ class TrafficFinder:
         # For each point: x, y, first x, first y, the length of its path, its first time, and its number.
         self._points, self._count = np.zeros((0, 7)), 0
         self._on_course = np.zeros(0, bool)
+        self._shrunk = np.empty(0), np.empty(0)
         self._random = np.random.default_rng(0)
 
     def find(
@@ -45,7 +48,7 @@ class TrafficFinder:
     ) -> list[np.ndarray | None]:
         """Return a uint8 map of the cells that traffic is passing, or None, for each (time, luma, cells)."""
         calm, steps, proven = background.calm_noise[CELL], [], [self._points[self._on_course, 6]]
-        restless = background.noise[CELL] > calm
+        restless = background.noise[CELL] > RESTLESS * calm
         if self._layout.ignored is not None:
             restless &= self._layout.ignored == 0
         for frame in frames:
@@ -66,7 +69,8 @@ class TrafficFinder:
         return [maps[id(each)] for each in steps]
 
     def _seed(self, places: np.ndarray, time: float) -> None:
-        room = min(POINTS + 4 * int(self._on_course.sum()), MOST_POINTS) - len(self._points)
+        promising = np.count_nonzero(time - self._points[:, 5] > COURSE[0] / 2)
+        room = min(POINTS + 4 * promising, MOST_POINTS) - len(self._points)
         if room <= 0 or not places.any():
             return
         free = np.flatnonzero(places & (self._cells(self._points, 0.5) == 0))
@@ -79,7 +83,9 @@ class TrafficFinder:
     def _step(self, before: np.ndarray, after: np.ndarray, time: float) -> None:
         if not len(self._points):
             return
-        before, after = shrunk(before, self._shrink), shrunk(after, self._shrink)
+        before = self._shrunk[1] if self._shrunk[0] is before else shrunk(before, self._shrink)
+        self._shrunk = after, shrunk(after, self._shrink)
+        after = self._shrunk[1]
         points = self._points.copy()
         there, found, _ = cv2.calcOpticalFlowPyrLK(
             before,
