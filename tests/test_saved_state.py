@@ -50,6 +50,19 @@ def test_a_restless_place_stays_known(tmp_path):
         assert before["spread"][0, 16:22, 4:12].mean() > 5 * np.median(before["spread"][0])
 
 
+def test_learnt_features_are_saved_and_loaded(tmp_path):
+    scene = moving_square(120, empty=120)
+    for index, frame in enumerate(scene.frames):
+        frame[20:70, 30:34] += np.uint8(3 + 3 * np.sin(index / 4))
+    learnt(scene.frames).save(tmp_path / "first.npz")
+    second = BackgroundSubtractor().load(tmp_path / "first.npz")
+    second.apply(scene.frames[0], learningRate=0)
+    second.save(tmp_path / "second.npz")
+    with np.load(tmp_path / "second.npz") as file:
+        leading = np.abs(file["features"][0])
+    assert leading[6:16, 7:9].mean() > 4 * np.median(leading)
+
+
 def test_the_first_versions_layout_is_read(tmp_path, scene):
     y, u, v = cv2.split(cv2.cvtColor(scene.background, cv2.COLOR_BGR2YCrCb)[..., [0, 2, 1]])
     planes = {"y": np.uint8(16 + y * (219 / 255)), "u": u[::2, ::2], "v": v[::2, ::2]}

@@ -174,10 +174,10 @@ class Track:
         self.significance += weight * (new.significance - self.significance)
         self.outline += weight * (new.outline - self.outline)
 
-        # One change alone is a lamp or a glitch. What moves goes on changing, or shifts its box.
-        if (new.changed and time - self.changed < MEMORY_SECONDS) or max(
-            _shift(map(operator.sub, new, self.resting_box))
-        ) > jitter:
+        # One change alone is a lamp or a glitch, and a box alone shifts as the background learns.
+        shifted = max(_shift(map(operator.sub, new, self.resting_box))) > jitter
+        lately = time - self.changed < MEMORY_SECONDS
+        if (new.changed and lately) or (shifted and (lately or self.travelled)):
             self.moved, self.resting_box = time, new[:4]
         if new.changed and self.frames > 2:
             self.changed = time

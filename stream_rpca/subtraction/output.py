@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 import cv2
 import numpy as np
 
+from stream_rpca.analysis.tracking import Track
 from stream_rpca.frames import Picture
 from stream_rpca.results import Result, TrackedObject
 from stream_rpca.subtraction.background.model import LowRank
@@ -50,14 +51,8 @@ class ResultMaker:
 
     def result(self, seen: Observation) -> Result:
         background = functools.partial(_background, seen.low_rank, seen.warp, self._shape)
-        # By now a track may have moved and been confirmed that was tentative at this frame.
         shown = [
-            each.is_object
-            and (
-                each.foreground
-                or (each.track.confirmed and each.track.moved > -math.inf)
-                or not self._tracking
-            )
+            each.is_object and (each.foreground or self._counts_by_now(each.track, seen))
             for each in seen.detections
         ]
         if not any(shown):
@@ -85,6 +80,10 @@ class ResultMaker:
         painted = seen.found.parts.paint(np.array(shown), np.zeros(self._layout.shape, np.uint8))
         mask = restore_mask(painted, seen.warp, self._shape)
         return mask if self._roi is None else mask & self._roi
+
+    def _counts_by_now(self, track: Track, seen: Observation) -> bool:
+        """Tell whether later frames have confirmed a track that was tentative at this one."""
+        return track.travelled or (track.confirmed and seen.frame.time - track.born < 1) or not self._tracking
 
     def _box(self, sides: tuple[int, ...], warp: Warp | None) -> tuple[int, int, int, int]:
         """Return the left, top, width and height in the frame of a box at the working size."""

@@ -95,6 +95,15 @@ def test_a_warm_start_halves_the_iterations_and_keeps_the_masks():
     assert overlap([result.mask for result in warm], [result.mask for result in cold]) > 0.99
 
 
+@pytest.mark.parametrize("features", [True, False])
+@pytest.mark.parametrize("low_latency", [False, True])
+def test_every_window_is_solved(features, low_latency):
+    separator = run(FRAMES, features=features, low_latency=low_latency)[1]
+    windows, solved = separator.window_counts
+    assert windows == solved >= 6 and separator.mean_iterations >= 1
+    assert run(FRAMES[:20], model="difference")[1].window_counts == (1, 0)
+
+
 def test_the_exact_solver_gives_the_same_masks():
     fast, exact = (masks(FRAMES[:40], solver=solver, max_height=60) for solver in ("fast", "exact"))
     assert overlap(fast, exact) > 0.95

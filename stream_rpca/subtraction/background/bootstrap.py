@@ -78,7 +78,7 @@ class Bootstrap:
         complete = len(columns) >= FIRST_PICTURES / 2
         some = [layout.column(picture) for picture in first[:: math.ceil(len(first) / FIRST_PICTURES)]]
         lumas = [self._cells(column)[0] for column in some]
-        anchor = some.pop(typical := most_typical(lumas))
+        anchor = some.pop(typical := most_typical(lumas, [self._cells(column)[0] for column in columns]))
         background = self._learn(anchor, columns if complete else columns + some)
         if self.photo is not None and not self._settings.update_background:
             background = background.with_column(self.photo)

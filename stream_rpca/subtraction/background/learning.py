@@ -85,12 +85,14 @@ class Learner:
     ) -> Background:
         """Return the background that has learnt from a frame which stands for ``seconds``."""
         residual, light = cells - low_rank.cells, low_rank.cells - low_rank.background.cells
-        residual[0][np.minimum(cells[0], low_rank.cells[0]) >= CLIPPED] = 0
+        clipped = np.minimum(cells[0], low_rank.cells[0]) >= CLIPPED
+        residual[0][clipped] = 0
         sizes = residual_sizes(residual)
 
         # The image moves towards the frame, and takes only L's change of light where that is covered.
         usual, shown = _rate(seconds, IMAGE_SECONDS), (update.image | update.replace).astype(float32)
         rate = float32(usual) * (update.image | (np.abs(light[0]) > LEAST_LIGHT))
+        rate[clipped & (light[0] < LEAST_LIGHT)] = 0  # It may be any brighter, so nothing says to darken it.
         rate[update.replace] = 1
         rate *= not self._fixed
         since = low_rank.background.cells - background.cells  # What has been learnt since L was solved.

@@ -127,7 +127,8 @@ class UpdateRule:
         layout, tracks = self._layout, [each.track for each in detections]
         covered = layout.cover(parts, np.ones(len(tracks), bool))
         new = cv2.bitwise_not(cv2.dilate(self._covered, layout.box(STEP / layout.cell)))
-        in_place = np.array([not track.arrived for track in tracks], bool)
+        initial = np.array([each.initial and each.seen - each.born < TRIAL_SECONDS for each in tracks], bool)
+        in_place = np.array([not track.arrived for track in tracks], bool) & ~initial
         in_place &= parts.area > LARGE * math.prod(layout.shape)
         new[self._sudden > 0] = 255
         sudden = layout.cover(parts, in_place & (parts.mean(new, layout.shift) > 255 * 3 / 4))
@@ -138,9 +139,7 @@ class UpdateRule:
             parts, np.array([each.foreground and each.track.arrived for each in detections], bool)
         )
         entered = (moved & _STIRRED | arrived) * (~same | (self._covered == 0))
-        entered |= layout.cover(
-            parts, np.array([each.initial and each.seen - each.born < TRIAL_SECONDS for each in tracks], bool)
-        )
+        entered |= layout.cover(parts, initial)
         self.occupied = (self.occupied & covered | entered) & ~sudden
         self._covered, self._sudden = covered, (self._sudden + float32(seconds)) * (sudden > 0)
 

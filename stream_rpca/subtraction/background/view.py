@@ -80,11 +80,11 @@ def is_flat(luma: np.ndarray) -> bool:
     return likeness(luma, luma) < FEW * 1.5
 
 
-def most_typical(pictures: list[np.ndarray]) -> int:
-    """Return the index of the middle picture, of those whose detail is like the others'."""
-    rows = np.array([np.sign(_gradients(each).round()).ravel() for each in pictures])
-    scores = rows @ rows.sum(axis=0)
-    typical = np.flatnonzero(scores >= scores.max() / 2)
+def most_typical(pictures: list[np.ndarray], later: list[np.ndarray]) -> int:
+    """Return the index of the middle picture, of those whose detail is like the others' and the later ones'."""
+    rows = np.array([np.sign(_gradients(each).round()).ravel() for each in (*pictures, *later)])
+    scores = rows[: len(pictures)] @ rows.sum(axis=0)
+    typical = np.flatnonzero(scores >= scores.max() - abs(scores.max()) / 4)
     return int(typical[len(typical) // 2])
 
 

@@ -82,6 +82,7 @@ class Features:
         for index, (features, span) in enumerate(zip(self._planes, self._spans[1:], strict=True)):
             cells[index] += (weights[span] @ features).reshape(local.shape)
             np.add(local, 1 + weights[span.start], out=gains[index])
+        gains[0] += 2 * weights[self._spans[1].start + 2] * self._side[0]  # The slope of the tone curve.
         cells += self.background.cells
         return LowRank(self.background, cells, gains)
 

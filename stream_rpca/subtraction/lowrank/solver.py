@@ -136,7 +136,7 @@ class WindowSolver:
             filling = _filling(values, ~hidden * side, side, estimate, features) if hidden.any() else side
             observed, start = (np.where(hidden, filling, each) for each in (values, before))
             usual, low = np.float32(FEATURE_LAMBDA), np.float32(FEATURE_LAMBDA * LOW_WEIGHT)
-            weights = [np.where(hidden | loose, low, usual) for loose in (bright, was_bright)]
+            weights = [np.where(hidden | loose, low, usual) for loose in (bright, was_bright & ~bright)]
             cores = self._minimise(observed, side, features.basis, weights, start)
             return cores, cores @ features.basis.T
 

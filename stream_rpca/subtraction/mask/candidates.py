@@ -17,15 +17,15 @@ STEPS = 4
 """Maps of significance hold this many steps for each noise scale."""
 JOINS, SEEDS = 3.5, 5.5
 """Noise scales. A candidate is made of cells beyond the first, and needs one beyond the second."""
-LIGHT_ERROR, CLIPPED_ERROR = 0.03, 0.4
+LIGHT_ERROR, CLIPPED_ERROR = 0.05, 0.4
 """The share of a change of light that is added to the noise scale: as a rule, and where a colour may clip."""
-NEAR_CLIPPING = 70
+NEAR_CLIPPING = 40
 """Grey levels under white over which the first rises to the second, since part of a cell may clip."""
 NEARBY = 5
 """Pixels in the reference picture: how far leaves and waves may shift the background."""
 SPILL = 0.2
 """The share of a noisier neighbour's noise scale that a cell takes on. A strong gust reaches further."""
-USUAL_QUINTILE = 0.5
+USUAL_QUINTILE = 0.45
 """Noise scales within which a fifth of the cells lie, unless the whole frame is noisier than usual."""
 
 

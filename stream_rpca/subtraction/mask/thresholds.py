@@ -21,7 +21,7 @@ CAP = 2.5
 """Thresholds. Evidence stops here, so that smoothing can't spread a high-contrast object into a halo."""
 
 # Each threshold: (share of the contrast, multiple of the noise scale, share of the background's own value).
-LUMA = (0.25, 2.1, 0.01)
+LUMA = (0.22, 2.6, 0.02)
 COLOUR = (0.18, 2.5, 0.1)
 TEXTURE = (0.6, 3.2, 0.5)
 HIGH_CONTRAST = 0.2

@@ -40,7 +40,7 @@ class TrafficFinder:
         # For each point: x, y, first x, first y, the length of its path, its first time, and its number.
         self._points, self._count = np.zeros((0, 7)), 0
         self._on_course = np.zeros(0, bool)
-        self._shrunk = np.empty(0), np.empty(0)
+        self._cached = np.empty(0), np.empty(0)
         self._random = np.random.default_rng(0)
 
     def find(
@@ -83,9 +83,9 @@ class TrafficFinder:
     def _step(self, before: np.ndarray, after: np.ndarray, time: float) -> None:
         if not len(self._points):
             return
-        before = self._shrunk[1] if self._shrunk[0] is before else shrunk(before, self._shrink)
-        self._shrunk = after, shrunk(after, self._shrink)
-        after = self._shrunk[1]
+        before = self._cached[1] if self._cached[0] is before else self._detail(before)
+        self._cached = after, self._detail(after)
+        after = self._cached[1]
         points = self._points.copy()
         there, found, _ = cv2.calcOpticalFlowPyrLK(
             before,
@@ -102,6 +102,11 @@ class TrafficFinder:
         least = COURSE[1] * before.shape[1]
         kept = (found[:, 0] == 1) & (travel > STRAIGHT * points[:, 4]) & (step > least * STEP_SECONDS / 4)
         self._points, self._on_course = points[kept], ((travel > least) & (age >= COURSE[0]))[kept]
+
+    def _detail(self, luma: np.ndarray) -> np.ndarray:
+        """Return a frame shrunk and high-passed, since flow takes a change of brightness for motion."""
+        small = shrunk(luma, self._shrink)
+        return cv2.addWeighted(small, 1, cv2.blur(small, (9, 9)), -1, 128)
 
     def _cells(self, points: np.ndarray, reach: float) -> np.ndarray:
         layout = self._layout
