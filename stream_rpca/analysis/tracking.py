@@ -33,7 +33,7 @@ STEADY_STEPS = (2, 6)
 CLUTTER = 12
 """There is clutter if this many like components have come and gone in the last 30 frames. Those of
 the last three count twice, so that the first drops of a shower make no event."""
-SALIENT = 7.0
+SALIENT = 8.0
 """The novelty from which a component counts without travelling."""
 LAPSE = 0.6
 """The share of SALIENT under which a track that never travelled is tentative again."""

@@ -84,7 +84,7 @@ def most_typical(pictures: list[np.ndarray], later: list[np.ndarray]) -> int:
     """Return the index of the middle picture, of those whose detail is like the others' and the later ones'."""
     rows = np.array([np.sign(_gradients(each).round()).ravel() for each in (*pictures, *later)])
     scores = rows[: len(pictures)] @ rows.sum(axis=0)
-    typical = np.flatnonzero(scores >= scores.max() - abs(scores.max()) / 4)
+    typical = np.flatnonzero(scores >= scores.max() - abs(scores.max()) / 2)
     return int(typical[len(typical) // 2])
 
 

@@ -13,7 +13,7 @@ from stream_rpca.subtraction.stages import Stages
 SMOOTHING = 3
 GAP = (7, 3)
 """The height and width of the largest gap that is bridged."""
-GAP_EVIDENCE, HOLE_EVIDENCE = 0.8, 0.45
+GAP_EVIDENCE, HOLE_EVIDENCE = 0.85, 0.45
 """Thresholds. Gaps and holes with less evidence than this plainly show the background, and stay open."""
 ROUNDING = 5
 MAJORITY = 0.65
