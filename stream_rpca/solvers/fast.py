@@ -8,13 +8,14 @@ import math
 import numpy as np
 
 from stream_rpca.solvers.proximal import spectral_norm, threshold_singular_values
+from stream_rpca.util.kernels import Floats2, kernel
 
-GROWTH = 1.3
+GROWTH = 1.5
 """α. If μ grows much faster, the iterates freeze short of the optimum."""
 MOST_ITERATIONS = 100
-TOLERANCE = 0.05
+TOLERANCE = 0.15
 """Grey levels. The solve ends when no frame of L moves by more, as a root mean square."""
-FINAL_THRESHOLD = 3.0
+FINAL_THRESHOLD = 4.0
 """Grey levels. λ/μ must have fallen to this by then, so that objects no longer pull on L."""
 
 
@@ -57,14 +58,11 @@ def solve_pcpsf(
         )
         mu = largest / max(2 * error, FINAL_THRESHOLD)
     low_rank, side_dual = lift(core), np.zeros_like(core)  # The duals are kept divided by μ.
-    data_dual, least_step = np.zeros_like(observed), TOLERANCE**2 * observed.shape[1]
+    target, clipped = low_rank.copy(), np.empty_like(observed)
+    least_step = TOLERANCE**2 * observed.shape[1]
 
     for iteration in range(1, MOST_ITERATIONS + 1):  # noqa: B007
-        # Step 3: S = R - clip(R, λ/μ), with R = M - L + Z/μ. So M - S + Z/μ is L + clip(R).
-        clipped = observed - low_rank
-        clipped += data_dual
-        np.minimum(clipped, above * (1 / mu), out=clipped)
-        np.maximum(clipped, below * (-1 / mu), out=clipped)
+        _shrink(observed, low_rank, below, above, 1 / mu, target, clipped)
         # Steps 4 and 5.
         last = core
         core = _threshold(0.5 * (core + project(clipped) + side + deviation - side_dual), 0.5 / mu)
@@ -72,12 +70,27 @@ def solve_pcpsf(
         deviation = _threshold(side_dual, kappa / mu)
         if largest / mu <= FINAL_THRESHOLD and np.square(core - last).sum(axis=1).max() < least_step:
             break
-        # Steps 6 to 8.
-        clipped += low_rank
-        low_rank = lift(core)
-        clipped -= low_rank
-        data_dual, side_dual, mu = clipped * (1 / GROWTH), (side_dual - deviation) / GROWTH, mu * GROWTH
+        low_rank, side_dual, mu = lift(core), (side_dual - deviation) / GROWTH, mu * GROWTH  # Steps 7 and 8.
     return core, iteration
+
+
+@kernel
+def _shrink(
+    observed: Floats2,
+    low_rank: Floats2,
+    below: Floats2,
+    above: Floats2,
+    step: np.float32,
+    target: Floats2,
+    clipped: Floats2,
+) -> None:
+    """Steps 6 and 3. S is R - clip(R, λ/μ), with R = M - L + Z/μ. ``target`` holds M - S + Z/μ."""
+    for t in range(observed.shape[0]):
+        for p in range(observed.shape[1]):
+            dual = (target[t, p] - low_rank[t, p]) * np.float32(1 / GROWTH)
+            residual = observed[t, p] - low_rank[t, p] + dual
+            clipped[t, p] = min(max(residual, -step * below[t, p]), step * above[t, p])
+            target[t, p] = low_rank[t, p] + clipped[t, p]
 
 
 def _threshold(matrix: np.ndarray, amount: float) -> np.ndarray:

@@ -9,8 +9,10 @@ frames -> align -> window -> PCPSF -> S / noise -> components -> tracks
 import copy
 import dataclasses
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import cv2
 import numpy as np
@@ -32,6 +34,8 @@ UPDATE_SECONDS = 0.2
 """The background learns from one frame in this time: the frames between add cost and little else."""
 LONGEST_UPDATE = 10.0
 """Seconds. One frame never stands for more, whatever the timestamps say."""
+SIDE_SECONDS = 0.5
+"""The most that W may lag behind the background, at low latency."""
 ALIGNER_SECONDS = 5.0
 """How long the background's edges are used before they are found anew."""
 
@@ -79,7 +83,8 @@ class Detector:
         self._rule = UpdateRule(self._layout, absorb_after)
         self._last_update = self._last_intact = self._last_smeared = -math.inf
         self._aligner: Aligner | None = None
-        self._aligner_age = math.inf
+        self._side = background
+        self.replace_background(background)
         self.restart()
 
     def restart(self) -> None:
@@ -97,7 +102,7 @@ class Detector:
         return cv2.countNonZero(self._objects) > self._objects.size / 4
 
     def replace_background(self, background: Background) -> None:
-        self.background, self._aligner_age = background, math.inf
+        self.background, self._aligner_age, self._side_age = background, math.inf, math.inf
 
     def align(self, frame: Frame) -> Observation:
         """Bring a frame to the working size and to the background's place."""
@@ -116,11 +121,20 @@ class Detector:
         seen = [each for each in observations if not each.off_scene]
         if not seen:
             return
-        low_ranks = self._solver.solve([each.cells for each in seen], self.background, self._objects)
-        traffic: list[np.ndarray | None] = [None] * len(seen)
-        if self.masker.stages.traffic:
-            frames = [(each.frame.time, each.picture.y, each.cells[0]) for each in seen]
-            traffic = self._traffic.find(frames, self.background)
+        # A single frame uses the last one's W for a while, because X must be made anew for each W.
+        if len(seen) > 1 or self._side_age >= SIDE_SECONDS:
+            self._side, self._side_age = self.background, 0.0
+        cells, frames = (
+            [each.cells for each in seen],
+            [(each.frame.time, each.picture.y, each.cells[0]) for each in seen],
+        )
+        jobs: list[Callable[[], list[Any]]] = [
+            lambda: (
+                self._traffic.find(frames, self._side) if self.masker.stages.traffic else [None] * len(seen)
+            ),
+            lambda: self._solver.solve(cells, self._side, self._objects),
+        ]
+        traffic, low_ranks = (self._workers.map if len(seen) > 1 else map)(operator.call, jobs)
 
         def segment(index: int) -> LowRank:
             observation, low_rank = seen[index], low_ranks[index]()
@@ -175,7 +189,7 @@ class Detector:
         harmed = frame.damaged or (frame.smeared and frame.time - self._last_intact < LONGEST_UPDATE)
         if resumed or harmed or not self.speed:
             return
-        self._aligner_age += seconds
+        self._aligner_age, self._side_age = self._aligner_age + seconds, self._side_age + seconds
         self._last_smeared = frame.time if frame.smeared else self._last_smeared
         update = self._rule.update(
             observation.found, observation.detections, cells[0], self.background.span, seconds

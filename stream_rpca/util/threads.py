@@ -2,8 +2,9 @@
 
 import functools
 import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from typing import TypeVar
 
@@ -40,19 +41,20 @@ class Workers:
         self.count = threads or max(min(cores(), MAX_THREADS, pixels // PIXELS_PER_THREAD), 1)
         self._pool = ThreadPoolExecutor(self.count - 1, "separate") if self.count > 1 else None
 
-    def map(self, function: Callable[[Item], Output], items: Sequence[Item]) -> list[Output]:
-        """Return ``function(item)`` for each item, in order.
+    def map(self, function: Callable[[Item], Output], items: Iterable[Item]) -> Iterator[Output]:
+        """Yield ``function(item)`` for each item, in order. The pool works a few items ahead of the caller.
 
-        The pool takes items from the front and the caller from the back, so one item wakes no thread.
+        The caller takes an item itself when it would otherwise wait, so one item wakes no thread.
         """
-        if not self._pool:
-            return [function(item) for item in items]
-        jobs, last = [self._pool.submit(function, item) for item in items[:-1]], []
-        for place in reversed(range(len(items))):
-            if place < len(jobs) and not jobs[place].cancel():
-                break
-            last.append(function(items[place]))
-        return [job.result() for job in jobs[: len(items) - len(last)]] + last[::-1]
+        waiting, jobs = deque(items), deque[Future[Output]]()
+        while waiting or jobs:
+            while self._pool and len(waiting) > 1 and len(jobs) < 2 * self.count:
+                jobs.append(self._pool.submit(function, waiting.popleft()))
+            if waiting and not (jobs and (jobs[0].done() or len(jobs) >= 4 * self.count)):
+                jobs.append(Future())
+                jobs[-1].set_result(function(waiting.popleft()))
+            else:
+                yield jobs.popleft().result()
 
     def close(self) -> None:
         if self._pool:

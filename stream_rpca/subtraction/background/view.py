@@ -16,7 +16,7 @@ ALIKE = 0.5
 FEW = 0.15
 """The share of the blocks under which a picture has no detail, or shows none of the background's."""
 JUMP = 4.0
-"""Grey levels of mean difference from which a frame doesn't simply follow the last one."""
+"""Grey levels. A frame that differs by this in much of its area doesn't simply follow the last one."""
 COMPARE_SECONDS = 0.2
 """A view is lost only if most of it goes within this time. An object covers it gradually."""
 RELEARN_SECONDS = (10.0, 30.0)
@@ -43,9 +43,9 @@ class ViewCheck:
         if frame.new_file and np.median(np.abs(luma - last)) > JUMP:
             return "new scene"
         lost = self._lost_at <= frame.time
-        if lost or cv2.norm(luma, self._reference, cv2.NORM_L1) > JUMP * luma.size:
+        if lost or np.count_nonzero(cv2.absdiff(luma, self._reference) > JUMP) > luma.size / 3:
             shown = likeness(known, luma) - filled
-            if is_flat(known):
+            if shown < 2 * FEW and is_flat(known):
                 if is_flat(self._reference) and likeness(luma, luma) > 1 / 2:
                     return "new scene"
             elif shown < 2 * FEW if lost else shown < FEW and self._fell(known, shown):
@@ -70,9 +70,11 @@ class ViewCheck:
 def likeness(first: np.ndarray, second: np.ndarray) -> float:
     """Return the share of the blocks in which two pictures have the same detail."""
     a, b = _gradients(first), _gradients(second)
-    both, squares_a, squares_b = ((x * y).mean(axis=(2, 4)) for x, y in ((a, b), (a, a), (b, b)))
+    products = cv2.merge([*(a * b), *(a * a), *(b * b)])
+    means = cv2.resize(products, BLOCKS[::-1], interpolation=cv2.INTER_AREA)
+    both, squares_a, squares_b = means[..., :2], means[..., 2:4], means[..., 4:]
     # The constant keeps noise and flat ground from correlating by chance.
-    return float((both > ALIKE * np.sqrt((squares_a + 0.2) * (squares_b + 0.2))).all(axis=0).mean())
+    return float((both > ALIKE * np.sqrt((squares_a + 0.2) * (squares_b + 0.2))).all(axis=2).mean())
 
 
 def is_flat(luma: np.ndarray) -> bool:
@@ -89,7 +91,7 @@ def most_typical(pictures: list[np.ndarray], later: list[np.ndarray]) -> int:
 
 
 def _gradients(luma: np.ndarray) -> np.ndarray:
-    """Return directions x rows of blocks x rows x columns of blocks x columns."""
+    """Return the clipped gradients of a shrunk picture, across and down."""
     small = cv2.resize(luma, (BLOCKS[1] * BLOCK, BLOCKS[0] * BLOCK), interpolation=cv2.INTER_AREA)
     both = [cv2.Sobel(small, cv2.CV_32F, *order, ksize=1) for order in ((1, 0), (0, 1))]
-    return np.clip(both, -12, 12).reshape(2, BLOCKS[0], BLOCK, BLOCKS[1], BLOCK)
+    return np.clip(both, -12, 12)

@@ -11,10 +11,11 @@ import cv2
 import numpy as np
 
 from stream_rpca.subtraction.background.model import ZERO, Background, LowRank
+from stream_rpca.util.kernels import Floats2, Floats3, kernel
 
 BUMPS, LEAST_SPACING = (6, 8), 8
 """The rows and columns of the grid of gains, and the fewest cells between two. Closer ones draw shadows."""
-DEPENDENT = 1e-3
+DEPENDENT = 1e-2
 """A combination of unit features that is shorter than this on the sample is left out."""
 
 
@@ -43,48 +44,73 @@ class Features:
         luma, grid = self._side[0], self._side.shape[1:]
         self._counts = [min(most, size // LEAST_SPACING + 1) for most, size in zip(BUMPS, grid, strict=True)]
         self._bumps = [_bumps(*each) for each in zip(self._counts, grid, strict=True)]
-        ones = np.ones_like(luma)
         gradients = [cv2.Sobel(luma, -1, *order, ksize=1) for order in ((1, 0), (0, 1))]
-        self._planes = [
-            np.array(each).reshape(len(each), -1)
-            for each in (
-                [luma, ones, luma * luma, *gradients, *background.features],
-                [self._side[1], ones, luma],
-                [self._side[2], ones, luma],
-            )
-        ]
-        ends = np.cumsum([0, math.prod(self._counts), *map(len, self._planes)]).tolist()
+        self._maps = np.array([*gradients, *background.features]).reshape(-1, luma.size)
+        ends = np.cumsum([0, math.prod(self._counts), 3, 3, 3, len(self._maps)]).tolist()
         self._spans = [slice(*each) for each in itertools.pairwise(ends)]
 
         plane, cell = np.divmod(sample, luma.size)
         row, column = np.divmod(cell, grid[1])
-        raw = np.zeros((ends[-1], len(sample)))
+        raw = np.zeros((ends[-1], len(sample)), np.float32)
         self.bumps = (self._bumps[0][:, None, row] * self._bumps[1][:, column]).reshape(-1, len(sample))
         raw[self._spans[0]] = self.bumps * self._side.take(sample)
-        for index, (features, span) in enumerate(zip(self._planes, self._spans[1:], strict=True)):
-            part = slice(*np.searchsorted(plane, [index, index + 1]))
-            raw[span, part] = features[:, cell[part]]
+        own, brightness = self._side.take(sample), luma.take(cell)
+        for index, span in enumerate(self._spans[1:4]):
+            raw[span] = np.array([own, np.ones_like(own), brightness if index else own * own]) * (
+                plane == index
+            )
+        raw[self._spans[4]] = self._maps[:, cell] * (plane == 0)
         self.bump_shares = np.abs(raw[self._spans[0]]).T.astype(np.float32)
         self.bump_shares /= self.bump_shares.sum(axis=0) + 1e-6
-        gram = raw @ raw.T
+        gram = (raw @ raw.T).astype(float)
         scale = 1 / np.sqrt(np.diag(gram) + 1e-6)
         squares, vectors = np.linalg.eigh(gram * scale * scale[:, None])
         kept = squares > DEPENDENT**2
-        self._weights = scale[:, None] * vectors[:, kept] / np.sqrt(squares[kept])
-        self.basis = (raw.T @ self._weights).astype(np.float32)
+        self._weights = (scale[:, None] * vectors[:, kept] / np.sqrt(squares[kept])).astype(np.float32)
+        self.basis = raw.T @ self._weights
         self._side_core = self._side.take(sample) @ self.basis
 
     def low_rank(self, core: np.ndarray) -> LowRank:
         """Return the frame of L, in every cell, that has this row of H."""
-        weights = (self._weights @ (core - self._side_core)).astype(np.float32)
+        weights, (cells, gains) = (
+            self._weights @ (core - self._side_core),
+            np.empty((2, *self._side.shape), np.float32),
+        )
         local = self._bumps[0].T @ weights[self._spans[0]].reshape(self._counts) @ self._bumps[1]
-        cells, gains = self._side * local, np.empty_like(self._side)
-        for index, (features, span) in enumerate(zip(self._planes, self._spans[1:], strict=True)):
-            cells[index] += (weights[span] @ features).reshape(local.shape)
-            np.add(local, 1 + weights[span.start], out=gains[index])
-        gains[0] += 2 * weights[self._spans[1].start + 2] * self._side[0]  # The slope of the tone curve.
-        cells += self.background.cells
+        terms = weights[self._spans[1].start : self._spans[3].stop].reshape(3, 3)
+        _combine(
+            self._side,
+            local,
+            terms,
+            (weights[self._spans[4]] @ self._maps).reshape(local.shape),
+            cells,
+            gains,
+        )
         return LowRank(self.background, cells, gains)
+
+
+@kernel
+def _combine(
+    side: Floats3, local: Floats2, terms: Floats2, added: Floats2, cells: Floats3, gains: Floats3
+) -> None:
+    """Write L, and its slope against W in each cell. ``terms`` holds each plane's three weights."""
+    for plane in range(3):
+        gain, offset, third = (
+            np.float32(1) + terms[plane, 0],
+            terms[plane, 1] + ZERO[plane, 0, 0],
+            terms[plane, 2],
+        )
+        for y in range(local.shape[0]):
+            for x in range(local.shape[1]):
+                slope, luma = gain + local[y, x], side[0, y, x]
+                if plane:
+                    cells[plane, y, x], gains[plane, y, x] = (
+                        slope * side[plane, y, x] + offset + third * luma,
+                        slope,
+                    )
+                else:
+                    cells[0, y, x] = (slope + third * luma) * luma + offset + added[y, x]
+                    gains[0, y, x] = slope + np.float32(2) * third * luma
 
 
 @cache

@@ -36,6 +36,8 @@ ERROR = (2.0, 0.15)
 """L fails to explain a place that is off by this many noise scales, plus this share of L's own change."""
 ROUGH = 5.0
 """An error counts for at most this many times its step from its neighbours', since light is smooth."""
+THINNING = 3
+"""Frames that have their L only steady the solution, so one in this many of them stays in the window."""
 PRIOR = 0.1
 """A gain is measured only where more than about this share of the entries is visible."""
 PULLED = 0.3
@@ -83,6 +85,7 @@ class WindowSolver:
     def restart(self) -> None:
         """Empty the window, as after a gap."""
         empty = np.zeros((0, len(self._sample.places)), np.float32)
+        self._numbers, self._count = np.zeros(0, int), 0
         self._window, self._unsolved = Window(empty, empty > 0, empty), 0
 
     def solve(
@@ -111,7 +114,7 @@ class WindowSolver:
                 self._unsolved, window = 0, self._window
                 self._window = window._replace(
                     low_rank=self._minimise(
-                        window.values, side, None, [np.ones((1, 1), np.float32)] * 2, window.low_rank
+                        window.values, side, None, [np.ones_like(window.values)] * 2, window.low_rank
                     )
                 )
                 self._totals.windows, self._totals.solved = self._totals.windows + 1, self._totals.solved + 1
@@ -119,10 +122,15 @@ class WindowSolver:
 
     def _slide(self, frames: list[np.ndarray], side: np.ndarray, objects: np.ndarray) -> None:
         """Add columns. Their L starts as the last one's, which is the warm start."""
-        old, sample, kept = self._window, self._sample, max(self._length, len(frames))
+        old, sample = self._window, self._sample
         guess, hidden = old.low_rank[-1] if len(old.low_rank) else side, objects.take(sample.cells) > 0
         new = [sample.values(cells) for cells in frames], [hidden] * len(frames), [guess] * len(frames)
-        self._window = Window(*(np.concatenate(both)[-kept:] for both in zip(old, new, strict=True)))
+        thinning = THINNING if self._has_features else 1
+        first, self._count = self._count, self._count + len(frames)
+        numbers = np.append(self._numbers, np.arange(first, self._count))
+        kept = (numbers >= first) | (numbers >= self._count - self._length) & (numbers % thinning == 0)
+        self._window = Window(*(np.concatenate(both)[kept] for both in zip(old, new, strict=True)))
+        self._numbers = numbers[kept]
 
     def _solve_with_features(
         self, side: np.ndarray, features: Features, frames: list[np.ndarray]

@@ -45,11 +45,14 @@ class Packing:
     def pair(self, picture: Picture, low_rank: LowRank) -> Pair:
         """Pack a frame and its L."""
         layout, planes = self.layout, []
-        images, offsets = layout.planes(low_rank.background.image), low_rank.offsets
+        images, means = layout.planes(low_rank.background.image), low_rank.background.cells
         work = np.empty((2, len(self.columns) * layout.cell), float32)
         for index, half in enumerate((0, 1, 1)):
             planes.append(np.empty((2, self.shape[0] + half >> half, self.shape[1] + half >> half), np.uint8))
-            light, kept = (low_rank.gains[index], offsets[index]), (self.rows, self.columns)
+            light, kept = (
+                (means[index], low_rank.cells[index], low_rank.gains[index]),
+                (self.rows, self.columns),
+            )
             seen = padded(planes_of(picture)[index])
             _pack(seen, images[index], *light, *kept, layout.shift - half, work, planes[-1])
         return Pair(*planes)
@@ -69,8 +72,9 @@ class Packing:
 def _pack(
     seen: Plane,
     known: Shorts2,
+    means: Floats2,
+    cells: Floats2,
     gains: Floats2,
-    offsets: Floats2,
     rows: Ints1,
     columns: Ints1,
     shift: int,
@@ -86,10 +90,13 @@ def _pack(
         for y in range(out.shape[1]):
             row = rows[y >> shift]
             if not y & (1 << shift) - 1:
-                for x in range(width):
-                    column = (start + x) >> uint64(shift)
-                    gain[x] = gains[row, column] * float32(1 / FIXED_POINT)
-                    offset[x] = offsets[row, column] + float32(0.5)
+                for column in range(
+                    start >> uint64(shift), (start + width - uint64(1) >> uint64(shift)) + uint64(1)
+                ):
+                    slope, at = gains[row, column], (uint64(column) << uint64(shift)) - start
+                    level = cells[row, column] - slope * means[row, column] + float32(0.5)
+                    for x in range(at, at + uint64(1 << shift)):
+                        gain[x], offset[x] = slope * float32(1 / FIXED_POINT), level
             source = y + (row - (y >> shift) << shift)
             new, old, new_out, old_out = seen[source], known[source], out[SEEN, y], out[KNOWN, y]
             for x in range(width):
