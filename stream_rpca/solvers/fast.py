@@ -10,10 +10,10 @@ import numpy as np
 from stream_rpca.solvers.proximal import spectral_norm, threshold_singular_values
 from stream_rpca.util.kernels import Floats2, kernel
 
-GROWTH = 1.5
+GROWTH = 1.3
 """α. If μ grows much faster, the iterates freeze short of the optimum."""
 MOST_ITERATIONS = 100
-TOLERANCE = 0.15
+TOLERANCE = 0.07
 """Grey levels. The solve ends when no frame of L moves by more, as a root mean square."""
 FINAL_THRESHOLD = 4.0
 """Grey levels. λ/μ must have fallen to this by then, so that objects no longer pull on L."""
@@ -59,7 +59,7 @@ def solve_pcpsf(
         mu = largest / max(2 * error, FINAL_THRESHOLD)
     low_rank, side_dual = lift(core), np.zeros_like(core)  # The duals are kept divided by μ.
     target, clipped = low_rank.copy(), np.empty_like(observed)
-    least_step = TOLERANCE**2 * observed.shape[1]
+    least_step = TOLERANCE**2 * observed.shape[1] * (1 + 8 / len(observed))  # A short window's L is noisier.
 
     for iteration in range(1, MOST_ITERATIONS + 1):  # noqa: B007
         _shrink(observed, low_rank, below, above, 1 / mu, target, clipped)

@@ -60,7 +60,7 @@ class Features:
                 plane == index
             )
         raw[self._spans[4]] = self._maps[:, cell] * (plane == 0)
-        self.bump_shares = np.abs(raw[self._spans[0]]).T.astype(np.float32)
+        self.bump_shares = np.abs(raw[self._spans[0]].T, order="C")
         self.bump_shares /= self.bump_shares.sum(axis=0) + 1e-6
         gram = (raw @ raw.T).astype(float)
         scale = 1 / np.sqrt(np.diag(gram) + 1e-6)

@@ -8,7 +8,7 @@ import numpy as np
 from stream_rpca.subtraction.background.model import ZERO
 from stream_rpca.subtraction.layout import Layout
 
-LATTICE_CELLS = 800
+LATTICE_CELLS = 1200
 """The fast solver uses about this many evenly spaced cells: the luma of each, and one colour plane."""
 
 

@@ -40,10 +40,12 @@ THINNING = 3
 """Frames that have their L only steady the solution, so one in this many of them stays in the window."""
 PRIOR = 0.1
 """A gain is measured only where more than about this share of the entries is visible."""
-PULLED = 0.3
-"""If this share of a bump is unexplained, an object is pulling on it."""
-COVERED = 0.4, 0.7
-"""An object fills the view if this share is unexplained, and less than this share of W's detail shows."""
+PULL = 3.0
+"""Grey levels. While L moves by less, no object is pulling on it."""
+UNEXPLAINED = 0.25
+"""The share of a change that must be unexplained for it to be an object, and of a bump for that to matter."""
+SHOWN = 0.7
+"""A change to much of the frame is light, however it fits, if this share of W's detail still shows."""
 EXACT_TOLERANCE = 1e-5
 """ε of the exact solver: about a thousandth of a grey level."""
 
@@ -141,8 +143,11 @@ class WindowSolver:
         bright, was_bright = ((each >= CLIPPED - BLACK).take(luma, axis=-1) for each in (values, side))
 
         def solve(estimate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            filling = _filling(values, ~hidden * side, side, estimate, features) if hidden.any() else side
-            observed, start = (np.where(hidden, filling, each) for each in (values, before))
+            observed, start, at = values.copy(), before.copy(), np.flatnonzero(hidden.any(axis=0))
+            if len(at):
+                filling = _gains(values, ~hidden * side, side, estimate, features) @ features.bumps[:, at] * side[at]
+                for each in (observed, start):
+                    each[:, at] = np.where(hidden[:, at], filling, each[:, at])
             usual, low = np.float32(FEATURE_LAMBDA), np.float32(FEATURE_LAMBDA * LOW_WEIGHT)
             weights = [np.where(hidden | loose, low, usual) for loose in (bright, was_bright & ~bright)]
             cores = self._minimise(observed, side, features.basis, weights, start)
@@ -151,20 +156,19 @@ class WindowSolver:
         cores, low_rank = solve(before)
         # The l1 norm withstands an object that covers less than half of a bump. A larger one is hidden too.
         new = np.s_[-len(frames) :]
-        found = self._unexplained(
-            frames, low_rank[new], (hidden | bright | was_bright)[new], features.background
-        )
-        if found.any() and (found.astype(np.float32) @ features.bump_shares).max() > PULLED:
-            hidden[new] |= found
-            cores, low_rank = solve(low_rank)
+        if np.abs(low_rank[new] - before[new]).max() > PULL:
+            found = self._objects(frames, low_rank[new], (hidden | bright | was_bright)[new], features.background)
+            if found.any() and (found.astype(np.float32) @ features.bump_shares).max() > UNEXPLAINED:
+                hidden[new] |= found
+                cores, low_rank = solve(low_rank)
         self._window = Window(values, hidden, low_rank)
         self._totals.windows, self._totals.solved = self._totals.windows + 1, self._totals.solved + 1
         return cores
 
-    def _unexplained(
+    def _objects(
         self, frames: list[np.ndarray], low_rank: np.ndarray, hidden: np.ndarray, background: Background
     ) -> np.ndarray:
-        """Return where the new frames are explained neither by their L nor by the last window's."""
+        """Return where the new frames differ from the last window's L in a way that their own L doesn't explain."""
         sample, at = self._sample, self._sample.lattice
         side, last = sample.values(background.cells), self._window.low_rank[-1]
         seen, visible, noise = (
@@ -182,11 +186,17 @@ class WindowSolver:
         failed = fails(
             np.minimum(np.abs(residual), ROUGH * np.abs(residual - _blurred(residual))), low_rank[:, at]
         )
-        if failed.any():
-            for index in np.flatnonzero(failed.sum(axis=(1, 2)) > COVERED[0] * visible.sum(axis=(1, 2))):
-                known = background.cells[0]
-                failed[index] |= likeness(known, frames[index][0]) < COVERED[1] * likeness(known, known)
-            failed &= fails(np.abs(seen - last[at]), last[at])
+        changed, known = fails(np.abs(seen - last[at]), last[at]), background.cells[0]
+        failed &= changed
+        for index in np.flatnonzero(failed.any(axis=(1, 2))):
+            # L may fit the plain inside of an object, but not its outline. So each change is judged whole.
+            labels = cv2.connectedComponents(changed[index].view(np.uint8))[1]
+            areas = np.bincount(labels.ravel())
+            whole = np.bincount(labels.ravel(), failed[index].ravel()) > UNEXPLAINED * areas
+            wide = whole & (areas > labels.size / 3)
+            if wide.any() and likeness(known, frames[index][0]) > SHOWN * likeness(known, known):
+                whole &= ~wide
+            failed[index] |= whole[labels]
         return failed.reshape(len(failed), -1).take(sample.nearest, axis=1)
 
     def _minimise(
@@ -216,18 +226,18 @@ def _blurred(planes: np.ndarray) -> np.ndarray:
     return np.array([cv2.blur(plane, (3, 3)) for plane in planes])
 
 
-def _filling(
+def _gains(
     values: np.ndarray, visible: np.ndarray, side: np.ndarray, estimate: np.ndarray, features: Features
 ) -> np.ndarray:
-    """Return what stands in for hidden entries: W, as bright as the visible ones around, or else as all of L.
+    """Return frames x bumps: the gain of W that fills in hidden entries. It is that around them, or else L's.
 
     ``visible`` is W where nothing is hidden, and 0 elsewhere.
     """
-    shares, prior = features.bump_shares, PRIOR * side * side + 1e-3
+    prior = PRIOR * side * side + 1e-3
     overall = ((visible * estimate).sum(axis=1) + prior.sum()) / (visible @ side + prior.sum())
-    weight = prior @ shares + 1e-3
-    gains = ((visible * values) @ shares + weight * overall[:, None]) / ((visible * side) @ shares + weight)
-    return gains @ features.bumps * side
+    sums = np.concatenate([visible * values, visible * side, [prior]]) @ features.bump_shares
+    seen, known, weight = sums[: len(values)], sums[len(values) : -1], sums[-1] + 1e-3
+    return (seen + weight * overall[:, None]) / (known + weight)
 
 
 def _solve_exactly(
