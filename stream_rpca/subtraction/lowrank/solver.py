@@ -42,7 +42,7 @@ PRIOR = 0.1
 """A gain is measured only where more than about this share of the entries is visible."""
 PULL = 3.0
 """Grey levels. While L moves by less, no object is pulling on it."""
-UNEXPLAINED = 0.25
+UNEXPLAINED = 0.15
 """The share of a change that must be unexplained for it to be an object, and of a bump for that to matter."""
 SHOWN = 0.7
 """A change to much of the frame is light, however it fits, if this share of W's detail still shows."""
@@ -137,7 +137,7 @@ class WindowSolver:
     def _solve_with_features(
         self, side: np.ndarray, features: Features, frames: list[np.ndarray]
     ) -> np.ndarray:
-        """Return H, a row for each frame of the window, of which the last ``count`` are new."""
+        """Return H, a row for each frame of the window, which ends with these frames."""
         (values, hidden, before), luma = self._window, self._sample.luma
         # A clipped value is a lower bound. So L may lie above such an M, and M above the L of such a W.
         bright, was_bright = ((each >= CLIPPED - BLACK).take(luma, axis=-1) for each in (values, side))
@@ -145,7 +145,11 @@ class WindowSolver:
         def solve(estimate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             observed, start, at = values.copy(), before.copy(), np.flatnonzero(hidden.any(axis=0))
             if len(at):
-                filling = _gains(values, ~hidden * side, side, estimate, features) @ features.bumps[:, at] * side[at]
+                filling = (
+                    _gains(values, ~hidden * side, side, estimate, features)
+                    @ features.bumps[:, at]
+                    * side[at]
+                )
                 for each in (observed, start):
                     each[:, at] = np.where(hidden[:, at], filling, each[:, at])
             usual, low = np.float32(FEATURE_LAMBDA), np.float32(FEATURE_LAMBDA * LOW_WEIGHT)
@@ -157,7 +161,9 @@ class WindowSolver:
         # The l1 norm withstands an object that covers less than half of a bump. A larger one is hidden too.
         new = np.s_[-len(frames) :]
         if np.abs(low_rank[new] - before[new]).max() > PULL:
-            found = self._objects(frames, low_rank[new], (hidden | bright | was_bright)[new], features.background)
+            found = self._objects(
+                frames, low_rank[new], (hidden | bright | was_bright)[new], features.background
+            )
             if found.any() and (found.astype(np.float32) @ features.bump_shares).max() > UNEXPLAINED:
                 hidden[new] |= found
                 cores, low_rank = solve(low_rank)
@@ -186,7 +192,10 @@ class WindowSolver:
         failed = fails(
             np.minimum(np.abs(residual), ROUGH * np.abs(residual - _blurred(residual))), low_rank[:, at]
         )
-        changed, known = fails(np.abs(seen - last[at]), last[at]), background.cells[0]
+        # A slight change of exposure must not join an object to all the rest of the frame.
+        gains = np.median((seen + 1) / (np.abs(last[at]) + 1), axis=(1, 2), keepdims=True)
+        gains[np.abs(gains - 1) > 1 / 4] = 1  # So large a one may be an object's.
+        changed, known = fails(np.abs(seen - gains * last[at]), last[at]), background.cells[0]
         failed &= changed
         for index in np.flatnonzero(failed.any(axis=(1, 2))):
             # L may fit the plain inside of an object, but not its outline. So each change is judged whole.
