@@ -77,6 +77,9 @@ def separate(
     """
     if isinstance(frames, str | bytes | os.PathLike):
         raise InputError(f"separate takes frames, not a path. Pass open_source({frames!r}), or use process.")
+    # An array of grey frames that are 1, 3 or 4 pixels wide would look like one image, and is refused too.
+    if isinstance(frames, np.ndarray) and (frames.ndim < 3 or frames.shape[2:] in ((1,), (3,), (4,))):
+        raise InputError(f"separate takes many frames, but shape {frames.shape} is one image. Pass [image].")
     source = frames if isinstance(frames, Source) else None
     if source and settings.get("fps") is not None:
         raise SettingError("fps does nothing in separate. Give it to open_source.")

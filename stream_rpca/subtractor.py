@@ -1,7 +1,9 @@
 """A stand-in for OpenCV's MOG2 background subtractor. ``docs/opencv.md`` has the mapping."""
 
 import dataclasses
+import functools
 import math
+import numbers
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
@@ -34,12 +36,19 @@ DEFAULTS: dict[str, Any] = {
     "ComplexityReductionThreshold": 0.05,
 }
 """MOG2's parameters, at the values that change nothing here. The last six have no counterpart."""
+_KEYWORDS = {
+    "BackgroundRatio": "ratio",
+    "ComplexityReductionThreshold": "ct",
+    "NMixtures": "nmixtures",
+    "ShadowThreshold": "threshold",
+}
+"""What OpenCV calls the argument of a setter, where that is not the parameter's name."""
 SENSITIVITIES = (0.25, 4.0)
 """The range of the ``sensitivity`` setting."""
 RATIOS = (0.01, 0.999)
 """The background ratios whose logarithms are of use."""
 SLOWEST = 1e-6
-"""The least pace but 0. Slower rates would round to nothing."""
+"""The least speed of learning but 0. Slower rates would round to nothing."""
 
 
 def _number(name: str, value: Any) -> float:
@@ -63,7 +72,12 @@ def _accessors(name: str) -> tuple[Callable[[Any], Any], Callable[[Any, Any], No
             raise SettingError(f"shadowValue must be from 0 to 255, not {value}.")
         self._parameters[name], self._rate = value, None
 
-    return getter, setter
+    @functools.wraps(setter)
+    def by_either_name(self: "BackgroundSubtractor", *values: Any, **named: Any) -> None:
+        keyword = _KEYWORDS.get(name, name[0].lower() + name[1:])
+        setter(self, *values, **{"value" if key == keyword else key: each for key, each in named.items()})
+
+    return getter, by_either_name
 
 
 class BackgroundSubtractor:
@@ -72,7 +86,7 @@ class BackgroundSubtractor:
     The masks don't depend on how fast the frames come. Use it from one thread.
 
     Args:
-        background: A photo of the empty scene, as a path or a BGR array.
+        background: An image of the empty scene, as a path or a BGR array.
         fps: The rate of the frames, which turns settings in seconds into frames.
         history: Half as much makes the background learn twice as fast.
         varThreshold: Four times as much halves the sensitivity.
@@ -115,7 +129,7 @@ class BackgroundSubtractor:
         self._stream.identifier = None  # Until ``objects`` is read.
         self._last: Result | None = None
         self._frames, self._grey = 0, False
-        self._deep: tuple[ValueRange, np.dtype] | None = None
+        self._value_range: tuple[ValueRange, np.dtype] | None = None
 
     getHistory, setHistory = _accessors("History")
     getVarThreshold, setVarThreshold = _accessors("VarThreshold")
@@ -132,7 +146,9 @@ class BackgroundSubtractor:
         "ComplexityReductionThreshold"
     )
 
-    def apply(self, image: Any, fgmask: Any = None, learningRate: float | None = -1) -> Any:
+    def apply(
+        self, image: Any, fgmask: Any = None, learningRate: Any = -1, knownForegroundMask: Any = None
+    ) -> Any:
         """Return a frame's uint8 mask: 255 on the foreground, and 0 elsewhere but on marked shadows.
 
         Args:
@@ -140,11 +156,19 @@ class BackgroundSubtractor:
             fgmask: An array of the mask's shape and type receives the mask.
             learningRate: 0 freezes the background, and 1 relearns it from this frame. Between them it
                 stands for 1 / ``history``. A negative rate leaves it to ``history``.
+            knownForegroundMask: uint8. Where it is not 0, the mask is 255 and nothing is learnt. As in
+                OpenCV 5, it may also come second, before ``fgmask``.
         """
+        known = knownForegroundMask
+        if isinstance(known, numbers.Real) or isinstance(learningRate, np.ndarray | cv2.UMat):
+            known, fgmask, learningRate = fgmask, learningRate, known
         if isinstance(image, cv2.UMat):
-            return cv2.UMat(self.apply(image.get(), None, learningRate))
+            return cv2.UMat(self.apply(image.get(), None, learningRate, known))
         rate = -1 if learningRate is None else _number("learningRate", learningRate)
         image = self._as_bytes(image)
+        if known is not None:
+            known = np.asarray(known.get() if isinstance(known, cv2.UMat) else known) != 0
+            image = self._without(image, known)
         picture = Picture.from_bgr(image)
         separator = self._separator = self._stream.separator(picture.shape)
         if rate >= 1:
@@ -152,7 +176,7 @@ class BackgroundSubtractor:
         elif self._loaded:
             separator.start_from(_fitting(self._loaded, picture.shape))
         if rate != self._rate:
-            separator.steer(self._pace(rate), self._sensitivity())
+            separator.steer(self._speed(rate), self._sensitivity())
         self._rate, self._loaded = rate, None
         (result,) = self._stream.push(Frame(self._frames, self._frames / self._fps, picture))
         self._frames, self._last = self._frames + 1, result
@@ -160,6 +184,8 @@ class BackgroundSubtractor:
             self._last = dataclasses.replace(result, mask=result.mask.copy())
         if self._parameters["DetectShadows"]:
             self._mark_shadows(result, separator)
+        if known is not None:
+            result.mask[known] = 255
         if not isinstance(fgmask, np.ndarray) or (fgmask.shape, fgmask.dtype) != (picture.shape, np.uint8):
             return result.mask
         fgmask[:] = result.mask
@@ -185,11 +211,11 @@ class BackgroundSubtractor:
         return out
 
     def save(self, filename: PathLike) -> None:
-        """Write the background and how much each place varies, but no parameters, to an npz file."""
-        learnt = self._loaded or (self._separator and self._separator.model_state())
-        if not learnt:
+        """Write the background, its noise scale and its features, but no parameters, to an npz file."""
+        state = self._loaded or (self._separator and self._separator.model_state())
+        if not state:
             raise InputError("There is no background to save yet. Call apply with a frame first.")
-        save_state(Path(filename), learnt, self._settings.grey)
+        save_state(Path(filename), state, self._settings.grey)
 
     def load(self, filename: PathLike) -> Self:
         """Take what ``save`` wrote in the place of all that has been learnt, and return this subtractor."""
@@ -213,6 +239,17 @@ class BackgroundSubtractor:
         """Stop the threads. They also stop when the subtractor is collected."""
         self._stream.close()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Keep the settings, the parameters and what ``save`` writes. Tracks begin anew."""
+        kept = {name: getattr(self, name) for name in ("_settings", "_photo", "_fps", "_grey")}
+        state = self._loaded or (self._separator and self._separator.model_state())
+        return kept | {"_parameters": dict(self._parameters), "_loaded": state}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._settings, self._photo = state["_settings"], state["_photo"]
+        self._open()
+        vars(self).update(state)
+
     def __enter__(self) -> Self:
         return self
 
@@ -225,24 +262,36 @@ class BackgroundSubtractor:
         if image.shape[2:] == (4,):
             usual = image.dtype == np.uint8 and image.size
             image = cv2.cvtColor(image, cv2.COLOR_BGRA2BGR) if usual else image[..., :3]
-        self._grey, self._deep = image.shape[2:] != (3,), None
+        self._grey, self._value_range = image.shape[2:] != (3,), None
         if image.dtype == np.uint8 or not has_high_bit_depth(image):
             return image
         window = self._stream.levels.follow(image)
-        self._deep = window, image.dtype
+        self._value_range = window, image.dtype
         return window.apply(image)
+
+    def _without(self, image: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """Return a frame with the background in the place of its known foreground."""
+        if known.shape != image.shape[:2]:
+            raise InputError(
+                f"knownForegroundMask has shape {known.shape}, but the frame has {image.shape[:2]}. "
+                "Give one value for each pixel."
+            )
+        picture = self._loaded.picture if self._loaded else self._stream.background()
+        if picture is None:
+            return image
+        return np.where(known[..., None], picture.resized(known.shape).bgr(), np.atleast_3d(image))
 
     def _as_returned(self, background: np.ndarray) -> np.ndarray:
         return background
 
-    def _pace(self, rate: float) -> float:
+    def _speed(self, rate: float) -> float:
         """MOG2 takes in a stopped object after -ln(ratio) / rate frames. Return how much sooner that is."""
         if rate == 0:
             return 0
         usual, history = DEFAULTS["History"], self.getHistory()
-        pace = usual * rate if 0 < rate < 1 else usual / history if history > 0 else 1
+        speed = usual * rate if 0 < rate < 1 else usual / history if history > 0 else 1
         ratio = min(max(self.getBackgroundRatio(), RATIOS[0]), RATIOS[1])
-        return max(pace * (math.log(DEFAULTS["BackgroundRatio"]) / math.log(ratio)), SLOWEST)
+        return max(speed * (math.log(DEFAULTS["BackgroundRatio"]) / math.log(ratio)), SLOWEST)
 
     def _sensitivity(self) -> float:
         """MOG2's threshold is on a squared distance. As there, one that isn't positive is the default."""
@@ -270,9 +319,9 @@ class _LikeOpenCV(BackgroundSubtractor):
     def _as_returned(self, background: np.ndarray) -> np.ndarray:
         if self._grey:
             background = cv2.cvtColor(background, cv2.COLOR_BGR2GRAY)
-        if self._deep is None:
+        if self._value_range is None:
             return background
-        window, kind = self._deep
+        window, kind = self._value_range
         values = window.black + background * (window.width / 255)
         if kind.kind != "f":
             values = values.round().clip(np.iinfo(kind).min, np.iinfo(kind).max)

@@ -80,6 +80,8 @@ def test_the_events_of_the_sample_are_found_and_no_others(sample, tmp_path, phot
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
+        (lambda: separate(np.zeros((48, 64, 3), np.uint8)), InputError, "one image"),
+        (lambda: separate(np.zeros((48, 64), np.uint8)), InputError, "one image"),
         (lambda: separate("hall.mp4"), InputError, "open_source"),
         (lambda: separate([], windw=3), SettingError, "Did you mean window"),
         (lambda: separate([], start=3), SettingError, "Give it to open_source"),
@@ -94,3 +96,11 @@ def test_mistakes_are_explained(call, error, message):
 def test_find_events_warns_of_a_setting_that_is_not_its_own(caplog):
     assert not list(find_events([], min_area=3, stationary_after=5))
     assert caplog.messages == ["--min-area is for detecting objects, not for find_events. It is ignored."]
+
+
+def test_the_sparse_video_shows_s_about_mid_grey(clip, scene, tmp_path):
+    summary = process(clip, tmp_path / "out", write=["sparse"], window=10)
+    assert summary.windows == summary.windows_solved > 1
+    with open_source(tmp_path / "out" / "sparse.mp4") as frames:
+        away = np.abs(list(frames)[25].image.astype(int) - 130).max(axis=2)
+    assert np.median(away) < 5 and np.median(away[scene.masks[25] > 0]) > 20

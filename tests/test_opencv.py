@@ -1,11 +1,20 @@
 """Small programs written for OpenCV's MOG2, run on its class and on ours."""
 
+import pickle
+import re
+
 import cv2
 import numpy as np
 import pytest
 
 import stream_rpca
-from stream_rpca import BackgroundSubtractor, SettingError, createBackgroundSubtractorMOG2, separate
+from stream_rpca import (
+    BackgroundSubtractor,
+    InputError,
+    SettingError,
+    createBackgroundSubtractorMOG2,
+    separate,
+)
 from tests.clips import moving_square, overlap
 
 SQUARE, SHADOW = np.s_[24:56, 40:72], np.s_[58:80, 40:72]
@@ -200,3 +209,28 @@ def test_bad_values_are_explained():
         BackgroundSubtractor().setShadowValue(300)
     with pytest.raises(SettingError, match="learningRate must be a number"):
         BackgroundSubtractor().apply(still(1)[0], learningRate=float("nan"))
+
+
+def test_setters_take_opencvs_keywords(create):
+    subtractor, theirs = create(), cv2.createBackgroundSubtractorMOG2()
+    for name in (name[3:] for name in dir(theirs) if name.startswith("set")):
+        keyword = re.search(r"\((\w+)", getattr(theirs, "set" + name).__doc__)[1]
+        getattr(subtractor, "set" + name)(**{keyword: True if name == "DetectShadows" else 1})
+        assert getattr(subtractor, "get" + name)() == 1
+
+
+def test_known_foreground_is_marked_and_not_learnt():
+    subtractor, known = trained(createBackgroundSubtractorMOG2(history=4)), np.zeros((96, 128), np.uint8)
+    known[SQUARE], out = 255, np.zeros_like(known)
+    for frame in still(100, square=True):
+        assert np.array_equal(subtractor.apply(frame, knownForegroundMask=known), known)
+    assert subtractor.apply(frame, known, out, 0) is out and np.array_equal(out, known)
+    assert share(subtractor.apply(frame)) > 0.9
+    with pytest.raises(InputError, match="knownForegroundMask has shape"):
+        subtractor.apply(frame, knownForegroundMask=known[:5])
+
+
+def test_a_pickled_subtractor_keeps_its_parameters_and_what_it_has_learnt():
+    copy = pickle.loads(pickle.dumps(trained(createBackgroundSubtractorMOG2(history=200))))
+    assert copy.getHistory() == 200 and share(last_mask(copy, still(2, square=True))) > 0.9
+    assert pickle.loads(pickle.dumps(BackgroundSubtractor())).empty()

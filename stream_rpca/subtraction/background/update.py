@@ -17,7 +17,6 @@ from numpy import float32
 from stream_rpca.analysis.tracking import SALIENT, Detection
 from stream_rpca.subtraction.background.learning import Update
 from stream_rpca.subtraction.layout import Layout
-from stream_rpca.subtraction.mask.candidates import JOINS
 from stream_rpca.subtraction.mask.components import Components, above, widened
 from stream_rpca.subtraction.mask.masker import Segmentation
 
