@@ -4,7 +4,7 @@ DEMO := .venv/demo
 DEV := .venv/dev
 LOWEST := .venv/lowest
 SAMPLE := sample_videos/hall.mp4 --background sample_videos/empty_hall.png --window 60 \
-	--write foreground,mask,background,events,overlay,comparison --output demo --overwrite
+	--write foreground,mask,background,events,overlay,comparison,sparse --output demo --overwrite
 
 .PHONY: demo lowest test test-quick lint system-packages python clean
 

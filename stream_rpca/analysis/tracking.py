@@ -138,7 +138,7 @@ class Track:
 
     @property
     def arrived(self) -> bool:
-        """It has travelled, grown step by step as a lorry does that comes in, or come between sparse frames."""
+        """It has travelled, grown step by step as a lorry that comes in, or come between sparse frames."""
         return self.travelled or self.component.area > GROWTH * self.smallest or self.moved == self.born
 
     def expected(self, time: float) -> Point:

@@ -22,7 +22,7 @@ class SolverSettings(Group):
     solver: Literal["fast", "exact"] = setting(
         "fast",
         one_of("fast", "exact"),
-        "exact is the paper's Algorithm 1 on every pixel, and far slower.",
+        "exact solves on every cell and not a sample, and is far slower.",
         _SOLVER,
         "fast|exact",
     )

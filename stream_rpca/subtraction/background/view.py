@@ -83,7 +83,7 @@ def is_flat(luma: np.ndarray) -> bool:
 
 
 def most_typical(pictures: list[np.ndarray], later: list[np.ndarray]) -> int:
-    """Return the index of the middle picture, of those whose detail is like the others' and the later ones'."""
+    """Return the index of the middle picture, of those whose detail is like the rest and the later ones."""
     rows = np.array([np.sign(_gradients(each).round()).ravel() for each in (*pictures, *later)])
     scores = rows[: len(pictures)] @ rows.sum(axis=0)
     typical = np.flatnonzero(scores >= scores.max() - abs(scores.max()) / 2)

@@ -174,7 +174,7 @@ class WindowSolver:
     def _objects(
         self, frames: list[np.ndarray], low_rank: np.ndarray, hidden: np.ndarray, background: Background
     ) -> np.ndarray:
-        """Return where the new frames differ from the last window's L in a way that their own L doesn't explain."""
+        """Return where new frames differ from the last window's L in a way that their own doesn't explain."""
         sample, at = self._sample, self._sample.lattice
         side, last = sample.values(background.cells), self._window.low_rank[-1]
         seen, visible, noise = (

@@ -69,7 +69,7 @@ class TrafficFinder:
         return [maps[id(each)] for each in steps]
 
     def _seed(self, places: np.ndarray, time: float) -> None:
-        promising = np.count_nonzero(time - self._points[:, 5] > COURSE[0] / 2)
+        promising = int(np.count_nonzero(time - self._points[:, 5] > COURSE[0] / 2))
         room = min(POINTS + 4 * promising, MOST_POINTS) - len(self._points)
         if room <= 0 or not places.any():
             return
