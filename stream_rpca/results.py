@@ -1,4 +1,4 @@
-"""What separation says about each frame, and about a stretch of time."""
+"""What separation says about each frame, and about an interval of time."""
 
 import math
 from collections.abc import Callable
@@ -49,12 +49,12 @@ class TrackedObject:
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """A stretch of time with objects in view.
+    """An interval in which objects move.
 
     Attributes:
         number: From 1.
         start, end: Seconds since the input's first frame, padding included.
-        first_frame, last_frame: The first and last frame with an object.
+        first_frame, last_frame: The first and last frame with a moving object.
         peak_time, peak_frame: When the objects were largest.
         peak_area: Their pixels at the peak, all together.
         clock_offset: For a camera, add this to any of the times for seconds since the Unix epoch.

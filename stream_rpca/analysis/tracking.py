@@ -5,29 +5,17 @@ confirmed once it has kept its shape for some frames, and has either travelled o
 """
 
 import math
-import operator
 from collections import deque
-from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import lap
 import numpy as np
 
+from stream_rpca.analysis.track import MEMORY_SECONDS, VELOCITY_SECONDS, Component, Point, Track
 from stream_rpca.util.kernels import Doubles2, kernel
 
-MEMORY_SECONDS = 2.0
-"""How long a confirmed track waits for an object that is hidden, or joined to another as they cross."""
-VELOCITY_SECONDS = 0.5
-"""The time over which a velocity is averaged."""
-SIZE_JUMP = 1.3
-"""A box's area changing by more than this factor means a join or split, which is not movement."""
 MAX_OBJECTS = 256
 """Only the largest are kept in a frame, so that a snowstorm can't stall the run."""
-OVERLAP = 0.3
-"""The overlap, as intersection over union, between the expected and the found box in a steady step."""
-CONTRAST_JUMP = 2.5
-"""The factor within which the contrast stays in such a step."""
 STEADY_STEPS = (2, 6)
 """Steady steps that confirm a track: as a rule, and amid clutter of its size."""
 CLUTTER = 12
@@ -41,161 +29,8 @@ UNLIKE_GUST = 0.5, 1.5
 """The outline and novelty that travel needs. A gust travels too, but only shifts what is there."""
 STIR = 1.0, 0.35
 """After moving on the spot for these seconds, this share of a track's significance counts as its novelty."""
-LEAST_TRAVEL = 4
-"""To travel is to go one's own length, and at least this many times the jitter of an outline."""
-GROWTH = 4
-"""What grows by this factor step by step has arrived. What does so at once is something else."""
 SPARSE_SECONDS = 0.9
 """Frames this far apart can't show an object's steps, so each is judged alone."""
-
-
-Point = tuple[float, float]
-Box = tuple[int, int, int, int]
-
-
-class Component(NamedTuple):
-    """One connected part of a frame's foreground.
-
-    Attributes:
-        left, top, right, bottom: Its box. The last two are just outside it.
-        area: Pixels.
-        contrast: Grey levels.
-        significance, novelty: Noise scales from L, and from the range of L nearby.
-        outline: How far its outline is new in the frame, up to 1.
-        ghost, light: It looks like something that has gone, or like a spot of light or shade.
-        faint: Only a raised sensitivity shows it. It must not take the track of one that is not, or hide it.
-        on_course: Points on it have kept a course.
-        changed: Its residual has changed in a way that more or less light doesn't explain.
-    """
-
-    left: int
-    top: int
-    right: int
-    bottom: int
-    area: int
-    contrast: float = 255
-    significance: float = 64
-    novelty: float = 64
-    outline: float = 1
-    ghost: bool = False
-    light: bool = False
-    faint: bool = False
-    on_course: bool = False
-    changed: bool = False
-
-    @property
-    def is_object(self) -> bool:
-        """It looks like neither a ghost nor light. A ghost that changes is still joined to its object."""
-        return not self.light and (self.changed or not self.ghost)
-
-    @property
-    def centre(self) -> Point:
-        return (self.left + self.right) / 2, (self.top + self.bottom) / 2
-
-    @property
-    def size(self) -> Point:
-        return self.right - self.left, self.bottom - self.top
-
-
-@dataclass(slots=True, eq=False)
-class Track:
-    """A component, followed over frames.
-
-    Attributes:
-        born, seen: The times of its first and latest frames.
-        objectness, novelty, outline: Running means of its components' ``is_object`` and the like.
-        resting_box: Where it last came to rest.
-        faint: All of its components have been.
-        smallest: Its least area since its last step that was not steady.
-        steady: About how many steps in a row it has kept its shape.
-        path: How far each side of its box has moved in steady steps.
-        moved, changed: When it last moved, and when its component last changed.
-        initial: It was there from the start, so its coming can't have been seen.
-        id: 0 until it is first given out as an object.
-    """
-
-    component: Component
-    born: float
-    seen: float
-    objectness: float
-    novelty: float
-    outline: float
-    significance: float
-    resting_box: Box
-    faint: bool
-    smallest: int
-    velocity: Point = (0, 0)
-    steady: int = 0
-    frames: int = 1
-    missed: int = 0
-    path: tuple[float, ...] = (0, 0, 0, 0)
-    moved: float = -math.inf
-    changed: float = -math.inf
-    confirmed: bool = False
-    travelled: bool = False
-    initial: bool = False
-    id: int = 0
-
-    @property
-    def arrived(self) -> bool:
-        """It has travelled, grown step by step as a lorry that comes in, or come between sparse frames."""
-        return self.travelled or self.component.area > GROWTH * self.smallest or self.moved == self.born
-
-    def expected(self, time: float) -> Point:
-        (x, y), elapsed = self.component.centre, time - self.seen
-        return x + self.velocity[0] * elapsed, y + self.velocity[1] * elapsed
-
-    def update(self, new: Component, time: float, jitter: float) -> None:
-        old, elapsed = self.component, time - self.seen
-        (x, y), (width, height), (last_width, last_height) = new.centre, new.size, old.size
-        same_size = 1 / SIZE_JUMP < width * height / (last_width * last_height) < SIZE_JUMP
-        expected_x, expected_y = self.expected(time)
-        shared = _shared(x - expected_x, width + jitter, last_width + jitter) * _shared(
-            y - expected_y, height + jitter, last_height + jitter
-        )
-        union = (width + jitter) * (height + jitter) + (last_width + jitter) * (last_height + jitter) - shared
-        if shared > OVERLAP * union and 1 / CONTRAST_JUMP < new.contrast / old.contrast < CONTRAST_JUMP:
-            self.steady, self.smallest = self.steady + 1, min(self.smallest, new.area)
-            if same_size:
-                a, b, c, d = self.path
-                self.path = a + new[0] - old[0], b + new[1] - old[1], c + new[2] - old[2], d + new[3] - old[3]
-        else:
-            self.steady, self.path = self.steady // 2, tuple(gone / 2 for gone in self.path)
-            self.smallest, self.travelled = new.area, self.travelled and new.area < GROWTH * old.area
-            self.resting_box = self.resting_box if self.travelled else new[:4]
-        if elapsed > 0 and (self.frames < 3 or same_size):
-            gain, (u, v) = 1 / max(min(VELOCITY_SECONDS, time - self.born), elapsed), self.velocity
-            self.velocity = u + gain * (x - expected_x), v + gain * (y - expected_y)
-        self.component, self.seen, self.frames, self.missed = new, time, self.frames + 1, 0
-        self.faint &= new.faint
-        weight = max(1 / self.frames, 1 / 4)
-        self.objectness += max(1 / self.frames, 1 / 8) * (new.is_object - self.objectness)
-        self.novelty += weight * (new.novelty - self.novelty)
-        self.significance += weight * (new.significance - self.significance)
-        self.outline += weight * (new.outline - self.outline)
-
-        # One change alone is a lamp or a glitch, and a box alone shifts as the background learns.
-        shifted = max(_shift(map(operator.sub, new, self.resting_box))) > jitter
-        lately = time - self.changed < MEMORY_SECONDS
-        if (new.changed and lately) or (shifted and (lately or self.travelled)):
-            self.moved, self.resting_box = time, new[:4]
-        if new.changed and self.frames > 2:
-            self.changed = time
-
-    def has_gone_its_length(self, jitter: float) -> bool:
-        lengths = zip(_shift(self.path), self.component.size, strict=True)
-        return any(gone > max(length, LEAST_TRAVEL * jitter) for gone, length in lengths)
-
-
-def _shift(sides: Iterable[float]) -> Point:
-    """Return how far a box has moved across and down, given how far each side has. Growth is no move."""
-    left, top, right, bottom = sides
-    return max(min(left, right), -max(left, right), 0), max(min(top, bottom), -max(top, bottom), 0)
-
-
-def _shared(apart: float, first: float, second: float) -> float:
-    """Return the length that two intervals of these lengths share, whose middles are so far apart."""
-    return max(min(first, second, (first + second) / 2 - abs(apart)), 0)
 
 
 def _inside(point: Point, centre: Point, size: Point) -> bool:
@@ -307,7 +142,7 @@ class Tracker:
                     and track.novelty > UNLIKE_GUST[1]
                     and track.has_gone_its_length(self._jitter)
                 )
-            track.travelled |= track.component.on_course
+            track.travelled |= track.component.on_course and track.outline > UNLIKE_GUST[0]
             track.confirmed |= track.travelled or salience > salient
         track.travelled &= track.objectness > 0.1
         track.confirmed &= track.travelled or salience > min(salient, SALIENT) * LAPSE
@@ -346,6 +181,8 @@ class Tracker:
     def _is_shared(self, found: Component, owner: Track, unseen: list[Point], time: float) -> bool:
         """Tell whether the component is two objects that cross. Both then coast until they part."""
         if not owner.confirmed or time - owner.seen > MEMORY_SECONDS / 2:
+            return False
+        if not _inside(owner.expected(time), found.centre, found.size):
             return False
         return any(_inside(point, found.centre, found.size) for point in unseen)
 

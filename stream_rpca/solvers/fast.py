@@ -41,7 +41,7 @@ def solve_pcpsf(
         return matrix if features is None else matrix @ features
 
     def lift(matrix: np.ndarray) -> np.ndarray:
-        return matrix if features is None else matrix @ features.T
+        return np.ascontiguousarray(matrix) if features is None else matrix @ features.T
 
     (below, above), side = lambdas, project(side)
     largest = float(max(below.max(), above.max()))
@@ -59,7 +59,7 @@ def solve_pcpsf(
         mu = largest / max(2 * error, FINAL_THRESHOLD)
     low_rank, side_dual = lift(core), np.zeros_like(core)  # The duals are kept divided by μ.
     target, clipped = low_rank.copy(), np.empty_like(observed)
-    least_step = TOLERANCE**2 * observed.shape[1] * (1 + 8 / len(observed))  # A short window's L is noisier.
+    least_step = TOLERANCE**2 * observed.shape[1] * (1 + 2 / len(observed))  # A short window's L is noisier.
 
     for iteration in range(1, MOST_ITERATIONS + 1):  # noqa: B007
         _shrink(observed, low_rank, below, above, 1 / mu, target, clipped)

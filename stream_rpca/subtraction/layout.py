@@ -83,6 +83,12 @@ class Layout:
         """How much larger distances are than in the reference picture."""
         return float(max(self.shape[0] * self.shape[1] / REFERENCE_AREA, 1) ** SCALING)
 
+    @cached_property
+    def some_cells(self) -> np.ndarray:
+        """Flat indices of about a thousand cells that take part, for statistics of the scene."""
+        cells = np.flatnonzero(np.ones(self.grid) if self.ignored is None else self.ignored == 0)
+        return np.sort(np.random.default_rng(0).permutation(cells)[:1000])
+
     def watching(self, roi: np.ndarray | None) -> "Layout":
         """Return this layout with the cells outside a region ignored, unless the region is small."""
         if roi is None or np.count_nonzero(roi) < LEAST_WATCHED * roi.size:
@@ -131,11 +137,6 @@ class Layout:
     def cover(self, parts: Components, chosen: np.ndarray) -> np.ndarray:
         """Return a map of the cells that is 255 where the chosen components touch them."""
         return parts.paint(chosen, np.zeros(self.grid, np.uint8), self.shift)
-
-    def to_pixels(self, cells: np.ndarray) -> np.ndarray:
-        """Return a map of the cells at the working size."""
-        size = self.grid[1] * self.cell, self.grid[0] * self.cell
-        return cv2.resize(cells, size, interpolation=cv2.INTER_NEAREST)[: self.shape[0], : self.shape[1]]
 
     @property
     def sides(self) -> tuple[int, int, int]:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import cv2
 import numpy as np
 
-from stream_rpca.analysis.tracking import Track
+from stream_rpca.analysis.track import Track
 from stream_rpca.frames import Picture
 from stream_rpca.results import Result, TrackedObject
 from stream_rpca.subtraction.background.model import LowRank

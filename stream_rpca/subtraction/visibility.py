@@ -9,9 +9,9 @@ from stream_rpca.subtraction.background.model import PIXEL, WIDE, Background
 from stream_rpca.subtraction.mask.candidates import seed_threshold
 
 INTERVAL = 2.0
-"""Seconds of video between looks at the background."""
-PATIENCE = 15
-"""Looks before a warning, unless the video ends sooner."""
+"""Seconds of video between samples of the background."""
+SAMPLES_TO_WARN = 15
+"""Samples before a warning, unless the video ends sooner."""
 LEAST_RANGE = 6
 """Grey levels."""
 RESTLESS = 0.25
@@ -49,7 +49,7 @@ class Visibility:
         noise, typical = (np.median(each) * 255 / 219 for each in (noise[PIXEL], faintest))
         self._totals += [noise * math.sqrt(math.pi / 2), typical, restless, np.ptp(levels) < LEAST_RANGE]
         self._count, self._last = self._count + 1, time
-        if self._count >= PATIENCE:
+        if self._count >= SAMPLES_TO_WARN:
             self.warn()
 
     def warn(self) -> None:

@@ -12,7 +12,7 @@ from stream_rpca.subtraction.background.view import ViewCheck, is_flat
 from stream_rpca.subtraction.detector import Detector, Observation
 from stream_rpca.subtraction.lowrank.solver import WindowSolver
 from stream_rpca.subtraction.mask.masker import Masker
-from stream_rpca.util.threads import Workers
+from stream_rpca.util.threads import Workers, one_blas_thread
 
 LOOK_AHEAD = 1 / 4
 """The share of a window, at its end, that waits for the next, so that its tracks can be confirmed."""
@@ -125,7 +125,10 @@ class SlidingWindow:
         new, self._new = self._new, []
         if self.detector and new:
             self.detector.speed = self.speed
-            self.detector.process(new)
+            with one_blas_thread():
+                self.detector.process(new)
             for each in new:  # A card or darkness that has lasted is watched, but is still not the scene.
                 each.off_scene |= self._blind and not each.detections and is_flat(each.cells[0])
+            for each in new[:-1]:  # They may wait long, and need their cells no more.
+                each.cells = each.cells[:0].copy()
             self._done += new

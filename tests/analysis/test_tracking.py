@@ -1,6 +1,7 @@
 import numpy as np
 
-from stream_rpca.analysis.tracking import Component, Tracker
+from stream_rpca.analysis.track import Component
+from stream_rpca.analysis.tracking import Tracker
 
 
 def component(left, top=10, width=20, height=50, **looks):

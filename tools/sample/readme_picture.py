@@ -24,7 +24,9 @@ def main() -> None:
                 )
     titles = np.full((30, rows[0].shape[1], 3), 255, np.uint8)
     for place, title in enumerate(("M: the frame", "L: its background", "S = M - L", "The foreground")):
-        cv2.putText(titles, title, (place * TILE[0] + 6, 21), cv2.FONT_HERSHEY_SIMPLEX, 0.6, (0, 0, 0), 1, cv2.LINE_AA)
+        cv2.putText(
+            titles, title, (place * TILE[0] + 6, 21), cv2.FONT_HERSHEY_SIMPLEX, 0.6, (0, 0, 0), 1, cv2.LINE_AA
+        )
     cv2.imwrite(str(ROOT / "docs" / "result.jpg"), np.vstack([titles, *rows]), [cv2.IMWRITE_JPEG_QUALITY, 90])
 
 

@@ -23,6 +23,7 @@ from stream_rpca.subtraction.lowrank.solver import WindowSolver
 from stream_rpca.subtraction.mask.components import Components, widened
 from stream_rpca.subtraction.mask.masker import Masker, Segmentation
 from stream_rpca.util.kernels import load_kernels
+from stream_rpca.util.threads import one_blas_thread
 
 Preview = Callable[[int, float], Iterator[Picture]]
 
@@ -39,7 +40,7 @@ JOINING = 5
 TWIN_AREA = 1.6
 """A ghost and an object of the same colour are one moved thing if their areas match within this factor."""
 SAME = 0.06
-"""The share of the scene's range within which two sightings are of the same thing."""
+"""The share of the scene's range within which two pictures show the same thing."""
 SURE_GHOST = 0.4
 """The share of the scene's range from which a ghost is so surely one that its noise scale is dropped too."""
 CLIP = 6.0
@@ -79,7 +80,8 @@ class Bootstrap:
         some = [layout.column(picture) for picture in first[:: math.ceil(len(first) / FIRST_PICTURES)]]
         lumas = [self._cells(column)[0] for column in some]
         anchor = some.pop(typical := most_typical(lumas, [self._cells(column)[0] for column in columns]))
-        background = self._learn(anchor, columns if complete else columns + some)
+        with one_blas_thread():
+            background = self._learn(anchor, columns if complete else columns + some)
         if self.photo is not None and not self._settings.update_background:
             background = background.with_column(self.photo)
         elif self.photo is not None:
@@ -105,18 +107,17 @@ class Bootstrap:
     def _learn(self, anchor: np.ndarray, others: list[np.ndarray]) -> Background:
         """Return the empty scene, placed and lit like ``anchor``. Overwrites ``others``."""
         layout, aligner, known = self._layout, self._aligner(anchor), self._cells(anchor)
-        columns = [
-            anchor,
-            *(each for each in others if self._match(each, anchor, known, aligner) < OTHER_LIGHT),
-        ]
+        columns = [each for each in others if self._match(each, anchor, known, aligner) < OTHER_LIGHT]
+        if len(columns) < FIRST_PICTURES / 2:  # Otherwise it may be among them, and would vote for itself.
+            columns.insert(0, anchor)
         cells = np.array([self._cells(column) for column in columns])
-        image, agreeing = temporal_mode(layout, columns, cells, span_of(known))
+        image, agreeing = temporal_mode(layout, columns, cells, span_of(layout, known))
         known = self._cells(image)
         sizes = np.array(
             [self._sizes(column, image, each - known) for column, each in zip(columns, cells, strict=True)]
         )
         nearby = cv2.morphologyEx(known[0], cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
-        unknown = (UNKNOWN[0] * span_of(known) + UNKNOWN[1] * nearby) / len(columns)
+        unknown = (UNKNOWN[0] * span_of(layout, known) + UNKNOWN[1] * nearby) / len(columns)
         guess = (sizes * agreeing[:, None]).sum(axis=0) / np.maximum(
             agreeing.sum(axis=0, dtype=np.float32) - 1, 1
         )
@@ -154,7 +155,7 @@ class Bootstrap:
     def _with_photo(self, photo: np.ndarray, background: Background) -> Background:
         """Return the background with the photo in the place of its objects. Overwrites ``photo``.
 
-        Everywhere else the video is the better witness: its light, focus and furniture are today's.
+        Everywhere else the video is more reliable: its light, focus and furniture are today's.
         """
         seen, cells = background.column(), background.cells
         self._match(photo, seen, cells, self._aligner(seen))
@@ -236,7 +237,7 @@ class Bootstrap:
         warp = aligner.find(layout.picture(column).y) if aligner else None
         if warp is not None:
             column[:] = warp_column(layout, column, warp, onto=anchor)
-        own, span = self._cells(column), span_of(known)
+        own, span = self._cells(column), span_of(layout, known)
         (gains, offsets), (back, _) = (
             fit_gain(*pair, span, layout.ignored) for pair in ((known, own), (own, known))
         )

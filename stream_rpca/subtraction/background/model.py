@@ -58,7 +58,7 @@ class Background:
         self, layout: Layout, image: np.ndarray, cells: np.ndarray, noise: np.ndarray, features: np.ndarray
     ) -> None:
         self.layout, self.image, self.cells, self.features = layout, image, cells, features
-        self.raw_noise, self.noise, self.span = noise, np.empty_like(noise), span_of(cells)
+        self.raw_noise, self.noise, self.span = noise, np.empty_like(noise), span_of(layout, cells)
         _pool(noise, self.noise)
 
     @classmethod
@@ -83,7 +83,7 @@ class Background:
     @cached_property
     def calm_noise(self) -> np.ndarray:
         """The noise scale that a place would have with no traffic: planes x 1 x 1."""
-        return CALM * np.median(self.noise[:, ::3, ::3], axis=(1, 2), keepdims=True)
+        return CALM * np.median(self.noise.reshape(4, -1)[:, self.layout.some_cells], axis=1)[:, None, None]
 
     def state(self) -> ModelState:
         return ModelState(self.layout.picture(self.column()), self.raw_noise, self.features)
@@ -169,9 +169,9 @@ def _sample(
             out[index, plane] = np.uint8(np.int32(min(max(level, float32(0)), float32(255))))
 
 
-def span_of(cells: np.ndarray) -> float:
+def span_of(layout: Layout, cells: np.ndarray) -> float:
     """Return the grey levels between the dark and the bright cells."""
-    levels = np.sort(cells[0].ravel()[:: cells[0].size // 768 | 1])
+    levels = np.sort(cells.take(layout.some_cells))
     margin = len(levels) // 50
     return max(float(min(levels[-1 - margin], WHITE) - max(levels[margin], BLACK)), 16.0)
 

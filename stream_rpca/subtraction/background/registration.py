@@ -1,4 +1,4 @@
-"""Finding and undoing the camera's movement: shake, a knock, or a photo taken a few pixels off."""
+"""Finding and undoing the camera's movement: shake, a lasting shift, or a background image that is off."""
 
 import cv2
 import numpy as np
@@ -14,7 +14,7 @@ GRID = (18, 24)
 STEADY = 0.85
 """A frame hasn't moved if the probes' mismatch is under this share of what a pixel's shift would give."""
 IMPROVEMENT = 0.92
-"""A movement is believed only if it cuts the mismatch to this share."""
+"""A movement is accepted only if it cuts the mismatch to this share."""
 SETTLED = 4.0
 """A camera has been moved, and isn't just shaking, if its mean shift is this many standard deviations."""
 MARGIN = 3

@@ -13,7 +13,7 @@ AGREEMENT = 0.07
 SHARP = 8
 """A vote counts half where two cells are this many times nearer than that."""
 POOLING = 2.0
-"""Cells: the spread of the neighbourhood that votes together, so that the choice is the same across it."""
+"""Cells: the radius of the neighbourhood that votes together, so that the choice is the same across it."""
 
 
 def temporal_mode(
@@ -21,7 +21,7 @@ def temporal_mode(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Average, in each place, the aligned and equally lit pictures that show what is most often there.
 
-    A median would need the background to show half of the time. Being the commonest sight is enough here.
+    A median would need the background to show half of the time. Being the commonest value is enough here.
 
     Args:
         columns: In the order of their times.
@@ -56,7 +56,7 @@ def _agreement(cells: np.ndarray, levels: float) -> np.ndarray:
     support = np.zeros_like(small[:, 0])
     for first in range(1, len(small)):
         votes = 1 / (1 + (SHARP * np.abs(small[:first] - small[first]).sum(axis=1)) ** 2)
-        # Two sightings count more the further apart they are: the scene comes back, and a visitor only stays.
+        # Agreement counts more the further apart in time: the scene comes back, and a visitor only stays.
         votes *= np.sqrt(np.arange(first, 0, -1, dtype=float32))[:, None, None]
         support[:first] += votes
         support[first] += votes.sum(axis=0)

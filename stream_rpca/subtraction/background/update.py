@@ -127,17 +127,18 @@ class UpdateRule:
         covered = layout.cover(parts, np.ones(len(tracks), bool))
         new = cv2.bitwise_not(cv2.dilate(self._covered, layout.box(STEP / layout.cell)))
         initial = np.array([each.initial and each.seen - each.born < TRIAL_SECONDS for each in tracks], bool)
-        in_place = np.array([not track.arrived for track in tracks], bool) & ~initial
+        has_arrived = np.array([track.arrived for track in tracks], bool)
+        in_place = ~has_arrived & ~initial
         in_place &= parts.area > LARGE * math.prod(layout.shape)
         new[self._sudden > 0] = 255
         sudden = layout.cover(parts, in_place & (parts.mean(new, layout.shift) > 255 * 3 / 4))
         # What has since grown much larger came in quickly, and was not switched on.
         earlier = (self._sudden > 0).view(np.uint8)
-        sudden |= earlier * layout.cover(parts, parts.mean(earlier, layout.shift) > 1 / 2)
+        sudden |= earlier * layout.cover(parts, ~has_arrived & (parts.mean(earlier, layout.shift) > 1 / 2))
         arrived = layout.cover(
             parts, np.array([each.foreground and each.track.arrived for each in detections], bool)
         )
-        entered = (moved & _STIRRED | arrived) * (~same | (self._covered == 0))
+        entered = (moved & _STIRRED | arrived) * (~same | (self._covered == 0) | (self._sudden > 0))
         entered |= layout.cover(parts, initial)
         self.occupied = (self.occupied & covered | entered) & ~sudden
         self._covered, self._sudden = covered, (self._sudden + float32(seconds)) * (sudden > 0)

@@ -83,9 +83,10 @@ def is_flat(luma: np.ndarray) -> bool:
 
 
 def most_typical(pictures: list[np.ndarray], later: list[np.ndarray]) -> int:
-    """Return the index of the middle picture, of those whose detail is like the rest and the later ones."""
+    """Return the index of the middle picture, of those most like the later ones, or like each other."""
     rows = np.array([np.sign(_gradients(each).round()).ravel() for each in (*pictures, *later)])
-    scores = rows[: len(pictures)] @ rows.sum(axis=0)
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1
+    scores = rows[: len(pictures)] @ rows[-len(later) :].sum(axis=0)
     typical = np.flatnonzero(scores >= scores.max() - abs(scores.max()) / 2)
     return int(typical[len(typical) // 2])
 

@@ -11,7 +11,8 @@ import cv2
 import numpy as np
 
 from stream_rpca.subtraction.background.model import ZERO, Background, LowRank
-from stream_rpca.util.kernels import Floats2, Floats3, kernel
+from stream_rpca.subtraction.lowrank.sample import Sample
+from stream_rpca.util.kernels import Floats1, Floats2, Floats3, kernel
 
 BUMPS, LEAST_SPACING = (6, 8), 8
 """The rows and columns of the grid of gains, and the fewest cells between two. Closer ones draw shadows."""
@@ -30,36 +31,34 @@ class Features:
     | W's two gradients | shake of under a pixel |
     | The background's learnt features | shadows of buildings, sensor patterns |
 
-    Args:
-        sample: Sorted flat indices into planes x cells.
-
     Attributes:
         basis: X on the sample, orthonormal: values x features.
         bumps: bumps x values: their heights.
         bump_shares: values x bumps: the share of each bump that rests on each value.
     """
 
-    def __init__(self, background: Background, sample: np.ndarray) -> None:
+    def __init__(self, background: Background, sample: Sample) -> None:
+        self.sample, places = sample, sample.places
         self.background, self._side = background, background.cells - ZERO
         luma, grid = self._side[0], self._side.shape[1:]
         self._counts = [min(most, size // LEAST_SPACING + 1) for most, size in zip(BUMPS, grid, strict=True)]
         self._bumps = [_bumps(*each) for each in zip(self._counts, grid, strict=True)]
         gradients = [cv2.Sobel(luma, -1, *order, ksize=1) for order in ((1, 0), (0, 1))]
-        self._maps = np.array([*gradients, *background.features]).reshape(-1, luma.size)
+        self._maps = np.array([*gradients, *background.features])
         ends = np.cumsum([0, math.prod(self._counts), 3, 3, 3, len(self._maps)]).tolist()
         self._spans = [slice(*each) for each in itertools.pairwise(ends)]
 
-        plane, cell = np.divmod(sample, luma.size)
+        plane, cell = np.divmod(places, luma.size)
         row, column = np.divmod(cell, grid[1])
-        raw = np.zeros((ends[-1], len(sample)), np.float32)
-        self.bumps = (self._bumps[0][:, None, row] * self._bumps[1][:, column]).reshape(-1, len(sample))
-        raw[self._spans[0]] = self.bumps * self._side.take(sample)
-        own, brightness = self._side.take(sample), luma.take(cell)
+        raw = np.zeros((ends[-1], len(places)), np.float32)
+        self.bumps = (self._bumps[0][:, None, row] * self._bumps[1][:, column]).reshape(-1, len(places))
+        raw[self._spans[0]] = self.bumps * self._side.take(places)
+        own, brightness = self._side.take(places), luma.take(cell)
         for index, span in enumerate(self._spans[1:4]):
             raw[span] = np.array([own, np.ones_like(own), brightness if index else own * own]) * (
                 plane == index
             )
-        raw[self._spans[4]] = self._maps[:, cell] * (plane == 0)
+        raw[self._spans[4]] = self._maps[:, row, column] * (plane == 0)
         self.bump_shares = np.abs(raw[self._spans[0]].T, order="C")
         self.bump_shares /= self.bump_shares.sum(axis=0) + 1e-6
         gram = (raw @ raw.T).astype(float)
@@ -68,7 +67,7 @@ class Features:
         kept = squares > DEPENDENT**2
         self._weights = (scale[:, None] * vectors[:, kept] / np.sqrt(squares[kept])).astype(np.float32)
         self.basis = raw.T @ self._weights
-        self._side_core = self._side.take(sample) @ self.basis
+        self._side_core = self._side.take(places) @ self.basis
 
     def low_rank(self, core: np.ndarray) -> LowRank:
         """Return the frame of L, in every cell, that has this row of H."""
@@ -78,20 +77,19 @@ class Features:
         )
         local = self._bumps[0].T @ weights[self._spans[0]].reshape(self._counts) @ self._bumps[1]
         terms = weights[self._spans[1].start : self._spans[3].stop].reshape(3, 3)
-        _combine(
-            self._side,
-            local,
-            terms,
-            (weights[self._spans[4]] @ self._maps).reshape(local.shape),
-            cells,
-            gains,
-        )
+        _combine(self._side, local, terms, weights[self._spans[4]], self._maps, cells, gains)
         return LowRank(self.background, cells, gains)
 
 
 @kernel
 def _combine(
-    side: Floats3, local: Floats2, terms: Floats2, added: Floats2, cells: Floats3, gains: Floats3
+    side: Floats3,
+    local: Floats2,
+    terms: Floats2,
+    weights: Floats1,
+    maps: Floats3,
+    cells: Floats3,
+    gains: Floats3,
 ) -> None:
     """Write L, and its slope against W in each cell. ``terms`` holds each plane's three weights."""
     for plane in range(3):
@@ -109,8 +107,12 @@ def _combine(
                         slope,
                     )
                 else:
-                    cells[0, y, x] = (slope + third * luma) * luma + offset + added[y, x]
+                    cells[0, y, x] = (slope + third * luma) * luma + offset
                     gains[0, y, x] = slope + np.float32(2) * third * luma
+    for y in range(local.shape[0]):
+        for index in range(len(maps)):
+            for x in range(local.shape[1]):
+                cells[0, y, x] += weights[index] * maps[index, y, x]
 
 
 @cache

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal, NamedTuple
 
-import cv2
 import numpy as np
 
 from stream_rpca.frames import BLACK
@@ -16,36 +15,23 @@ from stream_rpca.solvers.decomposition import Decomposition
 from stream_rpca.solvers.fast import solve_pcpsf
 from stream_rpca.solvers.features import Features as Spaces
 from stream_rpca.solvers.models import ALPHA, MAX_ITERATIONS
-from stream_rpca.subtraction.background.model import CELL, CLIPPED, Background, LowRank
-from stream_rpca.subtraction.background.view import likeness
+from stream_rpca.subtraction.background.model import CLIPPED, Background, LowRank
 from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.lowrank.features import Features
 from stream_rpca.subtraction.lowrank.gain import fit_gain
+from stream_rpca.subtraction.lowrank.hiding import fill_hidden, large_objects
 from stream_rpca.subtraction.lowrank.sample import Sample
-from stream_rpca.util.threads import one_blas_thread
 
 Model = Literal["pcps", "pcp", "difference"]
 
 KAPPA = 0.5
 """The paper's value for video."""
-FEATURE_LAMBDA = 8.0
-"""λ√n with features. At the usual 1, the nuclear norms cancel all features but the strongest."""
+FEATURE_LAMBDA = 8.0, 32.0
+"""λ√n with features, for a window and for one column. With less, the nuclear norms cancel the bumps."""
 LOW_WEIGHT = 0.1
 """The share of λ for an entry that is clipped, or hidden by an object. At 0, ‖H‖* would darken L there."""
-ERROR = (2.0, 0.15)
-"""L fails to explain a place that is off by this many noise scales, plus this share of L's own change."""
-ROUGH = 5.0
-"""An error counts for at most this many times its step from its neighbours', since light is smooth."""
 THINNING = 3
 """Frames that have their L only steady the solution, so one in this many of them stays in the window."""
-PRIOR = 0.1
-"""A gain is measured only where more than about this share of the entries is visible."""
-PULL = 3.0
-"""Grey levels. While L moves by less, no object is pulling on it."""
-UNEXPLAINED = 0.15
-"""The share of a change that must be unexplained for it to be an object, and of a bump for that to matter."""
-SHOWN = 0.7
-"""A change to much of the frame is light, however it fits, if this share of W's detail still shows."""
 EXACT_TOLERANCE = 1e-5
 """ε of the exact solver: about a thousandth of a grey level."""
 
@@ -105,21 +91,20 @@ class WindowSolver:
             return [partial(LowRank.lit, background, *fit) for fit in fits]
         side, count = self._sample.values(background.cells), len(frames)
         self._slide(frames, side, objects)
-        with one_blas_thread():
-            if self._has_features:
-                if not self._features or self._features.background is not background:
-                    self._features = Features(background, self._sample.places)
-                cores = self._solve_with_features(side, self._features, frames)
-                return [partial(self._features.low_rank, core) for core in cores[-count:]]
-            self._unsolved += count
-            if not self._settings.low_latency or self._unsolved >= self._settings.stride:
-                self._unsolved, window = 0, self._window
-                self._window = window._replace(
-                    low_rank=self._minimise(
-                        window.values, side, None, [np.ones_like(window.values)] * 2, window.low_rank
-                    )
+        if self._has_features:
+            if not self._features or self._features.background is not background:
+                self._features = Features(background, self._sample)
+            cores = self._solve_with_features(side, self._features, frames)
+            return [partial(self._features.low_rank, core) for core in cores[-count:]]
+        self._unsolved += count
+        if not self._settings.low_latency or self._unsolved >= self._settings.stride:
+            self._unsolved, window = 0, self._window
+            self._window = window._replace(
+                low_rank=self._minimise(
+                    window.values, side, None, [np.ones_like(window.values)] * 2, window.low_rank
                 )
-                self._totals.windows, self._totals.solved = self._totals.windows + 1, self._totals.solved + 1
+            )
+            self._totals.windows, self._totals.solved = self._totals.windows + 1, self._totals.solved + 1
         return [partial(self._plain, background, row) for row in self._window.low_rank[-count:].copy()]
 
     def _slide(self, frames: list[np.ndarray], side: np.ndarray, objects: np.ndarray) -> None:
@@ -143,70 +128,22 @@ class WindowSolver:
         bright, was_bright = ((each >= CLIPPED - BLACK).take(luma, axis=-1) for each in (values, side))
 
         def solve(estimate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            observed, start, at = values.copy(), before.copy(), np.flatnonzero(hidden.any(axis=0))
-            if len(at):
-                filling = (
-                    _gains(values, ~hidden * side, side, estimate, features)
-                    @ features.bumps[:, at]
-                    * side[at]
-                )
-                for each in (observed, start):
-                    each[:, at] = np.where(hidden[:, at], filling, each[:, at])
-            usual, low = np.float32(FEATURE_LAMBDA), np.float32(FEATURE_LAMBDA * LOW_WEIGHT)
+            observed, start = fill_hidden((values, before), hidden, side, estimate, features)
+            usual = np.float32(FEATURE_LAMBDA[len(values) == 1])
+            low = usual * np.float32(LOW_WEIGHT)
             weights = [np.where(hidden | loose, low, usual) for loose in (bright, was_bright & ~bright)]
             cores = self._minimise(observed, side, features.basis, weights, start)
             return cores, cores @ features.basis.T
 
         cores, low_rank = solve(before)
-        # The l1 norm withstands an object that covers less than half of a bump. A larger one is hidden too.
-        new = np.s_[-len(frames) :]
-        if np.abs(low_rank[new] - before[new]).max() > PULL:
-            found = self._objects(
-                frames, low_rank[new], (hidden | bright | was_bright)[new], features.background
-            )
-            if found.any() and (found.astype(np.float32) @ features.bump_shares).max() > UNEXPLAINED:
-                hidden[new] |= found
-                cores, low_rank = solve(low_rank)
+        new, unusable = np.s_[-len(frames) :], hidden | bright | was_bright
+        found = large_objects(frames, low_rank[new], before[-1], unusable[new], features)
+        if found is not None:
+            hidden[new] |= found
+            cores, low_rank = solve(low_rank)
         self._window = Window(values, hidden, low_rank)
         self._totals.windows, self._totals.solved = self._totals.windows + 1, self._totals.solved + 1
         return cores
-
-    def _objects(
-        self, frames: list[np.ndarray], low_rank: np.ndarray, hidden: np.ndarray, background: Background
-    ) -> np.ndarray:
-        """Return where new frames differ from the last window's L in a way that their own doesn't explain."""
-        sample, at = self._sample, self._sample.lattice
-        side, last = sample.values(background.cells), self._window.low_rank[-1]
-        seen, visible, noise = (
-            self._window.values[-len(frames) :, at],
-            ~hidden[:, at],
-            background.noise[CELL].take(sample.cells[at]),
-        )
-
-        def fails(error: np.ndarray, estimate: np.ndarray) -> np.ndarray:
-            # Neighbours are pooled, since parts of an object match L by chance.
-            excess = error - ERROR[0] * noise - ERROR[1] * np.abs(estimate - side[at])
-            return (_blurred(excess) > 0) & visible
-
-        residual = seen - low_rank[:, at]
-        failed = fails(
-            np.minimum(np.abs(residual), ROUGH * np.abs(residual - _blurred(residual))), low_rank[:, at]
-        )
-        # A slight change of exposure must not join an object to all the rest of the frame.
-        gains = np.median((seen + 1) / (np.abs(last[at]) + 1), axis=(1, 2), keepdims=True)
-        gains[np.abs(gains - 1) > 1 / 4] = 1  # So large a one may be an object's.
-        changed, known = fails(np.abs(seen - gains * last[at]), last[at]), background.cells[0]
-        failed &= changed
-        for index in np.flatnonzero(failed.any(axis=(1, 2))):
-            # L may fit the plain inside of an object, but not its outline. So each change is judged whole.
-            labels = cv2.connectedComponents(changed[index].view(np.uint8))[1]
-            areas = np.bincount(labels.ravel())
-            whole = np.bincount(labels.ravel(), failed[index].ravel()) > UNEXPLAINED * areas
-            wide = whole & (areas > labels.size / 3)
-            if wide.any() and likeness(known, frames[index][0]) > SHOWN * likeness(known, known):
-                whole &= ~wide
-            failed[index] |= whole[labels]
-        return failed.reshape(len(failed), -1).take(sample.nearest, axis=1)
 
     def _minimise(
         self,
@@ -229,24 +166,6 @@ class WindowSolver:
         cells = background.cells.copy()
         cells.put(self._sample.places, row + self._sample.zero)
         return LowRank(background, cells, np.ones_like(cells))
-
-
-def _blurred(planes: np.ndarray) -> np.ndarray:
-    return np.array([cv2.blur(plane, (3, 3)) for plane in planes])
-
-
-def _gains(
-    values: np.ndarray, visible: np.ndarray, side: np.ndarray, estimate: np.ndarray, features: Features
-) -> np.ndarray:
-    """Return frames x bumps: the gain of W that fills in hidden entries. It is that around them, or else L's.
-
-    ``visible`` is W where nothing is hidden, and 0 elsewhere.
-    """
-    prior = PRIOR * side * side + 1e-3
-    overall = ((visible * estimate).sum(axis=1) + prior.sum()) / (visible @ side + prior.sum())
-    sums = np.concatenate([visible * values, visible * side, [prior]]) @ features.bump_shares
-    seen, known, weight = sums[: len(values)], sums[len(values) : -1], sums[-1] + 1e-3
-    return (seen + weight * overall[:, None]) / (known + weight)
 
 
 def _solve_exactly(

@@ -55,8 +55,9 @@ def seed_threshold(sensitivity: float) -> float:
 
 def noise_factor(cells: np.ndarray, low_rank: LowRank) -> float:
     """Return how many times as noisy as usual a frame is, from 1 to 3."""
-    some = np.s_[0, 1::5, 1::5] if min(cells.shape[1:]) > 5 else 0
-    errors = (np.abs(cells[some] - low_rank.cells[some]) / low_rank.background.noise[some]).ravel()
+    background = low_rank.background
+    some = background.layout.some_cells
+    errors = np.abs(cells.take(some) - low_rank.cells.take(some)) / background.noise.take(some)
     errors.partition(len(errors) // 5)
     return min(max(float(errors[len(errors) // 5]) / USUAL_QUINTILE, 1), 3)
 

@@ -14,7 +14,7 @@ SMOOTHING = 3
 GAP = (7, 3)
 """The height and width of the largest gap that is bridged."""
 GAP_EVIDENCE, HOLE_EVIDENCE = 0.85, 0.45
-"""Thresholds. Gaps and holes with less evidence than this plainly show the background, and stay open."""
+"""Shares of the threshold. Gaps and holes with less evidence show the background, and stay open."""
 ROUNDING = 5
 MAJORITY = 0.65
 """The share of a pixel's surroundings that must be foreground. More than half takes the halo off."""

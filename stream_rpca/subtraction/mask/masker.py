@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_rpca.analysis.tracking import MAX_OBJECTS, SALIENT, Component
+from stream_rpca.analysis.track import Component
+from stream_rpca.analysis.tracking import MAX_OBJECTS, SALIENT
 from stream_rpca.frames import Picture
 from stream_rpca.subtraction.background.model import LowRank
 from stream_rpca.subtraction.layout import Layout

@@ -37,7 +37,7 @@ FAINT_TEXTURE = 100.0
 def judge(
     parts: Components, mask: np.ndarray, pair: Pair, contrast: np.ndarray, span: float, scale: float
 ) -> list[tuple[float, bool, bool]]:
-    """Return how far each component's outline speaks for it, up to 1, and whether it is a ghost, or light."""
+    """Return how new each component's outline is, up to 1, and whether it is a ghost, or light."""
     sums, reach = np.zeros((len(parts.table), 4), np.int64), round(REACH * scale)
     strong = np.maximum(STRONG_EDGE[1] * contrast, STRONG_EDGE[0] * span)
     _measure(parts.runs, mask, *pair, reach, strong, SHARP_EDGE[0] * contrast, sums)

@@ -99,7 +99,7 @@ class TrafficFinder:
         step = np.hypot(*(there - points[:, :2]).T)
         points[:, :2], points[:, 4] = there, points[:, 4] + step
         travel, age = np.hypot(*(there - points[:, 2:4]).T), time - points[:, 5]
-        least = COURSE[1] * before.shape[1]
+        least = COURSE[1] * max(before.shape[1], WIDTH * 3 / 4)
         kept = (found[:, 0] == 1) & (travel > STRAIGHT * points[:, 4]) & (step > least * STEP_SECONDS / 4)
         self._points, self._on_course = points[kept], ((travel > least) & (age >= COURSE[0]))[kept]
 
