@@ -136,13 +136,8 @@ class Tracker:
             * (restless or (track.confirmed and track.moved > -math.inf)),
         )
         if track.steady >= STEADY_STEPS[cluttered] and track.objectness > 0.5:
-            if not track.travelled:
-                track.travelled = (
-                    track.outline > UNLIKE_GUST[0]
-                    and track.novelty > UNLIKE_GUST[1]
-                    and track.has_gone_its_length(self._jitter)
-                )
-            track.travelled |= track.component.on_course and track.outline > UNLIKE_GUST[0]
+            if not track.travelled and track.outline > UNLIKE_GUST[0] and track.novelty > UNLIKE_GUST[1]:
+                track.travelled = track.component.on_course or track.has_gone_its_length(self._jitter)
             track.confirmed |= track.travelled or salience > salient
         track.travelled &= track.objectness > 0.1
         track.confirmed &= track.travelled or salience > min(salient, SALIENT) * LAPSE

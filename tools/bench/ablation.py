@@ -1,6 +1,6 @@
 """Score variants of the pipeline, to show what each part earns. It prints Markdown tables.
 
-python -m tools.bench.ablation settings FOLDER...    the photo, the scan, windows, models and sizes
+python -m tools.bench.ablation settings FOLDER...    the scan, latency, models and sensitivity
 python -m tools.bench.ablation stages FOLDER...      each stage off
 python -m tools.bench.ablation trouble FOLDER...     altered light and wind, with the photo
 
@@ -44,25 +44,17 @@ class Variant:
     model: Model = "pcps"
     without: tuple[str, ...] = ()
     photo: bool = False
-    halved: bool = False
 
 
 TABLES = {
     "settings": {
         "the defaults": Variant(),
-        "with the photo": Variant(photo=True),
         "no scan ahead": Variant({"scan_ahead": False}),
         "low latency, no scan ahead": Variant({"scan_ahead": False, "low_latency": True}),
         "no warm start": Variant({"warm_start": False}),
-        "window 30": Variant({"window": 30}),
-        "κ = 2": Variant({"kappa": 2}),
         "no features": Variant({"features": False}),
-        "sensitivity 0.7": Variant({"sensitivity": 0.7}),
-        "sensitivity 1.5": Variant({"sensitivity": 1.5}),
-        "PCP": Variant(model="pcp"),
         "difference": Variant(model="difference"),
-        "grey": Variant({"grey": True}),
-        "half the height": Variant(halved=True),
+        "sensitivity 2": Variant({"sensitivity": 2}),
     },
     "stages": {"none": Variant()} | {f.name: Variant(without=(f.name,)) for f in dataclasses.fields(Stages)},
     "trouble": {
@@ -99,9 +91,8 @@ def score_variants(table: str, found: Found, condition: str) -> dict[str, tuple[
 def _score(
     variant: Variant, frames: list[Frame], truths: list[Any], photo: np.ndarray | None, preview: Preview
 ) -> tuple[float, float]:
-    height = max(frames[0].picture.shape[0] // 2, 32) if variant.halved else None
     separator = Separator(
-        Settings(threads=1, max_height=height, **variant.settings),
+        Settings(threads=1, **variant.settings),
         photo=photo if variant.photo else None,
         preview=preview,
         model=variant.model,
