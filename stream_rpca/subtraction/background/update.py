@@ -149,10 +149,14 @@ def _kinds(detection: Detection) -> tuple[bool, ...]:
     track = detection.track
     significance = track.component.significance
     young = track.seen - track.born < TRIAL_SECONDS and not track.faint
+    # What keeps its shape and goes on moving, however slowly, would otherwise be learnt as it goes.
+    creeping = detection.seconds_at_rest < UNMOVED_SECONDS and track.steady > track.frames / 2 > LIKELY[0]
+    creeping &= detection.is_object and track.significance > SALIENT
     return (
         detection.foreground,
         detection.foreground and track.moved > -math.inf,
         not detection.is_object and not track.travelled and significance > SALIENT,
-        young and track.objectness > 0.5 and track.steady >= LIKELY[0] and track.outline > LIKELY[1],
+        creeping
+        or (young and track.objectness > 0.5 and track.steady >= LIKELY[0] and track.outline > LIKELY[1]),
         young and (track.steady > 0 or significance > 2 * SALIENT),
     )
