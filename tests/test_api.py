@@ -69,6 +69,7 @@ def test_ignored_pixels_give_no_mask_and_steer_nothing(scene, tmp_path):
 
 
 @pytest.mark.parametrize("photo", [True, False])
+@pytest.mark.slow
 def test_the_events_of_the_sample_are_found_and_no_others(sample, tmp_path, photo):
     summary = process(sample.video, tmp_path, background=sample.photo if photo else None, write="events")
     truth = [(float(row["start"]), float(row["end"])) for row in read_rows(sample.events)]

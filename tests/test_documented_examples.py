@@ -26,6 +26,7 @@ def small_sample(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_python_examples_run(small_sample, capsys):
     for code in blocks("usage.md", "python") + blocks("opencv.md", "python"):
         exec(code, {})

@@ -101,6 +101,7 @@ def test_every_parameter_starts_as_opencvs_and_keeps_its_value(create):
     assert (made.getHistory(), made.getVarThreshold(), made.getDetectShadows()) == (200, 25, False)
 
 
+@pytest.mark.slow
 def test_rate_0_freezes_the_background(create):
     subtractor = trained(create(history=5))
     before = subtractor.getBackgroundImage()
@@ -124,6 +125,7 @@ def test_one_frame_serves_as_the_background(create, then):
     assert share(last_mask(subtractor, still(80, square=True), then)) > 0.9
 
 
+@pytest.mark.slow
 def test_faster_learning_takes_a_stopped_object_in_sooner(create):
     frames, eager = still(120, square=True), trained(create(history=100))
     eager.setBackgroundRatio(0.995)

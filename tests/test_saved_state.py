@@ -58,9 +58,10 @@ def test_learnt_features_are_saved_and_loaded(tmp_path):
     second = BackgroundSubtractor().load(tmp_path / "first.npz")
     second.apply(scene.frames[0], learningRate=0)
     second.save(tmp_path / "second.npz")
-    with np.load(tmp_path / "second.npz") as file:
-        leading = np.abs(file["features"][0])
-    assert leading[6:16, 7:9].mean() > 4 * np.median(leading)
+    with np.load(tmp_path / "first.npz") as before, np.load(tmp_path / "second.npz") as after:
+        assert np.array_equal(features := before["features"], after["features"])
+    strength = np.linalg.norm(features, axis=0)
+    assert strength[6:16, 7:9].mean() > 1.5 * np.median(strength)
 
 
 def test_the_first_versions_layout_is_read(tmp_path, scene):

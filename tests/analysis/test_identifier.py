@@ -150,6 +150,7 @@ def crossing():
     return [picture([block(30 + 4 * n), block(270 - 4 * n, 70, BLUE)]) + noise[n] for n in range(60)]
 
 
+@pytest.mark.slow
 def test_identities_are_found_only_for_outputs_that_show_them_and_change_no_mask(crossing):
     frames = [Frame(n, n / 25, Picture.from_bgr(image)) for n, image in enumerate(crossing)]
     plain, asked = (

@@ -88,6 +88,7 @@ def test_what_a_run_writes_can_be_read_back(evaluate, clip, tmp_path):
         assert [(entry["f_measure"], entry["frames_scored"]) for entry in results] == [(1, 40), (1, 40)]
 
 
+@pytest.mark.slow
 def test_min_score_judges_the_first_method(evaluate, boxes, scene, tmp_path, capsys):
     evaluate(
         boxes,
@@ -181,6 +182,7 @@ def test_an_exact_outline_is_not_among_the_worst_frames_but_a_missed_object_is()
     assert [[each["frame"] for each in frames] for frames in worst.frames().values()] == [[50], []]
 
 
+@pytest.mark.slow
 def test_details_stay_small_and_keep_the_worst_of_different_moments():
     series, worst = ScoreSeries("masks"), WorstFrames()
     picture, truth = Picture.from_bgr(np.zeros((8, 8), np.uint8)), np.ones((8, 8), bool)

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from stream_rpca.evaluation.events import EventScorer
 from stream_rpca.evaluation.scores import score_frame
@@ -35,6 +36,7 @@ def test_the_rate_is_over_the_time_that_was_annotated():
     assert (measures["false_events_per_hour"], measures["event_seconds"]) == (200, 18)
 
 
+@pytest.mark.slow
 def test_what_the_truth_cannot_tell_is_left_undefined():
     everywhere = set(range(361))
     assert [scored(everywhere, everywhere, range(0, 361, 30))[0][key] for key in COUNTS] == [None] * 4

@@ -95,6 +95,7 @@ def test_a_stuck_solver_drops_frames_and_does_not_hold_up_the_end(url, tmp_path,
         release.set()
 
 
+@pytest.mark.slow
 def test_old_segments_are_deleted_as_it_runs(url, tmp_path):
     with in_background(watch, url, tmp_path, Settings(window=4, segment=1, keep_size="1kB")):
         first = min(wait_for(lambda: list(tmp_path.glob("mask-*"))))
@@ -121,6 +122,7 @@ def test_a_full_disk_ends_the_run_and_keeps_what_was_written(url, tmp_path, monk
     )
 
 
+@pytest.mark.slow
 def test_the_saved_background_is_used_unless_the_photo_is_new_or_it_is_damaged(url, tmp_path, caplog):
     def starts_from(photo):
         with stream_rpca.open_source(url) as camera:

@@ -135,6 +135,7 @@ def test_the_old_masks_open_whole_and_scores_of_masks_keep_their_form(release):
 
 
 @stored_by("0.1.0")
+@pytest.mark.slow
 def test_the_old_objects_open_whole_and_scores_of_boxes_keep_their_form(release):
     command(f"evaluate {VIDEO} --annotations result/objects-mot.txt --window 10 -o scores --overwrite")
     check_folder_has_the_same_form(release, "scores")
@@ -149,6 +150,7 @@ def test_a_decomposition_keeps_its_form(release):
 
 
 @stored_by("0.1.0")
+@pytest.mark.slow
 def test_an_unfinished_batch_carries_on_in_its_folders(release):
     here, folders = Path.cwd(), {}  # Each job's folder is named by a digest of its input's absolute path.
     for name in ("scored", "plain", "last"):
@@ -201,6 +203,7 @@ def without_times(paths):
     return {re.sub(r"\d{8}T\d{6}\.\d{3}Z", "TIME", str(path)) for path in paths}
 
 
+@pytest.mark.slow
 def test_a_camera_carries_on_in_its_old_folder_and_serves_the_old_routes(release, camera):
     config = Path("cameras.toml")
     config.write_text(config.read_text().replace("http://127.0.0.1:8081/cam", camera.url))

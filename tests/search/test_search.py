@@ -31,6 +31,7 @@ from tests.search.helpers import (
 )
 
 
+@pytest.mark.slow
 def test_an_events_only_run_has_the_results_of_one_with_masks(rec, whole, capsys):
     assert main(["rec", *ALL]) == 0
     assert_whole(whole)
@@ -44,6 +45,7 @@ def test_an_events_only_run_has_the_results_of_one_with_masks(rec, whole, capsys
     assert summary()["windows"] > 0
 
 
+@pytest.mark.slow
 def test_quick_dates_the_longer_visits_and_says_what_it_may_miss(rec, whole, capsys):
     assert main(["rec", "--quick", *ALL]) == 0
     assert "may have missed a visit shorter than 2 s" in capsys.readouterr().out
@@ -92,6 +94,7 @@ def test_a_file_that_is_cut_off_is_listed(rec, flags):
 
 
 @pytest.mark.parametrize("mode", ["encode", "copy"])
+@pytest.mark.slow
 def test_an_event_whose_video_is_deleted_during_the_search_names_no_clip(rec, whole, caplog, mode):
     search(50, (rec / NAMES[0]).unlink, write=KINDS, clip_mode=mode)
     assert_agree(rows(), rows(whole))

@@ -20,6 +20,7 @@ def times(summary):
     return [time for event in summary.events for time in (event.start, event.end)]
 
 
+@pytest.mark.slow
 def test_quick_skips_the_time_for_which_a_car_is_parked(tmp_path):
     video = parking(tmp_path / "a.mp4", 120, (21, 23), (91, 93))
     full = process(video, tmp_path / "full", write="events")

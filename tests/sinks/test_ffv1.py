@@ -20,6 +20,7 @@ def decoded_by_ffmpeg(image):
 @given(
     arrays(np.uint8, array_shapes(min_dims=2, max_dims=2, max_side=40), elements=st.sampled_from([0, 255]))
 )
+@pytest.mark.slow
 def test_any_mask_comes_back_exactly(mask):
     assert np.array_equal(decoded_by_ffmpeg(mask), mask)
 

@@ -36,6 +36,7 @@ def test_the_papers_benchmark(solve):
     assert np.count_nonzero(abs(result.sparse) > 1e-4) == 2000
 
 
+@pytest.mark.slow
 def test_side_information_recovers_what_pcp_cannot():
     # This cell is on PCPS's frontier. docs/paper.md counts the trials that succeed; this is one of them.
     problem = Problem(30, 0.25, trial=1)

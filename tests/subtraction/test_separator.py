@@ -33,6 +33,7 @@ CHANGING, _ = film(70, camera=curved)
     low_latency=st.booleans(),
     grey=st.booleans(),
 )
+@pytest.mark.slow
 def test_every_frame_gets_one_result_in_order(count, window, stride, shape, low_latency, grey):
     frames = np.random.default_rng(0).integers(0, 256, (count, *shape, 3), np.uint8)
     with warnings.catch_warnings(action="error"):
@@ -76,6 +77,7 @@ def test_threads_dont_change_the_masks(low_latency):
     assert np.array_equal(one, many)
 
 
+@pytest.mark.slow
 def test_low_latency_masks_dont_depend_on_the_pace():
     def paced(pause):
         separator = Separator(Settings(window=20, low_latency=True))
@@ -88,6 +90,7 @@ def test_low_latency_masks_dont_depend_on_the_pace():
     assert np.array_equal(list(paced(0)), list(paced(0.01)))
 
 
+@pytest.mark.slow
 def test_a_warm_start_halves_the_iterations_and_keeps_the_masks():
     frames, _ = film(150, camera=curved)
     (warm, warm_separator), (cold, cold_separator) = (run(frames, warm_start=warm) for warm in (True, False))

@@ -11,6 +11,7 @@ from tools.bench import ablation, benchmark, solver_agreement
 from tools.bench.alterations import ALTERATIONS
 
 
+@pytest.mark.slow
 def test_the_benchmark_times_both_and_gives_their_ratio(clip, capsys):
     benchmark.main([str(clip), "--repeats", "1", "--only", "mask,apply,long", "--long", str(clip)])
     printed = capsys.readouterr().out
@@ -20,6 +21,7 @@ def test_the_benchmark_times_both_and_gives_their_ratio(clip, capsys):
     assert "every frame finds 1.000-3.900" in printed
 
 
+@pytest.mark.slow
 def test_the_ablation_scores_each_variant(tmp_path, scene, capsys):
     (tmp_path / "square" / "groundtruth").mkdir(parents=True)
     write_video(tmp_path / "square" / "input.mp4", scene.frames)

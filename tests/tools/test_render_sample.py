@@ -5,6 +5,7 @@ import itertools
 import av
 import cv2
 import numpy as np
+import pytest
 
 from stream_rpca.sources import open_source
 from tests.sources.helpers import difference
@@ -34,6 +35,7 @@ def test_masks_boxes_and_events_tell_one_story(sample):
     assert max(standing) > 60
 
 
+@pytest.mark.slow
 def test_the_tool_renders_what_is_stored(sample):
     index = 80
     image, owner = next(render.render_frames(render_hall(), [index]))

@@ -34,11 +34,13 @@ def value(rows, column, **where):
     return float(row[column].split()[0])
 
 
+@pytest.mark.slow
 def test_calibration(quick):
     rows = quick("calibration")
     assert value(rows, "error", method="PCPS") < 1e-5 < value(rows, "error", method="FRPCAG")
 
 
+@pytest.mark.slow
 def test_phase_transitions(quick):
     rows = quick("phase_transitions")
     methods = ("PCPF, d = 10", "PCP", "FRPCAG")
@@ -58,6 +60,7 @@ def test_subtraction(quick):
     assert value(rows, "rank", method="PCPS", W="clean frames") == 1
 
 
+@pytest.mark.slow
 def test_denoising(quick):
     rows = quick("denoising")
     for subject in ("subject0", "all subjects"):
