@@ -59,7 +59,8 @@ def test_learnt_features_are_saved_and_loaded(tmp_path):
     second.apply(scene.frames[0], learningRate=0)
     second.save(tmp_path / "second.npz")
     with np.load(tmp_path / "first.npz") as before, np.load(tmp_path / "second.npz") as after:
-        assert np.array_equal(features := before["features"], after["features"])
+        features = before["features"]
+        assert np.array_equal(features, after["features"])
     strength = np.linalg.norm(features, axis=0)
     assert strength[6:16, 7:9].mean() > 1.5 * np.median(strength)
 
