@@ -7,6 +7,8 @@ import pytest
 from tests.clips import overlap
 from tests.subtraction.stage import BLUE, film, masks, place, room, run, shifted, shoot, stray
 
+pytestmark = pytest.mark.slow
+
 
 def stops(index):
     return place(min(4 * (index - 20), 60)) if index >= 20 else None
@@ -109,7 +111,6 @@ def test_a_camera_turned_to_another_scene_learns_it_after_ten_seconds():
 
 
 @pytest.mark.parametrize(("seconds", "kept"), [(6, True), (34, False)])
-@pytest.mark.slow
 def test_a_restless_view_of_something_else_is_learnt_only_if_it_lasts(seconds, kept):
     frames, _ = film(
         30 + 10 * seconds, scenery=lambda index, image: image if index < 30 else room(seed=index)

@@ -12,6 +12,8 @@ from tests.clips import overlap
 from tests.subtraction.stage import film, masks, place, room, run
 from tests.subtraction.test_troubles import DAY, NIGHT, RATE, VISIT, about, events, faint, filmed, visited
 
+pytestmark = pytest.mark.slow
+
 RED, BAG = (40, 50, 170), np.s_[150:166, 130:150]
 
 
@@ -33,7 +35,6 @@ def parking(time):
 
 
 @pytest.mark.parametrize("low_latency", [False, True])
-@pytest.mark.slow
 def test_a_parked_car_stays_in_the_mask_but_holds_no_event_open(low_latency):
     results = run(filmed(parking, 310), window=60, low_latency=low_latency)[0]
     assert min(result.mask[60:90, 100:160].mean() for result in results[90:270]) > 0.9 * 255
@@ -86,7 +87,6 @@ def test_a_bag_that_is_put_down_stays_whole():
     assert spans(results) == about((7, 10))
 
 
-@pytest.mark.slow
 def test_an_animal_that_creeps_in_is_an_event():
     def scene(time):
         body = np.zeros(DAY.shape[:2], np.uint8)
@@ -119,7 +119,6 @@ def test_a_lane_that_is_never_empty_is_not_taken_for_noise():
 @given(
     levels=st.floats(2, 6), sensitivities=st.lists(st.floats(0.25, 4), min_size=3, max_size=3, unique=True)
 )
-@pytest.mark.slow
 def test_recall_does_not_fall_as_sensitivity_rises(levels, sensitivities):
     frames, best = filmed(lambda time: faint(time + 4, levels), 75), 0
     truths = np.array([(visited(DAY, index / RATE + 4, (24, 16), -1) < 0)[..., 0] for index in range(75)])

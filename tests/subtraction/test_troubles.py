@@ -11,6 +11,8 @@ from stream_rpca import Frame, find_events, separate
 from stream_rpca.frames import Picture
 from tests.subtraction.stage import run
 
+pytestmark = pytest.mark.slow
+
 RATE, SECONDS, VISIT = 10, 13, (8, 11)
 HALL = cv2.imread(str(Path(__file__).parents[2] / "sample_videos" / "empty_hall.png"))
 DAY = cv2.resize(HALL, (320, 180), interpolation=cv2.INTER_AREA).astype(np.float32)
