@@ -81,8 +81,8 @@ class Picture:
 
     def bgr(self) -> np.ndarray:
         """Return a new height x width x 3 uint8 image in OpenCV's BGR order."""
-        u, v = (cv2.resize(plane, self.shape[::-1]) for plane in (self.u, self.v))
-        return cv2.transform(cv2.merge([self.y, u, v]), _TO_BGR[self.matrix])
+        image = cv2.merge([self.y, *(cv2.resize(plane, self.shape[::-1]) for plane in (self.u, self.v))])
+        return cv2.transform(image, _TO_BGR[self.matrix], image)
 
     def resized(self, shape: tuple[int, int]) -> "Picture":
         """Return the picture at this (height, width)."""

@@ -121,8 +121,8 @@ class Track:
         )
 
     def expected(self, time: float) -> Point:
-        (x, y), elapsed = self.component.centre, time - self.seen
-        return x + self.velocity[0] * elapsed, y + self.velocity[1] * elapsed
+        box, (across, down), elapsed = self.component, self.velocity, time - self.seen
+        return (box.left + box.right) / 2 + across * elapsed, (box.top + box.bottom) / 2 + down * elapsed
 
     def update(self, new: Component, time: float, jitter: float) -> None:
         old, elapsed = self.component, time - self.seen
@@ -137,7 +137,7 @@ class Track:
             self.steady, self.smallest = self.steady + 1, min(self.smallest, new.area)
             if same_size:
                 a, b, c, d = self.path
-                self.displaced |= max(_shift(self.path)) > LEAST_TRAVEL * jitter
+                self.displaced = self.displaced or max(_shift(self.path)) > LEAST_TRAVEL * jitter
                 self.path = a + new[0] - old[0], b + new[1] - old[1], c + new[2] - old[2], d + new[3] - old[3]
         else:
             self.steady, self.path = self.steady // 2, tuple(gone / 2 for gone in self.path)
@@ -158,9 +158,10 @@ class Track:
         self.outline += weight * (new.outline - self.outline)
 
         # One change alone is a lamp or a glitch, and a box alone shifts as the background learns.
-        shifted = max(_shift(map(operator.sub, new, self.resting_box))) > jitter
         lately = time - self.changed < MEMORY_SECONDS
-        if (new.changed and lately) or (shifted and (lately or self.travelled)):
+        if (new.changed and lately) or (
+            (lately or self.travelled) and max(_shift(map(operator.sub, new, self.resting_box))) > jitter
+        ):
             self.moved, self.resting_box = time, new[:4]
         if new.changed and self.frames > 2:
             self.changed = time

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stream_rpca.cli import print_stderr
-from stream_rpca.cli.options import Parser, add_settings, given_settings, spare_library_threads
+from stream_rpca.cli.options import Parser, add_settings, given_settings, prepare_libraries
 from stream_rpca.cli.signals import on_first_signal
 from stream_rpca.errors import SettingError, StreamRPCAError
 from stream_rpca.settings import Settings
@@ -62,7 +62,7 @@ def main(arguments: list[str]) -> int:
     if without_secrets(options.file) != options.file:
         raise SettingError("This command takes a TOML file. For one camera, run stream-rpca URL.")
 
-    spare_library_threads()
+    prepare_libraries()
 
     def watch_all(stop: threading.Event, say: Say) -> int:
         from stream_rpca.live.config import read_cameras

@@ -97,9 +97,12 @@ def settings_from(namespace: argparse.Namespace) -> Settings:
     return load_settings(namespace.config, given_settings(namespace))
 
 
-def spare_library_threads(blas: bool = True) -> None:
-    """Keep OpenCV and BLAS from starting threads that compete with ours. Call it before they load."""
+def prepare_libraries(blas: bool = True) -> None:
+    """Keep OpenCV's and BLAS's threads from competing with ours, and start numba lean. Call it first."""
     sys.setswitchinterval(0.0005)  # Otherwise decoding stalls while another thread imports.
     os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
     if blas:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from stream_rpca.util.kernels import start_without_scipy  # This loads NumPy.
+
+    start_without_scipy()

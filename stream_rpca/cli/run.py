@@ -6,7 +6,7 @@ from pathlib import Path
 
 import stream_rpca
 from stream_rpca.cli import INTERRUPTED
-from stream_rpca.cli.options import Parser, add_settings, settings_from, spare_library_threads
+from stream_rpca.cli.options import Parser, add_settings, prepare_libraries, settings_from
 from stream_rpca.cli.signals import on_first_signal
 from stream_rpca.errors import InputError
 from stream_rpca.settings import Settings
@@ -63,7 +63,7 @@ def main(arguments: list[str]) -> int:
         raise InputError("INPUT is empty. Name a video, a folder of images or a camera.")
     folder = Path(options.output) if options.output else None
 
-    spare_library_threads(blas=settings.solver == "fast")
+    prepare_libraries(blas=settings.solver == "fast")
     from stream_rpca.sources import is_camera
 
     if len(options.inputs) == 1 and is_camera(options.inputs[0]):

@@ -16,6 +16,7 @@ from stream_rpca.frames import Picture
 from stream_rpca.live.config import CameraConfig
 from stream_rpca.live.monitor import Monitor
 from stream_rpca.live.status import Health, PageImage, Report, Status
+from stream_rpca.live.turns import Turns
 from stream_rpca.notify.delivery import Notification
 from stream_rpca.run.camera import CameraOutput
 from stream_rpca.run.loop import run_loop
@@ -27,6 +28,7 @@ from stream_rpca.sinks.camera_folder import check_folder
 from stream_rpca.sources.camera.source import Camera
 from stream_rpca.sources.images import read_bgr
 from stream_rpca.util.kernels import announce_compiling, load_kernels
+from stream_rpca.util.memory import LARGE_FRAME
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +39,7 @@ SLOW_STEP_SECONDS = 600.0
 STAGGER_SECONDS = 0.5
 """A worker's cameras begin this far apart. A first window is much work, and several at once drop frames."""
 
-_starting = threading.Lock()
+_starting, _turns = threading.Lock(), Turns()
 
 
 class Watcher:
@@ -166,7 +168,9 @@ class Watcher:
         self._say(f"Watching {camera.name} ({camera.shape[1]}x{camera.shape[0]}) into {folder}{how}.")
         camera.start_afresh()
         self._watching = True
-        run_loop(camera, stream, recorder, self._monitor)
+        # Large frames keep the kernels busy for long enough to share the cores.
+        waits = not settings.low_latency and math.prod(camera.shape) <= LARGE_FRAME
+        run_loop(camera, stream, recorder, self._monitor, _turns.take if waits else contextlib.nullcontext)
 
     def _set_stall_limit(self, seconds: float) -> None:
         """Set how long each step from here on may take before the camera counts as stalled."""

@@ -28,7 +28,7 @@ _ESCAPE = 12
 
 @kernel
 def _encode(image: Plane, zeros: Plane, codes: Ints2, out: Bytes1) -> int:
-    """Write the picture's bits into ``out``, and return how many bytes they take.
+    """Write the picture's bits into ``out``, and return how many bytes they take, or -1 if it is too small.
 
     Args:
         zeros: One row, which stands above the first.
@@ -38,6 +38,8 @@ def _encode(image: Plane, zeros: Plane, codes: Ints2, out: Bytes1) -> int:
     drift, error_sum, bias, count = 0, 4, 0, 1  # The standard's adaptive Golomb-Rice parameters.
     height, width = image.shape
     for y in range(height):
+        if size + MAX_BYTES_A_PIXEL * width + 2 > len(out):
+            return -1
         row, above = image[y], image[y - 1] if y else zeros[0]
         # Only where a pixel or its left neighbour differs from the row above can the prediction fail.
         first, last = np.int32(width), np.int32(-1)
@@ -93,7 +95,8 @@ def _encode(image: Plane, zeros: Plane, codes: Ints2, out: Bytes1) -> int:
 
 def encode_mask(mask: np.ndarray) -> bytes:
     """Return a height x width uint8 image as one FFV1 keyframe."""
-    width, out = mask.shape[1], np.empty(MAX_BYTES_A_PIXEL * mask.size + 2, np.uint8)
+    width, room = mask.shape[1], mask.size // 8 + 1
     zeros, codes = np.zeros((1, width), np.uint8), np.empty((3 * width + 1, 2), np.int64)
-    size = _encode(np.ascontiguousarray(mask), zeros, codes, out)
+    while (size := _encode(np.ascontiguousarray(mask), zeros, codes, out := np.empty(room, np.uint8))) < 0:
+        room *= 8
     return KEYFRAME_HEADER + out[:size].tobytes()

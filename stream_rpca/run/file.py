@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from stream_rpca.analysis.crossings import LineCounter
 from stream_rpca.frames import Picture
 from stream_rpca.run.loop import Observer, run_loop
-from stream_rpca.run.queues import Reader, Writer, depth
+from stream_rpca.run.queues import WRITE_BYTES, Reader, Writer, depth
 from stream_rpca.run.recorder import Recorder, Saving, describe
 from stream_rpca.run.stream import ResultStream
 from stream_rpca.settings import EventSettings, RegionSettings, Settings
@@ -57,7 +57,7 @@ def record_frames(
         if background and "background" in settings.write:
             write_image(folder / BACKGROUND_NAME, background.bgr())
 
-    writer = Writer(depth(source, 2.5, settings.stride))
+    writer = Writer(depth(source, WRITE_BYTES, settings.stride))
     recorder = Recorder(source, summary, Saving(amend, SAVE_SECONDS, save_background, 0), writer)
     with Reader(source, settings.stride) as reader:
         try:

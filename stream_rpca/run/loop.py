@@ -4,6 +4,8 @@
 """
 
 import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Protocol
 
 from stream_rpca.frames import Frame
@@ -52,8 +54,18 @@ class Observer:
         """A search has a line for the user."""
 
 
-def run_loop(feed: Feed, stream: ResultStream, recorder: Recorder, observer: Observer) -> None:
-    """Record a result for each frame, until the feed is closed. The caller closes the recorder."""
+def run_loop(
+    feed: Feed,
+    stream: ResultStream,
+    recorder: Recorder,
+    observer: Observer,
+    turn: Callable[[], AbstractContextManager[None]] = nullcontext,
+) -> None:
+    """Record a result for each frame, until the feed is closed. The caller closes the recorder.
+
+    Args:
+        turn: Gives the context in which each frame is processed and its results are recorded.
+    """
 
     def record(results: list[Result], last: bool = False) -> None:
         recorder.note_model(stream, now=last)
@@ -81,11 +93,12 @@ def run_loop(feed: Feed, stream: ResultStream, recorder: Recorder, observer: Obs
             continue
         unbroken = True
         recorder.taken += 1
-        results = stream.push(frame)
         if frame.after_gap and frame.wall_time is not None:
             flush_at = frame.time + FIRST_MASKS_SECONDS
-        if not results and frame.time >= flush_at:
-            results = stream.flush()
-        if results:
-            flush_at = math.inf
-            record(results)
+        with turn():
+            results = stream.push(frame)
+            if not results and frame.time >= flush_at:
+                results = stream.flush()
+            if results:
+                flush_at = math.inf
+                record(results)

@@ -11,17 +11,17 @@ from stream_rpca.sources.base import Source, SourceState
 
 POLL_SECONDS = 0.2
 """No wait is longer, because on Windows only a wait that ends lets Ctrl-C through."""
-QUEUE_BYTES = 13 * 10**6
-"""What each of the two queues may hold. It is a stride of small frames, and never under two large ones."""
+READ_BYTES, WRITE_BYTES = 25 * 10**6, 12 * 10**6
+"""The frames that the two queues may hold. Decoding goes on during a solve while the first has room."""
 
 
-def depth(source: Source, bytes_a_pixel: float, stride: int) -> int:
-    """Return a queue's length. Results come a stride at a time, so more than that would gain nothing."""
-    return max(2, min(stride, int(QUEUE_BYTES / (bytes_a_pixel * source.shape[0] * source.shape[1]))))
+def depth(source: Source, size: int, most: int) -> int:
+    """Return the length of a queue that holds this many bytes of frames."""
+    return max(2, min(most, int(size / (1.5 * source.shape[0] * source.shape[1]))))
 
 
 class Reader:
-    """Decodes up to a stride ahead. It owns the source, and closes it.
+    """Decodes ahead of its caller. It owns the source, and closes it.
 
     A failure of the source is kept in ``error``, and closes the feed after the frames before it.
 
@@ -33,7 +33,7 @@ class Reader:
         self.error: BaseException | None = None
         self.state: SourceState = "live"
         self._source, self._frames = source, frames or source
-        self._queue: queue.Queue[Frame | None] = queue.Queue(depth(source, 1.5, stride))
+        self._queue: queue.Queue[Frame | None] = queue.Queue(depth(source, READ_BYTES, 2 * stride))
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._read, name="stream-rpca-reader", daemon=True)
 

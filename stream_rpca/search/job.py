@@ -61,6 +61,7 @@ class Search:
         self._footage: Footage | None = None
         self._sink: EventSink | None = None
         self._background: Picture | None = None
+        self._asked = settings.asked()
 
     def run(self) -> Summary:
         """Search, and return the summary. After a failure or Ctrl-C, write what was found and raise again."""
@@ -152,7 +153,7 @@ class Search:
         self._checkpoints[checkpoint.start] = checkpoint
         if result is None:
             self._write_final_events()
-        elif self._settings.asked():
+        elif self._asked:
             self._report()
         else:
             self._observer.advanced(result)
@@ -168,7 +169,7 @@ class Search:
         self._checkpoints = {each.start: each for each in self._journal.checkpoints()}
 
     def _report(self) -> None:
-        if self._footage and self._settings.asked():
+        if self._footage and self._asked:
             self._observer.searched(self._searched(), self._footage.total)
 
     def _left(self) -> list[Interval]:
@@ -216,7 +217,7 @@ class Search:
         self._summary.status = "failed" if self._summary.error else "interrupted"
         try:
             self._reload()
-            if self._sink and not self._summary.error and not self._settings.asked():
+            if self._sink and not self._summary.error and not self._asked:
                 # Few are waiting, so they get their clips. The one in progress may be too long to wait for.
                 self._write_events(self._searched_to() - self._settings.merge_gap - self._period)
             if self._sink:

@@ -52,10 +52,8 @@ def solve_pcpsf(
         core = project(start)
         deviation = core - side
         # L moves by at most λ/μ in an iteration, so that must match the error of the worst frame.
-        error = (
-            float(np.maximum((observed - start) * above, (start - observed) * below).mean(axis=1).max())
-            / largest
-        )
+        residual = observed - start
+        error = float(np.maximum(residual * above, -residual * below).mean(axis=1).max()) / largest
         mu = largest / max(2 * error, FINAL_THRESHOLD)
     low_rank, side_dual = lift(core), np.zeros_like(core)  # The duals are kept divided by μ.
     target, clipped = low_rank.copy(), np.empty_like(observed)
@@ -63,13 +61,12 @@ def solve_pcpsf(
 
     for iteration in range(1, MOST_ITERATIONS + 1):  # noqa: B007
         _shrink(observed, low_rank, below, above, 1 / mu, target, clipped)
-        # Steps 4 and 5.
         last = core
-        core = _threshold(0.5 * (core + project(clipped) + side + deviation - side_dual), 0.5 / mu)
-        side_dual += core - side
-        deviation = _threshold(side_dual, kappa / mu)
+        core = _threshold(0.5 * (core + project(clipped) + side + deviation - side_dual), 0.5 / mu)  # Step 4.
         if largest / mu <= FINAL_THRESHOLD and np.square(core - last).sum(axis=1).max() < least_step:
             break
+        side_dual += core - side
+        deviation = _threshold(side_dual, kappa / mu)  # Step 5.
         low_rank, side_dual, mu = lift(core), (side_dual - deviation) / GROWTH, mu * GROWTH  # Steps 7 and 8.
     return core, iteration
 

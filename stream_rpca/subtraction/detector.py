@@ -6,7 +6,6 @@ frames -> align -> window -> PCPSF -> S / noise -> components -> tracks
                                +------- W, X, noise <--------------+
 """
 
-import copy
 import dataclasses
 import math
 import operator
@@ -155,9 +154,9 @@ class Detector:
         """Segment the last frame with its shadows kept, or return None if that finds nothing."""
         if (last := self._last) is None:
             return None
-        found, masker = last.found, copy.copy(self.masker)
-        if found.salient is not None:
-            masker.stages = dataclasses.replace(masker.stages, shadows=False)
+        found, stages = last.found, dataclasses.replace(self.masker.stages, shadows=False)
+        if found.novelty is not None:
+            masker = Masker(self._layout, stages, self.masker.sensitivity)
             found = masker.segment(last.picture, last.cells, last.low_rank())
         detections = self._shadow_tracker.update(found.components, last.frame.time)
         return dataclasses.replace(last, found=found, detections=detections) if detections else None

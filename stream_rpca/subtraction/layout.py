@@ -1,7 +1,7 @@
 """The working size, its grid of cells, and how a picture's planes lie end to end in one column of M."""
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from stream_rpca.frames import NEUTRAL, Matrix, Picture, chroma_shape
 from stream_rpca.subtraction.mask.components import Components
-from stream_rpca.util.kernels import Floats2, Plane, Shorts2, kernel
+from stream_rpca.util.kernels import Floats2, Plane, kernel
 
 REFERENCE_AREA = 320 * 240
 """Pixels. Distances in this package are given for a picture of this size."""
@@ -100,9 +100,9 @@ class Layout:
         """Scale a filter's width to this size, as an odd number of pixels."""
         return int(distance * self.scale / 2) * 2 + 1
 
-    def box(self, height: float, width: float | None = None) -> np.ndarray:
-        """Return a structuring element, scaled to this size."""
-        return _ones(self.odd(height), self.odd(width or height))
+    def box(self, height: float, width: float | None = None) -> tuple[int, int]:
+        """Return the height and width of a structuring element, scaled to this size."""
+        return self.odd(height), self.odd(width or height)
 
     def fitted(self, picture: Picture) -> Picture:
         """Return a picture of any size at the working size. It is not copied unless it must be."""
@@ -152,11 +152,6 @@ def planes_of(picture: Picture) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return picture.y, picture.u, picture.v
 
 
-@cache
-def _ones(height: int, width: int) -> np.ndarray:
-    return np.ones((height, width), np.uint8)
-
-
 def padded(plane: np.ndarray) -> np.ndarray:
     """Return a plane as a contiguous array, for a kernel: with its rows' padding, which must not be read."""
     if plane.flags.c_contiguous or plane.strides[1] != 1 or plane.strides[0] < plane.shape[1]:
@@ -166,29 +161,26 @@ def padded(plane: np.ndarray) -> np.ndarray:
 
 def cell_means(plane: np.ndarray, side: int, out: np.ndarray) -> None:
     """Write the mean of each square of a uint8 plane. ``side`` is a power of two, from 2 to 16."""
-    sums = np.empty((2, out.shape[1] * side), np.int16)
-    _cell_means(padded(plane), plane.shape[1], side, sums, out)
+    _cell_means(padded(plane), plane.shape[1], side, out)
 
 
 @kernel
-def _cell_means(plane: Plane, width: int, side: int, sums: Shorts2, out: Floats2) -> None:
-    last, scale = len(plane) - 1, np.float32(1 / (side * side))
+def _cell_means(plane: Plane, width: int, side: int, out: Floats2) -> None:
+    last, scale = len(plane) - 1, np.float32(1 / (side * max(side, 4)))
+    first, second = np.zeros(out.shape[1] * side, np.uint16), np.zeros(out.shape[1] * side, np.uint16)
     for row in range(len(out)):
-        wide, narrow = sums[0], sums[1]
-        for x in range(width):
-            wide[x] = 0
-        for y in range(row * side, (row + 1) * side, 2):
-            first, second = plane[min(y, last)], plane[min(y + 1, last)]
+        wide, narrow, count = first, second, len(first)
+        for y in range(row * side, (row + 1) * side, 4):  # Four rows at a time. Two are taken twice.
+            a, b, c, d = min(y, last), min(y + 1, last), min(y + 2 % side, last), min(y + 3 % side, last)
+            kept = np.uint16(y > row * side)
             for x in range(width):
-                wide[x] += np.uint16(first[x]) + np.uint16(second[x])
-        count = len(wide)
+                wide[x] = kept * wide[x] + plane[a, x] + plane[b, x] + plane[c, x] + plane[d, x]
         for x in range(np.uint64(width), np.uint64(count)):
             wide[x] = wide[width - 1]
-        while count > out.shape[1]:  # Neighbours are added in pairs, which vectorises.
+        while count > 2 * out.shape[1]:  # Neighbours are added in pairs, which vectorises.
             count //= 2
             for x in range(count):
                 narrow[x] = wide[2 * x] + wide[2 * x + 1]
             wide, narrow = narrow, wide
-        means = out[row]
-        for x in range(count):
-            means[x] = np.float32(np.uint16(wide[x])) * scale
+        for x in range(out.shape[1]):
+            out[row, x] = np.float32(np.int32(wide[2 * x] + wide[2 * x + 1])) * scale

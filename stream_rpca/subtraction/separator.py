@@ -116,7 +116,8 @@ class Separator:
         """Change ``Detector.speed`` and the sensitivity between frames, at low latency."""
         self._speed, self._settings = speed, dataclasses.replace(self._settings, sensitivity=sensitivity)
         if self._window:
-            self._window.speed, self._window.masker.sensitivity = speed, sensitivity
+            self._window.speed = speed
+            self._window.masker.set_sensitivity(sensitivity)
 
     def mask_with_shadows(self) -> np.ndarray | None:
         """Return the last frame's mask as ``keep_shadows`` gives it, or None. Ask once for each frame."""

@@ -12,12 +12,11 @@ from stream_rpca.subtraction.background.view import ViewCheck, is_flat
 from stream_rpca.subtraction.detector import Detector, Observation
 from stream_rpca.subtraction.lowrank.solver import WindowSolver
 from stream_rpca.subtraction.mask.masker import Masker
+from stream_rpca.util.memory import LARGE_FRAME
 from stream_rpca.util.threads import Workers, one_blas_thread
 
 LOOK_AHEAD = 1 / 4
 """The share of a window, at its end, that waits for the next, so that its tracks can be confirmed."""
-LARGE_FRAME = 10**6
-"""Pixels. To save memory, larger frames get a first window that is a quarter shorter, and go out in fours."""
 
 
 class SlidingWindow:
@@ -39,12 +38,14 @@ class SlidingWindow:
         self.masker, self._solver, self._bootstrap = masker, solver, bootstrap
         self._settings, self._workers, self.speed = settings, workers, 1.0
         ahead = min(int(settings.window * LOOK_AHEAD), settings.window - settings.stride)
-        large = math.prod(masker.layout.shape) > LARGE_FRAME
-        self._length = max(settings.window - ahead, settings.stride + ahead) if large else settings.window
+        self._length, stride, self._burst = settings.window, settings.stride, settings.window
+        if math.prod(masker.layout.shape) > LARGE_FRAME:
+            # To hold fewer frames, solve by the half stride. With a scan ahead, start from fewer too.
+            stride, self._burst = math.ceil(stride / 2), 4
+            self._length = (stride if bootstrap.preview else settings.stride) + ahead
         self._first_count, self._stride, self._held = (
-            (1, 1, 0) if settings.low_latency else (self._length, settings.stride, ahead)
+            (1, 1, 0) if settings.low_latency else (self._length, stride, ahead)
         )
-        self._burst = 4 if large else settings.window
         self.detector: Detector | None = None
         self._earlier: Background | None = None
         self._first: list[Frame] = []

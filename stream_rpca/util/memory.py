@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import gc
 import os
 import sys
 from pathlib import Path
@@ -10,6 +11,8 @@ from stream_rpca.errors import SettingError
 
 MEMORY_LIMIT = 32 * 10**9
 """Bytes that one run may hold on any machine. 8K video fits, at the default window."""
+LARGE_FRAME = 10**6
+"""Pixels from which frames are most of a run's memory, so that it pays to hold few of them."""
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -40,3 +43,10 @@ def return_free_memory() -> None:
     """Return freed memory to the system. glibc keeps it otherwise, and the process slowly grows."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
+
+
+def free_closed_decoders(shape: tuple[int, int]) -> None:
+    """Free PyAV's closed decoders, if frames are large. Reference cycles keep each with its frame pool."""
+    if shape[0] * shape[1] > LARGE_FRAME:
+        gc.collect()
+        return_free_memory()

@@ -15,7 +15,7 @@ Output = TypeVar("Output")
 
 MAX_THREADS = 8
 """The default's cap: past this, decoding and the serial steps limit the speed."""
-PIXELS_PER_THREAD = 200_000
+PIXELS_PER_THREAD = 32_000
 """With less of each frame than this, threads lose more time in passing the GIL than they gain."""
 
 

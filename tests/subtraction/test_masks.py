@@ -9,10 +9,11 @@ from skimage import measure, morphology
 from stream_rpca.frames import Picture
 from stream_rpca.subtraction.background.model import Background, LowRank
 from stream_rpca.subtraction.layout import Layout
-from stream_rpca.subtraction.mask.cleaning import GAP, clean
+from stream_rpca.subtraction.mask.cleaning import clean
 from stream_rpca.subtraction.mask.components import Components
-from stream_rpca.subtraction.mask.masker import Masker
-from stream_rpca.subtraction.mask.packing import Packing
+from stream_rpca.subtraction.mask.masker import Masker, _find_components
+from stream_rpca.subtraction.mask.packing import Pair, plan_packing
+from stream_rpca.subtraction.mask.rules import GAP, rules_for
 from stream_rpca.subtraction.mask.thresholds import UNIT
 from stream_rpca.subtraction.stages import Stages
 from tests.clips import overlap
@@ -32,7 +33,8 @@ def mask_of(image, *without):
 
 def cleaned(evidence, **stages):
     stages, everywhere = Stages(shadows=False, rounding=False, **stages), np.full_like(evidence, 255)
-    return clean(Layout(evidence.shape), stages, evidence, everywhere, None) > 0
+    unused = Pair(*np.zeros((3, 2, 1, 1), np.uint8))
+    return clean(evidence, everywhere, unused, rules_for(Layout(evidence.shape), stages, 1)) > 0
 
 
 def with_body(faint=np.s_[:0, :0]):
@@ -81,8 +83,10 @@ def test_packing_the_candidates_changes_nothing(monkeypatch):
     image = with_body(place(68, 45, 24, 30))
     image[place(0, 0, 12, 14)] = image[place(140, 105, 20, 15)] = RED
     packed = mask_of(image)
+    monkeypatch.setattr("stream_rpca.subtraction.mask.masker._find_components", _find_components.function)
     monkeypatch.setattr(
-        "stream_rpca.subtraction.mask.masker.Packing", lambda layout, active: Packing(layout, active | 1)
+        "stream_rpca.subtraction.mask.masker.plan_packing",
+        lambda active, *rest: plan_packing(active | 1, *rest),
     )
     assert packed.sum() > 2000
     assert np.array_equal(mask_of(image), packed)
@@ -152,7 +156,7 @@ def test_components_agree_with_scikit_image(height, width, density, seed):
 
 
 def test_morphology_agrees_with_scikit_image(monkeypatch):
-    monkeypatch.setattr("stream_rpca.subtraction.mask.cleaning.SMOOTHING", 1)
+    monkeypatch.setattr("stream_rpca.subtraction.mask.rules.SMOOTHING", 1)
     field = cv2.GaussianBlur(np.random.default_rng(0).normal(size=(HEIGHT, WIDTH)), (0, 0), 1.5)
     shapes = np.pad(field[12:-12, 12:-12] > -0.05, 12)
     evidence = np.where(shapes, UNIT + 1, UNIT).astype(np.uint8)

@@ -20,13 +20,15 @@ from stream_rpca.util.threads import cores
 
 MOST_THREADS = 4
 """Each holds frames of its own, and four decode faster than the rest of a run can follow."""
+PIXELS_PER_THREAD = 200_000
+"""One thread decodes smaller frames faster than the detector takes them, and more would only delay it."""
 
 
 class Decoder:
     """Gives a slot for each frame of a container, lost or not, in presentation order. Iterate once.
 
     Args:
-        threads: The most to use. None means as many as this process has cores.
+        threads: The most to use. None means as many as the cores and the frame size can use.
         start: Where to begin, if not at the beginning.
 
     Attributes:
@@ -39,7 +41,9 @@ class Decoder:
         self, container: Container, rate: Fraction, threads: int | None, start: SeekPoint | None = None
     ) -> None:
         self._container, self._rate, self._start = container, rate, start.packet if start else None
-        self._threads, self._interval = min(threads or cores(), MOST_THREADS), FrameInterval(float(1 / rate))
+        pixels = container.stream.codec_context.width * container.stream.codec_context.height
+        self._threads = min(threads or min(cores(), 1 + pixels // PIXELS_PER_THREAD), MOST_THREADS)
+        self._interval = FrameInterval(float(1 / rate))
         codec, whole = container.stream.codec_context.name, container.begins_on_key_frame
         self._losses: LossByPts | LossByOrder
         if container.has_pts:

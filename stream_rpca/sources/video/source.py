@@ -26,6 +26,7 @@ from stream_rpca.sources.selection import Placement, Position, Selection
 from stream_rpca.sources.timeline import Timeline
 from stream_rpca.sources.video.file import VideoFile
 from stream_rpca.sources.video.sampling import Sampler, decode_key_frame
+from stream_rpca.util.memory import free_closed_decoders
 
 log = logging.getLogger(__name__)
 
@@ -108,6 +109,10 @@ class Video(Recording):
         return holes
 
     def preview(self, count: int, seconds: float) -> Iterator[Picture]:
+        yield from self._sample(count, seconds)
+        free_closed_decoders(self.shape)
+
+    def _sample(self, count: int, seconds: float) -> Iterator[Picture]:
         if not self.files:
             return
         start = self._start_time - self._timeline.placement(self._first).time
@@ -277,6 +282,7 @@ class Video(Recording):
                     continue
                 self._number = number
             file, damaged = self._file, self.frames_damaged
+            free_closed_decoders(self._target.shape)
             for frame in file.read(selection, self._timeline.seek_index(number)):
                 self.frames_damaged = damaged + file.damage.count
                 if file.stored_shape != frame.picture.shape:

@@ -20,7 +20,8 @@ from stream_rpca.subtraction.background.view import FEW, is_flat, likeness, most
 from stream_rpca.subtraction.layout import cell_means
 from stream_rpca.subtraction.lowrank.gain import fit_gain
 from stream_rpca.subtraction.lowrank.solver import WindowSolver
-from stream_rpca.subtraction.mask.components import Components, widened
+from stream_rpca.subtraction.mask.components import Components
+from stream_rpca.subtraction.mask.filters import ANY, rank_filter, widened
 from stream_rpca.subtraction.mask.masker import Masker, Segmentation
 from stream_rpca.util.kernels import load_kernels
 from stream_rpca.util.threads import one_blas_thread
@@ -77,11 +78,14 @@ class Bootstrap:
             return known, known.cells[0], True
         columns = self._scan()
         complete = len(columns) >= FIRST_PICTURES / 2
-        some = [layout.column(picture) for picture in first[:: math.ceil(len(first) / FIRST_PICTURES)]]
-        lumas = [self._cells(column)[0] for column in some]
-        anchor = some.pop(typical := most_typical(lumas, [self._cells(column)[0] for column in columns]))
+        some = first[:: math.ceil(len(first) / FIRST_PICTURES)]
+        lumas = [layout.cells(layout.fitted(picture))[0].copy() for picture in some]
+        anchor = some.pop(
+            typical := most_typical(lumas, [self._cells(column)[0].copy() for column in columns])
+        )
         with one_blas_thread():
-            background = self._learn(anchor, columns if complete else columns + some)
+            columns += [] if complete else map(layout.column, some)
+            background = self._learn(layout.column(anchor), columns)
         if self.photo is not None and not self._settings.update_background:
             background = background.with_column(self.photo)
         elif self.photo is not None:
@@ -113,16 +117,17 @@ class Bootstrap:
         cells = np.array([self._cells(column) for column in columns])
         image, agreeing = temporal_mode(layout, columns, cells, span_of(layout, known))
         known = self._cells(image)
-        sizes = np.array(
-            [self._sizes(column, image, each - known) for column, each in zip(columns, cells, strict=True)]
-        )
+        sizes = np.empty((len(columns), 4, *layout.grid), np.float32)
+        for column, each, size in zip(columns, cells, sizes, strict=True):
+            size[:] = self._sizes(column, image, each - known)
         nearby = cv2.morphologyEx(known[0], cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
         unknown = (UNKNOWN[0] * span_of(layout, known) + UNKNOWN[1] * nearby) / len(columns)
-        guess = (sizes * agreeing[:, None]).sum(axis=0) / np.maximum(
-            agreeing.sum(axis=0, dtype=np.float32) - 1, 1
-        )
+        votes = np.maximum(agreeing.sum(axis=0, dtype=np.float32) - 1, 1)
+        guess = sizes.sum(axis=0, where=agreeing[:, None] > 0) / votes
         if len(sizes) >= 6:  # A mean is swayed by what creeps. For noise, it is twice the lower third.
-            guess = np.minimum(guess, 2.5 * np.sort(sizes, axis=0)[len(sizes) // 3])
+            guess = np.minimum(
+                guess, [2.5 * np.sort(sizes[:, plane], axis=0)[len(sizes) // 3] for plane in range(4)]
+            )
         guess = np.maximum([cv2.blur(plane, (3, 3)) for plane in guess], LEAST_NOISE)
         background = Background.of(layout, image, guess + unknown)
         self._solver.restart()
@@ -252,9 +257,8 @@ class Bootstrap:
 
     def _copy(self, parts: Components, chosen: np.ndarray, source: np.ndarray, target: np.ndarray) -> None:
         if chosen.any():
-            mask = cv2.dilate(
-                parts.paint(chosen, np.zeros(self._layout.shape, np.uint8)), self._layout.box(JOINING)
-            )
+            mask = parts.paint(chosen, np.zeros(self._layout.shape, np.uint8))
+            mask = rank_filter(mask, 0, self._layout.box(JOINING), ANY)
             holes = Components.of(mask, 0, 0)  # What looks like the background behind it goes with the rest.
             np.copyto(
                 target,

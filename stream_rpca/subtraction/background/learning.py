@@ -17,10 +17,11 @@ from stream_rpca.subtraction.background.model import (
     PIXEL,
     WIDE,
     Background,
+    Lit,
     LowRank,
 )
 from stream_rpca.subtraction.layout import Layout, cell_means, padded, planes_of
-from stream_rpca.util.kernels import Bytes2, Floats2, Floats3, Plane, Shorts2, kernel
+from stream_rpca.util.kernels import Bytes2, Flags2, Floats2, Floats3, Plane, Shorts2, kernel
 
 IMAGE_SECONDS = 3.0
 """The time constant with which the image follows the scene."""
@@ -47,16 +48,26 @@ that was missed can't explain itself."""
 class Update(NamedTuple):
     """Boolean maps: the cells where a frame teaches the noise scale, teaches the image, and replaces it."""
 
-    noise: np.ndarray
-    image: np.ndarray
-    replace: np.ndarray
+    noise: Flags2
+    image: Flags2
+    replace: Flags2
+
+
+class _Step(NamedTuple):
+    """Of each cell: the new background, the residual, the learning rate, and 1 if the scene shows."""
+
+    cells: Floats3
+    residual: Floats3
+    rate: Floats2
+    shown: Floats2
 
 
 def residual_sizes(residual: np.ndarray) -> np.ndarray:
     """Return a residual of cells as the planes of a noise scale. The first two keep their signs."""
     sizes = np.zeros((4, *residual.shape[1:]), float32)
-    sizes[CELL], sizes[WIDE] = residual[0], cv2.blur(residual[0], (3, 3))
-    sizes[COLOUR] = cv2.magnitude(residual[1], residual[2])
+    sizes[CELL] = residual[0]
+    cv2.blur(residual[0], (3, 3), sizes[WIDE])
+    cv2.magnitude(residual[1], residual[2], sizes[COLOUR])
     return sizes
 
 
@@ -84,37 +95,27 @@ class Learner:
         seconds: float,
     ) -> Background:
         """Return the background that has learnt from a frame which stands for ``seconds``."""
-        residual, light = cells - low_rank.cells, low_rank.cells - low_rank.background.cells
-        clipped = np.minimum(cells[0], low_rank.cells[0]) >= CLIPPED
-        residual[0][clipped] = 0
-        sizes = residual_sizes(residual)
-
-        # The image moves towards the frame, and takes only L's change of light where that is covered.
-        usual, shown = _rate(seconds, IMAGE_SECONDS), (update.image | update.replace).astype(float32)
-        rate = float32(usual) * (update.image | (np.abs(light[0]) > LEAST_LIGHT))
-        rate[clipped & (light[0] < LEAST_LIGHT)] = 0  # It may be any brighter, so nothing says to darken it.
-        rate[update.replace] = 1
-        rate *= not self._fixed
-        since = low_rank.background.cells - background.cells  # What has been learnt since L was solved.
-        new_cells, image = background.cells + rate * (light + shown * (residual + since)), background.image
+        usual, image = _rate(seconds, IMAGE_SECONDS), background.image
+        step = _Step(*(np.empty_like(each) for each in (cells, cells, cells[0], cells[0])))
+        _learn_cells(cells, background.cells, low_rank.arrays, update, usual, not self._fixed, step)
+        sizes = residual_sizes(step.residual)
 
         periods = [seconds] * PIXEL + [0]
         self._since_pixels += seconds
         if self._since_pixels * PIXEL_RATE >= picture.y.size or update.replace.any():
             periods[PIXEL], self._since_pixels = self._since_pixels, 0
-            rate = np.minimum(rate * float32(_rate(periods[PIXEL], IMAGE_SECONDS) / usual), 1)
-            image, sizes[PIXEL] = self._learn_pixels(image, picture, low_rank, rate, shown)
+            rate = np.minimum(step.rate * float32(_rate(periods[PIXEL], IMAGE_SECONDS) / usual), 1)
+            image, sizes[PIXEL] = self._learn_pixels(background, picture, low_rank, rate, step.shown)
 
         rates = np.array(
             [(_rate(each, RISE_SECONDS), _rate(each, FALL_SECONDS)) for each in periods], float32
         )
         noise = np.empty_like(sizes)
-        _learn_noise(background.raw_noise, sizes, self._last_sizes, update.noise.view(np.uint8), rates, noise)
+        _learn_noise(background.raw_noise, sizes, self._last_sizes, update.noise, rates, noise)
         self._last_sizes = sizes
-        features = self._learn_features(
-            background.features, residual[0] * (update.image & ~update.replace), seconds
-        )
-        return Background(self._layout, image, new_cells, noise, features)
+        taught = step.residual[0] * (update.image & ~update.replace)
+        features = self._learn_features(background.features, taught, seconds)
+        return Background(self._layout, image, step.cells, noise, features)
 
     def _learn_features(self, features: np.ndarray, residual: np.ndarray, seconds: float) -> np.ndarray:
         """Return the leading principal components of the fading features and some earlier residuals."""
@@ -123,23 +124,29 @@ class Learner:
         if self._since_features < FEATURE_DELAY:
             return features
         faded = features * float32(1 - _rate(self._since_features, 2 * FEATURE_SECONDS))
-        maps = np.array([*faded, *self._older], float32).reshape(-1, residual.size)
+        maps = np.concatenate([faded, *(each[None] for each in self._older)]).reshape(-1, residual.size)
         self._older, self._recent, self._since_features = self._recent, [], 0.0
         vectors = np.linalg.eigh(maps @ maps.T)[1][:, : -FEATURES - 1 : -1]
         return (vectors.T @ maps).reshape(-1, *residual.shape)
 
     def _learn_pixels(
-        self, image: np.ndarray, picture: Picture, low_rank: LowRank, rate: np.ndarray, shown: np.ndarray
+        self, background: Background, picture: Picture, low_rank: LowRank, rate: np.ndarray, shown: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the new image, and each cell's mean size of the luma residual."""
-        layout, new, sizes = self._layout, np.empty_like(image), np.empty(self._layout.shape, np.uint8)
+        layout, new, sizes = (
+            self._layout,
+            np.empty_like(background.image),
+            np.empty(self._layout.shape, np.uint8),
+        )
         rows, offsets = np.empty((4, layout.grid[1] * layout.cell), float32), low_rank.offsets
         for plane in (2, 1, 0):  # Luma is last, so that its sizes remain.
             _learn_pixels(
                 padded(planes_of(picture)[plane]),
-                *(layout.planes(each)[plane] for each in (low_rank.background.image, image, new)),
+                low_rank.background.planes[plane],
+                background.planes[plane],
+                layout.planes(new)[plane],
                 np.array([low_rank.gains[plane], offsets[plane], rate, shown]),
-                layout.sides[plane],
+                layout.shift - min(plane, 1),
                 256 if plane else CLIPPED,
                 rows,
                 sizes,
@@ -154,8 +161,32 @@ def _rate(seconds: float, constant: float) -> float:
 
 
 @kernel
+def _learn_cells(
+    cells: Floats3, known: Floats3, lit: Lit, update: Update, usual: float32, learns: float32, step: _Step
+) -> None:
+    """Move the background's cells towards the frame. Where that is covered, they take only L's light."""
+    zero, least, (rows, columns) = float32(0), float32(LEAST_LIGHT), step.rate.shape
+    for y in range(rows):
+        for x in range(columns):
+            light = lit.cells[0, y, x] - lit.means[0, y, x]
+            rate = usual if update.image[y, x] | (abs(light) > least) else zero
+            # What is clipped may be any brighter, so nothing says to darken it.
+            clipped = min(cells[0, y, x], lit.cells[0, y, x]) >= float32(CLIPPED)
+            rate = zero if clipped & (light < least) else rate
+            step.rate[y, x] = learns * (float32(1) if update.replace[y, x] else rate)
+            step.shown[y, x] = update.image[y, x] | update.replace[y, x]
+        for plane in range(3):
+            limit = float32(1000 if plane else CLIPPED)
+            for x in range(columns):
+                seen, expected, solved = cells[plane, y, x], lit.cells[plane, y, x], lit.means[plane, y, x]
+                residual, old = seen - expected if min(seen, expected) < limit else zero, known[plane, y, x]
+                change = expected - solved + step.shown[y, x] * (residual + solved - old)
+                step.cells[plane, y, x], step.residual[plane, y, x] = old + step.rate[y, x] * change, residual
+
+
+@kernel
 def _learn_noise(
-    noise: Floats3, sizes: Floats3, last: Floats3, chosen: Bytes2, rates: Floats2, out: Floats3
+    noise: Floats3, sizes: Floats3, last: Floats3, chosen: Flags2, rates: Floats2, out: Floats3
 ) -> None:
     """Write the noise scale that has learnt from the residuals ``sizes``, which follow ``last``."""
     for plane in range(len(noise)):
@@ -176,7 +207,7 @@ def _learn_pixels(
     image: Shorts2,
     out: Shorts2,
     maps: Floats3,
-    side: int,
+    shift: int,
     clipped: float32,
     rows: Floats2,
     sizes: Bytes2,
@@ -184,12 +215,10 @@ def _learn_pixels(
     """Move ``image`` towards the frame or L. ``maps`` holds each cell's gain, offset, rate and visibility."""
     gain, offset, rate, shown, step = rows[0], rows[1], rows[2], rows[3], float32(1 / FIXED_POINT)
     for y in range(len(image)):
-        if y % side == 0:
-            for index in range(4):
-                for column in range(maps.shape[2]):
-                    value = maps[index, y // side, column]
-                    for x in range(np.uint32(column * side), np.uint32((column + 1) * side)):
-                        rows[index, x] = value
+        if y % (1 << shift) == 0:
+            for x in range(maps.shape[2] << shift):
+                for index in range(4):
+                    rows[index, x] = maps[index, y >> shift, x >> shift]
         seen_row, side_row, old, new, size = frame[y], side_image[y], image[y], out[y], sizes[y]
         for x in range(len(old)):
             seen, known = float32(seen_row[x]), float32(old[x]) * step

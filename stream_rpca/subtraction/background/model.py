@@ -47,7 +47,7 @@ class Background:
 
     Attributes:
         image: The empty scene, as an int16 column in fixed point. It may be brighter than white.
-        cells: The image's cells, float32.
+        planes, cells: Views of the image's planes, and its cells as float32.
         raw_noise: float32, planes x cells: the mean size of the residual where there is no object.
         noise: The same, raised to its neighbours' and to LEAST_NOISE.
         features: The leading principal components of recent luma residuals, each times its singular value.
@@ -59,6 +59,8 @@ class Background:
     ) -> None:
         self.layout, self.image, self.cells, self.features = layout, image, cells, features
         self.raw_noise, self.noise, self.span = noise, np.empty_like(noise), span_of(layout, cells)
+        luma, blue, red = layout.planes(image)
+        self.planes = luma, blue, red
         _pool(noise, self.noise)
 
     @classmethod
@@ -82,8 +84,9 @@ class Background:
 
     @cached_property
     def calm_noise(self) -> np.ndarray:
-        """The noise scale that a place would have with no traffic: planes x 1 x 1."""
-        return CALM * np.median(self.noise.reshape(4, -1)[:, self.layout.some_cells], axis=1)[:, None, None]
+        """The noise scale that a place would have with no traffic, for each plane."""
+        levels = np.sort(self.noise.reshape(4, -1).take(self.layout.some_cells, axis=1))
+        return CALM * levels[:, levels.shape[1] // 2]
 
     def state(self) -> ModelState:
         return ModelState(self.layout.picture(self.column()), self.raw_noise, self.features)
@@ -101,6 +104,15 @@ class Background:
         back = cv2.invertAffineTransform(warp)
         noise = np.array([warp_plane(plane, back * [1, 1, 1 / self.layout.cell]) for plane in self.raw_noise])
         return Background.of(self.layout, warp_column(self.layout, self.column(), back, onto=frame), noise)
+
+
+class Lit(NamedTuple):
+    """A LowRank as kernels take it: with the planes of its background's image, and their cells."""
+
+    image: tuple[Shorts2, Shorts2, Shorts2]
+    means: Floats3
+    cells: Floats3
+    gains: Floats3
 
 
 class LowRank(NamedTuple):
@@ -122,13 +134,17 @@ class LowRank(NamedTuple):
         return cls(background, background.cells * gains + offsets, np.zeros_like(background.cells) + gains)
 
     @property
+    def arrays(self) -> Lit:
+        return Lit(self.background.planes, self.background.cells, self.cells, self.gains)
+
+    @property
     def offsets(self) -> np.ndarray:
         return self.cells - self.gains * self.background.cells
 
     def column(self) -> np.ndarray:
         """Return its pixels as a uint8 column. Gains and offsets are interpolated between the cells."""
         layout, column = self.background.layout, np.empty(self.background.layout.size, np.uint8)
-        planes = layout.planes(self.background.image), layout.planes(column)
+        planes = self.background.planes, layout.planes(column)
         for source, target, gain, offset in zip(*planes, self.gains / FIXED_POINT, self.offsets, strict=True):
             size = source.shape[::-1]
             lit = cv2.multiply(source, cv2.resize(gain, size), dtype=cv2.CV_32F)
@@ -137,25 +153,14 @@ class LowRank(NamedTuple):
 
     def at(self, points: np.ndarray, warp: Warp) -> np.ndarray:
         """Return n x 3 uint8 YUV: its pixels nearest to where ``warp`` takes n x 2 int64 (row, column)."""
-        layout, levels = self.background.layout, np.empty((len(points), 3), np.uint8)
-        planes, means = layout.planes(self.background.image), self.background.cells
-        _sample(*planes, means, self.cells, self.gains, layout.shift, points, warp, levels)
+        levels = np.empty((len(points), 3), np.uint8)
+        _sample(self.arrays, self.background.layout.shift, points, warp, levels)
         return levels
 
 
 @kernel
-def _sample(
-    luma: Shorts2,
-    blue: Shorts2,
-    red: Shorts2,
-    means: Floats3,
-    cells: Floats3,
-    gains: Floats3,
-    shift: int,
-    points: Ints2,
-    warp: Doubles2,
-    out: Bytes2,
-) -> None:
+def _sample(lit: Lit, shift: int, points: Ints2, warp: Doubles2, out: Bytes2) -> None:
+    (luma, blue, red), means, cells, gains = lit
     height, width = luma.shape
     for index in range(len(points)):
         row, column, half = points[index, 0], points[index, 1], uint64(1)

@@ -6,7 +6,7 @@ from numpy import float32, uint64
 
 from stream_rpca.subtraction.background.camera_motion import CornerTracker, Warp
 from stream_rpca.subtraction.layout import Layout, padded
-from stream_rpca.subtraction.mask.components import above
+from stream_rpca.subtraction.mask.filters import above
 from stream_rpca.util.kernels import Doubles1, Floats2, Ints2, Plane, kernel
 
 GRID = (18, 24)

@@ -10,14 +10,15 @@
 
 import math
 
-import cv2
 import numpy as np
 from numpy import float32
 
 from stream_rpca.analysis.tracking import SALIENT, Detection
 from stream_rpca.subtraction.background.learning import Update
 from stream_rpca.subtraction.layout import Layout
-from stream_rpca.subtraction.mask.components import Components, above, widened
+from stream_rpca.subtraction.mask.candidates import STEPS
+from stream_rpca.subtraction.mask.components import Components
+from stream_rpca.subtraction.mask.filters import ANY, above, rank_filter, widened
 from stream_rpca.subtraction.mask.masker import Segmentation
 
 GHOST_SECONDS, UNMOVED_SECONDS, STIRRED_SECONDS = 0.5, 3.0, 10.0
@@ -48,8 +49,13 @@ class UpdateRule:
     def __init__(self, layout: Layout, absorb_after: float) -> None:
         self._layout, self._absorb_after = layout, absorb_after
         self._everywhere = np.ones(layout.grid, bool)
-        self._level, self._rested, self._ghostly, self._sudden = np.zeros((4, *layout.grid), float32)
-        self._covered, self._salient, self.occupied = np.zeros((3, *layout.grid), np.uint8)
+        self._level = np.zeros(layout.grid, float32)
+        self._clear()
+
+    def _clear(self) -> None:
+        self._rested, self._ghostly, self._sudden = np.zeros((3, *self._layout.grid), float32)
+        self._covered, self._salient, self.occupied = np.zeros((3, *self._layout.grid), np.uint8)
+        self._quiet = True
 
     def update(
         self,
@@ -60,32 +66,25 @@ class UpdateRule:
         seconds: float,
     ) -> Update:
         """Return where a frame teaches, given its cells of luma and the time that it stands for."""
-        if found.salient is None:
-            for each in (
-                self._rested,
-                self._ghostly,
-                self._sudden,
-                self._covered,
-                self._salient,
-                self.occupied,
-            ):
-                each.fill(0)
+        if found.novelty is None:
+            if not self._quiet:
+                self._clear()
             return Update(self._everywhere, self._everywhere, ~self._everywhere)
+        self._quiet = False
         kinds = np.array([_kinds(each) for each in detections], bool).reshape(-1, 5).T
         objects, moved, ghosts, likely, trial = (self._layout.cover(found.parts, each) for each in kinds)
         guard, candidates = widened(objects | ghosts | likely), found.candidates
         # An object's shadow and its faint parts are no foreground, but would leave a trail in the background.
         owned = candidates.paint(candidates.mean(objects) > OWNED * 255, guard.copy())
         # A speck that stays salient may be the tip of something that creeps in.
-        specks, self._salient = widened(found.salient & self._salient) & ~guard, found.salient
+        salient = above(found.novelty, SALIENT * STEPS)
+        specks, self._salient = widened(salient & self._salient) & ~guard, salient
 
         # Something passing in front sets a cell's clock back, and doesn't restart it.
         same = np.abs(luma - self._level) < REST * span
-        step = np.where(same, float32(seconds), float32(-2 * seconds))
+        step = float32(seconds) * (float32(3) * same - 2)
         self._rested = np.maximum(self._rested + step, 0) * ((guard | specks) > 0)
-        self._level = np.where(
-            self._rested > 0, self._level + float32(0.2) * same * (luma - self._level), luma
-        )
+        self._level = luma + (self._rested > 0) * (1 - float32(0.2) * same) * (self._level - luma)
         self._note_arrivals(found.parts, detections, moved, same, seconds)
 
         # Most of a spot of light must rest, since the middle of a wide beam does while it passes.
@@ -125,7 +124,7 @@ class UpdateRule:
         """
         layout, tracks = self._layout, [each.track for each in detections]
         covered = layout.cover(parts, np.ones(len(tracks), bool))
-        new = cv2.bitwise_not(cv2.dilate(self._covered, layout.box(STEP / layout.cell)))
+        new = ~rank_filter(self._covered, 0, layout.box(STEP / layout.cell), ANY)
         initial = np.array([each.initial and each.seen - each.born < TRIAL_SECONDS for each in tracks], bool)
         has_arrived = np.array([track.arrived for track in tracks], bool)
         in_place = ~has_arrived & ~initial

@@ -3,9 +3,7 @@
 They are defined on cells. A row of M holds a frame's cells, plane after plane, less ``ZERO``.
 """
 
-import itertools
-import math
-from functools import cache
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -14,8 +12,6 @@ from stream_rpca.subtraction.background.model import ZERO, Background, LowRank
 from stream_rpca.subtraction.lowrank.sample import Sample
 from stream_rpca.util.kernels import Floats1, Floats2, Floats3, kernel
 
-BUMPS, LEAST_SPACING = (6, 8), 8
-"""The rows and columns of the grid of gains, and the fewest cells between two. Closer ones draw shadows."""
 DEPENDENT = 1e-2
 """A combination of unit features that is shorter than this on the sample is left out."""
 
@@ -33,51 +29,44 @@ class Features:
 
     Attributes:
         basis: X on the sample, orthonormal: values x features.
-        bumps: bumps x values: their heights.
-        bump_shares: values x bumps: the share of each bump that rests on each value.
     """
 
     def __init__(self, background: Background, sample: Sample) -> None:
-        self.sample, places = sample, sample.places
-        self.background, self._side = background, background.cells - ZERO
-        luma, grid = self._side[0], self._side.shape[1:]
-        self._counts = [min(most, size // LEAST_SPACING + 1) for most, size in zip(BUMPS, grid, strict=True)]
-        self._bumps = [_bumps(*each) for each in zip(self._counts, grid, strict=True)]
-        gradients = [cv2.Sobel(luma, -1, *order, ksize=1) for order in ((1, 0), (0, 1))]
+        self.background, self.sample, self._side = background, sample, background.cells - ZERO
+        gradients = [cv2.Sobel(self._side[0], -1, *order, ksize=1) for order in ((1, 0), (0, 1))]
         self._maps = np.array([*gradients, *background.features])
-        ends = np.cumsum([0, math.prod(self._counts), 3, 3, 3, len(self._maps)]).tolist()
-        self._spans = [slice(*each) for each in itertools.pairwise(ends)]
-
-        plane, cell = np.divmod(places, luma.size)
-        row, column = np.divmod(cell, grid[1])
-        raw = np.zeros((ends[-1], len(places)), np.float32)
-        self.bumps = (self._bumps[0][:, None, row] * self._bumps[1][:, column]).reshape(-1, len(places))
-        raw[self._spans[0]] = self.bumps * self._side.take(places)
-        own, brightness = self._side.take(places), luma.take(cell)
-        for index, span in enumerate(self._spans[1:4]):
-            raw[span] = np.array([own, np.ones_like(own), brightness if index else own * own]) * (
-                plane == index
-            )
-        raw[self._spans[4]] = self._maps[:, row, column] * (plane == 0)
-        self.bump_shares = np.abs(raw[self._spans[0]].T, order="C")
-        self.bump_shares /= self.bump_shares.sum(axis=0) + 1e-6
+        own, brightness = self._side.take(sample.places), self._side[0].take(sample.cells)
+        terms = np.array([own, np.ones_like(own), brightness * np.where(sample.planes[0], own, 1)])
+        self._gains = sample.bumps * own
+        raw = np.concatenate(
+            [
+                self._gains,
+                (sample.planes[:, None] * terms).reshape(9, -1),
+                self._maps.reshape(len(self._maps), -1).take(sample.cells, axis=1) * sample.planes[0],
+            ]
+        )
         gram = (raw @ raw.T).astype(float)
         scale = 1 / np.sqrt(np.diag(gram) + 1e-6)
         squares, vectors = np.linalg.eigh(gram * scale * scale[:, None])
         kept = squares > DEPENDENT**2
         self._weights = (scale[:, None] * vectors[:, kept] / np.sqrt(squares[kept])).astype(np.float32)
-        self.basis = raw.T @ self._weights
-        self._side_core = self._side.take(places) @ self.basis
+        self.basis = (self._weights.T @ raw).T
+        self._side_core = own @ self.basis
+
+    @cached_property
+    def bump_shares(self) -> np.ndarray:
+        """values x bumps: the share of each bump that rests on each value."""
+        sizes = np.abs(self._gains)
+        return (sizes / (sizes.sum(axis=1, keepdims=True) + 1e-6)).T
 
     def low_rank(self, core: np.ndarray) -> LowRank:
         """Return the frame of L, in every cell, that has this row of H."""
-        weights, (cells, gains) = (
-            self._weights @ (core - self._side_core),
-            np.empty((2, *self._side.shape), np.float32),
-        )
-        local = self._bumps[0].T @ weights[self._spans[0]].reshape(self._counts) @ self._bumps[1]
-        terms = weights[self._spans[1].start : self._spans[3].stop].reshape(3, 3)
-        _combine(self._side, local, terms, weights[self._spans[4]], self._maps, cells, gains)
+        rows, columns, count = self.sample.row_bumps, self.sample.column_bumps, len(self._gains)
+        weights = self._weights @ (core - self._side_core)
+        local = rows.T @ (weights[:count].reshape(len(rows), -1) @ columns)
+        terms, rest = weights[count : count + 9].reshape(3, 3), weights[count + 9 :]
+        cells, gains = np.empty_like(self._side), np.empty_like(self._side)
+        _combine(self._side, local, terms, rest, self._maps, cells, gains)
         return LowRank(self.background, cells, gains)
 
 
@@ -113,10 +102,3 @@ def _combine(
         for index in range(len(maps)):
             for x in range(local.shape[1]):
                 cells[0, y, x] += weights[index] * maps[index, y, x]
-
-
-@cache
-def _bumps(count: int, length: int) -> np.ndarray:
-    """Return count x length overlapping triangles, which add up to 1."""
-    places = np.linspace(0, count - 1, length, dtype=np.float32)
-    return np.maximum(1 - np.abs(places - np.arange(count, dtype=np.float32)[:, None]), 0)

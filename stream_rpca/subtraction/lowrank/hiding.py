@@ -4,6 +4,8 @@ The l1 norm withstands an object that covers less than half of a bump. A larger 
 solver. Matrices here are frames x values of the sample.
 """
 
+from functools import cache
+
 import cv2
 import numpy as np
 
@@ -26,12 +28,17 @@ PRIOR = 0.1
 
 
 def large_objects(
-    frames: list[np.ndarray], low_rank: np.ndarray, last: np.ndarray, unusable: np.ndarray, features: Features
+    frames: list[np.ndarray],
+    values: np.ndarray,
+    low_rank: np.ndarray,
+    last: np.ndarray,
+    unusable: np.ndarray,
+    features: Features,
 ) -> np.ndarray | None:
     """Return where objects in the new frames have pulled on their L, or None if none has.
 
     Args:
-        frames: Their cells.
+        frames, values: Their cells, and their rows of M.
         last: The last frame of the L of the window before.
         unusable: True where an entry is hidden or clipped.
     """
@@ -39,15 +46,16 @@ def large_objects(
         return None
     sample, background, at = features.sample, features.background, features.sample.lattice
     side, known = sample.values(background.cells)[at], background.cells[0]
-    seen, low_rank, last = np.array([sample.values(cells)[at] for cells in frames]), low_rank[:, at], last[at]
-    noise, visible = background.noise[CELL].take(sample.cells[at]), ~unusable[:, at]
+    seen, low_rank, last, visible = (each.take(at, axis=-1) for each in (values, low_rank, last, ~unusable))
+    noise = background.noise[CELL].take(sample.cells[at])
 
     def fails(error: np.ndarray, estimate: np.ndarray) -> np.ndarray:
         # Neighbours are pooled, since parts of an object match L by chance.
         return (_blurred(error - ERROR[0] * noise - ERROR[1] * np.abs(estimate - side)) > 0) & visible
 
     # A slight change of exposure must not join an object to all the rest of the frame.
-    gains = np.median((seen + 1) / (np.abs(last) + 1), axis=(1, 2), keepdims=True)
+    ratios = np.sort(((seen + 1) / (np.abs(last) + 1)).reshape(len(seen), -1))
+    gains = ratios[:, last.size // 2, None, None]
     gains[np.abs(gains - 1) > 1 / 4] = 1  # So large a one may be an object's.
     changed, residual = fails(np.abs(seen - gains * last), last), seen - low_rank
     errors = np.minimum(np.abs(residual), ROUGH * np.abs(residual - _blurred(residual)))
@@ -76,17 +84,21 @@ def fill_hidden(
 
     W takes the gain of the visible entries around, or where those are few, that of all of ``low_rank``.
     """
-    filled, at, count = [each.copy() for each in matrices], np.flatnonzero(hidden.any(axis=0)), len(hidden)
-    if len(at):
-        visible, prior = ~hidden * side, PRIOR * side * side + 1e-3
-        overall = ((visible * low_rank).sum(axis=1) + prior.sum()) / (visible @ side + prior.sum())
-        sums = np.concatenate([visible * matrices[0], visible * side, [prior]]) @ features.bump_shares
-        seen, known, weight = sums[:count], sums[count:-1], sums[-1] + 1e-3
-        filling = (seen + weight * overall[:, None]) / (known + weight) @ features.bumps[:, at] * side[at]
-        for each in filled:
-            each[:, at] = np.where(hidden[:, at], filling, each[:, at])
-    return filled
+    if not hidden.any():
+        return list(matrices)
+    visible, prior, count = ~hidden * side, PRIOR * side * side + 1e-3, len(hidden)
+    overall = (np.vecdot(visible, low_rank) + prior.sum()) / (visible @ side + prior.sum())
+    sums = np.concatenate([visible * matrices[0], visible * side, [prior]]) @ features.bump_shares
+    seen, known, weight = sums[:count], sums[count:-1], sums[-1] + 1e-3
+    filling = (seen + weight * overall[:, None]) / (known + weight) @ features.sample.bumps * side
+    return [cv2.copyTo(filling, hidden.view(np.uint8), each.copy()) for each in matrices]
 
 
 def _blurred(planes: np.ndarray) -> np.ndarray:
-    return np.array([cv2.blur(plane, (3, 3)) for plane in planes])
+    """Blur all planes over 3x3 at once, as products with the matrices that blur a column and a row."""
+    return _blurring(planes.shape[1]) @ planes @ _blurring(planes.shape[2]).T
+
+
+@cache
+def _blurring(length: int) -> np.ndarray:
+    return cv2.blur(np.eye(length, dtype=np.float32), (1, 3))

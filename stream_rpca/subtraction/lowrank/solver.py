@@ -99,11 +99,9 @@ class WindowSolver:
         self._unsolved += count
         if not self._settings.low_latency or self._unsolved >= self._settings.stride:
             self._unsolved, window = 0, self._window
-            self._window = window._replace(
-                low_rank=self._minimise(
-                    window.values, side, None, [np.ones_like(window.values)] * 2, window.low_rank
-                )
-            )
+            weights = np.full_like(window.values, 1 / math.sqrt(max(window.values.shape)))
+            low_rank = self._minimise(window.values, side, None, (weights, weights), window.low_rank)
+            self._window = window._replace(low_rank=low_rank)
             self._totals.windows, self._totals.solved = self._totals.windows + 1, self._totals.solved + 1
         return [partial(self._plain, background, row) for row in self._window.low_rank[-count:].copy()]
 
@@ -129,15 +127,15 @@ class WindowSolver:
 
         def solve(estimate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             observed, start = fill_hidden((values, before), hidden, side, estimate, features)
-            usual = np.float32(FEATURE_LAMBDA[len(values) == 1])
-            low = usual * np.float32(LOW_WEIGHT)
-            weights = [np.where(hidden | loose, low, usual) for loose in (bright, was_bright & ~bright)]
+            usual = np.float32(FEATURE_LAMBDA[len(values) == 1] / math.sqrt(max(values.shape)))
+            less = usual * np.float32(1 - LOW_WEIGHT)
+            weights = usual - less * (hidden | bright), usual - less * (hidden | was_bright & ~bright)
             cores = self._minimise(observed, side, features.basis, weights, start)
             return cores, cores @ features.basis.T
 
         cores, low_rank = solve(before)
         new, unusable = np.s_[-len(frames) :], hidden | bright | was_bright
-        found = large_objects(frames, low_rank[new], before[-1], unusable[new], features)
+        found = large_objects(frames, values[new], low_rank[new], before[-1], unusable[new], features)
         if found is not None:
             hidden[new] |= found
             cores, low_rank = solve(low_rank)
@@ -150,14 +148,13 @@ class WindowSolver:
         observed: np.ndarray,
         side: np.ndarray,
         basis: np.ndarray | None,
-        weights: list[np.ndarray],
+        lambdas: tuple[np.ndarray, np.ndarray],
         start: np.ndarray | None,
     ) -> np.ndarray:
-        """Return H. ``weights`` is λ√n, for negative and for positive entries of S."""
-        below, above = (each / math.sqrt(max(observed.shape)) for each in weights)
+        """Return H. ``lambdas`` has the weights of negative and of positive entries of S."""
         start = start if self._settings.warm_start else None
         solve = solve_pcpsf if self._settings.solver == "fast" else _solve_exactly
-        cores, iterations = solve(observed, side, basis, (below, above), self._kappa, start)
+        cores, iterations = solve(observed, side, basis, lambdas, self._kappa, start)
         self._totals.iterations += iterations
         return cores
 

@@ -4,26 +4,12 @@ OpenCV's labelling writes an int32 for every pixel, and each use of its labels r
 That took longer than all the other mask steps together.
 """
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
-import cv2
 import numpy as np
-from numpy import uint64
+from numpy import uint8, uint64
 
-from stream_rpca.util.kernels import Bytes1, Bytes2, Doubles1, Ints2, Plane, kernel
-
-_SQUARE = np.ones((3, 3), np.uint8)
-_ONES = uint64(0x0101010101010101)
-
-
-def above(image: np.ndarray, level: float) -> np.ndarray:
-    """Return the mask, 0 or 255, of where a uint8 image exceeds a level."""
-    return cv2.threshold(image, level, 255, cv2.THRESH_BINARY)[1]
-
-
-def widened(image: np.ndarray) -> np.ndarray:
-    """Return the greatest value among each place and its eight neighbours."""
-    return cv2.dilate(image, _SQUARE)
+from stream_rpca.util.kernels import Bytes2, Flags1, Ints2, Plane, kernel
 
 
 class Components(NamedTuple):
@@ -34,95 +20,104 @@ class Components(NamedTuple):
         table: A row (left, top, right, bottom, area) for each component. Right and bottom are just outside.
     """
 
-    runs: np.ndarray = np.empty((0, 4), np.int64)
-    table: np.ndarray = np.empty((0, 5), np.int64)
-
-    @classmethod
-    def of(cls, image: np.ndarray, low: int = 1, high: int = 255) -> Self:
-        """Label where a uint8 image is at least ``low`` and at most ``high``."""
-        height, width = image.shape
-        row, room = np.zeros(width // 8 * 8 + 8, np.uint8), 8 * height  # The padding ends a row's last run.
-        while True:
-            runs, table = np.empty((room, 4), np.int64), np.empty((room, 5), np.int64)
-            count, found = _label(image, low, high, row, runs, table)
-            if count >= 0:
-                return cls(runs[:count].copy(), table[:found].copy())
-            room *= 8
+    runs: Ints2 = np.empty((0, 4), np.int64)
+    table: Ints2 = np.empty((0, 5), np.int64)
 
     @property
     def area(self) -> np.ndarray:
         return self.table[:, 4]
 
-    def only(self, chosen: np.ndarray) -> "Components":
-        """Return the chosen components, numbered anew."""
-        runs = self.runs.compress(chosen.take(self.runs[:, 3]), axis=0)
-        runs[:, 3] = chosen.nonzero()[0].searchsorted(runs[:, 3])
-        return Components(runs, self.table.compress(chosen, axis=0))
+    # Kernels have no methods or default arguments, so they call the functions below themselves.
+
+    @staticmethod
+    def of(image: np.ndarray, low: int = 1, high: int = 255) -> "Components":
+        return label(image, low, high)
 
     def mean(self, image: np.ndarray, shift: int = 0) -> np.ndarray:
-        """Return each component's mean of a uint8 image, which is smaller by 2 to the power ``shift``."""
-        means = np.zeros(len(self.table))
-        _mean(self.runs, self.table, image, shift, means)
-        return means
+        return mean(self, image, shift)
 
     def paint(self, chosen: np.ndarray, onto: np.ndarray, shift: int = 0) -> np.ndarray:
-        """Set the chosen components to 255 in a uint8 image, which is smaller by 2 to the power ``shift``."""
-        _paint(self.runs, chosen.astype(np.uint8), shift, onto)
-        return onto
+        return paint(self, chosen, onto, shift)
 
 
 @kernel
-def _label(
-    image: Plane, low: np.uint8, high: np.uint8, row: Bytes1, runs: Ints2, table: Ints2
-) -> tuple[int, int]:
-    """Return the numbers of runs and of components, or -1 if the runs don't fit."""
-    count = earlier = 0
-    words = row.view(np.uint64)
-    for y in range(len(image)):  # Until the end, a run's last column holds an earlier run that it joins.
-        for x in range(image.shape[1]):
-            row[x] = (image[y, x] >= low) & (image[y, x] <= high)
-        first, start, inside = count, 0, uint64(0)
-        for word in range(len(words)):
-            if words[word] == inside * _ONES:
-                continue
-            for step in range(8):
-                x = word * 8 + step
-                if row[x] == inside:
-                    continue
-                inside = uint64(row[x])
-                if inside:
-                    start = x
-                    continue
-                if count == len(runs):
-                    return -1, 0
-                runs[count, 0], runs[count, 1], runs[count, 2], runs[count, 3] = y, start, x, count
-                while earlier < first and runs[earlier, 2] <= start:
-                    earlier += 1
-                other, root = earlier, count
-                while other < first and runs[other, 1] < x:
-                    theirs = other
-                    while runs[theirs, 3] != theirs:
-                        runs[theirs, 3] = runs[runs[theirs, 3], 3]
-                        theirs = runs[theirs, 3]
-                    least = min(root, theirs)
-                    runs[root, 3], runs[theirs, 3], root, other = least, least, least, other + 1
-                count += 1
+def label(image: Plane, low: int, high: int) -> Components:
+    """Return the components of where an image is at least ``low`` and at most ``high``."""
+    (height, width), least, most = image.shape, uint8(low), uint8(high)
+    edges, total = np.empty((height, width // 8 * 8 + 8), uint8), 0  # 1 where a run starts or stops.
+    for y in range(height):
+        for x in range(width, edges.shape[1]):
+            edges[y, x] = 0
+        edges[y, 0], edges[y, width] = least <= image[y, 0] <= most, least <= image[y, width - 1] <= most
+        count = np.int32(edges[y, 0] + edges[y, width])
+        for x in range(width - 1):
+            left, right = image[y, x], image[y, x + 1]
+            edge = ((left >= least) & (left <= most)) != ((right >= least) & (right <= most))
+            edges[y, x + 1], count = edge, np.int32(count + edge)
+        total += int(count) // 2
+
+    # Until the end, a run's last column holds an earlier run that it joins.
+    runs, places, words = np.empty((total, 4), np.int64), np.empty(width + 2, np.int64), edges.view(np.int64)
+    run = earlier = found = 0
+    for y in range(height):
+        first, ends = run, 0
+        for word in range(words.shape[1]):  # Eight pixels at a time.
+            if words[y, word]:
+                for x in range(uint64(8 * word), uint64(8 * word + 8)):
+                    places[uint64(ends)] = x
+                    ends += edges[y, x]
+        for pair in range(ends // 2):
+            start, stop = places[2 * pair], places[2 * pair + 1]
+            runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3] = y, start, stop, run
+            while earlier < first and runs[earlier, 2] <= start:
+                earlier += 1
+            other, root, found = earlier, run, found + 1
+            while other < first and runs[other, 1] < stop:
+                theirs = other
+                while runs[theirs, 3] != theirs:
+                    runs[theirs, 3] = runs[runs[theirs, 3], 3]
+                    theirs = runs[theirs, 3]
+                found, joint = found - (theirs != root), min(root, theirs)
+                runs[root, 3], runs[theirs, 3], root, other = joint, joint, joint, other + 1
+            run += 1
         earlier = first
-    found = 0
-    for run in range(count):  # The run that it joins has its number by now.
-        y, start, stop = runs[run, 0], runs[run, 1], runs[run, 2]
-        new = runs[run, 3] == run
+
+    table, found = np.empty((found, 5), np.int64), 0
+    for run in range(total):  # The run that it joins has its number by now.
+        y, start, stop, new = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3] == run
         part = runs[run, 3] = found if new else runs[runs[run, 3], 3]
         entry = table[part]
         if new:
             entry[0], entry[1], entry[2], entry[4], found = start, y, stop, 0, found + 1
         entry[0], entry[2], entry[3] = min(entry[0], start), max(entry[2], stop), y + 1
         entry[4] += stop - start
-    return count, found
+    return Components(runs, table)
 
 
 @kernel
-def _mean(runs: Ints2, table: Ints2, image: Plane, shift: int, means: Doubles1) -> None:
+def only(parts: Components, chosen: Flags1) -> Components:
+    """Return the chosen components, numbered anew."""
+    runs, table = np.empty(parts.runs.shape, np.int64), np.empty(parts.table.shape, np.int64)
+    numbers, count, found = np.empty(len(table), np.int64), 0, 0
+    for part in range(len(table)):
+        for column in range(5):
+            table[found, column] = parts.table[part, column]
+        numbers[part], found = found, found + chosen[part]
+    for run in parts.runs:
+        runs[count, 0], runs[count, 1], runs[count, 2], runs[count, 3] = (
+            run[0],
+            run[1],
+            run[2],
+            numbers[run[3]],
+        )
+        count += chosen[run[3]]
+    return Components(runs[:count], table[:found])
+
+
+@kernel
+def mean(parts: Components, image: Plane, shift: int) -> np.ndarray:
+    """Return each component's mean of an image, which is smaller by 2 to the power ``shift``."""
+    runs, means = parts.runs, np.zeros(len(parts.table))
     for run in range(len(runs)):
         y, total = uint64(runs[run, 0] >> shift), np.int32(0)
         start, stop = uint64(runs[run, 1]), uint64(runs[run, 2])
@@ -134,13 +129,17 @@ def _mean(runs: Ints2, table: Ints2, image: Plane, shift: int, means: Doubles1) 
                 total = np.int32(total + image[y, x])
         means[runs[run, 3]] += total
     for part in range(len(means)):
-        means[part] /= table[part, 4]
+        means[part] /= parts.table[part, 4]
+    return means
 
 
 @kernel
-def _paint(runs: Ints2, chosen: Bytes1, shift: int, image: Bytes2) -> None:
+def paint(parts: Components, chosen: Flags1, image: Bytes2, shift: int) -> np.ndarray:
+    """Set the chosen components to 255 in an image, smaller by 2 to the power ``shift``. Return it."""
+    runs = parts.runs
     for run in range(len(runs)):
         if chosen[runs[run, 3]]:
             y = uint64(runs[run, 0] >> shift)
             for x in range(uint64(runs[run, 1] >> shift), uint64((runs[run, 2] - 1 >> shift) + 1)):
                 image[y, x] = 255
+    return image

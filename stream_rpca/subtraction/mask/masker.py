@@ -5,26 +5,28 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_rpca.analysis.track import Component
-from stream_rpca.analysis.tracking import MAX_OBJECTS, SALIENT
+from stream_rpca.analysis.tracking import MAX_OBJECTS
 from stream_rpca.frames import Picture
-from stream_rpca.subtraction.background.model import LowRank
-from stream_rpca.subtraction.layout import Layout
+from stream_rpca.subtraction.background.model import Lit, LowRank
+from stream_rpca.subtraction.layout import Layout, padded
 from stream_rpca.subtraction.mask.candidates import (
     CONTRAST,
     NOVELTY,
-    SEEDS,
+    SCORE,
     STEPS,
+    Candidates,
+    calmed,
     find_candidates,
-    noise_factor,
-    seed_threshold,
-    significance,
 )
 from stream_rpca.subtraction.mask.cleaning import clean
-from stream_rpca.subtraction.mask.components import Components, above
-from stream_rpca.subtraction.mask.outlines import judge
-from stream_rpca.subtraction.mask.packing import Packing, Pair
-from stream_rpca.subtraction.mask.thresholds import evidence
+from stream_rpca.subtraction.mask.components import Components, label, mean, only
+from stream_rpca.subtraction.mask.filters import doubled
+from stream_rpca.subtraction.mask.outlines import judge, measure_outlines, texture_likeness
+from stream_rpca.subtraction.mask.packing import Pair, pack, plan_packing, unpack
+from stream_rpca.subtraction.mask.rules import SEEDS, Rules, rules_for
+from stream_rpca.subtraction.mask.thresholds import add_luma_evidence, colour_evidence
 from stream_rpca.subtraction.stages import Stages
+from stream_rpca.util.kernels import Bytes2, Plane, kernel
 
 LEAST_NOVELTY = 0.25
 """The share of its significance that counts as a component's novelty, even among things of its colour."""
@@ -36,25 +38,24 @@ class Segmentation(NamedTuple):
     Attributes:
         parts, components: The foreground's components at the working size: their pixels, and their features.
         candidates: The groups of changed cells that they were cut from.
-        salient: A uint8 map of the cells whose novelty is high. None if no cell has changed.
+        novelty: Their NOVELTY map. None if no cell has changed.
     """
 
     parts: Components = Components()
     components: list[Component] = []  # noqa: RUF012 - it is never changed.
     candidates: Components = Components()
-    salient: np.ndarray | None = None
+    novelty: np.ndarray | None = None
 
 
 class Masker:
-    """Looks at each frame on its own, so frames can be shared among threads.
-
-    Args:
-        sensitivity: Under 1, all thresholds are divided by it. Over 1, only ``seed_threshold`` falls, so
-            that what is found anyway keeps its outline.
-    """
+    """Looks at each frame on its own, and almost wholly in kernels, so frames can be shared among threads."""
 
     def __init__(self, layout: Layout, stages: Stages, sensitivity: float = 1) -> None:
-        self.layout, self.stages, self.sensitivity = layout, stages, sensitivity
+        self.layout, self.stages, self._nowhere = layout, stages, np.zeros(layout.grid, np.uint8)
+        self.set_sensitivity(sensitivity)
+
+    def set_sensitivity(self, sensitivity: float) -> None:
+        self.sensitivity, self._rules = sensitivity, rules_for(self.layout, self.stages, sensitivity)
 
     def segment(
         self, picture: Picture, cells: np.ndarray, low_rank: LowRank, traffic: np.ndarray | None = None
@@ -62,64 +63,65 @@ class Masker:
         """Return the components of a frame's residual S = M - L.
 
         Args:
-            traffic: A map of the cells, not zero where the noise scale has been raised by traffic.
+            traffic: A mask of the cells where the noise scale has been raised by traffic.
         """
-        background, strictness = low_rank.background, max(1 / self.sensitivity, 1)
-        noise, noisier = background.noise, noise_factor(cells, low_rank) * strictness
-        if traffic is not None:
-            noise = np.where(traffic, np.minimum(noise, background.calm_noise), noise)
-        found, seeds = (
-            significance(cells, low_rank, noise, noisier),
-            seed_threshold(self.sensitivity) * STEPS / strictness,
+        layout, background, lit, rules = self.layout, low_rank.background, low_rank.arrays, self._rules
+        noise = (
+            background.noise if traffic is None else calmed(background.noise, background.calm_noise, traffic)
         )
-        if found.maps[0].max() <= seeds:
+        ignored, traffic = (self._nowhere if each is None else each for each in (layout.ignored, traffic))
+        found = find_candidates(cells, lit, (background.noise, noise), layout.some_cells, ignored, rules)
+        if found is None:
             return Segmentation()
-        candidates = find_candidates(found, cells, low_rank, strictness, seeds)
-        if not found.maps[CONTRAST].any():
-            return Segmentation()
-        packing = Packing(self.layout, found.maps[CONTRAST])
-        pair = packing.pair(picture, low_rank)
-        raw, allowed = evidence(packing, pair, found, background.span, noisier, self.stages)
-        mask = clean(self.layout, self.stages, raw, allowed, pair)
-        parts, components = self._describe(packing, mask, pair, found.maps, background.span, seeds)
-        if traffic is not None:
-            shares = parts.mean(traffic, self.layout.shift).tolist()
-            components = [
-                each._replace(on_course=share > 255 / 2)
-                for each, share in zip(components, shares, strict=True)
-            ]
-        return Segmentation(parts, components, candidates, above(found.maps[NOVELTY], SALIENT * STEPS))
-
-    def _describe(
-        self, packing: Packing, mask: np.ndarray, pair: Pair, maps: np.ndarray, span: float, seeds: float
-    ) -> tuple[Components, list[Component]]:
-        """Return the packed mask's components that count, in the whole picture, and the features of each."""
-        packed = Components.of(mask)
-        parts = Components(packed.runs.copy(), packed.table)
-        means = packing.unpack(parts, maps)
-        kept = (parts.area >= self.layout.smallest) & (means[:, 3] > seeds)
+        planes = padded(picture.y), padded(picture.u), padded(picture.v)
+        parts, features, kept = _find_components(planes, lit, found, traffic, background.span, rules)
         if len(kept) > MAX_OBJECTS:
             kept[np.argsort(-parts.area * kept)[MAX_OBJECTS:]] = False
-        components, looks = [], judge(packed, mask, pair, means[:, CONTRAST], span, self.layout.scale)
-        for place in kept.nonzero()[0].tolist():
-            (score, contrast, novelty, peak), (credit, ghost, light) = means[place].tolist(), looks[place]
-            novelty = credit * max(novelty, LEAST_NOVELTY * score)
-            ghost, light = ghost and self.stages.ghosts, light and self.stages.light_spots
-            left, top, right, bottom, area = parts.table[place].tolist()
-            components.append(
-                Component(
-                    left,
-                    top,
-                    right,
-                    bottom,
-                    area,
-                    contrast,
-                    score / STEPS,
-                    novelty / STEPS,
-                    credit,
-                    ghost,
-                    light,
-                    peak <= SEEDS * STEPS,
-                )
-            )
-        return parts if len(components) == len(kept) else parts.only(kept), components
+        components = [
+            Component(*box, *row[:4], *map(bool, row[4:]))
+            for box, row, counts in zip(parts.table.tolist(), features.tolist(), kept.tolist(), strict=True)
+            if counts
+        ]
+        parts = parts if len(components) == len(kept) else only(parts, kept)
+        return Segmentation(parts, components, found.parts, found.maps[NOVELTY])
+
+
+@kernel
+def _find_components(
+    planes: tuple[Plane, Plane, Plane],
+    lit: Lit,
+    found: Candidates,
+    traffic: Bytes2,
+    span: float,
+    rules: Rules,
+) -> tuple[Components, np.ndarray, np.ndarray]:
+    """Return the foreground's components, their features in ``Component``'s order, and which ones count."""
+    packing = plan_packing(found.maps[CONTRAST], rules.shape, rules.shift)
+    pair = Pair(
+        pack(packing, planes[0], lit, 0), pack(packing, planes[1], lit, 1), pack(packing, planes[2], lit, 2)
+    )
+    evidence = doubled(colour_evidence(packing, pair, found, span), packing.shape)
+    allowed = add_luma_evidence(packing, pair.y, found, span, rules, evidence)
+    mask = clean(evidence, allowed, pair, rules)
+
+    packed = label(mask, 1, 255)
+    parts, means = unpack(packing, packed, found.maps)
+    outlines = measure_outlines(packed, mask, pair, means[CONTRAST], span, rules.reach)
+    likeness, in_traffic = (
+        texture_likeness(packed, mask, pair.y, 2 * rules.reach),
+        mean(parts, traffic, rules.shift),
+    )
+    features, kept = np.zeros((len(likeness), 8)), np.zeros(len(likeness), np.bool_)
+    for part in range(len(kept)):
+        credit, ghost, light = judge(outlines[part], likeness[part])
+        score, novelty, peak = (
+            means[SCORE, part] / STEPS,
+            means[NOVELTY, part] / STEPS,
+            means[3, part] / STEPS,
+        )
+        row, novelty = features[part], credit * max(novelty, LEAST_NOVELTY * score)
+        row[0], row[1], row[2], row[3] = means[CONTRAST, part], score, novelty, credit
+        row[4], row[5] = ghost and rules.ghosts, light and rules.light_spots
+        row[6], row[7] = peak <= SEEDS, in_traffic[part] > 255 / 2
+        kept[part] = parts.table[part, 4] >= rules.smallest and peak > rules.seeds
+    return parts, features, kept

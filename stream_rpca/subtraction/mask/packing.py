@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, uint64
 
-from stream_rpca.frames import Picture
-from stream_rpca.subtraction.background.model import FIXED_POINT, LowRank
-from stream_rpca.subtraction.layout import Layout, padded, planes_of
-from stream_rpca.subtraction.mask.components import Components, widened
-from stream_rpca.util.kernels import Bytes3, Doubles2, Floats2, Ints1, Ints2, Plane, Shorts2, kernel
+from stream_rpca.subtraction.background.model import FIXED_POINT, Lit
+from stream_rpca.subtraction.mask.components import Components, label
+from stream_rpca.subtraction.mask.filters import ANY, rank_filter
+from stream_rpca.util.kernels import Bytes2, Bytes3, Ints1, Ints2, Plane, kernel
 
 SEEN, KNOWN = 0, 1
 
@@ -21,94 +20,92 @@ SEEN, KNOWN = 0, 1
 class Pair(NamedTuple):
     """A packed frame and its lit background. Each plane is uint8, (SEEN, KNOWN) x height x width."""
 
-    y: np.ndarray
-    u: np.ndarray
-    v: np.ndarray
+    y: Bytes3
+    u: Bytes3
+    v: Bytes3
 
 
-class Packing:
-    """Keeps the cells where the uint8 map ``active`` is not zero, and one more round them.
+class Packing(NamedTuple):
+    """Where the cells that are kept go.
 
     Attributes:
-        rows, columns: Those of the grid that are kept.
+        shape: The packed picture's height and width.
+        shift: As in the layout.
+        rows, columns: For each row and column of the packed cells, that of the whole grid.
+        runs: For each run of kept cells: its row, first column and length, and its packed row and column.
     """
 
-    def __init__(self, layout: Layout, active: np.ndarray) -> None:
-        self.layout, kept = layout, widened(active)
-        self.rows, self.columns = kept.max(axis=1).nonzero()[0], kept.max(axis=0).nonzero()[0]
-        # The last cell of a row or column may be cut short.
-        self.shape = [
-            (len(cells) - 1) * layout.cell + min(size - int(cells[-1]) * layout.cell, layout.cell)
-            for cells, size in zip((self.rows, self.columns), layout.shape, strict=True)
-        ]
-
-    def pair(self, picture: Picture, low_rank: LowRank) -> Pair:
-        """Pack a frame and its L."""
-        layout, planes = self.layout, []
-        images, means = layout.planes(low_rank.background.image), low_rank.background.cells
-        work = np.empty((2, len(self.columns) * layout.cell), float32)
-        for index, half in enumerate((0, 1, 1)):
-            planes.append(np.empty((2, self.shape[0] + half >> half, self.shape[1] + half >> half), np.uint8))
-            light, kept = (
-                (means[index], low_rank.cells[index], low_rank.gains[index]),
-                (self.rows, self.columns),
-            )
-            seen = padded(planes_of(picture)[index])
-            _pack(seen, images[index], *light, *kept, layout.shift - half, work, planes[-1])
-        return Pair(*planes)
-
-    def unpack(self, parts: Components, maps: np.ndarray) -> np.ndarray:
-        """Move components to the whole picture, in place. None may reach from one band to the next.
-
-        Returns:
-            For each, the means of the three uint8 ``maps`` of the cells, and the peak of the first.
-        """
-        sums = np.zeros((len(parts.table), 4))
-        _unpack(parts.runs, parts.table, self.rows, self.columns, self.layout.shift, maps, sums)
-        return sums
+    shape: tuple[int, int]
+    shift: int
+    rows: Ints1
+    columns: Ints1
+    runs: Ints2
 
 
 @kernel
-def _pack(
-    seen: Plane,
-    known: Shorts2,
-    means: Floats2,
-    cells: Floats2,
-    gains: Floats2,
-    rows: Ints1,
-    columns: Ints1,
-    shift: int,
-    work: Floats2,
-    out: Bytes3,
-) -> None:
-    gain, offset, first = work[0], work[1], 0
-    for end in range(1, len(columns) + 1):  # One band of adjacent columns at a time.
-        if end < len(columns) and columns[end] == columns[end - 1] + 1:
-            continue
-        start, to = uint64(columns[first] << shift), uint64(first << shift)
-        width, first = uint64(min(end << shift, out.shape[2]) - (first << shift)), end
-        for y in range(out.shape[1]):
-            row = rows[y >> shift]
-            if not y & (1 << shift) - 1:
-                for column in range(
-                    start >> uint64(shift), (start + width - uint64(1) >> uint64(shift)) + uint64(1)
-                ):
-                    slope, at = gains[row, column], (uint64(column) << uint64(shift)) - start
-                    level = cells[row, column] - slope * means[row, column] + float32(0.5)
-                    for x in range(at, at + uint64(1 << shift)):
-                        gain[x], offset[x] = slope * float32(1 / FIXED_POINT), level
-            source = y + (row - (y >> shift) << shift)
-            new, old, new_out, old_out = seen[source], known[source], out[SEEN, y], out[KNOWN, y]
+def _bands(boxes: Ints2, axis: int, size: int, shift: int) -> tuple[np.ndarray, np.ndarray, int]:
+    """Return the cells along an axis that any box covers, each cell's packed place, and the packed length."""
+    count = (size - 1 >> shift) + 1
+    kept, places, found, length = np.empty(count, np.int64), np.empty(count, np.int64), 0, 0
+    for cell in range(count):
+        kept[found], places[cell] = cell, found
+        for box in boxes:
+            if box[axis] <= cell < box[axis + 2]:
+                found, length = found + 1, length + min(1 << shift, size - (cell << shift))
+                break
+    return kept, places, length
+
+
+@kernel
+def plan_packing(active: Bytes2, shape: tuple[int, int], shift: int) -> Packing:
+    """Keep the cells of a picture where ``active`` is not zero, and one more round them."""
+    found, boxes = label(rank_filter(active, 0, (3, 3), ANY), 1, 255)
+    columns, packed_column, width = _bands(boxes, 0, shape[1], shift)
+    rows, packed_row, height = _bands(boxes, 1, shape[0], shift)
+    runs = np.empty((len(found), 5), np.int64)
+    for index in range(len(found)):
+        row, start, entry = found[index, 0], found[index, 1], runs[index]
+        entry[0], entry[1], entry[2] = row, start, found[index, 2] - start
+        entry[3], entry[4] = packed_row[row], packed_column[start]
+    return Packing((height, width), shift, rows, columns, runs)
+
+
+@kernel
+def pack(packing: Packing, seen: Plane, lit: Lit, plane: int) -> np.ndarray:
+    """Pack one plane of a frame and of its L. Pixels outside the kept cells are 0."""
+    runs, known, half = packing.runs, lit.image[plane], min(plane, 1)
+    height, whole, shift = (
+        packing.shape[0] + half >> half,
+        packing.shape[1] + half >> half,
+        packing.shift - half,
+    )
+    out, light = np.zeros((2, height, whole), np.uint8), np.empty((2, whole), float32)
+    for run in range(len(runs)):
+        row, top, left = uint64(runs[run, 0]), runs[run, 3] << shift, runs[run, 4] << shift
+        down, start = runs[run, 0] << shift, uint64(runs[run, 1] << shift)
+        width, to = uint64(min(runs[run, 2] << shift, whole - left)), uint64(left)
+        for x in range(width):
+            column = start + x >> uint64(shift)
+            gain = lit.gains[plane, row, column]
+            light[0, x] = gain * float32(1 / FIXED_POINT)
+            light[1, x] = lit.cells[plane, row, column] - gain * lit.means[plane, row, column] + float32(0.5)
+        for y in range(min(1 << shift, height - top)):
             for x in range(width):
-                new_out[to + x] = new[start + x]
-                level = gain[x] * float32(old[start + x]) + offset[x]
-                old_out[to + x] = np.uint8(np.int32(min(max(level, float32(0)), float32(255))))
+                out[SEEN, top + y, to + x] = seen[down + y, start + x]
+                level = light[0, x] * float32(known[down + y, start + x]) + light[1, x]
+                out[KNOWN, top + y, to + x] = np.int32(min(max(level, float32(0)), float32(255)))
+    return out
 
 
 @kernel
-def _unpack(
-    runs: Ints2, table: Ints2, rows: Ints1, columns: Ints1, shift: int, maps: Bytes3, sums: Doubles2
-) -> None:
+def unpack(packing: Packing, packed: Components, maps: Bytes3) -> tuple[Components, np.ndarray]:
+    """Move components to the whole picture. None may reach from one band to the next.
+
+    Returns:
+        Those, and 4 x components: their means of the cells' three ``maps``, and their peak of the first.
+    """
+    rows, columns, shift = packing.rows, packing.columns, packing.shift
+    runs, table, sums = packed.runs.copy(), packed.table.copy(), np.zeros((4, len(packed.table)))
     for part in range(len(table)):
         for edge in range(2):
             cell = table[part, edge] >> shift
@@ -124,5 +121,6 @@ def _unpack(
         for column in range(start >> shift, (stop - 1 >> shift) + 1):
             weight = (min(stop, column + 1 << shift) - max(start, column << shift)) / table[part, 4]
             for index in range(3):
-                sums[part, index] += weight * maps[index, y >> shift, column]
-            sums[part, 3] = max(sums[part, 3], np.float64(maps[0, y >> shift, column]))
+                sums[index, part] += weight * maps[index, y >> shift, column]
+            sums[3, part] = max(sums[3, part], np.float64(maps[0, y >> shift, column]))
+    return Components(runs, table), sums

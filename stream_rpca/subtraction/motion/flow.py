@@ -12,6 +12,7 @@ import numpy as np
 from stream_rpca.subtraction.background.camera_motion import shrunk
 from stream_rpca.subtraction.background.model import CELL, Background
 from stream_rpca.subtraction.layout import Layout
+from stream_rpca.subtraction.mask.filters import ANY, box_blur, rank_filter
 
 WIDTH = 480
 """Pixels. Wider frames are shrunk to this or less."""
@@ -65,7 +66,9 @@ class TrafficFinder:
             return [None] * len(frames)
         # A point counts in the frames before it proved its course, too.
         maps = {id(each): each for each in steps}
-        maps = {key: self._cells(each[np.isin(each[:, 6], numbers)], 1) for key, each in maps.items()}
+        maps = {
+            key: self._cells(each[np.isin(each[:, 6], numbers, kind="sort")], 1) for key, each in maps.items()
+        }
         return [maps[id(each)] for each in steps]
 
     def _seed(self, places: np.ndarray, time: float) -> None:
@@ -106,15 +109,11 @@ class TrafficFinder:
     def _detail(self, luma: np.ndarray) -> np.ndarray:
         """Return a frame shrunk and high-passed, since flow takes a change of brightness for motion."""
         small = shrunk(luma, self._shrink)
-        return cv2.addWeighted(small, 1, cv2.blur(small, (9, 9)), -1, 128)
+        return cv2.addWeighted(small, 1, box_blur(small, (9, 9)), -1, 128)
 
     def _cells(self, points: np.ndarray, reach: float) -> np.ndarray:
         layout = self._layout
         cells, side = np.zeros(layout.grid, np.uint8), layout.odd(2 * reach * REACH / layout.cell)
-        x, y = (
-            np.clip(points[:, :2] * self._shrink / layout.cell, 0, np.array(layout.grid[::-1]) - 1)
-            .astype(int)
-            .T
-        )
-        cells[y, x] = 255
-        return cv2.dilate(cells, np.ones((side, side), np.uint8))
+        x, y = (points[:, :2] * (self._shrink / layout.cell)).astype(int).T
+        cells.put(np.ravel_multi_index((y, x), layout.grid, mode="clip"), 255)
+        return rank_filter(cells, 0, (side, side), ANY)
