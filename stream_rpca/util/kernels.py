@@ -16,6 +16,7 @@ import tempfile
 import threading
 import typing
 import zlib
+from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, Generic, TypeVar
@@ -126,23 +127,27 @@ def start_without_scipy() -> None:
 def load_kernels() -> None:
     """Load the kernels of all imported modules. A second process shares the work of compiling them."""
     callees = {callee for each in _kernels for callee in each.callees}  # A caller's cache has their code.
-    with _lock:
-        with contextlib.ExitStack() as stack:
-            claims: list[Path | None] = []
+    with _lock, contextlib.ExitStack() as stack:
+        folders: list[Path | None] = []
+        shared: deque[Kernel] = deque()
 
-            def share(cached: bool) -> None:
-                if not claims:
-                    for say in _announce:
-                        say(COMPILING if cached else UNCACHED)
-                    others = [other for other in _kernels if other is not each]
-                    claims.append(stack.enter_context(_second_compiler(others)) if cached else None)
+        def share(cached: bool) -> None:
+            if not folders:
+                for say in _announce:
+                    say(COMPILING if cached else UNCACHED)
+                # Callees come first, and only this process takes their callers, so none is compiled twice.
+                others = [other for other in _kernels if other is not each]
+                others.sort(key=lambda other: 1 if other.callees else 0 if other in callees else 2)
+                leaves = [other for other in others if not other.callees]
+                folders.append(stack.enter_context(_second_compiler(leaves)) if cached else None)
+                shared.extend(others)
 
-            for each in _kernels:
-                if _claim(claims[0], each.name) if claims and claims[0] else each not in callees:
-                    each.load(share)
         for each in _kernels:
             if each not in callees:
-                each.load()
+                each.load(share)
+            while shared and folders[0]:
+                if _claim(folders[0], (other := shared.popleft()).name):
+                    other.load()
 
 
 def _claim(folder: Path, name: str) -> bool:
