@@ -104,5 +104,7 @@ def prepare_libraries(blas: bool = True) -> None:
     if blas:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from stream_rpca.util.kernels import start_without_scipy  # This loads NumPy.
+    from stream_rpca.util.memory import share_heaps
 
+    share_heaps()
     start_without_scipy()

@@ -14,6 +14,7 @@ MEMORY_LIMIT = 32 * 10**9
 LARGE_FRAME = 10**6
 """Pixels from which frames are most of a run's memory, so that it pays to hold few of them."""
 
+_M_ARENA_MAX = -8
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -37,6 +38,12 @@ def check_memory(needed: float, what: str, remedy: str) -> None:
             f"{what} needs about {needed / 1e9:.1f} GB of memory, "
             f"but {bound} {available / 1e9:.1f} GB. {remedy}"
         )
+
+
+def share_heaps() -> None:
+    """Have all threads share two heaps. By default each has its own, whose free space no other can use."""
+    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        set_option(_M_ARENA_MAX, 2)
 
 
 def return_free_memory() -> None:
