@@ -31,7 +31,7 @@ if sys.argv[0] == "-c":
 
     def faulty_push(stream, frame):
         if pathlib.Path("slow").exists():
-            time.sleep(0.06)
+            time.sleep(0.06 if stream._source.name == "b" else 0.03)  # The other two take turns.
         if stream._source.name == "a" and pathlib.Path("hang").exists():
             pathlib.Path("hang").unlink()
             time.sleep(3600)
