@@ -15,7 +15,7 @@ class SolverSettings(Group):
     stride: int = setting(
         None,
         whole(1, 10_000),
-        "Frames between windows, at most the window. Half the window if not set.",
+        "The most frames between windows, up to the window. Half the window if not set.",
         _SOLVER,
         "FRAMES",
     )

@@ -1,7 +1,7 @@
 """Draw docs/review.jpg: python -m tools.sample.review_picture [FOLDER]
 
-It cuts the sample into the files that a recorder might leave in an evening, searches them, and photographs
-the page with a region drawn. FOLDER keeps the files and the results.
+It makes a recorder's files from the sample, with one missing, searches them, and photographs the page with a
+region drawn. FOLDER keeps the files and the results.
 """
 
 import contextlib
@@ -18,29 +18,29 @@ from tools.cameras.rig import wait_for, write_clip
 
 ROOT = Path(__file__).parents[2]
 SAMPLE = ROOT / "sample_videos"
-PIECES = {
-    "180412": (2.5, 4.0),
-    "181150": (4.0, 6.5),
-    "181347": (6.5, 8.0),
-    "184205": (12.0, 13.5),
-    "191733": (13.5, 15.0),
-    "192010": (15.0, 18.0),
-    "192258": (18.0, 19.0),
-    "200941": (19.0, 21.0),
-    "205526": (21.0, 22.5),
-    "210302": (3.0, 5.0),
-    "214819": (14.0, 16.0),
-    "215544": (5.0, 7.0),
+RATE, FILE_SECONDS = 25, 60
+VISITS = {
+    0: {9: (2.5, 4.0), 41: (4.0, 6.5)},
+    1: {5: (6.5, 8.0), 22: (12.0, 13.5)},
+    2: {30: (13.5, 18.0)},
+    3: {12: (18.0, 19.0), 48: (19.0, 21.0)},
+    5: {8: (21.0, 22.5), 27: (3.0, 5.0)},
+    6: {3: (14.0, 16.0), 36: (5.0, 7.0)},
 }
-"""The time in each file's name, and its seconds of the sample."""
+"""For each minute that has a file: the second at which someone comes, and their seconds of the sample."""
 
 
 def search(folder: Path) -> Path:
     files = folder / "hall"
     files.mkdir(parents=True)
-    for time, (start, end) in PIECES.items():
-        with open_source(SAMPLE / "hall.mp4", start=start, end=end) as frames:
-            write_clip(files / f"ch1_20260131_{time}.mp4", (frame.image for frame in frames), 25)
+    with open_source(SAMPLE / "hall.mp4") as frames:
+        sample = [frame.image for frame in frames]
+    for minute, visits in VISITS.items():
+        images = [sample[index % RATE] for index in range(FILE_SECONDS * RATE)]  # The hall is empty at first.
+        for second, (start, end) in visits.items():
+            visit = sample[round(start * RATE) : round(end * RATE)]
+            images[second * RATE : second * RATE + len(visit)] = visit
+        write_clip(files / f"ch1_20260131_18{minute:02d}00.mp4", images, RATE)
     with contextlib.chdir(folder):
         process(
             "hall", "results", write="review,clips", clip_mode="copy", background=SAMPLE / "empty_hall.png"
