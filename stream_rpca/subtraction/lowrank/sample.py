@@ -9,7 +9,7 @@ import numpy as np
 from stream_rpca.subtraction.background.model import ZERO
 from stream_rpca.subtraction.layout import Layout
 
-LATTICE_CELLS = 1000
+LATTICE_CELLS = 1200
 """The fast solver uses the luma of about this many evenly spaced cells."""
 COLOUR_STEP = 7
 """It uses each colour plane in one of this many, since colour has only three features of its own."""
@@ -18,7 +18,7 @@ BUMPS, LEAST_SPACING = (6, 8), 8
 
 
 class Sample:
-    """A choice of values from planes x cells. With features, about a thousand fix H as well as all do.
+    """A choice of values from planes x cells. With features, some 1,500 fix H as well as all do.
 
     Attributes:
         places, cells: For each value, its flat index into planes x cells, and into one plane.
