@@ -121,8 +121,8 @@ class Track:
         )
 
     def expected(self, time: float) -> Point:
-        box, (across, down), elapsed = self.component, self.velocity, time - self.seen
-        return (box.left + box.right) / 2 + across * elapsed, (box.top + box.bottom) / 2 + down * elapsed
+        (x, y), elapsed = self.component.centre, time - self.seen
+        return x + self.velocity[0] * elapsed, y + self.velocity[1] * elapsed
 
     def update(self, new: Component, time: float, jitter: float) -> None:
         old, elapsed = self.component, time - self.seen

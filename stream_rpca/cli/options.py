@@ -98,7 +98,10 @@ def settings_from(namespace: argparse.Namespace) -> Settings:
 
 
 def prepare_libraries(blas: bool = True) -> None:
-    """Keep OpenCV's and BLAS's threads from competing with ours, and start numba lean. Call it first."""
+    """Limit OpenCV's and BLAS's threads and glibc's heaps, and keep numba from importing SciPy.
+
+    Call it before those libraries load.
+    """
     sys.setswitchinterval(0.0005)  # Otherwise decoding stalls while another thread imports.
     os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
     if blas:

@@ -1,6 +1,6 @@
-"""The cameras of one process take turns at their windows.
+"""The cameras of one process process their frames one camera at a time.
 
-At once, they would spend their time in passing the GIL, and each would hold a window's results meanwhile.
+Running together, they would lose time contending for the GIL, and each would hold a window's results.
 """
 
 import contextlib
@@ -13,6 +13,8 @@ LONGEST_TURN = 1.0
 
 
 class Turns:
+    """A lock that stops blocking once its holder has kept it for LONGEST_TURN."""
+
     def __init__(self) -> None:
         self._lock, self._taken_at = threading.Lock(), time.monotonic()
 

@@ -12,7 +12,7 @@ from stream_rpca.sources.base import Source, SourceState
 POLL_SECONDS = 0.2
 """No wait is longer, because on Windows only a wait that ends lets Ctrl-C through."""
 READ_BYTES, WRITE_BYTES = 25 * 10**6, 12 * 10**6
-"""The frames that the two queues may hold. Decoding goes on during a solve while the first has room."""
+"""The bytes of frames that each queue may hold. Decoding goes on during a solve while the first has room."""
 
 
 def depth(source: Source, size: int, most: int) -> int:

@@ -12,7 +12,7 @@ from stream_rpca.errors import SettingError
 MEMORY_LIMIT = 32 * 10**9
 """Bytes that one run may hold on any machine. 8K video fits, at the default window."""
 LARGE_FRAME = 10**6
-"""Pixels from which frames are most of a run's memory, so that it pays to hold few of them."""
+"""Pixels. Frames larger than this are most of a run's memory, so fewer of them are held."""
 
 _M_ARENA_MAX = -8
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from stream_rpca.subtraction.layout import cell_means
-from stream_rpca.subtraction.mask.components import Components, only
+from stream_rpca.subtraction.mask.components import Components, select
 from stream_rpca.subtraction.mask.filters import ALL, ANY, box_blur, doubled, rank_filter
 
 images = arrays(np.uint8, st.tuples(st.integers(1, 20), st.integers(1, 70)))
@@ -57,4 +57,4 @@ def test_chosen_components_are_those_of_their_own_mask(image):
     parts = Components.of(image, 100)
     chosen = np.arange(len(parts.table)) % 2 == 1
     again = Components.of(parts.paint(chosen, np.zeros_like(image)))
-    assert all(map(np.array_equal, only(parts, chosen), again))
+    assert all(map(np.array_equal, select(parts, chosen), again))

@@ -20,7 +20,7 @@ from stream_rpca.util.threads import cores
 
 MOST_THREADS = 4
 """Each holds frames of its own, and four decode faster than the rest of a run can follow."""
-PIXELS_PER_THREAD = 200_000
+PIXELS_PER_DECODING_THREAD = 200_000
 """One thread decodes smaller frames faster than the detector takes them, and more would only delay it."""
 
 
@@ -42,7 +42,7 @@ class Decoder:
     ) -> None:
         self._container, self._rate, self._start = container, rate, start.packet if start else None
         pixels = container.stream.codec_context.width * container.stream.codec_context.height
-        self._threads = min(threads or min(cores(), 1 + pixels // PIXELS_PER_THREAD), MOST_THREADS)
+        self._threads = min(threads or min(cores(), 1 + pixels // PIXELS_PER_DECODING_THREAD), MOST_THREADS)
         self._interval = FrameInterval(float(1 / rate))
         codec, whole = container.stream.codec_context.name, container.begins_on_key_frame
         self._losses: LossByPts | LossByOrder

@@ -17,8 +17,8 @@ from stream_rpca.subtraction.background.model import (
     PIXEL,
     WIDE,
     Background,
-    Lit,
     LowRank,
+    LowRankArrays,
 )
 from stream_rpca.subtraction.layout import Layout, cell_means, padded, planes_of
 from stream_rpca.util.kernels import Bytes2, Flags2, Floats2, Floats3, Plane, Shorts2, kernel
@@ -162,7 +162,13 @@ def _rate(seconds: float, constant: float) -> float:
 
 @kernel
 def _learn_cells(
-    cells: Floats3, known: Floats3, lit: Lit, update: Update, usual: float32, learns: float32, step: _Step
+    cells: Floats3,
+    known: Floats3,
+    lit: LowRankArrays,
+    update: Update,
+    usual: float32,
+    learns: float32,
+    step: _Step,
 ) -> None:
     """Move the background's cells towards the frame. Where that is covered, they take only L's light."""
     zero, least, (rows, columns) = float32(0), float32(LEAST_LIGHT), step.rate.shape

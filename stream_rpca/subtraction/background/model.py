@@ -106,7 +106,7 @@ class Background:
         return Background.of(self.layout, warp_column(self.layout, self.column(), back, onto=frame), noise)
 
 
-class Lit(NamedTuple):
+class LowRankArrays(NamedTuple):
     """A LowRank as kernels take it: with the planes of its background's image, and their cells."""
 
     image: tuple[Shorts2, Shorts2, Shorts2]
@@ -134,8 +134,8 @@ class LowRank(NamedTuple):
         return cls(background, background.cells * gains + offsets, np.zeros_like(background.cells) + gains)
 
     @property
-    def arrays(self) -> Lit:
-        return Lit(self.background.planes, self.background.cells, self.cells, self.gains)
+    def arrays(self) -> LowRankArrays:
+        return LowRankArrays(self.background.planes, self.background.cells, self.cells, self.gains)
 
     @property
     def offsets(self) -> np.ndarray:
@@ -159,7 +159,7 @@ class LowRank(NamedTuple):
 
 
 @kernel
-def _sample(lit: Lit, shift: int, points: Ints2, warp: Doubles2, out: Bytes2) -> None:
+def _sample(lit: LowRankArrays, shift: int, points: Ints2, warp: Doubles2, out: Bytes2) -> None:
     (luma, blue, red), means, cells, gains = lit
     height, width = luma.shape
     for index in range(len(points)):

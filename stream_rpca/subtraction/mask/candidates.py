@@ -9,7 +9,7 @@ import numpy as np
 from numpy import float32, uint64
 
 from stream_rpca.frames import NEUTRAL, WHITE
-from stream_rpca.subtraction.background.model import CELL, COLOUR, WIDE, Lit
+from stream_rpca.subtraction.background.model import CELL, COLOUR, WIDE, LowRankArrays
 from stream_rpca.subtraction.mask.components import Components, label
 from stream_rpca.subtraction.mask.rules import Rules
 from stream_rpca.util.kernels import Bytes2, Bytes3, Floats1, Floats2, Floats3, Ints1, kernel
@@ -50,7 +50,7 @@ class Candidates(NamedTuple):
 
 
 @kernel
-def calmed(noise: Floats3, calm: Floats1, traffic: Bytes2) -> np.ndarray:
+def cap_noise_in_traffic(noise: Floats3, calm: Floats1, traffic: Bytes2) -> np.ndarray:
     """Return the noise scale, but with each plane at most ``calm`` where traffic passes."""
     out = np.empty(noise.shape, float32)
     for plane in range(len(noise)):
@@ -79,7 +79,7 @@ def _noise_factor(cells: Floats3, base: Floats3, noise: Floats3, some: Ints1) ->
 @kernel
 def _score(
     cells: Floats3,
-    lit: Lit,
+    lit: LowRankArrays,
     noise: Floats3,
     noisier: float32,
     ignored: Bytes2,
@@ -117,7 +117,7 @@ def _score(
 
 
 @kernel
-def _compare(cells: Floats3, base: Floats3, found: Candidates, rules: Rules) -> None:
+def _add_novelty_and_contrast(cells: Floats3, base: Floats3, found: Candidates, rules: Rules) -> None:
     """Fill in the NOVELTY and CONTRAST maps."""
     runs, maps, noise, light_error = found.parts.runs, found.maps, found.noise, found.light_error
     (rows, columns), reach, strictness = light_error.shape, rules.nearby, float32(rules.strictness)
@@ -157,7 +157,12 @@ def _compare(cells: Floats3, base: Floats3, found: Candidates, rules: Rules) -> 
 
 @kernel
 def find_candidates(
-    cells: Floats3, lit: Lit, noises: tuple[Floats3, Floats3], some: Ints1, ignored: Bytes2, rules: Rules
+    cells: Floats3,
+    lit: LowRankArrays,
+    noises: tuple[Floats3, Floats3],
+    some: Ints1,
+    ignored: Bytes2,
+    rules: Rules,
 ) -> Candidates | None:
     """Compare a frame's cells with those of its L. Return None if no cell is a seed.
 
@@ -170,5 +175,5 @@ def find_candidates(
     if _score(cells, lit, noises[1], noisier, ignored, light_error, maps[SCORE]) <= rules.seeds * STEPS:
         return None
     found = Candidates(label(maps[SCORE], int(JOINS * STEPS) + 1, 255), maps, noises[1], noisier, light_error)
-    _compare(cells, lit.cells, found, rules)
+    _add_novelty_and_contrast(cells, lit.cells, found, rules)
     return found

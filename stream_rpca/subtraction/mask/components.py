@@ -95,7 +95,7 @@ def label(image: Plane, low: int, high: int) -> Components:
 
 
 @kernel
-def only(parts: Components, chosen: Flags1) -> Components:
+def select(parts: Components, chosen: Flags1) -> Components:
     """Return the chosen components, numbered anew."""
     runs, table = np.empty(parts.runs.shape, np.int64), np.empty(parts.table.shape, np.int64)
     numbers, count, found = np.empty(len(table), np.int64), 0, 0

@@ -7,7 +7,7 @@ import numpy as np
 from stream_rpca.analysis.track import Component
 from stream_rpca.analysis.tracking import MAX_OBJECTS
 from stream_rpca.frames import Picture
-from stream_rpca.subtraction.background.model import Lit, LowRank
+from stream_rpca.subtraction.background.model import LowRank, LowRankArrays
 from stream_rpca.subtraction.layout import Layout, padded
 from stream_rpca.subtraction.mask.candidates import (
     CONTRAST,
@@ -15,14 +15,14 @@ from stream_rpca.subtraction.mask.candidates import (
     SCORE,
     STEPS,
     Candidates,
-    calmed,
+    cap_noise_in_traffic,
     find_candidates,
 )
 from stream_rpca.subtraction.mask.cleaning import clean
-from stream_rpca.subtraction.mask.components import Components, label, mean, only
+from stream_rpca.subtraction.mask.components import Components, label, mean, select
 from stream_rpca.subtraction.mask.filters import doubled
-from stream_rpca.subtraction.mask.outlines import judge, measure_outlines, texture_likeness
-from stream_rpca.subtraction.mask.packing import Pair, pack, plan_packing, unpack
+from stream_rpca.subtraction.mask.outlines import classify_outline, measure_outlines, texture_likeness
+from stream_rpca.subtraction.mask.packing import PEAK, Pair, pack, plan_packing, unpack
 from stream_rpca.subtraction.mask.rules import SEEDS, Rules, rules_for
 from stream_rpca.subtraction.mask.thresholds import add_luma_evidence, colour_evidence
 from stream_rpca.subtraction.stages import Stages
@@ -38,7 +38,7 @@ class Segmentation(NamedTuple):
     Attributes:
         parts, components: The foreground's components at the working size: their pixels, and their features.
         candidates: The groups of changed cells that they were cut from.
-        novelty: Their NOVELTY map. None if no cell has changed.
+        novelty: The NOVELTY map of ``Candidates``. None if no cell has changed.
     """
 
     parts: Components = Components()
@@ -66,9 +66,9 @@ class Masker:
             traffic: A mask of the cells where the noise scale has been raised by traffic.
         """
         layout, background, lit, rules = self.layout, low_rank.background, low_rank.arrays, self._rules
-        noise = (
-            background.noise if traffic is None else calmed(background.noise, background.calm_noise, traffic)
-        )
+        noise = background.noise
+        if traffic is not None:
+            noise = cap_noise_in_traffic(noise, background.calm_noise, traffic)
         ignored, traffic = (self._nowhere if each is None else each for each in (layout.ignored, traffic))
         found = find_candidates(cells, lit, (background.noise, noise), layout.some_cells, ignored, rules)
         if found is None:
@@ -82,14 +82,14 @@ class Masker:
             for box, row, counts in zip(parts.table.tolist(), features.tolist(), kept.tolist(), strict=True)
             if counts
         ]
-        parts = parts if len(components) == len(kept) else only(parts, kept)
+        parts = parts if len(components) == len(kept) else select(parts, kept)
         return Segmentation(parts, components, found.parts, found.maps[NOVELTY])
 
 
 @kernel
 def _find_components(
     planes: tuple[Plane, Plane, Plane],
-    lit: Lit,
+    lit: LowRankArrays,
     found: Candidates,
     traffic: Bytes2,
     span: float,
@@ -113,11 +113,11 @@ def _find_components(
     )
     features, kept = np.zeros((len(likeness), 8)), np.zeros(len(likeness), np.bool_)
     for part in range(len(kept)):
-        credit, ghost, light = judge(outlines[part], likeness[part])
+        credit, ghost, light = classify_outline(outlines[part], likeness[part])
         score, novelty, peak = (
             means[SCORE, part] / STEPS,
             means[NOVELTY, part] / STEPS,
-            means[3, part] / STEPS,
+            means[PEAK, part] / STEPS,
         )
         row, novelty = features[part], credit * max(novelty, LEAST_NOVELTY * score)
         row[0], row[1], row[2], row[3] = means[CONTRAST, part], score, novelty, credit

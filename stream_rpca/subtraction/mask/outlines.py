@@ -97,7 +97,7 @@ def measure_outlines(
 
 
 @kernel
-def judge(outline: Doubles1, likeness: float) -> tuple[float, bool, bool]:
+def classify_outline(outline: Doubles1, likeness: float) -> tuple[float, bool, bool]:
     """Return how new a component's outline is, up to 1, and whether it is a ghost, or light."""
     seen, known, sharp, length = outline[0], outline[1], outline[2], outline[3]
     (low, high), (least, most) = NEW_EDGE

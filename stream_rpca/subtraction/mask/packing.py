@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, uint64
 
-from stream_rpca.subtraction.background.model import FIXED_POINT, Lit
+from stream_rpca.subtraction.background.model import FIXED_POINT, LowRankArrays
 from stream_rpca.subtraction.mask.components import Components, label
 from stream_rpca.subtraction.mask.filters import ANY, rank_filter
 from stream_rpca.util.kernels import Bytes2, Bytes3, Ints1, Ints2, Plane, kernel
 
 SEEN, KNOWN = 0, 1
+PEAK = 3
+"""The row of ``unpack``'s result that follows the means of the three maps."""
 
 
 class Pair(NamedTuple):
@@ -71,7 +73,7 @@ def plan_packing(active: Bytes2, shape: tuple[int, int], shift: int) -> Packing:
 
 
 @kernel
-def pack(packing: Packing, seen: Plane, lit: Lit, plane: int) -> np.ndarray:
+def pack(packing: Packing, seen: Plane, lit: LowRankArrays, plane: int) -> np.ndarray:
     """Pack one plane of a frame and of its L. Pixels outside the kept cells are 0."""
     runs, known, half = packing.runs, lit.image[plane], min(plane, 1)
     height, whole, shift = (
@@ -102,7 +104,7 @@ def unpack(packing: Packing, packed: Components, maps: Bytes3) -> tuple[Componen
     """Move components to the whole picture. None may reach from one band to the next.
 
     Returns:
-        Those, and 4 x components: their means of the cells' three ``maps``, and their peak of the first.
+        The moved components, and 4 x components: the mean of each of the ``maps``, and the first one's peak.
     """
     rows, columns, shift = packing.rows, packing.columns, packing.shift
     runs, table, sums = packed.runs.copy(), packed.table.copy(), np.zeros((4, len(packed.table)))
@@ -122,5 +124,5 @@ def unpack(packing: Packing, packed: Components, maps: Bytes3) -> tuple[Componen
             weight = (min(stop, column + 1 << shift) - max(start, column << shift)) / table[part, 4]
             for index in range(3):
                 sums[index, part] += weight * maps[index, y >> shift, column]
-            sums[3, part] = max(sums[3, part], np.float64(maps[0, y >> shift, column]))
+            sums[PEAK, part] = max(sums[PEAK, part], np.float64(maps[0, y >> shift, column]))
     return Components(runs, table), sums
