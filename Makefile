@@ -2,14 +2,19 @@
 PYTHON ?= python3
 DEMO := .venv/demo
 DEV := .venv/dev
+TRAIN := .venv/train
 LOWEST := .venv/lowest
 SAMPLE := sample_videos/hall.mp4 --background sample_videos/empty_hall.png --window 60 \
 	--write foreground,mask,background,events,overlay,comparison,sparse --output demo --overwrite
 
-.PHONY: demo lowest test test-quick lint system-packages python clean
+.PHONY: demo train lowest test test-quick lint system-packages python clean
 
 demo: $(DEMO)/.ready
 	$(DEMO)/bin/stream-rpca $(SAMPLE)
+
+# Makes the package's network from nothing. Stop it at any time, and run it again to resume.
+train: $(TRAIN)/.ready
+	$(TRAIN)/bin/python -m tools.segmenter.train training stream_rpca/subtraction/mask/segmenter.onnx
 
 # The demo on the lowest versions that pyproject.toml allows. They have wheels for Python 3.11 and 3.12.
 lowest: python
@@ -46,6 +51,11 @@ clean:
 $(DEMO)/.ready: pyproject.toml | python
 	$(PYTHON) -m venv $(DEMO)
 	$(DEMO)/bin/pip install --quiet --editable .
+	touch $@
+
+$(TRAIN)/.ready: pyproject.toml | python
+	$(PYTHON) -m venv $(TRAIN)
+	$(TRAIN)/bin/pip install --quiet --editable ".[train]"
 	touch $@
 
 $(DEV)/.ready: pyproject.toml | python

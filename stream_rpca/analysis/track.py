@@ -32,10 +32,8 @@ class Component(NamedTuple):
         left, top, right, bottom: Its box. The last two are just outside it.
         area: Pixels.
         contrast: Grey levels.
-        significance, novelty: Noise scales from L, and from the range of L nearby.
-        outline: How far its outline is new in the frame, up to 1.
-        ghost, light: It looks like something that has gone, or like a spot of light or shade.
-        faint: Only a raised sensitivity shows it. It must not take the track of one that is not, or hide it.
+        significance: Its distance from L, in noise scales of its surroundings.
+        confidence: The segmenter's mean logit over its pixels, raised or lowered by its significance.
         on_course: Points on it have kept a course.
         changed: Its residual has changed in a way that more or less light doesn't explain.
     """
@@ -47,18 +45,9 @@ class Component(NamedTuple):
     area: int
     contrast: float = 255
     significance: float = 64
-    novelty: float = 64
-    outline: float = 1
-    ghost: bool = False
-    light: bool = False
-    faint: bool = False
+    confidence: float = 16
     on_course: bool = False
     changed: bool = False
-
-    @property
-    def is_object(self) -> bool:
-        """It looks like neither a ghost nor light. A ghost that changes is still joined to its object."""
-        return not self.light and (self.changed or not self.ghost)
 
     @property
     def centre(self) -> Point:
@@ -75,9 +64,8 @@ class Track:
 
     Attributes:
         born, seen: The times of its first and latest frames.
-        objectness, novelty, outline: Running means of its components' ``is_object`` and the like.
+        confidence: The running mean of its components'.
         resting_box: Where it last came to rest.
-        faint: All of its components have been.
         smallest: Its least area since its last step that was not steady.
         steady: About how many steps in a row it has kept its shape.
         path: How far each side of its box has moved in steady steps.
@@ -90,12 +78,8 @@ class Track:
     component: Component
     born: float
     seen: float
-    objectness: float
-    novelty: float
-    outline: float
-    significance: float
+    confidence: float
     resting_box: Box
-    faint: bool
     smallest: int
     velocity: Point = (0, 0)
     steady: int = 0
@@ -150,12 +134,7 @@ class Track:
             gain, (u, v) = 1 / max(min(VELOCITY_SECONDS, time - self.born), elapsed), self.velocity
             self.velocity = u + gain * (x - expected_x), v + gain * (y - expected_y)
         self.component, self.seen, self.frames, self.missed = new, time, self.frames + 1, 0
-        self.faint &= new.faint
-        weight = max(1 / self.frames, 1 / 4)
-        self.objectness += max(1 / self.frames, 1 / 8) * (new.is_object - self.objectness)
-        self.novelty += weight * (new.novelty - self.novelty)
-        self.significance += weight * (new.significance - self.significance)
-        self.outline += weight * (new.outline - self.outline)
+        self.confidence += max(1 / self.frames, 1 / 4) * (new.confidence - self.confidence)
 
         # One change alone is a lamp or a glitch, and a box alone shifts as the background learns.
         lately = time - self.changed < MEMORY_SECONDS
@@ -166,9 +145,10 @@ class Track:
         if new.changed and self.frames > 2:
             self.changed = time
 
-    def has_gone_its_length(self, jitter: float) -> bool:
-        lengths = zip(_shift(self.path), self.component.size, strict=True)
-        return any(gone > max(length, LEAST_TRAVEL * jitter) for gone, length in lengths)
+    def has_gone(self, lengths: float, jitter: float) -> bool:
+        """Tell whether its steady steps add up to so many of its own lengths."""
+        ways = zip(_shift(self.path), self.component.size, strict=True)
+        return any(gone > lengths * max(length, LEAST_TRAVEL * jitter) for gone, length in ways)
 
 
 def _shift(sides: Iterable[float]) -> Point:

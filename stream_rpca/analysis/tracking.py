@@ -1,7 +1,7 @@
 """Following the foreground's components from frame to frame, to learn which are objects, and which move.
 
 Rain, noise and leaves make components too, but they don't keep their shape, or get nowhere. A track is
-confirmed once it has kept its shape for some frames, and has either travelled or is salient.
+confirmed once it has kept its shape for some frames, and has either travelled or the segmenter is sure.
 """
 
 import math
@@ -21,14 +21,13 @@ STEADY_STEPS = (2, 6)
 CLUTTER = 12
 """There is clutter if this many like components have come and gone in the last 30 frames. Those of
 the last three count twice, so that the first drops of a shower make no event."""
-SALIENT = 8.0
-"""The novelty from which a component counts without travelling."""
+SURE = 1.5
+"""The confidence from which a component counts without travelling."""
+DOUBT = 2.0
+"""What is less sure must travel its own length, and once more for each so many logits that it lacks.
+The folds of a flag travel a length or two."""
 LAPSE = 0.6
-"""The share of SALIENT under which a track that never travelled is tentative again."""
-UNLIKE_GUST = 0.5, 1.5
-"""The outline and novelty that travel needs. A gust travels too, but only shifts what is there."""
-STIR = 1.0, 0.35
-"""After moving on the spot for these seconds, this share of a track's significance counts as its novelty."""
+"""The share of SURE under which a track that never travelled is tentative again."""
 SPARSE_SECONDS = 0.9
 """Frames this far apart can't show an object's steps, so each is judged alone."""
 
@@ -41,14 +40,12 @@ class Detection(NamedTuple):
     """A component's track, and what was known of it at its own frame.
 
     Attributes:
-        is_object: It is neither a ghost nor light.
-        foreground: It is also confirmed, salient, or a part of something that is confirmed.
+        foreground: It is confirmed, sure, or a part of something that is confirmed.
         erratic: The track has had time to keep its shape and course, and has not.
         seconds_at_rest: Since the track last moved.
     """
 
     track: Track
-    is_object: bool
     foreground: bool
     erratic: bool
     seconds_at_rest: float
@@ -64,14 +61,14 @@ class Tracker:
     def __init__(self, jitter: float = 2) -> None:
         self._jitter = jitter
         self._tracks: list[Track] = []
-        self._transients: deque[list[tuple[int, float, bool]]] = deque(maxlen=30)
+        self._transients: deque[list[tuple[int, float]]] = deque(maxlen=30)
         self._first_time = self._last_time = math.nan
 
-    def update(self, components: list[Component], time: float, salient: float = SALIENT) -> list[Detection]:
+    def update(self, components: list[Component], time: float, sure: float = SURE) -> list[Detection]:
         """Return a detection for each component of the next frame.
 
         Args:
-            salient: The novelty that counts without travel.
+            sure: The confidence that counts without travel.
         """
         sparse = time - self._last_time > SPARSE_SECONDS
         self._first_time = min(time, self._first_time)
@@ -80,7 +77,7 @@ class Tracker:
             return []
         clutter = self._cluttered(components)
         matches, detections = self._match(components, time, clutter), []
-        objects = [track for track in self._tracks if track.confirmed and track.objectness > 0.5]
+        objects = [track for track in self._tracks if track.confirmed]
         boxes = [(track.expected(time), track.component.size) for track in objects if track.missed < 3]
         unseen = [  # A scrap that broke off for a moment is no second object.
             track.expected(time)
@@ -89,18 +86,7 @@ class Tracker:
         ]
         for place, (found, cluttered) in enumerate(zip(components, clutter, strict=True)):
             if (track := matches.get(place)) is None:
-                track = Track(
-                    found,
-                    time,
-                    time,
-                    found.is_object,
-                    found.novelty,
-                    found.outline,
-                    found.significance,
-                    found[:4],
-                    found.faint,
-                    found.area,
-                )
+                track = Track(found, time, time, found.confidence, found[:4], found.area)
                 track.initial = time - self._first_time < VELOCITY_SECONDS
                 self._tracks.append(track)
             elif unseen and self._is_shared(found, track, unseen, time):
@@ -110,37 +96,20 @@ class Tracker:
                 track.update(found, time, self._jitter)
             if sparse and found.changed:
                 track.moved = time
-            self._confirm(track, cluttered, salient * LAPSE if sparse else salient)
-            is_object = track.objectness > 0.5 and (track.confirmed or found.is_object)
-            counts = found.novelty > (salient * LAPSE if sparse else salient) and not cluttered
-            foreground = is_object and (
-                track.confirmed or counts or any(_inside(found.centre, *box) for box in boxes)
-            )
+            needed = sure * LAPSE if sparse else sure
+            self._confirm(track, cluttered, needed)
+            counts = found.confidence > needed and not cluttered
+            foreground = track.confirmed or counts or any(_inside(found.centre, *box) for box in boxes)
             erratic = track.frames > 2 and not track.steady
-            detections.append(Detection(track, is_object, foreground, erratic, time - track.moved))
+            detections.append(Detection(track, foreground, erratic, time - track.moved))
         return detections
 
-    def _confirm(self, track: Track, cluttered: bool, salient: float) -> None:
-        # What moves in one place, as a drinking animal or an absorbed car that sets off, is not novel.
-        restless = (
-            track.seen - track.born >= STIR[0]
-            and track.steady >= STEADY_STEPS[1]
-            and track.seen - track.moved < STIR[0]
-        )
-        salience = max(
-            track.novelty,
-            STIR[1]
-            * SALIENT
-            / salient
-            * track.significance
-            * (restless or (track.confirmed and track.moved > -math.inf)),
-        )
-        if track.steady >= STEADY_STEPS[cluttered] and track.objectness > 0.5:
-            if not track.travelled and track.outline > UNLIKE_GUST[0] and track.novelty > UNLIKE_GUST[1]:
-                track.travelled = track.component.on_course or track.has_gone_its_length(self._jitter)
-            track.confirmed |= track.travelled or salience > salient
-        track.travelled &= track.objectness > 0.1
-        track.confirmed &= track.travelled or salience > min(salient, SALIENT) * LAPSE
+    def _confirm(self, track: Track, cluttered: bool, sure: float) -> None:
+        if track.steady >= STEADY_STEPS[cluttered]:
+            lengths = 1 + max(SURE - track.confidence, 0) / DOUBT
+            track.travelled |= track.component.on_course or track.has_gone(lengths, self._jitter)
+            track.confirmed |= track.travelled or track.confidence > sure
+        track.confirmed &= track.travelled or track.confidence > min(sure, SURE) * LAPSE
 
     def _cluttered(self, components: list[Component]) -> list[bool]:
         """Tell for each component whether many like it have lately come and gone."""
@@ -148,7 +117,7 @@ class Tracker:
         transients = [each for frame in frames + frames[-3:] for each in frame]
         if len(transients) < CLUTTER:
             return [False] * len(components)
-        least = np.array([(each.area / 3, each.significance / 3, not each.faint) for each in components])
+        least = np.array([(each.area / 3, each.significance / 3) for each in components])
         return ((least[:, :, None] <= np.array(transients).T).all(axis=1).sum(axis=1) >= CLUTTER).tolist()
 
     def _drop_lost(self, time: float) -> None:
@@ -157,7 +126,7 @@ class Tracker:
         # What was new a frame ago, and has not been seen again where it was expected, came and went.
         self._transients.append(
             [
-                (t.component.area, t.component.significance, not t.faint)
+                (t.component.area, t.component.significance)
                 for t in self._tracks
                 if not t.confirmed
                 and not t.steady
@@ -193,13 +162,10 @@ class Tracker:
                 t.frames,
                 time - t.seen,
                 t.confirmed,
-                t.faint,
             )
             for t in self._tracks
         ]
-        found = [
-            (*each[:5], cluttered, each.faint) for each, cluttered in zip(components, clutter, strict=True)
-        ]
+        found = [(*each[:5], cluttered) for each, cluttered in zip(components, clutter, strict=True)]
         costs = np.zeros((max(len(tracks), len(found)),) * 2)
         _costs(np.array(tracks, float), np.array(found, float), costs)
         pairs = enumerate(lap.lapjv(costs)[2].tolist())
@@ -219,16 +185,9 @@ def _costs(tracks: Doubles2, components: Doubles2, costs: Doubles2) -> None:
             across, down = track[0] - found[0] - width / 2, track[1] - found[1] - height / 2
             step = math.sqrt((across**2 + down**2) / diagonal)
             change = math.sqrt(((track[2] - width) ** 2 + (track[3] - height) ** 2) / diagonal)
-            if found[6] and not track[8] and not confirmed:
-                continue
             # Amid clutter, something is always near. And what was seen once may be fast.
             amid_clutter, alone = 0.45 if frames > 1 else 1.0, 1.4 if frames > 1 or change > 0.25 else 2.5
             if step + change < (amid_clutter if found[5] else alone) and found[4] < 10 * had:
                 costs[row, column] = (
-                    step
-                    + change
-                    + min(waited / MEMORY_SECONDS, 1.0) / 2
-                    - 0.2 * confirmed
-                    - 4
-                    - 2 * (found[6] == track[8] == 0)
+                    step + change + min(waited / MEMORY_SECONDS, 1.0) / 2 - 0.2 * confirmed - 4
                 )

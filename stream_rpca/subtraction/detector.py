@@ -1,12 +1,12 @@
 """The detector's one pass over the frames of one view.
 
-frames -> align -> window -> PCPSF -> S / noise -> components -> tracks
-                               ^                       ^           |
-                               |                     motion        |
-                               +------- W, X, noise <--------------+
+frames -> align -> window -> PCPSF -> M, L, noise -> segmenter -> tracker
+                               ^                                    |
+                               +----------- W, X, noise <-----------+
 """
 
 import dataclasses
+import itertools
 import math
 import operator
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from stream_rpca.analysis.tracking import SALIENT, SPARSE_SECONDS, Detection, Tracker
+from stream_rpca.analysis.tracking import SPARSE_SECONDS, SURE, Detection, Tracker
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.settings import SubtractionSettings
 from stream_rpca.subtraction.background.learning import Learner
@@ -24,9 +24,12 @@ from stream_rpca.subtraction.background.model import Background, LowRank
 from stream_rpca.subtraction.background.registration import Aligner, Warp, settled_warp, warp_column
 from stream_rpca.subtraction.background.update import UpdateRule
 from stream_rpca.subtraction.lowrank.solver import WindowSolver
+from stream_rpca.subtraction.mask.components import select
+from stream_rpca.subtraction.mask.filters import widened
 from stream_rpca.subtraction.mask.masker import Masker, Segmentation
 from stream_rpca.subtraction.motion.changes import ChangeDetector
 from stream_rpca.subtraction.motion.flow import TrafficFinder
+from stream_rpca.subtraction.motion.history import History
 from stream_rpca.util.threads import Workers
 
 UPDATE_SECONDS = 0.2
@@ -89,8 +92,10 @@ class Detector:
     def restart(self) -> None:
         """Drop the window and the tracks, as after a gap. The background is kept."""
         self._solver.restart()
-        self._tracker, self._shadow_tracker = (Tracker(2 * self._layout.scale) for _ in range(2))
+        self._tracker = Tracker(2 * self._layout.scale)
         self._changes, self._traffic = ChangeDetector(self._layout), TrafficFinder(self._layout)
+        self._history = History()
+        self._earlier: list[np.ndarray] = []
         self._objects = np.zeros(self._layout.grid, np.uint8)
         self._last: Observation | None = None
         self._warps: list[Warp | None] = []
@@ -134,12 +139,14 @@ class Detector:
             lambda: self._solver.solve(cells, self._side, self._objects),
         ]
         traffic, low_ranks = (self._workers.map if len(seen) > 1 else map)(operator.call, jobs)
+        earlier = [self._history.add(each.frame.time, each.picture.y) for each in seen]
+        self._earlier = earlier[-1]
 
         def segment(index: int) -> LowRank:
             observation, low_rank = seen[index], low_ranks[index]()
             observation.low_rank = low_ranks[index]
             observation.found = self.masker.segment(
-                observation.picture, observation.cells, low_rank, traffic[index]
+                observation.picture, observation.cells, low_rank, earlier[index], traffic[index]
             )
             return low_rank
 
@@ -151,15 +158,16 @@ class Detector:
         self._follow_camera(seen)
 
     def with_shadows(self) -> Observation | None:
-        """Segment the last frame with its shadows kept, or return None if that finds nothing."""
-        if (last := self._last) is None:
+        """Return the last frame with its objects' shadows joined to them, or None if it has no objects."""
+        last, layout = self._last, self._layout
+        shown = np.array([each.foreground for each in last.detections] if last else [], bool)
+        if last is None or not shown.any():
             return None
-        found, stages = last.found, dataclasses.replace(self.masker.stages, shadows=False)
-        if found.novelty is not None:
-            masker = Masker(self._layout, stages, self.masker.sensitivity)
-            found = masker.segment(last.picture, last.cells, last.low_rank())
-        detections = self._shadow_tracker.update(found.components, last.frame.time)
-        return dataclasses.replace(last, found=found, detections=detections) if detections else None
+        masker = Masker(layout, self.masker.stages, self.masker.sensitivity, keep_shadows=True)
+        found = masker.segment(last.picture, last.cells, last.low_rank(), self._earlier)
+        near = found.parts.mean(widened(layout.cover(last.found.parts, shown)), layout.shift) > 0
+        components = list(itertools.compress(found.components, near))
+        return dataclasses.replace(last, found=Segmentation(select(found.parts, near), components))
 
     def _track(self, observation: Observation, low_rank: LowRank) -> None:
         frame, last = observation.frame, self._last
@@ -172,9 +180,9 @@ class Detector:
         components = self._changes.mark(observation.found.components, observation.cells, low_rank, sparse)
         # Amid smears only travel counts, and a background that learnt from them is wrong for a while.
         smeared = frame.smeared or 0 <= frame.time - self._last_smeared < LONGEST_UPDATE
-        salient = math.inf if smeared else SALIENT / max(self.masker.sensitivity, 1)
+        sure = math.inf if smeared else SURE
         observation.detections, self._last = (
-            self._tracker.update(components, frame.time, salient),
+            self._tracker.update(components, frame.time, sure),
             observation,
         )
 

@@ -100,10 +100,6 @@ class Layout:
         """Scale a filter's width to this size, as an odd number of pixels."""
         return int(distance * self.scale / 2) * 2 + 1
 
-    def box(self, height: float, width: float | None = None) -> tuple[int, int]:
-        """Return the height and width of a structuring element, scaled to this size."""
-        return self.odd(height), self.odd(width or height)
-
     def fitted(self, picture: Picture) -> Picture:
         """Return a picture of any size at the working size. It is not copied unless it must be."""
         picture = picture.resized(self.shape)

@@ -51,10 +51,7 @@ class ResultMaker:
 
     def result(self, seen: Observation) -> Result:
         background = functools.partial(_background, seen.low_rank, seen.warp, self._shape)
-        shown = [
-            each.is_object and (each.foreground or self._counts_by_now(each.track, seen))
-            for each in seen.detections
-        ]
+        shown = [each.foreground or self._counts_by_now(each.track, seen) for each in seen.detections]
         if not any(shown):
             return Result(seen.frame, self._empty, background, blank=True, off_scene=seen.off_scene)
         mask, objects, scale = (
@@ -63,7 +60,7 @@ class ResultMaker:
             math.prod(self._shape) / math.prod(self._layout.shape),
         )
         for index in np.flatnonzero(shown).tolist():
-            component, (track, _, _, erratic, rest) = seen.found.components[index], seen.detections[index]
+            component, (track, _, erratic, rest) = seen.found.components[index], seen.detections[index]
             box, area = self._box(component[:4], seen.warp), round(component.area * scale)
             if self._roi is not None:
                 box, area = self._within_roi(seen, index, box, area)

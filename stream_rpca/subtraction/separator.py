@@ -61,8 +61,7 @@ class Separator:
         model: Model = "pcps",
         stages: Stages | None = None,
     ) -> None:
-        stages = stages or Stages()
-        self._stages = dataclasses.replace(stages, shadows=stages.shadows and not settings.keep_shadows)
+        self._stages = stages or Stages()
         self._settings, self._roi, self._model = settings, roi, model
         self._photo, self._preview = photo, preview if photo is None and settings.scan_ahead else None
         self._window: SlidingWindow | None = None
@@ -117,12 +116,12 @@ class Separator:
         self._speed, self._settings = speed, dataclasses.replace(self._settings, sensitivity=sensitivity)
         if self._window:
             self._window.speed = speed
-            self._window.masker.set_sensitivity(sensitivity)
+            self._window.masker.sensitivity = sensitivity
 
     def mask_with_shadows(self) -> np.ndarray | None:
-        """Return the last frame's mask as ``keep_shadows`` gives it, or None. Ask once for each frame."""
+        """Return the last frame's mask as ``keep_shadows`` gives it, or None if it has no objects."""
         seen = self._window.detector.with_shadows() if self._window and self._window.detector else None
-        return self._maker.mask(seen, [each.foreground for each in seen.detections]) if seen else None
+        return self._maker.mask(seen, [True] * len(seen.found.components)) if seen else None
 
     def close(self) -> None:
         """Stop the threads."""
@@ -139,7 +138,7 @@ class Separator:
         ).watching(self._roi)
         self._workers = Workers(settings.threads, math.prod(shape))
         self._maker = ResultMaker(layout, first.shape, self._roi, min_area, self._ids, self._stages.tracking)
-        masker = Masker(layout, self._stages, settings.sensitivity)
+        masker = Masker(layout, self._stages, settings.sensitivity, settings.keep_shadows)
         # The first pictures are far apart in time, so they have a window of their own.
         own = dataclasses.replace(
             settings, low_latency=False, solver="fast", features=True, window=64, stride=1

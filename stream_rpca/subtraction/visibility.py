@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from stream_rpca.subtraction.background.model import PIXEL, WIDE, Background
-from stream_rpca.subtraction.mask.rules import seed_threshold
+from stream_rpca.subtraction.mask.candidates import seed_threshold
 
 INTERVAL = 2.0
 """Seconds of video between samples of the background."""

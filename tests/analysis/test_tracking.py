@@ -20,23 +20,17 @@ def foreground(frames, rate=25, **options):
     ]
 
 
-def test_something_faint_counts_once_it_has_travelled():
-    assert not np.any(foreground([[component(10 + i % 2 * 3, novelty=3)] for i in range(50)]))
-    walking = np.ravel(foreground([[component(10 + 2 * i, novelty=3)] for i in range(50)]))
+def test_something_doubtful_counts_once_it_has_travelled():
+    assert not np.any(foreground([[component(10 + i % 2 * 3, confidence=0.5)] for i in range(50)]))
+    walking = np.ravel(foreground([[component(10 + 2 * i, confidence=0.5)] for i in range(50)]))
     assert not walking[:10].any()
     assert walking[20:].all()
 
 
-def test_something_salient_counts_at_once_unless_the_frame_is_smeared():
+def test_something_sure_counts_at_once_unless_the_frame_is_smeared():
     assert np.all(foreground([[component(10)]] * 9))
-    assert not np.any(foreground([[component(10)]] * 9, salient=np.inf))
-    assert np.all(foreground([[component(10 + 4 * i)] for i in range(20)], salient=np.inf)[10:])
-
-
-def test_ghosts_and_light_never_count():
-    assert not np.any(
-        foreground([[component(10, ghost=True), component(100 + 4 * i, light=True)] for i in range(30)])
-    )
+    assert not np.any(foreground([[component(10)]] * 9, sure=np.inf))
+    assert np.all(foreground([[component(10 + 4 * i)] for i in range(20)], sure=np.inf)[10:])
 
 
 def test_amid_drops_only_what_holds_together_counts():

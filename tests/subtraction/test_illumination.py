@@ -25,18 +25,14 @@ CHANGES = {
 def test_only_the_walker_is_found(change, low_latency):
     frames, truths = film(80, camera=CHANGES[change])
     found = masks(frames, low_latency=low_latency)
-    if change == "sun":  # For a few frames, some of so narrow a band is marked with the walker in it.
-        assert np.median([stray([mask], [truth]) for mask, truth in zip(found, truths, strict=True)]) == 0
-        assert overlap(found, truths) > 0.6
-    else:
-        assert stray(found, truths) < 100
-        assert overlap(found, truths) > 0.85
+    assert stray(found, truths) < 100
+    assert overlap(found, truths) > 0.85
 
 
 @pytest.mark.parametrize("change", ["lamp", "sun"])
 def test_the_features_take_in_light_that_one_gain_cannot(change):
     frames, truths = film(80, lambda index: None, camera=CHANGES[change])
-    bare = {"without": ["light_spots", "tracking"]}
+    bare = {"without": ["segmenter", "tracking"]}
     assert stray(masks(frames, **bare), truths) < stray(masks(frames, model="difference", **bare), truths) / 2
 
 
@@ -61,4 +57,4 @@ def test_a_sharp_patch_of_sun_is_known_by_its_texture():
 
     frames, truths = film(50, lambda index: None, scenery=sunlit)
     assert stray(masks(frames), truths) == 0
-    assert stray(masks(frames, without=["light_spots"]), truths) > 1000
+    assert stray(masks(frames, without=["segmenter"]), truths) > 1000

@@ -37,7 +37,7 @@ def test_shaking_is_undone(low_latency, caplog):
         60, scenery=lambda _, image: contrasty(image), camera=lambda i, x: shifted(x, *shifts[i])
     )
     truths = [shifted(truth, *shift) for truth, shift in zip(truths, shifts, strict=True)]
-    assert overlap(masks(frames, low_latency=low_latency), truths) > 0.83
+    assert overlap(masks(frames, low_latency=low_latency), truths) > 0.85
     assert "restless" not in caplog.text
     masks(frames, low_latency=low_latency, without=["registration"])
     assert "restless" in caplog.text

@@ -6,7 +6,6 @@ import cv2
 import numpy as np
 import pytest
 
-from tests.clips import write_video
 from tools.bench import ablation, benchmark, solver_agreement
 from tools.bench.alterations import ALTERATIONS
 
@@ -22,16 +21,13 @@ def test_the_benchmark_times_both_and_gives_their_ratio(clip, capsys):
 
 
 @pytest.mark.slow
-def test_the_ablation_scores_each_variant(tmp_path, scene, capsys):
-    (tmp_path / "square" / "groundtruth").mkdir(parents=True)
-    write_video(tmp_path / "square" / "input.mp4", scene.frames)
-    for number, mask in enumerate(scene.masks, 1):
-        cv2.imwrite(str(tmp_path / "square" / "groundtruth" / f"gt{number:06}.png"), mask)
-    ablation.main(["stages", str(tmp_path)])
-    found = dict(re.findall(r"\| (\w+) \| (\d\.\d+) \|", capsys.readouterr().out))
+def test_the_ablation_scores_each_variant(annotated, capsys):
+    ablation.main(["stages", str(annotated)])
+    names, _, scores, *_ = (line.strip("| ").split(" | ") for line in capsys.readouterr().out.splitlines())
+    found = dict(zip(names[1:], scores[1:], strict=True))
     assert list(found) == list(ablation.TABLES["stages"])
     assert float(found["none"]) > 0.9
-    assert found["rounding"] != found["none"]
+    assert found["segmenter"] != found["none"]
 
 
 @pytest.mark.parametrize("name", ALTERATIONS)

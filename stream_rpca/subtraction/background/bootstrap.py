@@ -1,6 +1,5 @@
 """The first background: learnt from the first pictures, or a photo that is checked against them."""
 
-import dataclasses
 import logging
 import math
 from collections.abc import Callable, Iterator
@@ -9,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import cv2
 import numpy as np
 
-from stream_rpca.analysis.tracking import SALIENT
+from stream_rpca.analysis.tracking import SURE
 from stream_rpca.frames import Picture
 from stream_rpca.settings import SubtractionSettings
 from stream_rpca.subtraction.background.learning import residual_sizes
@@ -21,7 +20,7 @@ from stream_rpca.subtraction.layout import cell_means
 from stream_rpca.subtraction.lowrank.gain import fit_gain
 from stream_rpca.subtraction.lowrank.solver import WindowSolver
 from stream_rpca.subtraction.mask.components import Components
-from stream_rpca.subtraction.mask.filters import ANY, rank_filter, widened
+from stream_rpca.subtraction.mask.filters import widened
 from stream_rpca.subtraction.mask.masker import Masker, Segmentation
 from stream_rpca.util.kernels import load_kernels
 from stream_rpca.util.threads import one_blas_thread
@@ -46,8 +45,6 @@ SURE_GHOST = 0.4
 """The share of the scene's range from which a ghost is so surely one that its noise scale is dropped too."""
 CLIP = 6.0
 """First guesses. No residual counts for more in the first noise scale."""
-NOVEL = 3.0
-"""Noise scales of novelty from which a component is kept out of the first noise scale."""
 
 
 log = logging.getLogger(__name__)
@@ -63,9 +60,9 @@ class Bootstrap:
     """
 
     def __init__(self, masker: Masker, solver: WindowSolver, settings: SubtractionSettings) -> None:
-        # A shadow that is in the background is as wrong as its owner, and so is an object's rim.
-        stages = dataclasses.replace(masker.stages, shadows=False, rounding=False)
-        self._layout, self._masker, self._solver = masker.layout, Masker(masker.layout, stages), solver
+        # A shadow that is in the background is as wrong as its owner.
+        self._masker = Masker(masker.layout, masker.stages, keep_shadows=True)
+        self._layout, self._solver = masker.layout, solver
         self._settings = settings
         self.known: Background | None = None
         self.photo: np.ndarray | None = None
@@ -135,21 +132,17 @@ class Bootstrap:
 
         # All that is no object teaches the noise scale. Whoever stood still to win the vote is removed.
         total, count, proposed = guess.copy(), np.ones(layout.grid, np.float32), image.copy()
+        votes = np.zeros(layout.grid, np.uint8)
         for column, each, size, solved in zip(columns, cells, sizes, low_ranks, strict=True):
             low_rank = LowRank.lit(background, (light := solved()).gains, light.offsets)
             found = self._masker.segment(layout.picture(column), each, low_rank)
             size[:PIXEL] = np.abs(residual_sizes(each - low_rank.cells)[:PIXEL])
-            novel = np.array(
-                [
-                    (part.novelty > NOVEL if part.is_object else part.significance > 3 * NOVEL)
-                    for part in found.components
-                ],
-                bool,
-            )
-            free = widened(layout.cover(found.parts, novel)) == 0
+            likely = np.array([each.confidence > 0 for each in found.components], bool)
+            ghosts = layout.cover(found.ghosts, np.ones(len(found.ghosts.area), bool))
+            free = widened(layout.cover(found.parts, likely) | ghosts) == 0
             total += free * np.minimum(size, CLIP * guess)
             count += free
-            if self._uncover(found, column, proposed, image, background.span):
+            if self._uncover(found, column, proposed, votes, image, background.span):
                 background = background.with_column(image)
         apart = np.abs(background.cells - known).sum(axis=0)
         noise, fixed = total / count, widened((apart > SURE_GHOST * background.span).view(np.uint8)) > 0
@@ -175,9 +168,8 @@ class Bootstrap:
         pictured = background.with_column(photo)
         low_rank = LowRank.lit(pictured, *fit_gain(cells, pictured.cells, background.span))
         found = self._masker.segment(self._layout.picture(seen), cells, low_rank)
-        ghosts = np.array([part.ghost for part in found.components], bool)
-        objects = np.array([part.is_object and part.novelty > SALIENT for part in found.components], bool)
-        objects &= ~self._moved(found.parts, objects, ghosts, seen, photo, SAME * background.span)
+        objects = np.array([part.confidence > SURE for part in found.components], bool)
+        objects &= ~self._moved(found, seen, photo, SAME * background.span)
         self._copy(found.parts, objects, photo, seen)
         return background.with_column(seen)
 
@@ -194,28 +186,37 @@ class Bootstrap:
         return self._layout.column(Picture.from_bgr(cv2.transform(theirs, mix), self._layout.matrix))
 
     def _uncover(
-        self, found: Segmentation, column: np.ndarray, proposed: np.ndarray, image: np.ndarray, span: float
+        self,
+        found: Segmentation,
+        column: np.ndarray,
+        proposed: np.ndarray,
+        votes: np.ndarray,
+        image: np.ndarray,
+        span: float,
     ) -> bool:
         """Fix the image where this picture shows a ghost in it. Return whether there was any such place.
 
-        Two pictures must agree on what is behind, since one that is blurred or askew also lacks edges.
+        Three pictures must agree on what is behind, since one that is blurred, smeared or askew also lacks
+        edges. ``votes`` counts, for each cell, those that have agreed with ``proposed``.
         """
-        ghosts = np.array([part.ghost and part.significance > SALIENT for part in found.components], bool)
+        ghosts, margin = found.ghosts, self._layout.odd(3 * JOINING)
         # Beside a larger object, it may be a part of that, which hides an edge.
-        boxes, margin = found.parts.table, self._layout.odd(3 * JOINING)
-        near = (boxes[:, None, :2] < boxes[:, 2:4] + margin).all(axis=2)
-        larger = (boxes[:, 4] > boxes[:, None, 4]) & np.array(
-            [part.is_object for part in found.components], bool
-        )
-        ghosts &= ~(near & near.T & larger).any(axis=1)
-        if not ghosts.any():
+        ours, theirs = ghosts.table[:, None], found.parts.table
+        near = (ours[..., :2] < theirs[:, 2:4] + margin) & (theirs[:, :2] < ours[..., 2:4] + margin)
+        alone = ~(near.all(axis=2) & (theirs[:, 4] > ours[..., 4])).any(axis=1)
+        if not alone.any():
             return False
-        apart = cv2.absdiff(*(self._layout.picture(each).y for each in (column, proposed)))
-        contrast = np.array([part.contrast for part in found.components])
-        limits = np.clip(SAME * span, contrast / 5, contrast / 2)
-        agreed = ghosts & (found.parts.mean(apart) < limits)
-        self._copy(found.parts, agreed, column, image)
-        self._copy(found.parts, ghosts, column, proposed)
+        luma, others = (
+            self._layout.picture(column).y,
+            (self._layout.picture(each).y for each in (proposed, image)),
+        )
+        apart, contrast = (ghosts.mean(cv2.absdiff(luma, other)) for other in others)
+        agreed = alone & (apart < np.clip(SAME * span, contrast / 5, contrast / 2))
+        votes[self._layout.cover(ghosts, alone & ~agreed) > 0] = 0
+        votes[self._layout.cover(ghosts, alone) > 0] += 1
+        agreed &= ghosts.mean(votes, self._layout.shift) > 2.5
+        self._copy(ghosts, agreed, column, image)
+        self._copy(ghosts, alone, column, proposed)
         return bool(agreed.any())
 
     def _cells(self, column: np.ndarray) -> np.ndarray:
@@ -258,7 +259,7 @@ class Bootstrap:
     def _copy(self, parts: Components, chosen: np.ndarray, source: np.ndarray, target: np.ndarray) -> None:
         if chosen.any():
             mask = parts.paint(chosen, np.zeros(self._layout.shape, np.uint8))
-            mask = rank_filter(mask, 0, self._layout.box(JOINING), ANY)
+            mask = widened(mask, self._layout.odd(JOINING))
             holes = Components.of(mask, 0, 0)  # What looks like the background behind it goes with the rest.
             np.copyto(
                 target,
@@ -266,26 +267,12 @@ class Bootstrap:
                 where=self._layout.select(holes.paint(holes.area < parts.area[chosen].max(), mask)),
             )
 
-    def _moved(
-        self,
-        parts: Components,
-        objects: np.ndarray,
-        ghosts: np.ndarray,
-        seen: np.ndarray,
-        photo: np.ndarray,
-        levels: float,
-    ) -> np.ndarray:
-        """Return which objects the photo shows somewhere else: furniture that has been moved."""
-        if not (objects.any() and ghosts.any()):
-            return np.zeros_like(objects)
-        from skimage.measure import label, regionprops  # Slow to import, and only a photo leads here.
-
-        mask = parts.paint(np.ones_like(objects), np.zeros(self._layout.shape, np.uint8))
-        regions = regionprops(label(mask, connectivity=1))  # They are in the components' order.
+    def _moved(self, found: Segmentation, seen: np.ndarray, photo: np.ndarray, levels: float) -> np.ndarray:
+        """Return which objects the photo shows somewhere else, as a ghost: furniture that has been moved."""
         here, there = (
-            np.array([np.median(image[region.slice][region.image], axis=0) for region in regions])
-            for image in (self._layout.picture(column).bgr() for column in (seen, photo))
+            np.array([parts.mean(plane) for plane in cv2.split(self._layout.picture(column).bgr())]).T
+            for parts, column in ((found.parts, seen), (found.ghosts, photo))
         )
-        same_colour = np.abs(here[:, None] - there).max(axis=2, initial=0) < levels
-        same_area = np.abs(np.log(parts.area[:, None] / parts.area)) < np.log(TWIN_AREA)
-        return objects & (same_colour & same_area & ghosts).any(axis=1)
+        same_colour = np.abs(here[:, None] - there).max(axis=2) < levels
+        same_area = np.abs(np.log(found.parts.area[:, None] / found.ghosts.area)) < np.log(TWIN_AREA)
+        return (same_colour & same_area).any(axis=1)

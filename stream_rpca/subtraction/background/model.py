@@ -1,5 +1,6 @@
 """The maintained background: the side information W, each cell's noise scale, and the learnt features."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -115,7 +116,8 @@ class LowRankArrays(NamedTuple):
     gains: Floats3
 
 
-class LowRank(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class LowRank:
     """One frame of L. Within each cell it is the background's image, times a gain, plus an offset.
 
     Attributes:
@@ -137,7 +139,7 @@ class LowRank(NamedTuple):
     def arrays(self) -> LowRankArrays:
         return LowRankArrays(self.background.planes, self.background.cells, self.cells, self.gains)
 
-    @property
+    @cached_property
     def offsets(self) -> np.ndarray:
         return self.cells - self.gains * self.background.cells
 
@@ -145,10 +147,9 @@ class LowRank(NamedTuple):
         """Return its pixels as a uint8 column. Gains and offsets are interpolated between the cells."""
         layout, column = self.background.layout, np.empty(self.background.layout.size, np.uint8)
         planes = self.background.planes, layout.planes(column)
-        for source, target, gain, offset in zip(*planes, self.gains / FIXED_POINT, self.offsets, strict=True):
+        for source, target, gain, offset in zip(*planes, self.gains, self.offsets, strict=True):
             size = source.shape[::-1]
-            lit = cv2.multiply(source, cv2.resize(gain, size), dtype=cv2.CV_32F)
-            cv2.add(lit, cv2.resize(offset, size), target, dtype=cv2.CV_8U)
+            relight(source, cv2.resize(gain, size), cv2.resize(offset, size), target)
         return column
 
     def at(self, points: np.ndarray, warp: Warp) -> np.ndarray:
@@ -156,6 +157,13 @@ class LowRank(NamedTuple):
         levels = np.empty((len(points), 3), np.uint8)
         _sample(self.arrays, self.background.layout.shift, points, warp, levels)
         return levels
+
+
+def relight(image: np.ndarray, gains: np.ndarray, offsets: np.ndarray, out: np.ndarray) -> None:
+    """Write as uint8 a part of a background's image, with a gain and an offset for each pixel."""
+    cv2.add(
+        cv2.multiply(image, gains, scale=1 / FIXED_POINT, dtype=cv2.CV_32F), offsets, out, dtype=cv2.CV_8U
+    )
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 | A component that rests is | It is learnt after |
 | --- | --- |
-| a ghost, or a spot of light | GHOST_SECONDS |
+| a ghost | GHOST_SECONDS |
 | something that never moved there, such as a lit window | UNMOVED_SECONDS |
 | something that moved, but only on the spot | STIRRED_SECONDS |
 | an object that arrived, or was there from the start | ``absorb_after`` |
@@ -13,12 +13,11 @@ import math
 import numpy as np
 from numpy import float32
 
-from stream_rpca.analysis.tracking import SALIENT, Detection
+from stream_rpca.analysis.tracking import Detection
 from stream_rpca.subtraction.background.learning import Update
 from stream_rpca.subtraction.layout import Layout
-from stream_rpca.subtraction.mask.candidates import STEPS
 from stream_rpca.subtraction.mask.components import Components
-from stream_rpca.subtraction.mask.filters import ANY, above, rank_filter, widened
+from stream_rpca.subtraction.mask.filters import above, widened
 from stream_rpca.subtraction.mask.masker import Segmentation
 
 GHOST_SECONDS, UNMOVED_SECONDS, STIRRED_SECONDS = 0.5, 3.0, 10.0
@@ -32,9 +31,9 @@ STEP = 20
 LARGE = 0.05
 """The share of the frame from which something that comes all at once is light, whatever moves in it."""
 TRIAL_SECONDS = 2.0
-"""How long a tentative track is kept out of the image, if it is steady or very significant."""
-LIKELY = 3, 0.8
-"""The steady steps and the outline with which it is kept out of the noise scale too."""
+"""How long a tentative track is kept out of the image, if it is steady."""
+LIKELY = 3
+"""The steady steps with which it is kept out of the noise scale too."""
 
 
 class UpdateRule:
@@ -54,7 +53,7 @@ class UpdateRule:
 
     def _clear(self) -> None:
         self._rested, self._ghostly, self._sudden = np.zeros((3, *self._layout.grid), float32)
-        self._covered, self._salient, self.occupied = np.zeros((3, *self._layout.grid), np.uint8)
+        self._covered, self._significant, self.occupied = np.zeros((3, *self._layout.grid), np.uint8)
         self._quiet = True
 
     def update(
@@ -66,28 +65,25 @@ class UpdateRule:
         seconds: float,
     ) -> Update:
         """Return where a frame teaches, given its cells of luma and the time that it stands for."""
-        if found.novelty is None:
+        if found.candidates is None:
             if not self._quiet:
                 self._clear()
             return Update(self._everywhere, self._everywhere, ~self._everywhere)
         self._quiet = False
-        kinds = np.array([_kinds(each) for each in detections], bool).reshape(-1, 5).T
-        objects, moved, ghosts, likely, trial = (self._layout.cover(found.parts, each) for each in kinds)
+        kinds = np.array([_kinds(each) for each in detections], bool).reshape(-1, 4).T
+        objects, moved, likely, trial = (self._layout.cover(found.parts, each) for each in kinds)
+        ghosts = self._layout.cover(found.ghosts, np.ones(len(found.ghosts.area), bool)) & ~objects
         guard, candidates = widened(objects | ghosts | likely), found.candidates
         # An object's shadow and its faint parts are no foreground, but would leave a trail in the background.
         owned = candidates.paint(candidates.mean(objects) > OWNED * 255, guard.copy())
-        # A speck that stays salient may be the tip of something that creeps in.
-        salient = above(found.novelty, SALIENT * STEPS)
-        specks, self._salient = widened(salient & self._salient) & ~guard, salient
 
         # Something passing in front sets a cell's clock back, and doesn't restart it.
         same = np.abs(luma - self._level) < REST * span
         step = float32(seconds) * (float32(3) * same - 2)
-        self._rested = np.maximum(self._rested + step, 0) * ((guard | specks) > 0)
+        self._rested = np.maximum(self._rested + step, 0) * (guard > 0)
         self._level = luma + (self._rested > 0) * (1 - float32(0.2) * same) * (self._level - luma)
         self._note_arrivals(found.parts, detections, moved, same, seconds)
 
-        # Most of a spot of light must rest, since the middle of a wide beam does while it passes.
         self._ghostly = (self._ghostly + float32(seconds)) * (ghosts > 0)
         rested, stale = (
             (np.minimum(self._rested, self._ghostly) >= GHOST_SECONDS).view(np.uint8),
@@ -100,14 +96,17 @@ class UpdateRule:
             if self._rested.max() >= limit:  # An object keeps the scraps that are in its candidate.
                 held = above(self.occupied, level - 1)
                 held = candidates.paint(candidates.mean(held) > OWNED * 255, held)
-                limits.append(((objects | specks) & ~held, limit))
+                limits.append((objects & ~held, limit))
         for cells, limit in limits:
             if self._rested.max() >= limit:
                 # Whole objects go at once, though passers-by have set some of their cells' clocks back.
                 resting = Components.of(cells * (self._rested >= limit / 2))
                 taken = resting.paint(resting.mean((self._rested >= limit).view(np.uint8)) > 1 / 4, taken)
-        kept = owned | specks
-        return Update(kept == 0, (kept | widened(trial)) == 0, (widened(taken) & (taken | ~objects)) > 0)
+        # What differs in one frame alone, as a streak of rain does, teaches only the noise scale.
+        before = self._significant
+        self._significant = candidates.paint(np.ones(len(candidates.area), bool), np.zeros_like(before))
+        passing = widened(trial | self._significant & ~before)
+        return Update(owned == 0, (owned | passing) == 0, (widened(taken) & (taken | ~objects)) > 0)
 
     def _note_arrivals(
         self,
@@ -124,7 +123,7 @@ class UpdateRule:
         """
         layout, tracks = self._layout, [each.track for each in detections]
         covered = layout.cover(parts, np.ones(len(tracks), bool))
-        new = ~rank_filter(self._covered, 0, layout.box(STEP / layout.cell), ANY)
+        new = ~widened(self._covered, layout.odd(STEP / layout.cell))
         initial = np.array([each.initial and each.seen - each.born < TRIAL_SECONDS for each in tracks], bool)
         has_arrived = np.array([track.arrived for track in tracks], bool)
         in_place = ~has_arrived & ~initial
@@ -144,18 +143,14 @@ class UpdateRule:
 
 
 def _kinds(detection: Detection) -> tuple[bool, ...]:
-    """Tell whether it is an object, one that has moved, a ghost or light, a likely object, or on trial."""
+    """Tell whether it is an object, one that has moved, a likely object, or on trial."""
     track = detection.track
-    significance = track.component.significance
-    young = track.seen - track.born < TRIAL_SECONDS and not track.faint
+    young = track.seen - track.born < TRIAL_SECONDS
     # What keeps its shape and goes on moving, however slowly, would otherwise be learnt as it goes.
-    creeping = detection.seconds_at_rest < UNMOVED_SECONDS and track.steady > track.frames / 2 > LIKELY[0]
-    creeping &= detection.is_object and track.significance > SALIENT
+    creeping = detection.seconds_at_rest < UNMOVED_SECONDS and track.steady > track.frames / 2 > LIKELY
     return (
         detection.foreground,
         detection.foreground and track.moved > -math.inf,
-        not detection.is_object and not track.travelled and significance > SALIENT,
-        creeping
-        or (young and track.objectness > 0.5 and track.steady >= LIKELY[0] and track.outline > LIKELY[1]),
-        young and (track.steady > 0 or significance > 2 * SALIENT),
+        creeping or (young and track.steady >= LIKELY),
+        young and track.steady > 0,
     )

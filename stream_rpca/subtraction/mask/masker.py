@@ -1,35 +1,34 @@
-"""From a frame and the background to the frame's foreground components: cells first, and then pixels."""
+"""From a frame and its L to the frame's components: significant cells first, and then the segmenter."""
 
+import math
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from stream_rpca.analysis.track import Component
 from stream_rpca.analysis.tracking import MAX_OBJECTS
 from stream_rpca.frames import Picture
-from stream_rpca.subtraction.background.model import LowRank, LowRankArrays
-from stream_rpca.subtraction.layout import Layout, padded
-from stream_rpca.subtraction.mask.candidates import (
-    CONTRAST,
-    NOVELTY,
-    SCORE,
-    STEPS,
-    Candidates,
-    cap_noise_in_traffic,
-    find_candidates,
-)
-from stream_rpca.subtraction.mask.cleaning import clean
-from stream_rpca.subtraction.mask.components import Components, label, mean, select
-from stream_rpca.subtraction.mask.filters import doubled
-from stream_rpca.subtraction.mask.outlines import classify_outline, measure_outlines, texture_likeness
-from stream_rpca.subtraction.mask.packing import PEAK, Pair, pack, plan_packing, unpack
-from stream_rpca.subtraction.mask.rules import SEEDS, Rules, rules_for
-from stream_rpca.subtraction.mask.thresholds import add_luma_evidence, colour_evidence
+from stream_rpca.subtraction.background.model import LowRank
+from stream_rpca.subtraction.layout import Layout
+from stream_rpca.subtraction.mask.candidates import STEPS, find_candidates, scores_amid_surroundings
+from stream_rpca.subtraction.mask.components import Components, select
+from stream_rpca.subtraction.mask.crops import inputs_of, plan_crops
+from stream_rpca.subtraction.mask.filters import above
+from stream_rpca.subtraction.mask.segmenter import load_segmenter, plain_threshold
 from stream_rpca.subtraction.stages import Stages
-from stream_rpca.util.kernels import Bytes2, Plane, kernel
 
-LEAST_NOVELTY = 0.25
-"""The share of its significance that counts as a component's novelty, even among things of its colour."""
+EVEN, PER_LOGIT = 128, 8
+"""Maps of logits are bytes: this level stands for even odds, with this many levels to a logit."""
+BELOW_PEAK, LOWEST = 3 * PER_LOGIT, EVEN - 3 * PER_LOGIT
+"""A patch is cut this far under its peak, if that is under even odds, but never under the second level.
+The network is unsure of any one frame of something tiny and faint, and leaves it to the tracker."""
+USUAL_SIGNIFICANCE = 10
+"""Noise scales. Twice this adds two logits to a component's confidence, and each halving takes two."""
+TRAFFIC_ODDS = 2
+"""Logits that are added where points have kept a course."""
+LOGITS_PER_DOUBLING = 1.5
+"""What doubling the sensitivity adds to each logit."""
 
 
 class Segmentation(NamedTuple):
@@ -37,91 +36,100 @@ class Segmentation(NamedTuple):
 
     Attributes:
         parts, components: The foreground's components at the working size: their pixels, and their features.
-        candidates: The groups of changed cells that they were cut from.
-        novelty: The NOVELTY map of ``Candidates``. None if no cell has changed.
+        ghosts: The pixels where L holds something that has gone.
+        candidates: The groups of significant cells. None if the frame is quiet.
     """
 
     parts: Components = Components()
     components: list[Component] = []  # noqa: RUF012 - it is never changed.
-    candidates: Components = Components()
-    novelty: np.ndarray | None = None
+    ghosts: Components = Components()
+    candidates: Components | None = None
 
 
 class Masker:
-    """Looks at each frame on its own, and almost wholly in kernels, so frames can be shared among threads."""
+    """Keeps nothing from frame to frame, so frames can be shared among threads.
 
-    def __init__(self, layout: Layout, stages: Stages, sensitivity: float = 1) -> None:
-        self.layout, self.stages, self._nowhere = layout, stages, np.zeros(layout.grid, np.uint8)
-        self.set_sensitivity(sensitivity)
+    Attributes:
+        keep_shadows: Cast shadows count as objects.
+    """
 
-    def set_sensitivity(self, sensitivity: float) -> None:
-        self.sensitivity, self._rules = sensitivity, rules_for(self.layout, self.stages, sensitivity)
+    def __init__(
+        self, layout: Layout, stages: Stages, sensitivity: float = 1, keep_shadows: bool = False
+    ) -> None:
+        self.layout, self.stages, self.sensitivity, self.keep_shadows = (
+            layout,
+            stages,
+            sensitivity,
+            keep_shadows,
+        )
+        self._segmenter = load_segmenter(stages.segmenter) if stages.segmenter else plain_threshold
 
     def segment(
-        self, picture: Picture, cells: np.ndarray, low_rank: LowRank, traffic: np.ndarray | None = None
+        self,
+        picture: Picture,
+        cells: np.ndarray,
+        low_rank: LowRank,
+        earlier: list[np.ndarray] | None = None,
+        traffic: np.ndarray | None = None,
     ) -> Segmentation:
         """Return the components of a frame's residual S = M - L.
 
         Args:
+            earlier: The luma of two earlier frames. Without them, the scene is taken to be at rest.
             traffic: A mask of the cells where the noise scale has been raised by traffic.
         """
-        layout, background, lit, rules = self.layout, low_rank.background, low_rank.arrays, self._rules
-        noise = background.noise
-        if traffic is not None:
-            noise = cap_noise_in_traffic(noise, background.calm_noise, traffic)
-        ignored, traffic = (self._nowhere if each is None else each for each in (layout.ignored, traffic))
-        found = find_candidates(cells, lit, (background.noise, noise), layout.some_cells, ignored, rules)
+        layout, span = self.layout, low_rank.background.span
+        found = find_candidates(cells, low_rank, self.sensitivity, traffic)
         if found is None:
             return Segmentation()
-        planes = padded(picture.y), padded(picture.u), padded(picture.v)
-        parts, features, kept = _find_components(planes, lit, found, traffic, background.span, rules)
-        if len(kept) > MAX_OBJECTS:
-            kept[np.argsort(-parts.area * kept)[MAX_OBJECTS:]] = False
-        components = [
-            Component(*box, *row[:4], *map(bool, row[4:]))
-            for box, row, counts in zip(parts.table.tolist(), features.tolist(), kept.tolist(), strict=True)
-            if counts
-        ]
-        parts = parts if len(components) == len(kept) else select(parts, kept)
-        return Segmentation(parts, components, found.parts, found.maps[NOVELTY])
-
-
-@kernel
-def _find_components(
-    planes: tuple[Plane, Plane, Plane],
-    lit: LowRankArrays,
-    found: Candidates,
-    traffic: Bytes2,
-    span: float,
-    rules: Rules,
-) -> tuple[Components, np.ndarray, np.ndarray]:
-    """Return the foreground's components, their features in ``Component``'s order, and which ones count."""
-    packing = plan_packing(found.maps[CONTRAST], rules.shape, rules.shift)
-    pair = Pair(
-        pack(packing, planes[0], lit, 0), pack(packing, planes[1], lit, 1), pack(packing, planes[2], lit, 2)
-    )
-    evidence = doubled(colour_evidence(packing, pair, found, span), packing.shape)
-    allowed = add_luma_evidence(packing, pair.y, found, span, rules, evidence)
-    mask = clean(evidence, allowed, pair, rules)
-
-    packed = label(mask, 1, 255)
-    parts, means = unpack(packing, packed, found.maps)
-    outlines = measure_outlines(packed, mask, pair, means[CONTRAST], span, rules.reach)
-    likeness, in_traffic = (
-        texture_likeness(packed, mask, pair.y, 2 * rules.reach),
-        mean(parts, traffic, rules.shift),
-    )
-    features, kept = np.zeros((len(likeness), 8)), np.zeros(len(likeness), np.bool_)
-    for part in range(len(kept)):
-        credit, ghost, light = classify_outline(outlines[part], likeness[part])
-        score, novelty, peak = (
-            means[SCORE, part] / STEPS,
-            means[NOVELTY, part] / STEPS,
-            means[PEAK, part] / STEPS,
+        objects, ghosts = np.zeros(layout.shape, np.uint8), None
+        for crop in plan_crops(found.parts, layout):
+            logits = self._segmenter(
+                inputs_of(crop, picture, earlier or [picture.y] * 2, low_rank, found.noise, span)
+            )
+            crop.paste(
+                self._levels(logits.objects, LOGITS_PER_DOUBLING * math.log2(self.sensitivity)), objects
+            )
+            if self.keep_shadows:
+                crop.paste(self._levels(logits.shadows), objects)
+            if self.stages.ghosts and logits.ghosts.max() > 0:
+                ghosts = np.zeros_like(objects) if ghosts is None else ghosts
+                crop.paste(self._levels(logits.ghosts), ghosts)
+        if traffic is not None:
+            cv2.add(objects, cv2.resize(traffic & TRAFFIC_ODDS * PER_LOGIT, layout.shape[::-1]), objects)
+        parts = self._parts(self._outlines(objects))
+        contrast = parts.mean(cv2.convertScaleAbs(np.abs(cells - low_rank.cells).sum(axis=0)), layout.shift)
+        significance = parts.mean(scores_amid_surroundings(found, layout), layout.shift) / STEPS
+        confidence = (parts.mean(objects) - EVEN) / PER_LOGIT + 2 * np.log2(
+            np.clip(significance / USUAL_SIGNIFICANCE, 1 / 4, 2)
         )
-        row, novelty = features[part], credit * max(novelty, LEAST_NOVELTY * score)
-        row[0], row[1], row[2], row[3] = means[CONTRAST, part], score, novelty, credit
-        row[4], row[5] = ghost and rules.ghosts, light and rules.light_spots
-        row[6], row[7] = peak <= SEEDS, in_traffic[part] > 255 / 2
-        kept[part] = parts.table[part, 4] >= rules.smallest and peak > rules.seeds
-    return parts, features, kept
+        on_course = significance < 0 if traffic is None else parts.mean(traffic, layout.shift) > 255 / 2
+        columns = parts.table, np.maximum(contrast, 1), significance, confidence, on_course
+        components = [
+            Component(*box, *rest) for box, *rest in zip(*(each.tolist() for each in columns), strict=True)
+        ]
+        return Segmentation(
+            parts,
+            components,
+            Components() if ghosts is None else self._parts(above(ghosts, EVEN)),
+            found.parts,
+        )
+
+    def _outlines(self, levels: np.ndarray) -> np.ndarray:
+        """Return the mask of a map of logits: cut at even odds, or lower where a patch has no high peak."""
+        mask, patches = above(levels, EVEN), Components.of(levels, LOWEST + 1)
+        for left, top, right, bottom, _ in patches.table[patches.area >= self.layout.smallest].tolist():
+            box = np.s_[top:bottom, left:right]
+            if (cut := int(levels[box].max()) - BELOW_PEAK) < EVEN:
+                mask[box] |= above(levels[box], max(cut, LOWEST))
+        return mask
+
+    def _levels(self, logits: np.ndarray, bias: float = 0) -> np.ndarray:
+        return cv2.addWeighted(logits, PER_LOGIT, logits, 0, EVEN + bias * PER_LOGIT, dtype=cv2.CV_8U)
+
+    def _parts(self, mask: np.ndarray) -> Components:
+        """Return the components of a mask that are large enough, or the largest of them if there are many."""
+        parts = Components.of(mask)
+        kept = parts.area >= self.layout.smallest
+        kept[np.argsort(-parts.area)[MAX_OBJECTS:]] = False
+        return parts if kept.all() else select(parts, kept)

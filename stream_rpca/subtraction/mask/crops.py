@@ -1,0 +1,129 @@
+"""The parts of a frame that the segmenter is shown, and the scale at which it sees each."""
+
+import math
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from stream_rpca.analysis.track import Box
+from stream_rpca.frames import Picture
+from stream_rpca.subtraction.background.model import LowRank, relight
+from stream_rpca.subtraction.layout import Layout
+from stream_rpca.subtraction.mask.components import Components
+from stream_rpca.subtraction.mask.filters import widened
+from stream_rpca.subtraction.mask.segmenter import MULTIPLE, Inputs
+
+MARGIN = 2
+"""Cells around a candidate that may be a part of its object."""
+LEAST_SIDE = 64
+"""Pixels, as the network sees them. A tiny object can be told from noise only with its surroundings."""
+THICK = 36
+"""Pixels. A crop is halved while a square of this side fits in a candidate. Its outline loses little."""
+LEAST_CELL = 2
+"""But a cell keeps this many pixels a side, since a large candidate may have small objects joined to it."""
+LARGEST_CROP = 512**2
+"""Pixels. It is also halved until it is no larger itself, so that rain at 4K can't stall the run."""
+
+
+class Crop(NamedTuple):
+    """A window of the frame, which the network sees ``step`` times smaller.
+
+    Attributes:
+        window: It starts at the corner of a cell. It passes the frame's far sides only if it is larger.
+        core: The part of it whose answer is used. The rest is context.
+    """
+
+    window: Box
+    core: Box
+    step: int
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """The width and height that the network sees."""
+        left, top, right, bottom = self.window
+        return (right - left) // self.step, (bottom - top) // self.step
+
+    def cut(self, plane: np.ndarray, coarseness: int, reduction: int) -> np.ndarray:
+        """Return the window of a plane with ``coarseness`` pixels a value, at ``size`` / ``reduction``."""
+        left, top, right, bottom = (-(-side // coarseness) for side in self.window)
+        part, (width, height) = plane[top:bottom, left:right], self.size
+        if part.shape[:2] != (bottom - top, right - left):
+            below, beside = bottom - top - part.shape[0], right - left - part.shape[1]
+            part = cv2.copyMakeBorder(part, 0, below, 0, beside, cv2.BORDER_REPLICATE)
+        if coarseness == self.step * reduction:
+            return part
+        method = cv2.INTER_AREA if coarseness < self.step * reduction else cv2.INTER_LINEAR
+        return cv2.resize(part, (width // reduction, height // reduction), interpolation=method)
+
+    def paste(self, image: np.ndarray, onto: np.ndarray) -> None:
+        """Enlarge a map of the window, and raise a map of the frame to it within the core."""
+        (x, y, right, bottom), core = self.window, self.core
+        if image.shape != (bottom - y, right - x):
+            image = cv2.resize(image, (right - x, bottom - y))
+        target = onto[core[1] : core[3], core[0] : core[2]]
+        np.maximum(target, image[core[1] - y : core[3] - y, core[0] - x : core[2] - x], out=target)
+
+
+def plan_crops(candidates: Components, layout: Layout) -> list[Crop]:
+    """Return crops that cover the candidates, which are groups of cells."""
+    cell, (height, width) = layout.cell, layout.shape
+    cells = candidates.paint(np.ones(len(candidates.area), bool), np.zeros(layout.grid, np.uint8))
+    radii = cv2.distanceTransform(cells, cv2.DIST_C, 3)
+    crops: list[Crop] = []
+    for left, top, right, bottom, _ in Components.of(widened(cells, 2 * MARGIN + 1)).table.tolist():
+        thickness = (2 * float(radii[top:bottom, left:right].max()) - 1) * cell
+        core = left * cell, top * cell, min(right * cell, width), min(bottom * cell, height)
+        new = _around(core, min(_power_of_two(thickness / THICK), cell // LEAST_CELL), layout)
+        for old in crops[::-1]:  # Two become one if that is no more work.
+            sides = list(zip(old.core, new.core, strict=True))
+            both = _around((*map(min, sides[:2]), *map(max, sides[2:])), min(old.step, new.step), layout)
+            if math.prod(both.size) <= math.prod(old.size) + math.prod(new.size):
+                crops.remove(old)
+                new = both
+        crops.append(new)
+    return crops
+
+
+def _power_of_two(least: float) -> int:
+    """Return the first of 1, 2, 4 and so on that is at least so large."""
+    return 2 ** max(math.ceil(math.log2(least)), 0)
+
+
+def _around(core: tuple[int, ...], step: int, layout: Layout) -> Crop:
+    left, top, right, bottom = core
+    step = max(step, _power_of_two(math.sqrt((right - left) * (bottom - top) / LARGEST_CROP)))
+    unit, cell, spans = MULTIPLE * step, layout.cell, []
+    for start, stop, limit in ((left, right, layout.shape[1]), (top, bottom, layout.shape[0])):
+        length = -(-max(stop - start, min(LEAST_SIDE * step, limit)) // unit) * unit
+        first = max(min((start + stop - length) // 2 // cell, -((length - limit) // cell)), 0) * cell
+        first += cell * (first + length < stop)
+        spans.append((first, first + length))
+    (x, far_x), (y, far_y) = spans
+    return Crop((x, y, far_x, far_y), (left, top, right, bottom), step)
+
+
+def inputs_of(
+    crop: Crop, picture: Picture, earlier: list[np.ndarray], low_rank: LowRank, noise: np.ndarray, span: float
+) -> Inputs:
+    """Return what the segmenter sees of a crop, given the luma of two earlier frames."""
+    background, (width, height) = low_rank.background, crop.size
+    fine, half = np.empty((2, height, width), np.uint8), np.empty((6, height // 2, width // 2), np.uint8)
+    fine[0], half[2], half[3] = (
+        crop.cut(picture.y, 1, 1),
+        crop.cut(picture.u, 2, 2),
+        crop.cut(picture.v, 2, 2),
+    )
+    half[0], half[1] = (crop.cut(luma, 1, 2) for luma in earlier)
+    cell = background.layout.cell
+    for index, (target, side) in enumerate(((fine[1], 1), (half[4], 2), (half[5], 2))):
+        gains, offsets = low_rank.gains[index], low_rank.offsets[index]
+        relight(
+            crop.cut(background.planes[index], side, side),
+            crop.cut(gains, cell, side),
+            crop.cut(offsets, cell, side),
+            target,
+        )
+    return Inputs(
+        fine, half, np.array([crop.cut(plane, cell, 4) for plane in noise]), np.array(span, np.float32)
+    )
