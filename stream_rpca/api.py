@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from stream_rpca.analysis.events import EventDetector
-from stream_rpca.analysis.identifier import Identifier
 from stream_rpca.errors import InputError, SettingError
 from stream_rpca.frames import DEFAULT_RATE, Frame, Picture
 from stream_rpca.results import Event, Result
@@ -92,9 +91,7 @@ def separate(
     timed = _timed(frames, float(chosen.fps or DEFAULT_FPS), levels)
     if (chosen.start, chosen.end) != (None, None):
         timed = _within(timed, chosen, source)
-    stream = ResultStream(timed, chosen, own_masks=True, source=source, photo=photo, levels=levels)
-    stream.identifier = Identifier()
-    return stream
+    return ResultStream(timed, chosen, own_masks=True, source=source, photo=photo, levels=levels)
 
 
 def find_events(

@@ -83,10 +83,11 @@ class Result:
     Attributes:
         frame: The input frame.
         mask: height x width uint8, 255 on the foreground and 0 elsewhere.
-        objects: The patches of the mask that are large enough to count.
+        objects: Those in the mask that are large enough, and last long enough, to count.
         blank: The mask is known to be empty, so there is no need to look at it.
         off_scene: The frame doesn't show the scene: it is a "no video" card, another view, or torn.
             Its mask is empty, and the background learns nothing from it.
+        crowded: Four or more objects touch one another, so their number is likely too low.
     """
 
     frame: Frame
@@ -97,6 +98,7 @@ class Result:
     blank: bool = False
     off_scene: bool = False
     _low_rank_at: Callable[[np.ndarray], np.ndarray] | None = field(default=None, repr=False)
+    crowded: bool = False
 
     @property
     def index(self) -> int:

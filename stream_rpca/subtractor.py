@@ -1,6 +1,5 @@
 """A stand-in for OpenCV's MOG2 background subtractor. ``docs/opencv.md`` has the mapping."""
 
-import dataclasses
 import functools
 import math
 import numbers
@@ -11,7 +10,6 @@ from typing import Any, Self
 import cv2
 import numpy as np
 
-from stream_rpca.analysis.identifier import Identifier
 from stream_rpca.api import DEFAULT_FPS, PathLike, settings_and_photo
 from stream_rpca.errors import InputError, SettingError
 from stream_rpca.frames import BLACK, Frame, Picture
@@ -126,7 +124,6 @@ class BackgroundSubtractor:
         self._separator: Separator | None = None
         self._loaded: ModelState | None = None
         self._rate: float | None = None  # What the separator was last steered by. None has it steered again.
-        self._stream.identifier = None  # Until ``objects`` is read.
         self._last: Result | None = None
         self._frames, self._grey = 0, False
         self._value_range: tuple[ValueRange, np.dtype] | None = None
@@ -180,8 +177,6 @@ class BackgroundSubtractor:
         self._rate, self._loaded = rate, None
         (result,) = self._stream.push(Frame(self._frames, self._frames / self._fps, picture))
         self._frames, self._last = self._frames + 1, result
-        if result.objects and not self._stream.identifier:  # The caller may write to the mask.
-            self._last = dataclasses.replace(result, mask=result.mask.copy())
         if self._parameters["DetectShadows"]:
             self._mark_shadows(result, separator)
         if known is not None:
@@ -193,10 +188,7 @@ class BackgroundSubtractor:
 
     @property
     def objects(self) -> tuple[TrackedObject, ...]:
-        """The objects in the last frame. They are followed from the frame at which this is first read."""
-        if not self._stream.identifier:
-            self._stream.identifier = Identifier()
-            self._last = self._last and self._stream.identifier.identify(self._last)
+        """The objects in the last frame."""
         return self._last.objects if self._last else ()
 
     def getBackgroundImage(self, backgroundImage: Any = None) -> np.ndarray:

@@ -121,10 +121,13 @@ def _last_line(summary: "Summary") -> str:
     if summary.status == "interrupted":
         return f"{summary.input}: stopped before the first frame."
     from stream_rpca.analysis.crossings import described
+    from stream_rpca.sinks.summary import crowding_remark
 
     counts = "".join(
         f"{summary.input}: Crossings of {each} in all.\n" for each in described(summary.crossings)
     )
+    if remark := crowding_remark(summary):
+        counts += f"{summary.input}: {remark}\n"
     return (
         f"{counts}{summary.input}: {summary.frames:,} frames, {summary.frames_dropped:,} dropped and "
         f"{summary.reconnects:,} reconnects in all. The results are in {summary.folder}"

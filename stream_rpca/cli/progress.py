@@ -11,7 +11,7 @@ from stream_rpca.cli import print_stderr
 from stream_rpca.results import Event, Result
 from stream_rpca.run.loop import Observer
 from stream_rpca.sinks.folder import JOURNAL_NAME
-from stream_rpca.sinks.summary import Summary
+from stream_rpca.sinks.summary import Summary, crowding_remark
 from stream_rpca.sinks.tables import clock
 from stream_rpca.sources import Source
 from stream_rpca.sources.recording import Recording
@@ -172,6 +172,8 @@ def _place(time: float, source: Source) -> str:
 
 def _remarks(summary: Summary) -> Iterator[str]:
     yield from (f"Crossings of {each}." for each in described(summary.crossings))
+    if remark := crowding_remark(summary):
+        yield remark
     if summary.files_skipped:
         yield f"{summary.files_skipped:,} of the {summary.files:,} files could not be read."
     if summary.clock:

@@ -187,7 +187,7 @@ class Evaluation:
             assert task.masks is not None
             return read_masks(task.masks, source, self.video, whole=task.settings.end is None)
         warm_up(method)
-        return run_method(method, source, task.settings, identities=self._truth.has_identities)
+        return run_method(method, source, task.settings)
 
     def _entry(self, method: str, total: Counter[str], seconds: float) -> dict[str, Any]:
         task, kind, frames = self._task, self._truth.kind, total["frames"]

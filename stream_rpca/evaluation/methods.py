@@ -10,7 +10,6 @@ import av
 import cv2
 import numpy as np
 
-from stream_rpca.analysis.identifier import Identifier
 from stream_rpca.errors import InputError
 from stream_rpca.evaluation.annotations.masks import MaskVideo, open_masks
 from stream_rpca.evaluation.baselines import create_baseline
@@ -46,16 +45,14 @@ class Prediction(NamedTuple):
 Predictions = Generator[Prediction, None, None]
 
 
-def run_method(method: str, source: Source, settings: Settings, *, identities: bool = False) -> Predictions:
-    """Yield a method's predictions. Objects are given lasting ids, which takes time, if ``identities``."""
+def run_method(method: str, source: Source, settings: Settings) -> Predictions:
+    """Yield a method's predictions."""
     if method in BASELINES:
         apply = create_baseline(method)
         for frame in source:
             yield Prediction(frame, apply(_as_ffmpeg_converts(frame.picture)))
         return
     with ResultStream(source, settings, model=cast(Model, method)) as results:
-        if identities:
-            results.identifier = Identifier()
         for result in results:
             yield Prediction(
                 result.frame, result.mask, functools.partial(getattr, result, "residual"), result

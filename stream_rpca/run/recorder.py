@@ -61,7 +61,7 @@ class Recorder:
     ) -> None:
         self.source, self.summary, self.held = source, summary, contextlib.ExitStack()
         self.taken = self.frames = 0
-        self.last_time = self._video_seconds = self._next_background = 0.0
+        self.last_time = self._video_seconds = self._crowded_seconds = self._next_background = 0.0
         self.background: Picture | None = None
         self._window_counts = 0, 0
         self._plan, self._writer, self._began = saving, writer, time.monotonic()
@@ -131,6 +131,7 @@ class Recorder:
         self._unsearched.add(result)
         if self.frames and not result.frame.after_gap:
             self._video_seconds += result.time - self.last_time
+            self._crowded_seconds += (result.time - self.last_time) * result.crowded
         elif not self.frames and result.frame.wall_time is None:
             self.summary.first_frame, self.summary.first_time = result.index, result.time
         self.last_time = result.time
@@ -188,6 +189,7 @@ class Recorder:
         describe_source(summary, self.source)
         summary.frames, summary.unsearched = self.frames, self._unsearched.intervals()
         summary.seconds, summary.video_seconds = time.monotonic() - self._began, self._video_seconds
+        summary.crowded_seconds = self._crowded_seconds
         summary.windows, summary.windows_solved = self._window_counts
         return self._plan.amend(summary)
 

@@ -8,7 +8,6 @@ from typing import Self
 
 import numpy as np
 
-from stream_rpca.analysis.identifier import Identifier
 from stream_rpca.errors import InputError
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.results import Result
@@ -24,8 +23,6 @@ from stream_rpca.util.memory import check_memory
 
 ASPECT_TOLERANCE = 0.02
 """How far an image's proportions may be from the video's. 1920x1088 passes for 1920x1080."""
-IDENTITY_OUTPUTS = frozenset({"objects", "tracks", "overlay"})
-"""The outputs that show ids or paths. Others use the detector's components as objects, which costs less."""
 
 
 def _described(shape: tuple[int, ...]) -> str:
@@ -45,10 +42,6 @@ class ResultStream(Iterator[Result]):
         photo: The empty scene as a BGR image, in the place of ``settings.background``.
         levels: What maps deep frames that have no source, so that the photo is mapped alike.
         state: What an earlier stream has learnt. It takes the place of the photo.
-
-    Attributes:
-        identifier: What turns components into objects with lasting ids, centroids and velocities, or None
-            to skip that. There is one if the settings have lines, or outputs that need it. Internal.
     """
 
     def __init__(
@@ -70,7 +63,6 @@ class ResultStream(Iterator[Result]):
         self.levels = (source.levels if source else levels) or Levels()
         self._photo = read_image(settings.background) if photo is None and settings.background else photo
         self._own_masks, self._state = own_masks, state
-        self.identifier = Identifier() if settings.line or IDENTITY_OUTPUTS & {*settings.write} else None
         self._separator = None if source is None else self._start(source.shape)
         self._results = self._separate(frames)
 
@@ -131,8 +123,6 @@ class ResultStream(Iterator[Result]):
             yield from handed_over(self.flush())
 
     def _finished(self, results: list[Result]) -> list[Result]:
-        if self.identifier:
-            results = [self.identifier.identify(each) for each in results]
         if not self._own_masks:
             return results
         return [

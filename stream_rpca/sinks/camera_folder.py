@@ -37,6 +37,7 @@ TOTALS = (
     "video_seconds",
     "windows",
     "windows_solved",
+    "crowded_seconds",
 )
 """The summary's figures that add up over all runs in the folder."""
 SUMMARY_LIMIT = 10**7
@@ -72,7 +73,7 @@ def earlier_summary(folder: Path) -> dict[str, Any]:
         return dict.fromkeys(TOTALS, 0)
     try:
         summary = json.loads(read_text(path, limit=SUMMARY_LIMIT))
-        summary = {"windows": 0, "windows_solved": 0} | summary  # 0.2.0 didn't count them.
+        summary = {"windows": 0, "windows_solved": 0, "crowded_seconds": 0} | summary  # Not in all releases.
         if summary["format_version"] > FORMAT_VERSION:
             raise OutputError(
                 f"{folder} was written by a newer stream-rpca. Upgrade, or choose another with -o."

@@ -63,6 +63,7 @@ class Summary:
         unsearched: The intervals in which no event could have been found, in order.
         time_zone: That of the times of day, such as ``Europe/Berlin`` or ``UTC-08:00``. None if unknown.
         crossings: How many objects crossed each ``--line``, such as ``{"door": {"left": 3, "right": 5}}``.
+        crowded_seconds: For how long four or more objects touched one another, so that counts may be too low.
     """
 
     folder: Path
@@ -93,6 +94,7 @@ class Summary:
     unsearched: list[Unsearched] = field(default_factory=list)
     time_zone: str | None = None
     crossings: dict[str, dict[str, int]] = field(default_factory=dict)
+    crowded_seconds: float = 0.0
 
     @classmethod
     def load(cls, folder: Path) -> Self | None:
@@ -116,3 +118,14 @@ class Summary:
         }
         text = json.dumps({"format_version": FORMAT_VERSION, **values, **extra}, indent=2)
         replace_file(self.folder / SUMMARY_NAME, text.encode() + b"\n")
+
+
+def crowding_remark(summary: Summary) -> str | None:
+    """Return a warning if objects were counted or listed while they were too crowded for that."""
+    counted = summary.crossings or {"objects", "tracks"} & {*summary.settings.get("write", ())}
+    if not counted or summary.crowded_seconds < 1:
+        return None
+    return (
+        f"For {summary.crowded_seconds:,.0f} s, objects were too crowded to tell apart, so counts may be too low. "
+        "Check them in the overlay, and count where objects pass one by one."
+    )

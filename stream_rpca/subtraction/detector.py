@@ -16,7 +16,6 @@ from typing import Any
 import cv2
 import numpy as np
 
-from stream_rpca.analysis.tracking import SPARSE_SECONDS, SURE, Detection, Tracker
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.settings import SubtractionSettings
 from stream_rpca.subtraction.background.learning import Learner
@@ -30,6 +29,7 @@ from stream_rpca.subtraction.mask.masker import Masker, Segmentation
 from stream_rpca.subtraction.motion.changes import ChangeDetector
 from stream_rpca.subtraction.motion.flow import TrafficFinder
 from stream_rpca.subtraction.motion.history import History
+from stream_rpca.subtraction.tracking.tracker import SPARSE_SECONDS, SURE, Detection, Tracker
 from stream_rpca.util.threads import Workers
 
 UPDATE_SECONDS = 0.2
@@ -92,7 +92,7 @@ class Detector:
     def restart(self) -> None:
         """Drop the window and the tracks, as after a gap. The background is kept."""
         self._solver.restart()
-        self._tracker = Tracker(2 * self._layout.scale)
+        self._tracker = Tracker(self._layout.shape, 2 * self._layout.scale)
         self._changes, self._traffic = ChangeDetector(self._layout), TrafficFinder(self._layout)
         self._history = History()
         self._earlier: list[np.ndarray] = []

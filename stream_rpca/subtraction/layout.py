@@ -130,8 +130,9 @@ class Layout:
             cell_means(plane, side, out)
         return means
 
-    def cover(self, parts: Components, chosen: np.ndarray) -> np.ndarray:
-        """Return a map of the cells that is 255 where the chosen components touch them."""
+    def cover(self, parts: Components, chosen: np.ndarray | None = None) -> np.ndarray:
+        """Return a map of the cells that is 255 where the chosen components, or any, touch them."""
+        chosen = parts.area > 0 if chosen is None else chosen
         return parts.paint(chosen, np.zeros(self.grid, np.uint8), self.shift)
 
     @property

@@ -2,18 +2,26 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 
 import cv2
 import numpy as np
 
-from stream_rpca.analysis.track import Track
 from stream_rpca.frames import Picture
 from stream_rpca.results import Result, TrackedObject
 from stream_rpca.subtraction.background.model import LowRank
 from stream_rpca.subtraction.background.registration import Warp, restore_mask, warp_column
 from stream_rpca.subtraction.detector import Observation
 from stream_rpca.subtraction.layout import Layout
+from stream_rpca.subtraction.tracking.component import Point
+from stream_rpca.subtraction.tracking.track import Track
+from stream_rpca.subtraction.tracking.tracker import Detection, Sighting
+
+BLIP = 0.5
+"""Seconds. What was there for less, and got nowhere, stays in the mask but is not listed as an object."""
+CROWD = 4
+"""From this many objects that touch one another, some are likely to be hidden, or taken for one."""
 
 
 class ResultMaker:
@@ -40,6 +48,7 @@ class ResultMaker:
     ) -> None:
         self._layout, self._shape, self._min_area, self._ids = layout, shape, min_area, ids
         self._tracking, self._empty = tracking, np.zeros(shape, np.uint8)
+        self._scales = shape[1] / layout.shape[1], shape[0] / layout.shape[0]
         self._empty.flags.writeable = False
         self._roi, watched = None, np.arange(math.prod(layout.grid))
         if roi is not None:
@@ -51,26 +60,58 @@ class ResultMaker:
 
     def result(self, seen: Observation) -> Result:
         background = functools.partial(_background, seen.low_rank, seen.warp, self._shape)
-        shown = [each.foreground or self._counts_by_now(each.track, seen) for each in seen.detections]
-        if not any(shown):
+        pairs = list(zip(seen.found.components, seen.detections, strict=True))
+        patches = {
+            found.patch for found, each in pairs if each.foreground or self._counts_by_now(each.track, seen)
+        }
+        if not patches:
             return Result(seen.frame, self._empty, background, blank=True, off_scene=seen.off_scene)
-        mask, objects, scale = (
-            self.mask(seen, shown),
-            [],
-            math.prod(self._shape) / math.prod(self._layout.shape),
+        objects, touching = [], Counter[int]()
+        for found, detection in pairs:
+            for sighting in detection.objects if found.patch in patches else ():
+                if listed := self._listed(seen, detection, sighting):
+                    objects.append(listed)
+                    touching[found.patch] += 1
+        return Result(
+            seen.frame,
+            self.mask(seen, [found.patch in patches for found, _ in pairs]),
+            background,
+            tuple(sorted(objects, key=lambda each: each.id)),
+            _low_rank_at=functools.partial(_background_at, seen.low_rank, seen.warp, self._shape),
+            crowded=max(touching.values(), default=0) >= CROWD,
         )
-        for index in np.flatnonzero(shown).tolist():
-            component, (track, _, erratic, rest) = seen.found.components[index], seen.detections[index]
-            box, area = self._box(component[:4], seen.warp), round(component.area * scale)
-            if self._roi is not None:
-                box, area = self._within_roi(seen, index, box, area)
-            if area >= self._min_area:
-                if not track.id or (erratic and not track.confirmed):  # Drops of rain are not one object.
-                    track.id = next(self._ids)
-                objects.append(TrackedObject(track.id, *box, area, rest))
-        objects.sort(key=lambda each: each.id)
-        sample = functools.partial(_background_at, seen.low_rank, seen.warp, self._shape)
-        return Result(seen.frame, mask, background, tuple(objects), _low_rank_at=sample)
+
+    def _listed(self, seen: Observation, detection: Detection, sighting: Sighting) -> TrackedObject | None:
+        """Return an object in the frame's pixels, unless it is too small, or is by now known to be a blip."""
+        track, found, (u, v), rest = sighting
+        if (
+            track.missed
+            and track.seen - track.born < BLIP
+            and not (track.travelled or track.moved == track.born)
+        ):
+            return None
+        across, down = self._scales
+        (left, top), (right, bottom), (x, y) = (
+            self._in_frame(point, seen.warp) for point in (found[:2], found[2:4], found.centroid)
+        )
+        height, width = self._shape
+        left, top = min(round(left), width - 1), min(round(top), height - 1)
+        box = left, top, max(round(right) - left, 1), max(round(bottom) - top, 1)
+        area, within = round(found.area * across * down), np.s_[top : top + box[3], left : left + box[2]]
+        if self._roi is not None and not self._roi[within].all():
+            own = self.mask(seen, [each.track is detection.track for each in seen.detections])[within]
+            if not (area := cv2.countNonZero(own)):
+                return None
+            (dx, dy, *size), moments = cv2.boundingRect(own), cv2.moments(own, binaryImage=True)
+            box = left + dx, top + dy, size[0], size[1]
+            x, y = left + moments["m10"] / area + 0.5, top + moments["m01"] / area + 0.5
+        if area < self._min_area:
+            return None
+        if not track.id or (detection.erratic and not track.confirmed):  # Drops of rain are not one object.
+            track.id = next(self._ids)
+        return TrackedObject(
+            track.id, *box, area, rest, max(x - 0.5, 0), max(y - 0.5, 0), u * across, v * down
+        )
 
     def mask(self, seen: Observation, shown: list[bool]) -> np.ndarray:
         """Return the mask of the chosen components."""
@@ -82,30 +123,11 @@ class ResultMaker:
         """Tell whether later frames have confirmed a track that was tentative at this one."""
         return track.travelled or (track.confirmed and seen.frame.time - track.born < 1) or not self._tracking
 
-    def _box(self, sides: tuple[int, ...], warp: Warp | None) -> tuple[int, int, int, int]:
-        """Return the left, top, width and height in the frame of a box at the working size."""
-        left, top, right, bottom = sides
-        if warp is not None or self._shape != self._layout.shape:
-            corners, size = (
-                np.array([[left, right], [top, bottom], [1, 1]]),
-                np.array(self._shape[::-1])[:, None],
-            )
-            moved = corners[:2] if warp is None else warp @ corners
-            moved = moved * size / np.array(self._layout.shape[::-1])[:, None]
-            (left, right), (top, bottom) = np.clip(moved.round(), [0, 1], size - [1, 0]).astype(int).tolist()
-        return left, top, max(right - left, 1), max(bottom - top, 1)
-
-    def _within_roi(
-        self, seen: Observation, index: int, box: tuple[int, int, int, int], area: int
-    ) -> tuple[tuple[int, int, int, int], int]:
-        """Return the box and the area of the part of a component that lies in the region of interest."""
-        assert self._roi is not None
-        watched = self._roi[box[1] : box[1] + box[3], box[0] : box[0] + box[2]]
-        if watched.all() or not watched.any():
-            return box, area if watched.all() else 0
-        alone = self.mask(seen, [each == index for each in range(len(seen.detections))])
-        left, top, width, height = cv2.boundingRect(alone)
-        return (left, top, width, height), cv2.countNonZero(alone)
+    def _in_frame(self, point: Sequence[float], warp: Warp | None) -> Point:
+        """Return the place in the frame, or the nearest within it, of a point at the working size."""
+        x, y = point if warp is None else (warp @ [*point, 1]).tolist()
+        (across, down), (height, width) = self._scales, self._shape
+        return min(max(x * across, 0), width), min(max(y * down, 0), height)
 
 
 def _background_at(

@@ -66,6 +66,24 @@ def test_a_photo_shows_up_someone_who_never_moves(kind, caplog):
     assert not caplog.records
 
 
+@pytest.mark.parametrize("update_background", [True, False])
+def test_someone_who_fidgets_before_the_photo_stays_out_of_it_and_their_bag_stays_marked(update_background):
+    bag = place(64, 66, 14, 14)
+
+    def with_bag(index, image):
+        image[bag] = (70, 60, 60) if index >= 15 else image[bag]
+        return image
+
+    def fidgets(index):
+        return place(60 + round(9 * np.sin(index / 2)) + 6 * max(index - 40, 0)) if index < 54 else None
+
+    frames, _ = film(220, fidgets, with_bag)
+    results, separator = run(frames, photo=shoot(room()), update_background=update_background)
+    assert results[-1].mask[bag].mean() > 0.9 * 255
+    for image in (results[0].background, separator.background().bgr()):
+        assert cv2.blur(np.abs(image - room()), (3, 3))[place(45, 35, 50, 50)].max() < 12
+
+
 def test_a_chair_that_has_moved_since_the_photo_is_background():
     def with_chair(image, left):
         image[place(left, 88, 24, 24)] = BLUE

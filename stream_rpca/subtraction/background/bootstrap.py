@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 import cv2
 import numpy as np
 
-from stream_rpca.analysis.tracking import SURE
 from stream_rpca.frames import Picture
 from stream_rpca.settings import SubtractionSettings
 from stream_rpca.subtraction.background.learning import residual_sizes
@@ -19,9 +18,11 @@ from stream_rpca.subtraction.background.view import FEW, is_flat, likeness, most
 from stream_rpca.subtraction.layout import cell_means
 from stream_rpca.subtraction.lowrank.gain import fit_gain
 from stream_rpca.subtraction.lowrank.solver import WindowSolver
+from stream_rpca.subtraction.mask.candidates import OWNED
 from stream_rpca.subtraction.mask.components import Components
 from stream_rpca.subtraction.mask.filters import widened
 from stream_rpca.subtraction.mask.masker import Masker, Segmentation
+from stream_rpca.subtraction.tracking.tracker import SURE
 from stream_rpca.util.kernels import load_kernels
 from stream_rpca.util.threads import one_blas_thread
 
@@ -43,6 +44,8 @@ SAME = 0.06
 """The share of the scene's range within which two pictures show the same thing."""
 SURE_GHOST = 0.4
 """The share of the scene's range from which a ghost is so surely one that its noise scale is dropped too."""
+SCRAP = 0.005
+"""The share of the frame under which a difference from the photo may be a scrap of someone who was there."""
 CLIP = 6.0
 """First guesses. No residual counts for more in the first noise scale."""
 
@@ -83,9 +86,7 @@ class Bootstrap:
         with one_blas_thread():
             columns += [] if complete else map(layout.column, some)
             background = self._learn(layout.column(anchor), columns)
-        if self.photo is not None and not self._settings.update_background:
-            background = background.with_column(self.photo)
-        elif self.photo is not None:
+        if self.photo is not None:
             background = self._with_photo(self.photo.copy(), background)
         return background, lumas[typical], complete
 
@@ -138,8 +139,7 @@ class Bootstrap:
             found = self._masker.segment(layout.picture(column), each, low_rank)
             size[:PIXEL] = np.abs(residual_sizes(each - low_rank.cells)[:PIXEL])
             likely = np.array([each.confidence > 0 for each in found.components], bool)
-            ghosts = layout.cover(found.ghosts, np.ones(len(found.ghosts.area), bool))
-            free = widened(layout.cover(found.parts, likely) | ghosts) == 0
+            free = widened(layout.cover(found.parts, likely) | layout.cover(found.ghosts)) == 0
             total += free * np.minimum(size, CLIP * guess)
             count += free
             if self._uncover(found, column, proposed, votes, image, background.span):
@@ -153,11 +153,13 @@ class Bootstrap:
     def _with_photo(self, photo: np.ndarray, background: Background) -> Background:
         """Return the background with the photo in the place of its objects. Overwrites ``photo``.
 
-        Everywhere else the video is more reliable: its light, focus and furniture are today's.
+        Everywhere else the video is more reliable: its light, focus and furniture are today's. A fixed
+        background is the photo as it was given.
         """
-        seen, cells = background.column(), background.cells
+        layout, seen, cells = self._layout, background.column(), background.cells
+        fixed = None if self._settings.update_background else photo.copy()
         self._match(photo, seen, cells, self._aligner(seen))
-        if not is_flat(luma := self._cells(photo)[0]) and likeness(luma, cells[0]) < FEW:
+        if fixed is None and not is_flat(luma := self._cells(photo)[0]) and likeness(luma, cells[0]) < FEW:
             log.warning(
                 "The background photo shows another scene than the video, so the background is learnt "
                 "from the video. Use a picture taken by this camera."
@@ -165,13 +167,33 @@ class Bootstrap:
             self.photo = None
             return background
         photo = self._tinted(photo, seen)
-        pictured = background.with_column(photo)
+        # Someone who stands and fidgets has raised the noise scale, and would hide behind it.
+        calm = np.minimum(background.raw_noise, background.calm_noise[:, None, None])
+        pictured = Background.of(layout, photo, calm)
         low_rank = LowRank.lit(pictured, *fit_gain(cells, pictured.cells, background.span))
-        found = self._masker.segment(self._layout.picture(seen), cells, low_rank)
-        objects = np.array([part.confidence > SURE for part in found.components], bool)
-        objects &= ~self._moved(found, seen, photo, SAME * background.span)
-        self._copy(found.parts, objects, photo, seen)
-        return background.with_column(seen)
+        found = self._masker.segment(layout.picture(seen), cells, low_rank)
+        if (candidates := found.candidates) is None:
+            return background.with_column(seen if fixed is None else fixed)
+        moved = self._moved(found, seen, photo, SAME * background.span)
+        objects = layout.cover(
+            found.parts, ~moved & np.array([part.confidence > SURE for part in found.components], bool)
+        )
+        furniture = layout.cover(found.parts, moved) | layout.cover(found.ghosts)
+        # An object's candidate holds its shadow and its faint parts, and a small one may be a scrap of it.
+        objects = widened(candidates.paint(candidates.mean(objects) > OWNED * 255, objects))
+        scraps = (candidates.area < SCRAP * objects.size) & (candidates.mean(furniture) == 0)
+        cells = candidates.paint(scraps, objects.copy()).repeat(layout.cell, 0).repeat(layout.cell, 1)
+        self._copy(
+            parts := Components.of(cells[: layout.shape[0], : layout.shape[1]].copy()),
+            parts.area > 0,
+            photo,
+            seen,
+        )
+        noise = background.raw_noise
+        noise = np.where(
+            widened(objects, 5), np.minimum(noise, np.median(noise, axis=(1, 2), keepdims=True)), noise
+        )
+        return Background.of(layout, seen if fixed is None else fixed, noise)
 
     def _tinted(self, photo: np.ndarray, seen: np.ndarray) -> np.ndarray:
         """Give the photo the video's white balance, which mixes the planes, so that no gain can."""

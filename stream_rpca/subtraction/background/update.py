@@ -13,19 +13,18 @@ import math
 import numpy as np
 from numpy import float32
 
-from stream_rpca.analysis.tracking import Detection
 from stream_rpca.subtraction.background.learning import Update
 from stream_rpca.subtraction.layout import Layout
+from stream_rpca.subtraction.mask.candidates import OWNED
 from stream_rpca.subtraction.mask.components import Components
 from stream_rpca.subtraction.mask.filters import above, widened
 from stream_rpca.subtraction.mask.masker import Segmentation
+from stream_rpca.subtraction.tracking.tracker import Detection
 
 GHOST_SECONDS, UNMOVED_SECONDS, STIRRED_SECONDS = 0.5, 3.0, 10.0
 _STIRRED, _ARRIVED = 1, 255
 REST = 0.04
 """The share of the scene's range within which a covered cell counts as at rest."""
-OWNED = 0.3
-"""The share of a candidate that an object must cover, to keep all of it out of the background."""
 STEP = 20
 """Pixels in the reference picture: twice what an outline may advance between updates and not be sudden."""
 LARGE = 0.05
@@ -72,7 +71,7 @@ class UpdateRule:
         self._quiet = False
         kinds = np.array([_kinds(each) for each in detections], bool).reshape(-1, 4).T
         objects, moved, likely, trial = (self._layout.cover(found.parts, each) for each in kinds)
-        ghosts = self._layout.cover(found.ghosts, np.ones(len(found.ghosts.area), bool)) & ~objects
+        ghosts = self._layout.cover(found.ghosts) & ~objects
         guard, candidates = widened(objects | ghosts | likely), found.candidates
         # An object's shadow and its faint parts are no foreground, but would leave a trail in the background.
         owned = candidates.paint(candidates.mean(objects) > OWNED * 255, guard.copy())
@@ -82,7 +81,7 @@ class UpdateRule:
         step = float32(seconds) * (float32(3) * same - 2)
         self._rested = np.maximum(self._rested + step, 0) * (guard > 0)
         self._level = luma + (self._rested > 0) * (1 - float32(0.2) * same) * (self._level - luma)
-        self._note_arrivals(found.parts, detections, moved, same, seconds)
+        self._note_arrivals(found, detections, moved, same, seconds)
 
         self._ghostly = (self._ghostly + float32(seconds)) * (ghosts > 0)
         rested, stale = (
@@ -110,7 +109,7 @@ class UpdateRule:
 
     def _note_arrivals(
         self,
-        parts: Components,
+        found: Segmentation,
         detections: list[Detection],
         moved: np.ndarray,
         same: np.ndarray,
@@ -121,13 +120,15 @@ class UpdateRule:
         This is kept by cell and not by track. So a bag stays when its owner goes, and a floodlit yard is
         learnt though an animal moves in it.
         """
-        layout, tracks = self._layout, [each.track for each in detections]
-        covered = layout.cover(parts, np.ones(len(tracks), bool))
+        layout, parts, tracks = self._layout, found.parts, [each.track for each in detections]
+        patches = np.array([each.patch for each in found.components], int)
+        patch_areas = np.bincount(patches, parts.area)[patches]
+        covered = layout.cover(parts)
         new = ~widened(self._covered, layout.odd(STEP / layout.cell))
         initial = np.array([each.initial and each.seen - each.born < TRIAL_SECONDS for each in tracks], bool)
         has_arrived = np.array([track.arrived for track in tracks], bool)
         in_place = ~has_arrived & ~initial
-        in_place &= parts.area > LARGE * math.prod(layout.shape)
+        in_place &= patch_areas > LARGE * math.prod(layout.shape)
         new[self._sudden > 0] = 255
         sudden = layout.cover(parts, in_place & (parts.mean(new, layout.shift) > 255 * 3 / 4))
         # What has since grown much larger came in quickly, and was not switched on.

@@ -26,6 +26,8 @@ NEAR_CLIPPING = 40
 """Grey levels under white over which the first rises to the second, since part of a cell may clip."""
 USUAL_QUINTILE = 0.45
 """Noise scales within which a fifth of the cells lie, unless the whole frame is noisier than usual."""
+OWNED = 0.3
+"""The share of a candidate that an object must cover, to keep all of it out of the background."""
 SURROUNDINGS = 44
 """Pixels in the reference picture: the side of the square that a gust may reach into."""
 

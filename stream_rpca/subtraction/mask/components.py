@@ -13,7 +13,7 @@ from stream_rpca.util.kernels import Bytes2, Flags1, Ints2, Plane, kernel
 
 
 class Components(NamedTuple):
-    """The 4-connected parts of a mask.
+    """The 4-connected parts of a mask, or parts of those.
 
     Attributes:
         runs: A row (y, first x, last x + 1, component) for each run.
@@ -27,11 +27,40 @@ class Components(NamedTuple):
     def area(self) -> np.ndarray:
         return self.table[:, 4]
 
-    # Kernels have no methods or default arguments, so they call the functions below themselves.
-
     @staticmethod
     def of(image: np.ndarray, low: int = 1, high: int = 255) -> "Components":
         return label(image, low, high)
+
+    @staticmethod
+    def of_runs(runs: np.ndarray) -> "Components":
+        """Return the components with these runs. Every number up to the highest must be among them."""
+        runs = runs[np.argsort(runs[:, 3], kind="stable")]
+        (y, start, stop, _), firsts = runs.T, np.flatnonzero(np.diff(runs[:, 3], prepend=-1))
+        columns = (
+            (np.minimum, start),
+            (np.minimum, y),
+            (np.maximum, stop),
+            (np.maximum, y + 1),
+            (np.add, stop - start),
+        )
+        return Components(runs, np.column_stack([how.reduceat(values, firsts) for how, values in columns]))
+
+    def offsets(self) -> np.ndarray:
+        """Return the (across, down) from the middle of each one's box to its centroid."""
+        y, start, stop, part = self.runs.T
+        twice = [
+            np.bincount(part, (stop - start) * each, len(self.area)) for each in (start + stop, 2 * y + 1)
+        ]
+        return (np.column_stack(twice) / self.area[:, None] - self.table[:, :2] - self.table[:, 2:4]) / 2
+
+    def bands(self, count: int) -> "Components":
+        """Return each component as so many horizontal bands, from the top. Only their areas are filled in."""
+        runs, (y, start, stop, part) = self.runs.copy(), self.runs.T
+        top, bottom = self.table[part, 1], self.table[part, 3]
+        runs[:, 3] = count * part + (y - top) * count // (bottom - top)
+        table = np.zeros((count * len(self.area), 5), np.int64)
+        table[:, 4] = np.maximum(np.bincount(runs[:, 3], stop - start, len(table)), 1)
+        return Components(runs, table)
 
     def mean(self, image: np.ndarray, shift: int = 0) -> np.ndarray:
         return mean(self, image, shift)

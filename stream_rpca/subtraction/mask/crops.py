@@ -6,13 +6,13 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from stream_rpca.analysis.track import Box
 from stream_rpca.frames import Picture
 from stream_rpca.subtraction.background.model import LowRank, relight
 from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.mask.components import Components
 from stream_rpca.subtraction.mask.filters import widened
 from stream_rpca.subtraction.mask.segmenter import MULTIPLE, Inputs
+from stream_rpca.subtraction.tracking.component import Box
 
 MARGIN = 2
 """Cells around a candidate that may be a part of its object."""
@@ -31,11 +31,11 @@ class Crop(NamedTuple):
 
     Attributes:
         window: It starts at the corner of a cell. It passes the frame's far sides only if it is larger.
-        core: The part of it whose answer is used. The rest is context.
+        own: The part of it whose answer is used. The rest is context.
     """
 
     window: Box
-    core: Box
+    own: Box
     step: int
 
     @property
@@ -56,13 +56,15 @@ class Crop(NamedTuple):
         method = cv2.INTER_AREA if coarseness < self.step * reduction else cv2.INTER_LINEAR
         return cv2.resize(part, (width // reduction, height // reduction), interpolation=method)
 
-    def paste(self, image: np.ndarray, onto: np.ndarray) -> None:
-        """Enlarge a map of the window, and raise a map of the frame to it within the core."""
-        (x, y, right, bottom), core = self.window, self.core
+    def paste(self, image: np.ndarray, onto: np.ndarray, coarseness: int = 1) -> None:
+        """Enlarge a map of the window, and raise a map of the frame to it within the crop's own part."""
+        (x, y, right, bottom), own = (
+            [-(-side // coarseness) for side in box] for box in (self.window, self.own)
+        )
         if image.shape != (bottom - y, right - x):
             image = cv2.resize(image, (right - x, bottom - y))
-        target = onto[core[1] : core[3], core[0] : core[2]]
-        np.maximum(target, image[core[1] - y : core[3] - y, core[0] - x : core[2] - x], out=target)
+        target = onto[own[1] : own[3], own[0] : own[2]]
+        np.maximum(target, image[own[1] - y : own[3] - y, own[0] - x : own[2] - x], out=target)
 
 
 def plan_crops(candidates: Components, layout: Layout) -> list[Crop]:
@@ -73,10 +75,10 @@ def plan_crops(candidates: Components, layout: Layout) -> list[Crop]:
     crops: list[Crop] = []
     for left, top, right, bottom, _ in Components.of(widened(cells, 2 * MARGIN + 1)).table.tolist():
         thickness = (2 * float(radii[top:bottom, left:right].max()) - 1) * cell
-        core = left * cell, top * cell, min(right * cell, width), min(bottom * cell, height)
-        new = _around(core, min(_power_of_two(thickness / THICK), cell // LEAST_CELL), layout)
+        own = left * cell, top * cell, min(right * cell, width), min(bottom * cell, height)
+        new = _around(own, min(_power_of_two(thickness / THICK), cell // LEAST_CELL), layout)
         for old in crops[::-1]:  # Two become one if that is no more work.
-            sides = list(zip(old.core, new.core, strict=True))
+            sides = list(zip(old.own, new.own, strict=True))
             both = _around((*map(min, sides[:2]), *map(max, sides[2:])), min(old.step, new.step), layout)
             if math.prod(both.size) <= math.prod(old.size) + math.prod(new.size):
                 crops.remove(old)
@@ -90,8 +92,8 @@ def _power_of_two(least: float) -> int:
     return 2 ** max(math.ceil(math.log2(least)), 0)
 
 
-def _around(core: tuple[int, ...], step: int, layout: Layout) -> Crop:
-    left, top, right, bottom = core
+def _around(own: tuple[int, ...], step: int, layout: Layout) -> Crop:
+    left, top, right, bottom = own
     step = max(step, _power_of_two(math.sqrt((right - left) * (bottom - top) / LARGEST_CROP)))
     unit, cell, spans = MULTIPLE * step, layout.cell, []
     for start, stop, limit in ((left, right, layout.shape[1]), (top, bottom, layout.shape[0])):

@@ -6,18 +6,19 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from stream_rpca.analysis.track import Component
-from stream_rpca.analysis.tracking import MAX_OBJECTS
 from stream_rpca.frames import Picture
 from stream_rpca.subtraction.background.model import LowRank
-from stream_rpca.subtraction.layout import Layout
+from stream_rpca.subtraction.layout import Layout, padded
 from stream_rpca.subtraction.mask.candidates import STEPS, find_candidates, scores_amid_surroundings
 from stream_rpca.subtraction.mask.components import Components, select
 from stream_rpca.subtraction.mask.crops import inputs_of, plan_crops
+from stream_rpca.subtraction.mask.division import divided
 from stream_rpca.subtraction.mask.filters import above
 from stream_rpca.subtraction.mask.segmenter import load_segmenter, plain_threshold
 from stream_rpca.subtraction.stages import Stages
+from stream_rpca.subtraction.tracking.component import MAX_OBJECTS, Component
 
+CB = 0
 EVEN, PER_LOGIT = 128, 8
 """Maps of logits are bytes: this level stands for even odds, with this many levels to a logit."""
 BELOW_PEAK, LOWEST = 3 * PER_LOGIT, EVEN - 3 * PER_LOGIT
@@ -83,6 +84,7 @@ class Masker:
         if found is None:
             return Segmentation()
         objects, ghosts = np.zeros(layout.shape, np.uint8), None
+        cores = np.zeros(layout.shapes[1], np.uint8)
         for crop in plan_crops(found.parts, layout):
             logits = self._segmenter(
                 inputs_of(crop, picture, earlier or [picture.y] * 2, low_rank, found.noise, span)
@@ -90,6 +92,7 @@ class Masker:
             crop.paste(
                 self._levels(logits.objects, LOGITS_PER_DOUBLING * math.log2(self.sensitivity)), objects
             )
+            crop.paste(self._levels(np.minimum(logits.cores - CB, logits.objects[::2, ::2])), cores, 2)
             if self.keep_shadows:
                 crop.paste(self._levels(logits.shadows), objects)
             if self.stages.ghosts and logits.ghosts.max() > 0:
@@ -97,14 +100,25 @@ class Masker:
                 crop.paste(self._levels(logits.ghosts), ghosts)
         if traffic is not None:
             cv2.add(objects, cv2.resize(traffic & TRAFFIC_ODDS * PER_LOGIT, layout.shape[::-1]), objects)
-        parts = self._parts(self._outlines(objects))
+        parts, patches = divided(self._parts(self._outlines(objects)), above(cores, EVEN), layout.smallest)
         contrast = parts.mean(cv2.convertScaleAbs(np.abs(cells - low_rank.cells).sum(axis=0)), layout.shift)
         significance = parts.mean(scores_amid_surroundings(found, layout), layout.shift) / STEPS
         confidence = (parts.mean(objects) - EVEN) / PER_LOGIT + 2 * np.log2(
             np.clip(significance / USUAL_SIGNIFICANCE, 1 / 4, 2)
         )
         on_course = significance < 0 if traffic is None else parts.mean(traffic, layout.shift) > 255 / 2
-        columns = parts.table, np.maximum(contrast, 1), significance, confidence, on_course
+        bands, planes = parts.bands(3), ((picture.y, 0), (picture.u, 1), (picture.v, 1))
+        colours = np.hstack([bands.mean(padded(plane), shift).reshape(-1, 3) for plane, shift in planes])
+        columns = (
+            parts.table,
+            np.maximum(contrast, 1),
+            significance,
+            confidence,
+            on_course,
+            patches,
+            parts.offsets(),
+            colours,
+        )
         components = [
             Component(*box, *rest) for box, *rest in zip(*(each.tolist() for each in columns), strict=True)
         ]

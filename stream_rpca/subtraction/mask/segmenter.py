@@ -32,11 +32,12 @@ class Inputs(NamedTuple):
 
 
 class Logits(NamedTuple):
-    """Log odds for each pixel of a crop. Those of a shadow and of a ghost may be at half size."""
+    """Log odds for each pixel of a crop. All but the first are at half size. A core is the middle of one object."""
 
     objects: np.ndarray
     shadows: np.ndarray
     ghosts: np.ndarray
+    cores: np.ndarray
 
 
 Segmenter = Callable[[Inputs], Logits]
@@ -54,7 +55,7 @@ def load_segmenter(path: Path) -> Segmenter:
 
     def segment(inputs: Inputs) -> Logits:
         objects, others = session.run(None, {name: each[None] for name, each in inputs._asdict().items()})
-        return Logits(objects[0, 0], *others[0, :2])
+        return Logits(objects[0, 0], *others[0])
 
     return segment
 
@@ -76,4 +77,4 @@ def plain_threshold(inputs: Inputs) -> Logits:
     limit = (5 * inputs.noise[-1] + 0.05 * inputs.span).repeat(4, 0).repeat(4, 1)
     objects = 8 * (np.abs(inputs.fine[0].astype(np.float32) - inputs.fine[1]) / limit - 1)
     nothing = np.full(inputs.half.shape[1:], -16, np.float32)
-    return Logits(objects, nothing, nothing)
+    return Logits(objects, nothing, nothing, nothing)

@@ -6,9 +6,9 @@ So one test serves a runner and an animal that creeps. A gain is allowed for, so
 import numpy as np
 from numpy import float32
 
-from stream_rpca.analysis.track import Component
 from stream_rpca.subtraction.background.model import CELL, LowRank
 from stream_rpca.subtraction.layout import Layout
+from stream_rpca.subtraction.tracking.component import Component
 from stream_rpca.util.kernels import Bytes1, Floats2, Floats3, Ints2, kernel
 
 CHANGE = (0.2, 3.0)

@@ -35,7 +35,7 @@ class Example(NamedTuple):
     labels: np.ndarray
 
 
-def draw_example(random: Random, textures: Textures) -> Example:
+def draw_example(random: Random, textures: Textures, groups: bool = True) -> Example:
     still, kind = scenery.still_scene(random, textures), random.pick(scenery.KINDS)
     view = kind(random, textures, still)
     view = scenery.shaken(random, view) if random.chance(0.27) else view
@@ -48,7 +48,10 @@ def draw_example(random: Random, textures: Textures) -> Example:
     busy = random.chance(0.11)
     count = 0 if random.chance(0.08) else 1 + random.generator.poisson(crowd + 5 * busy)
     empty = view(0, 1)
-    things = sorted((Thing(random, textures, empty, setting) for _ in range(count)), key=lambda t: t.place[1])
+    things = [Thing(random, textures, empty, setting) for _ in range(count)]
+    if groups and random.chance(0.3):
+        things = things[:2] + [other for each in things[:2] for other in each.companions(random, empty)]
+    things.sort(key=lambda each: each.place[1])
 
     # The earlier frames are nearer at the start of a video, and much further off in a time-lapse.
     pace = random.pick({1: 0.88, random.between(0.1, 0.6): 0.07, random.log_between(3, 60): 0.05})

@@ -1,5 +1,6 @@
 """Objects: their colours and motion, and painting them into a scene with their shadows and reflections."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -152,6 +153,29 @@ class Thing:
             self._wake = np.maximum(random.field(random.between(1.5, 4), SIZE, 4) + 0.7, 0) * random.between(
                 15, 90
             )
+
+    def companions(self, random: Random, behind: np.ndarray) -> list["Thing"]:
+        """Return others of its kind that go with it, beside it or in file, and touch or overlap it."""
+        if self._kind is shapes.person:
+            way = self._size * np.array([random.between(0.16, 0.36), float(random.normal(0.12))])
+        elif random.chance(0.55):
+            way = self._turn[0] @ self._view * random.between(1.05, 1.5)
+        else:
+            way = (self._turn[1] * random.between(0.5, 0.9) + self._turn[0] * random.normal(0.4)) @ self._view
+        way, group = way * random.sign(), [self]
+        for _ in range(random.pick({1: 0.55, 2: 0.3, 4: 0.15})):
+            other, move = (
+                copy.copy(group[-1]),
+                way * random.between(0.8, 1.2) + random.normal(0.05 * self._size, 2),
+            )
+            other.place, other.velocity = other.place + move, self.velocity * random.between(0.85, 1.15)
+            other._shape, other._phase, other._glass = self._kind(random), random.between(0, 2 * np.pi), None
+            other._view, other._shading = self._view * random.between(0.87, 1.13), np.roll(other._shading, 7)
+            if random.chance(0.7):
+                x, y = np.clip(other.place - [0, 0.4 * self._size], 4, SIZE - 5).astype(int)
+                other._choose_colours(random, behind[y - 4 : y + 5, x - 4 : x + 5].mean(axis=(0, 1)))
+            group.append(other)
+        return group[1:]
 
     def _choose_colours(self, random: Random, local: np.ndarray) -> None:
         setting = self._setting

@@ -1,11 +1,11 @@
 import numpy as np
 
-from stream_rpca.analysis.track import Component
-from stream_rpca.analysis.tracking import Tracker
+from stream_rpca.subtraction.tracking.component import Component
+from stream_rpca.subtraction.tracking.tracker import Tracker
 
 
 def component(left, top=10, width=20, height=50, **looks):
-    return Component(left, top, left + width, top + height, width * height, **looks)
+    return Component(left, top, left + width, top + height, width * height, patch=left * 1000 + top, **looks)
 
 
 def tracks(tracker, components, time):
@@ -13,7 +13,7 @@ def tracks(tracker, components, time):
 
 
 def foreground(frames, rate=25, **options):
-    tracker = Tracker()
+    tracker = Tracker((800, 1000))
     return [
         [each.foreground for each in tracker.update(components, i / rate, **options)]
         for i, components in enumerate(frames)
@@ -42,7 +42,7 @@ def test_amid_drops_only_what_holds_together_counts():
 
 
 def test_two_objects_keep_their_tracks_as_they_cross():
-    tracker, seen = Tracker(), []
+    tracker, seen = Tracker((800, 1000)), []
     for i in range(80):
         left, right = 10 + 3 * i, 270 - 3 * i
         joined = [component(min(left, right), 20, abs(left - right) + 20, 60)]
@@ -58,10 +58,10 @@ def test_two_objects_keep_their_tracks_as_they_cross():
 
 
 def test_a_track_outlasts_a_short_absence_but_not_a_long_one_or_a_gap():
-    tracker, seen = Tracker(), []
+    tracker, seen = Tracker((800, 1000)), []
     for time in (0, 1, 5, 5.5):
         if time == 5.5:
-            tracker = Tracker()
+            tracker = Tracker((800, 1000))
         assert tracks(tracker, [], time - 0.04) == []
         seen.append([tracks(tracker, [component(10)], time + step / 25) for step in range(4)][-1][0])
     assert seen[0] is seen[1]
@@ -69,11 +69,11 @@ def test_a_track_outlasts_a_short_absence_but_not_a_long_one_or_a_gap():
 
 
 def test_tracks_last_in_a_time_lapse():
-    tracker = Tracker()
+    tracker = Tracker((800, 1000))
     assert len({tracks(tracker, [component(5 * i, 10, 20, 20)], 60 * i)[0] for i in range(9)}) == 1
 
 
 def test_walkers_in_file_keep_their_tracks_though_one_steps_nearer_to_the_others_place():
-    tracker = Tracker()
+    tracker = Tracker((800, 1000))
     before = tracks(tracker, [component(10, 10, 10, 60), component(30, 10, 10, 60)], 0)
     assert tracks(tracker, [component(21, 10, 10, 60), component(41, 10, 10, 60)], 0.2) == before

@@ -1,19 +1,23 @@
-import itertools
-import math
+"""Objects keep their ids as they touch, cross, break up and vanish, through the whole detector."""
+
+import json
 
 import cv2
 import numpy as np
 import pytest
 
-from stream_rpca import BackgroundSubtractor, separate
-from stream_rpca.analysis.identifier import Identifier
+from stream_rpca import BackgroundSubtractor, find_events, separate
+from stream_rpca.cli import main
 from stream_rpca.frames import Frame, Picture
-from stream_rpca.results import Result, TrackedObject
 from stream_rpca.run.stream import ResultStream
 from stream_rpca.settings import Settings
+from tests.clips import write_video
+
+pytestmark = pytest.mark.slow
 
 GROUND, RED, BLUE, BLACK = (150, 150, 150), (30, 30, 170), (170, 60, 20), (20, 20, 20)
 EMPTY = np.full((160, 320, 3), GROUND, np.uint8)
+EMPTY[:12], EMPTY[-12:] = 230, 40  # So that the scene has a range of brightness.
 
 
 def block(x, y=60, colour=RED, width=20, height=40):
@@ -25,15 +29,6 @@ def person(x, colour):
     return lambda image: [block(x + dx, y, colour, w, h)(image) for dx, y, w, h in parts]
 
 
-def insect(x, y, angle):
-    def draw(image):
-        legs = cv2.circle(np.zeros(image.shape[:2], np.uint8), (x, y), 15, 1, -1) > 0
-        image[legs] = np.minimum(image[legs], 100)
-        cv2.ellipse(image, (x, y), (12, 5), angle, 0, 360, BLACK, -1)
-
-    return draw
-
-
 def picture(shapes):
     image = EMPTY.copy()
     for draw in shapes:
@@ -41,23 +36,18 @@ def picture(shapes):
     return image
 
 
-def follow(scenes, rest=lambda left: 0.0, gap_at=None):
-    """Return the objects in each scene, at 10 frames a second. Components keep their ids by overlap."""
-    identifier, ids, found = Identifier(), itertools.count(1), []
-    last = np.zeros(EMPTY.shape[:2], int)
-    for index, shapes in enumerate(scenes):
-        image = picture(shapes)
-        mask = (image != EMPTY).any(axis=2).astype(np.uint8) * 255
-        _, labels, stats, _ = cv2.connectedComponentsWithStats(mask)
-        components, now = {}, np.zeros_like(last)
-        for label, row in enumerate(stats[1:].tolist(), 1):
-            number = int(last[labels == label].max())
-            number = now[labels == label] = next(ids) if not number or number in components else number
-            components[number] = TrackedObject(number, *row, rest(row[0]))
-        frame, last = Frame(index, index / 10, Picture.from_bgr(image), after_gap=index == gap_at), now
-        result = Result(frame, mask, lambda: Picture.from_bgr(EMPTY), tuple(components.values()))
-        found.append(identifier.identify(result).objects)
-    return found
+def results_of(scenes, gap_at=None):
+    """Separate the scenes, at 10 frames a second."""
+    noise = np.random.default_rng(0)
+    images = (picture(shapes) + noise.integers(0, 3, EMPTY.shape, np.uint8) for shapes in scenes)
+    frames = (
+        Frame(n, n / 10, Picture.from_bgr(each), after_gap=n == gap_at) for n, each in enumerate(images)
+    )
+    return list(separate(frames, background=EMPTY, update_background=False, threads=1))
+
+
+def follow(scenes, gap_at=None):
+    return [result.objects for result in results_of(scenes, gap_at)]
 
 
 def ids_in(found):
@@ -66,11 +56,13 @@ def ids_in(found):
 
 def test_a_lone_object_has_its_masks_box_centroid_and_velocity():
     scenes = [[block(20 + 3 * n, 90 - n), block(40 + 3 * n, 120 - n, width=30, height=10)] for n in range(20)]
-    ((found,),) = follow(scenes)[-1:]
-    rows, columns = np.nonzero((picture(scenes[-1]) != EMPTY).any(axis=2))
-    assert (found.left, found.top, found.width, found.height, found.area) == (77, 71, 50, 40, 1100)
+    last = results_of(scenes)[-1]
+    (found,), (rows, columns) = last.objects, np.nonzero(last.mask)
+    assert (found.left, found.top, found.width, found.height) == cv2.boundingRect(last.mask)
+    assert (found.left, found.top, found.width, found.height) == pytest.approx((77, 71, 50, 40), abs=2)
+    assert found.area == len(rows)
     assert (found.centroid_x, found.centroid_y) == pytest.approx((columns.mean(), rows.mean()))
-    assert (found.velocity_x, found.velocity_y) == pytest.approx((30, -10))
+    assert (found.velocity_x, found.velocity_y) == pytest.approx((30, -10), abs=2)
 
 
 @pytest.mark.parametrize("colour", [BLUE, RED])
@@ -84,16 +76,17 @@ def test_objects_that_cross_keep_their_ids_and_boxes(colour):
 def test_colours_tell_apart_objects_that_meet_and_turn_back():
     steps = [*range(22), *range(22, 0, -1)]
     red, blue = follow([block(60 + 4 * n), block(240 - 4 * n, 62, BLUE)] for n in steps)[-1]
-    assert (red.id, red.left, blue.id, blue.left) == (1, 64, 2, 236)
+    assert (red.id, blue.id) == (1, 2)
+    assert (red.left, blue.left) == pytest.approx((64, 236), abs=1)
 
 
 @pytest.mark.parametrize(
-    "cover", [block(120, 0, GROUND, 60, 160), block(100, 72, GROUND, 90, 16)], ids=["wall", "sign"]
+    "cover", [block(120, 12, GROUND, 60, 136), block(100, 72, GROUND, 90, 16)], ids=["wall", "sign"]
 )
 def test_an_object_keeps_its_id_behind(cover):
     found = follow([block(20 + 4 * n), cover] for n in range(60))
     assert ids_in(found) == {1}
-    assert found[-1][0].left == 256
+    assert found[-1][0].left == pytest.approx(256, abs=1)
 
 
 def test_ids_are_not_carried_over_a_gap_or_a_long_absence():
@@ -122,26 +115,49 @@ def test_people_who_touch_from_the_start_are_told_apart_but_a_car_is_whole():
     assert np.allclose(boxes, [(39, 20), (63, 20), (181, 70)], atol=4)
 
 
-def test_touching_animals_are_told_apart_by_a_lone_one():
-    (found,) = follow([[insect(50, 50, 0), insect(150, 80, 80), insect(176, 84, 120)]])
-    places = sorted((each.centroid_x, each.centroid_y) for each in found)
-    assert np.allclose(places, [(50, 50), (150, 80), (176, 84)], atol=2)
-
-
-def test_a_shadow_and_a_scrap_stay_with_their_object():
+def test_a_scrap_beside_an_object_gets_no_id():
     def scene(n):
-        shadow, tail = block(20 + 2 * n, 115, (140,) * 3, 40, 30), block(8 + 2 * n, 80, (100,) * 3, 8, 4)
-        return [block(20 + 2 * n, colour=BLACK), *([shadow, tail] if n % 10 > 5 else [])]
+        return [block(20 + 2 * n, colour=BLACK), *[block(6 + 2 * n, 80, BLACK, 10, 6)] * (n % 10 > 3)]
 
-    found = follow(map(scene, range(30)))
-    assert ids_in(found) == {1}
-    assert (found[-1][0].height, found[-1][0].area) == (40, 832)
+    assert ids_in(follow(map(scene, range(30)))) == {1}
 
 
-def test_something_faint_that_passes_a_parked_object_is_not_its_shadow():
-    scenes = ([block(20, colour=BLACK), block(60 + 2 * n, colour=(140,) * 3)] for n in range(10))
-    parked, faint = follow(scenes, rest=lambda left: math.inf if left == 20 else 0.0)[-1]
-    assert (parked.moving, faint.moving) == (False, True)
+def test_a_blip_is_in_the_mask_but_is_no_object():
+    results = results_of([[block(50)] * (10 <= n < 13) for n in range(40)])
+    assert results[11].mask.any()
+    assert not ids_in(result.objects for result in results)
+
+
+def test_an_id_does_not_pass_to_what_comes_in_where_another_has_left():
+    found = follow(
+        [block(200 + 6 * n), block(440 - 6 * n, colour=BLUE)] for n in range(45) if n < 20 or n > 20
+    )
+    assert [each.id for n in (5, 40) for each in found[n]] == [1, 2]
+
+
+def test_someone_who_passes_a_parked_car_makes_an_event_and_the_car_keeps_its_id():
+    def scene(n):
+        car = block(min(10 * n, 100), 70, BLUE, 120, 45)
+        return [car, *[person(70 + 4 * (n - 150), RED)] * (150 <= n < 190)]
+
+    results = results_of(map(scene, range(220)))
+    spans = [(each.start, each.end) for each in find_events(results, min_event=2, padding=0)]
+    assert spans[-1] == pytest.approx((15, 19), abs=0.5)
+    assert [each.id for n in (100, 219) for each in results[n].objects] == [1, 1]
+
+
+def test_a_crowd_is_reported(tmp_path, capsys):
+    def scene(n):
+        starts = [(20, RED), (80, BLUE), (140, BLACK), (200, RED), (260, BLUE)]
+        return [person(round(np.interp(n, [0, 20], [x, 104 + 18 * k])), c) for k, (x, c) in enumerate(starts)]
+
+    cv2.imwrite(str(tmp_path / "empty.png"), EMPTY)
+    for name, count in (("apart", 12), ("crowded", 45)):
+        write_video(tmp_path / f"{name}.mp4", [picture(scene(n)) for n in range(count)], rate=10)
+        flags = ["--line", "160,0,160,159", "--background", str(tmp_path / "empty.png"), "--write", "mask"]
+        assert main([str(tmp_path / f"{name}.mp4"), "-o", str(tmp_path / name), *flags]) == 0
+        seconds = json.loads((tmp_path / name / "summary.json").read_text())["crowded_seconds"]
+        assert (seconds > 1) == ("too crowded" in "".join(capsys.readouterr())) == (name == "crowded")
 
 
 @pytest.fixture(scope="module")
@@ -150,14 +166,14 @@ def crossing():
     return [picture([block(30 + 4 * n), block(270 - 4 * n, 70, BLUE)]) + noise[n] for n in range(60)]
 
 
-@pytest.mark.slow
-def test_identities_are_found_only_for_outputs_that_show_them_and_change_no_mask(crossing):
+def test_no_output_changes_the_masks_or_the_objects(crossing):
     frames = [Frame(n, n / 25, Picture.from_bgr(image)) for n, image in enumerate(crossing)]
     plain, asked = (
         list(ResultStream(frames, Settings(write=kind), photo=EMPTY)) for kind in ("mask", "objects")
     )
     assert all(np.array_equal(a.mask, b.mask) for a, b in zip(plain, asked, strict=True))
-    assert (len(plain[32].objects), len(asked[32].objects)) == (1, 2)
+    assert len(plain[32].objects) == 2
+    assert [each.objects for each in plain] == [each.objects for each in asked]
     assert [each.objects for each in separate(crossing, background=EMPTY)] == [each.objects for each in asked]
 
 

@@ -1,0 +1,1 @@
+"""The tracker: which components are objects, which is which, and which move."""
