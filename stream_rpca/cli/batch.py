@@ -5,7 +5,7 @@ from pathlib import Path
 
 from stream_rpca.cli import INTERRUPTED
 from stream_rpca.cli.options import Parser, given_settings
-from stream_rpca.cli.scoring import add_flags, announce_compiling, command_line, conclude, given_options
+from stream_rpca.cli.scoring import add_flags, command_line, conclude, given_options
 from stream_rpca.settings.config import read_toml, values_from_table
 from stream_rpca.settings.scope import Use
 from stream_rpca.settings.search import MAX_JOBS
@@ -59,8 +59,6 @@ def main(arguments: list[str]) -> int:
             print(line, file=sys.stderr, flush=True)
 
     tasks = plan(namespace.inputs, defaults, flags)
-    if not namespace.quiet and not namespace.scheduler:
-        announce_compiling(method for task in tasks for method in task.options.method)
     try:
         outcome = run_batch(
             tasks,

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from stream_rpca.cli.options import Parser, settings_from
-from stream_rpca.cli.scoring import add_flags, announce_compiling, command_line, conclude, given_options
+from stream_rpca.cli.scoring import add_flags, command_line, conclude, given_options
 from stream_rpca.errors import InputError
 from stream_rpca.evaluation.options import ScoringOptions
 from stream_rpca.evaluation.task import GIVEN_MASKS, Task
@@ -57,8 +57,6 @@ def main(arguments: list[str]) -> int:
     outcome = Outcome(command=command_line("evaluate", arguments))
     folder = Path(namespace.output) if namespace.output else default_folder(namespace.input)
     check_folder(folder, [task], overwrite=task.settings.overwrite)
-    if not namespace.quiet:
-        announce_compiling(methods)
     hidden = namespace.quiet or not sys.stderr.isatty()
     with tempfile.TemporaryDirectory() as scratch:
         for method in methods:

@@ -98,16 +98,11 @@ def settings_from(namespace: argparse.Namespace) -> Settings:
 
 
 def prepare_libraries(blas: bool = True) -> None:
-    """Limit OpenCV's and BLAS's threads and glibc's heaps, and keep numba from importing SciPy.
-
-    Call it before those libraries load.
-    """
+    """Limit OpenCV's and BLAS's threads and glibc's heaps. Call it before those libraries load."""
     sys.setswitchinterval(0.0005)  # Otherwise decoding stalls while another thread imports.
     os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
     if blas:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from stream_rpca.util.kernels import start_without_scipy  # This loads NumPy.
     from stream_rpca.util.memory import share_heaps
 
     share_heaps()
-    start_without_scipy()

@@ -15,7 +15,6 @@ from stream_rpca.sinks.summary import Summary, crowding_remark
 from stream_rpca.sinks.tables import clock
 from stream_rpca.sources import Source
 from stream_rpca.sources.recording import Recording
-from stream_rpca.util.kernels import announce_compiling
 
 LINE_SECONDS = 5.0
 """Time between progress lines in a log."""
@@ -45,7 +44,6 @@ class Progress(Observer):
         self._bar: Any = None
         self._done, self._total = 0, 0
         self._began = self._printed = time.monotonic()
-        self._compiling = False
         self._searched_before: float | None = None
 
     def started(self, source: Source, summary: Summary) -> None:
@@ -57,23 +55,13 @@ class Progress(Observer):
         print_stderr(
             f"{source.name}: {summary.width}x{summary.height} at {float(source.rate):.4g} frames/s{length}"
         )
-        announce_compiling(self._announce)
         if sys.stderr.isatty() and not self._in_seconds:
             self._bar = _bar(total=self._total or None, unit=" frames", miniters=1)
-
-    def _announce(self, line: str) -> None:
-        self._compiling = True
-        self.on_message(line)
 
     def advanced(self, result: Result) -> None:
         if self.interrupted:
             raise KeyboardInterrupt
         self._done += 1
-        if self._compiling:  # Compiling must not count towards the time left.
-            self._compiling, self._began = False, time.monotonic()
-            self._printed = self._began
-            if self._bar is not None:
-                self._bar.reset()
         if self._bar is not None:
             self._bar.update()
         elif not self._quiet and (now := time.monotonic()) - self._printed >= LINE_SECONDS:
@@ -89,8 +77,6 @@ class Progress(Observer):
             if sys.stderr.isatty() and not self._quiet:
                 shape = "{percentage:3.0f}%|{bar}| {desc}"
                 self._bar = _bar(total=total, initial=min(seconds, total), bar_format=shape)
-        if self._compiling:  # Compiling must not count towards the time left.
-            self._compiling, self._began, self._printed = seconds <= self._searched_before, now, now
         due = self._printed + (LINE_SECONDS if self._bar is None else BAR_SECONDS)
         if now >= due and not self._quiet:
             self._printed = now

@@ -7,12 +7,11 @@ import dataclasses
 import logging
 import shlex
 import sys
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stream_rpca.cli.options import add_settings, shown_default
-from stream_rpca.evaluation.options import MODELS, ScoringOptions
+from stream_rpca.evaluation.options import ScoringOptions
 from stream_rpca.settings.scope import Use
 from stream_rpca.settings.spec import flag
 
@@ -44,16 +43,6 @@ def given_options(namespace: argparse.Namespace) -> dict[str, Any]:
 
 def command_line(command: str, arguments: list[str]) -> str:
     return shlex.join(["stream-rpca", command, *arguments])
-
-
-def announce_compiling(methods: Iterable[str]) -> None:
-    """Compile the kernels if the methods need them, and say so, since a first run waits for it."""
-    from stream_rpca.evaluation.methods import warm_up
-    from stream_rpca.util import kernels
-
-    kernels.announce_compiling(lambda line: print(line, file=sys.stderr))
-    for method in set(methods) & set(MODELS):
-        warm_up(method)
 
 
 def conclude(outcome: Outcome, folder: Path, *, quiet: bool) -> int:

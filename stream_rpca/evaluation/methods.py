@@ -20,8 +20,8 @@ from stream_rpca.results import Result
 from stream_rpca.run.stream import ResultStream
 from stream_rpca.settings import Settings
 from stream_rpca.sources.base import Source
+from stream_rpca.subtraction.mask.segmenter import NETWORK_FILE, load_segmenter
 from stream_rpca.subtraction.separator import Model
-from stream_rpca.util.kernels import load_kernels
 
 MAX_BACKGROUND = 127
 """In other tools' masks. OpenCV marks shadows with this value."""
@@ -75,9 +75,9 @@ def _as_ffmpeg_converts(picture: Picture) -> np.ndarray:
 
 
 def warm_up(method: str) -> None:
-    """Load or compile a method's kernels, which would otherwise count against its speed."""
+    """Load a method's network, which would otherwise count against its speed."""
     if method not in BASELINES:
-        load_kernels()
+        load_segmenter(NETWORK_FILE)
 
 
 def read_masks(path: Path, source: Source, video: VideoInfo, *, whole: bool) -> Predictions:

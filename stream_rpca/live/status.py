@@ -52,7 +52,7 @@ class Report:
     """A watcher at one moment. Its counts run from its own start.
 
     Attributes:
-        loading: It can't process frames until the code or the solver's kernels are loaded.
+        loading: It can't process frames until the code or the network are loaded.
         ended: This is its last report, which has the ``error``, or the ``summary`` if a picture came.
     """
 

@@ -27,7 +27,7 @@ from stream_rpca.settings.secrets import without_secrets
 from stream_rpca.sinks.camera_folder import check_folder
 from stream_rpca.sources.camera.source import Camera
 from stream_rpca.sources.images import read_bgr
-from stream_rpca.util.kernels import announce_compiling, load_kernels
+from stream_rpca.subtraction.mask.segmenter import NETWORK_FILE, load_segmenter
 from stream_rpca.util.memory import LARGE_FRAME
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 STALLED_SECONDS = 30.0
 """How long the solver, the disk or FFmpeg may block before the camera counts as stalled."""
 SLOW_STEP_SECONDS = 600.0
-"""The same, for compiling the kernels and for the exact solver."""
+"""The same, for the start and for the exact solver."""
 STAGGER_SECONDS = 0.5
 """A worker's cameras begin this far apart. A first window is much work, and several at once drop frames."""
 
@@ -151,8 +151,7 @@ class Watcher:
             return
         self._set_stall_limit(SLOW_STEP_SECONDS)
         self._loading = True
-        announce_compiling(self._say)
-        load_kernels()
+        load_segmenter(NETWORK_FILE)
         _stagger_start()
         self._loading = False
         if self._stopping:
@@ -168,7 +167,7 @@ class Watcher:
         self._say(f"Watching {camera.name} ({camera.shape[1]}x{camera.shape[0]}) into {folder}{how}.")
         camera.start_afresh()
         self._watching = True
-        # Large frames keep the kernels busy for long enough to share the cores.
+        # Large frames keep the libraries busy for long enough to share the cores.
         waits = not settings.low_latency and math.prod(camera.shape) <= LARGE_FRAME
         run_loop(camera, stream, recorder, self._monitor, _turns.take if waits else contextlib.nullcontext)
 

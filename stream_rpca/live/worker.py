@@ -17,7 +17,6 @@ from typing import Any
 
 from stream_rpca.live.messages import STOP_SECONDS, Message
 from stream_rpca.live.watcher import Watcher
-from stream_rpca.util.kernels import start_without_scipy
 
 REPORT_SECONDS = 0.25
 _PR_SET_PDEATHSIG = 1
@@ -80,8 +79,7 @@ def main() -> None:
             send("log", record.levelno, record.getMessage())
 
     logging.getLogger("stream_rpca").addHandler(Forward())
-    start_without_scipy()
-    gc.freeze()  # Each reconnect collects garbage, and all cameras would wait while it scanned numba.
+    gc.freeze()  # Each reconnect collects garbage, and all cameras would wait while it scanned the libraries.
     threading.Thread(target=listen, name="listener", daemon=True).start()
     work(inbox, send)
     with sending:

@@ -14,7 +14,6 @@ from av.video.stream import VideoStream
 from stream_rpca.errors import OutputError
 from stream_rpca.frames import Picture
 from stream_rpca.media import matroska
-from stream_rpca.media.ffv1 import encode_mask
 from stream_rpca.util.files import writing
 
 Image = Picture | np.ndarray
@@ -51,8 +50,8 @@ H264_SPARSE = Encoding(
     ".mp4", "libx264", "yuv420p", {"preset": "ultrafast", "tune": "zerolatency", "qp": "21"}
 )
 """For pictures that are mostly black, which are small at any preset, and need no rate control."""
-LOSSLESS_GREY = Encoding(".mkv", "ffv1", "gray", {"level": "1"})
-"""FFmpeg's encoder only describes this stream, as the version that ``encode_mask`` writes."""
+LOSSLESS_GREY = Encoding(".mkv", "ffv1", "gray", {"level": "1", "coder": "0", "context": "0", "g": "1"})
+"""FFV1 at its fastest. Each frame is a keyframe, so the packet of a blank mask serves for all the rest."""
 # Video editors read QuickTime Animation only if every frame is a keyframe.
 TRANSPARENT = Encoding(".mov", "qtrle", "argb", {"g": "1"})
 
@@ -100,7 +99,8 @@ class VideoWriter:
         self._stream: VideoStream
         self._shape = (0, 0)
         self._last: Image | None = None
-        self._converted: bytes | av.VideoFrame
+        self._converted: av.VideoFrame
+        self._encoded = b""
         self._origin = 0.0
         self._last_tick = -self._ticks
 
@@ -161,19 +161,19 @@ class VideoWriter:
         if _stored_shape(image) != self._shape:
             raise OutputError(f"Can't write {self.path}: the frames changed size. Start a new file for them.")
         if image is not self._last:
-            mask = image if self._encoding is LOSSLESS_GREY and isinstance(image, np.ndarray) else None
-            self._converted = (
-                _video_frame(image, self._encoding.pixel_format) if mask is None else encode_mask(mask)
-            )
+            self._converted, self._encoded = _video_frame(image, self._encoding.pixel_format), b""
             # An image that can't have changed is converted once, however often it comes.
             self._last = None if isinstance(image, np.ndarray) and image.flags.writeable else image
-        if isinstance(frame := self._converted, bytes):
-            packet = av.Packet(frame)
+        if self._encoded:
+            packet = av.Packet(self._encoded)
             packet.stream, packet.time_base, packet.is_keyframe = self._stream, Fraction(1, self._ticks), True
             packet.pts = packet.dts = tick
             return [packet]
-        frame.pts, frame.time_base = tick, Fraction(1, self._ticks)
-        return self._stream.encode(frame)
+        self._converted.pts, self._converted.time_base = tick, Fraction(1, self._ticks)
+        packets = self._stream.encode(self._converted)
+        if self._encoding is LOSSLESS_GREY and len(packets) == 1:
+            self._encoded = bytes(packets[0])
+        return packets
 
     def _store(self, packet: av.Packet) -> None:
         assert self._container is not None

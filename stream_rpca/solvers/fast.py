@@ -8,7 +8,6 @@ import math
 import numpy as np
 
 from stream_rpca.solvers.proximal import spectral_norm, threshold_singular_values
-from stream_rpca.util.kernels import Floats2, kernel
 
 GROWTH = 1.3
 """α. If μ grows much faster, the iterates freeze short of the optimum."""
@@ -56,38 +55,24 @@ def solve_pcpsf(
         error = float(np.maximum(residual * above, -residual * below).mean(axis=1).max()) / largest
         mu = largest / max(2 * error, FINAL_THRESHOLD)
     low_rank, side_dual = lift(core), np.zeros_like(core)  # The duals are kept divided by μ.
-    target, clipped = low_rank.copy(), np.empty_like(observed)
+    dual = np.zeros_like(observed)
     least_step = TOLERANCE**2 * observed.shape[1] * (1 + 2 / len(observed))  # A short window's L is noisier.
 
     for iteration in range(1, MOST_ITERATIONS + 1):  # noqa: B007
-        _shrink(observed, low_rank, below, above, 1 / mu, target, clipped)
+        clipped = observed - low_rank  # Step 3: S is R - clip(R, λ/μ), with R = M - L + Z/μ.
+        clipped += dual
+        np.minimum(np.maximum(clipped, below * (-1 / mu), out=clipped), above * (1 / mu), out=clipped)
         last = core
         core = _threshold(0.5 * (core + project(clipped) + side + deviation - side_dual), 0.5 / mu)  # Step 4.
         if largest / mu <= FINAL_THRESHOLD and np.square(core - last).sum(axis=1).max() < least_step:
             break
         side_dual += core - side
         deviation = _threshold(side_dual, kappa / mu)  # Step 5.
+        dual = clipped + low_rank
         low_rank, side_dual, mu = lift(core), (side_dual - deviation) / GROWTH, mu * GROWTH  # Steps 7 and 8.
+        dual -= low_rank  # Step 6.
+        dual *= 1 / GROWTH
     return core, iteration
-
-
-@kernel
-def _shrink(
-    observed: Floats2,
-    low_rank: Floats2,
-    below: Floats2,
-    above: Floats2,
-    step: np.float32,
-    target: Floats2,
-    clipped: Floats2,
-) -> None:
-    """Steps 6 and 3. S is R - clip(R, λ/μ), with R = M - L + Z/μ. ``target`` holds M - S + Z/μ."""
-    for t in range(observed.shape[0]):
-        for p in range(observed.shape[1]):
-            dual = (target[t, p] - low_rank[t, p]) * np.float32(1 / GROWTH)
-            residual = observed[t, p] - low_rank[t, p] + dual
-            clipped[t, p] = min(max(residual, -step * below[t, p]), step * above[t, p])
-            target[t, p] = low_rank[t, p] + clipped[t, p]
 
 
 def _threshold(matrix: np.ndarray, amount: float) -> np.ndarray:

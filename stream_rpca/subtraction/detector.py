@@ -6,12 +6,9 @@ frames -> align -> window -> PCPSF -> M, L, noise -> segmenter -> tracker
 """
 
 import dataclasses
-import itertools
 import math
-import operator
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import cv2
 import numpy as np
@@ -23,9 +20,9 @@ from stream_rpca.subtraction.background.model import Background, LowRank
 from stream_rpca.subtraction.background.registration import Aligner, Warp, settled_warp, warp_column
 from stream_rpca.subtraction.background.update import UpdateRule
 from stream_rpca.subtraction.lowrank.solver import WindowSolver
-from stream_rpca.subtraction.mask.components import select
 from stream_rpca.subtraction.mask.filters import widened
-from stream_rpca.subtraction.mask.masker import Masker, Segmentation
+from stream_rpca.subtraction.mask.masker import Masker, Segmentation, Work
+from stream_rpca.subtraction.mask.parts import cover
 from stream_rpca.subtraction.motion.changes import ChangeDetector
 from stream_rpca.subtraction.motion.flow import TrafficFinder
 from stream_rpca.subtraction.motion.history import History
@@ -128,29 +125,24 @@ class Detector:
         # A single frame uses the last one's W for a while, because X must be made anew for each W.
         if len(seen) > 1 or self._side_age >= SIDE_SECONDS:
             self._side, self._side_age = self.background, 0.0
-        cells, frames = (
-            [each.cells for each in seen],
-            [(each.frame.time, each.picture.y, each.cells[0]) for each in seen],
+        frames = [(each.frame.time, each.picture.y, each.cells[0]) for each in seen]
+        traffic = self._traffic.find(frames, self._side) if self.masker.stages.traffic else [None] * len(seen)
+        low_ranks = self._solver.solve([each.cells for each in seen], self._side, self._objects)
+
+        def prepare(
+            observation: Observation, low_rank: Callable[[], LowRank], busy: np.ndarray | None
+        ) -> Work:
+            observation.low_rank, picture = low_rank, observation.picture
+            self._earlier = self._history.add(observation.frame.time, picture.y)
+            return self.masker.prepare(picture, observation.cells, low_rank(), self._earlier, busy)
+
+        inferred = self._workers.map(
+            self.masker.infer,
+            map(prepare, seen, low_ranks, traffic),
+            lambda work: len(seen) > 1 and bool(work.crops),
         )
-        jobs: list[Callable[[], list[Any]]] = [
-            lambda: (
-                self._traffic.find(frames, self._side) if self.masker.stages.traffic else [None] * len(seen)
-            ),
-            lambda: self._solver.solve(cells, self._side, self._objects),
-        ]
-        traffic, low_ranks = (self._workers.map if len(seen) > 1 else map)(operator.call, jobs)
-        earlier = [self._history.add(each.frame.time, each.picture.y) for each in seen]
-        self._earlier = earlier[-1]
-
-        def segment(index: int) -> LowRank:
-            observation, low_rank = seen[index], low_ranks[index]()
-            observation.low_rank = low_ranks[index]
-            observation.found = self.masker.segment(
-                observation.picture, observation.cells, low_rank, earlier[index], traffic[index]
-            )
-            return low_rank
-
-        for observation, low_rank in zip(seen, self._workers.map(segment, range(len(seen))), strict=True):
+        for observation, (work, logits) in zip(seen, inferred, strict=True):
+            observation.found, low_rank = self.masker.finish(work, logits), work.low_rank
             self._track(observation, low_rank)
             if not 0 <= observation.frame.time - self._last_update < UPDATE_SECONDS - 1e-3:
                 self._learn(observation, low_rank)
@@ -160,14 +152,17 @@ class Detector:
     def with_shadows(self) -> Observation | None:
         """Return the last frame with its objects' shadows joined to them, or None if it has no objects."""
         last, layout = self._last, self._layout
-        shown = np.array([each.foreground for each in last.detections] if last else [], bool)
-        if last is None or not shown.any():
+        if last is None or not any(each.foreground for each in last.detections):
             return None
         masker = Masker(layout, self.masker.stages, self.masker.sensitivity, keep_shadows=True)
         found = masker.segment(last.picture, last.cells, last.low_rank(), self._earlier)
-        near = found.parts.mean(widened(layout.cover(last.found.parts, shown)), layout.shift) > 0
-        components = list(itertools.compress(found.components, near))
-        return dataclasses.replace(last, found=Segmentation(select(found.parts, near), components))
+        shown = zip(last.found.parts, last.detections, strict=True)
+        near = widened(cover((part for part, each in shown if each.foreground), layout))
+        pairs = list(zip(found.parts, found.components, strict=True))
+        patches = {each.patch for part, each in pairs if part.mean_of_cells(near)}
+        return dataclasses.replace(
+            last, found=Segmentation([part for part, each in pairs if each.patch in patches])
+        )
 
     def _track(self, observation: Observation, low_rank: LowRank) -> None:
         frame, last = observation.frame, self._last

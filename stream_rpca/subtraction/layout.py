@@ -5,11 +5,8 @@ from functools import cached_property
 
 import cv2
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from stream_rpca.frames import NEUTRAL, Matrix, Picture, chroma_shape
-from stream_rpca.subtraction.mask.components import Components
-from stream_rpca.util.kernels import Floats2, Plane, kernel
 
 REFERENCE_AREA = 320 * 240
 """Pixels. Distances in this package are given for a picture of this size."""
@@ -130,11 +127,6 @@ class Layout:
             cell_means(plane, side, out)
         return means
 
-    def cover(self, parts: Components, chosen: np.ndarray | None = None) -> np.ndarray:
-        """Return a map of the cells that is 255 where the chosen components, or any, touch them."""
-        chosen = parts.area > 0 if chosen is None else chosen
-        return parts.paint(chosen, np.zeros(self.grid, np.uint8), self.shift)
-
     @property
     def sides(self) -> tuple[int, int, int]:
         """A cell's side in each plane."""
@@ -149,35 +141,18 @@ def planes_of(picture: Picture) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return picture.y, picture.u, picture.v
 
 
-def padded(plane: np.ndarray) -> np.ndarray:
-    """Return a plane as a contiguous array, for a kernel: with its rows' padding, which must not be read."""
-    if plane.flags.c_contiguous or plane.strides[1] != 1 or plane.strides[0] < plane.shape[1]:
-        return np.ascontiguousarray(plane)
-    return as_strided(plane, (len(plane), plane.strides[0]))
+def whole_cells(plane: np.ndarray, side: int) -> np.ndarray:
+    """Return a plane with its last row and column repeated until it has whole squares of this side."""
+    below, beside = -plane.shape[0] % side, -plane.shape[1] % side
+    return cv2.copyMakeBorder(plane, 0, below, 0, beside, cv2.BORDER_REPLICATE) if below or beside else plane
 
 
 def cell_means(plane: np.ndarray, side: int, out: np.ndarray) -> None:
-    """Write the mean of each square of a uint8 plane. ``side`` is a power of two, from 2 to 16."""
-    _cell_means(padded(plane), plane.shape[1], side, out)
+    """Write the mean of each square of a uint8 plane, as float32. ``side`` is a power of two from 2.
 
-
-@kernel
-def _cell_means(plane: Plane, width: int, side: int, out: Floats2) -> None:
-    last, scale = len(plane) - 1, np.float32(1 / (side * max(side, 4)))
-    first, second = np.zeros(out.shape[1] * side, np.uint16), np.zeros(out.shape[1] * side, np.uint16)
-    for row in range(len(out)):
-        wide, narrow, count = first, second, len(first)
-        for y in range(row * side, (row + 1) * side, 4):  # Four rows at a time. Two are taken twice.
-            a, b, c, d = min(y, last), min(y + 1, last), min(y + 2 % side, last), min(y + 3 % side, last)
-            kept = np.uint16(y > row * side)
-            for x in range(width):
-                wide[x] = kept * wide[x] + plane[a, x] + plane[b, x] + plane[c, x] + plane[d, x]
-        for x in range(np.uint64(width), np.uint64(count)):
-            wide[x] = wide[width - 1]
-        while count > 2 * out.shape[1]:  # Neighbours are added in pairs, which vectorises.
-            count //= 2
-            for x in range(count):
-                narrow[x] = wide[2 * x] + wide[2 * x + 1]
-            wide, narrow = narrow, wide
-        for x in range(out.shape[1]):
-            out[row, x] = np.float32(np.int32(wide[2 * x] + wide[2 * x + 1])) * scale
+    Halving is OpenCV's one fast way to shrink. All but the last are in bytes, which rounds up a little.
+    """
+    plane = whole_cells(plane, side)
+    while len(plane) > 2 * len(out):
+        plane = cv2.resize(plane, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    cv2.resize(plane.astype(np.float32), out.shape[::-1], out, interpolation=cv2.INTER_AREA)

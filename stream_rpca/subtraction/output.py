@@ -1,6 +1,7 @@
 """From what the detector found at the working size to a frame's result."""
 
 import functools
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -14,6 +15,7 @@ from stream_rpca.subtraction.background.model import LowRank
 from stream_rpca.subtraction.background.registration import Warp, restore_mask, warp_column
 from stream_rpca.subtraction.detector import Observation
 from stream_rpca.subtraction.layout import Layout
+from stream_rpca.subtraction.mask.parts import paint
 from stream_rpca.subtraction.tracking.component import Point
 from stream_rpca.subtraction.tracking.track import Track
 from stream_rpca.subtraction.tracking.tracker import Detection, Sighting
@@ -115,7 +117,7 @@ class ResultMaker:
 
     def mask(self, seen: Observation, shown: list[bool]) -> np.ndarray:
         """Return the mask of the chosen components."""
-        painted = seen.found.parts.paint(np.array(shown), np.zeros(self._layout.shape, np.uint8))
+        painted = paint(itertools.compress(seen.found.parts, shown), self._layout)
         mask = restore_mask(painted, seen.warp, self._shape)
         return mask if self._roi is None else mask & self._roi
 

@@ -121,7 +121,7 @@ class Separator:
     def mask_with_shadows(self) -> np.ndarray | None:
         """Return the last frame's mask as ``keep_shadows`` gives it, or None if it has no objects."""
         seen = self._window.detector.with_shadows() if self._window and self._window.detector else None
-        return self._maker.mask(seen, [True] * len(seen.found.components)) if seen else None
+        return self._maker.mask(seen, [True] * len(seen.found.parts)) if seen else None
 
     def close(self) -> None:
         """Stop the threads."""

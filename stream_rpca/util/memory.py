@@ -41,8 +41,12 @@ def check_memory(needed: float, what: str, remedy: str) -> None:
 
 
 def share_heaps() -> None:
-    """Have all threads share two heaps. By default each has its own, whose free space no other can use."""
-    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+    """Have all threads share two heaps. By default each has its own, whose free space no other can use.
+
+    The user's own setting of the number stands.
+    """
+    chosen = "MALLOC_ARENA_MAX" in os.environ or "arena_max" in os.environ.get("GLIBC_TUNABLES", "")
+    if sys.platform == "linux" and not chosen and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
         set_option(_M_ARENA_MAX, 2)
 
 

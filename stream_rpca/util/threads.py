@@ -15,6 +15,8 @@ Output = TypeVar("Output")
 
 MAX_THREADS = 8
 """The default's cap: past this, decoding and the serial steps limit the speed."""
+AHEAD = 3
+"""Items for each thread that may be waiting or done before the caller takes the first."""
 PIXELS_PER_THREAD = 32_000
 """With less of each frame than this, threads lose more time in passing the GIL than they gain."""
 
@@ -35,26 +37,40 @@ def one_blas_thread() -> AbstractContextManager[object]:
 
 
 class Workers:
-    """A thread pool of our own: numba's parallel layer aborts when two threads enter it."""
+    """A pool in which the caller is one of the threads."""
 
     def __init__(self, threads: int | None, pixels: int) -> None:
         self.count = threads or max(min(cores(), MAX_THREADS, pixels // PIXELS_PER_THREAD), 1)
         self._pool = ThreadPoolExecutor(self.count - 1, "separate") if self.count > 1 else None
 
-    def map(self, function: Callable[[Item], Output], items: Iterable[Item]) -> Iterator[Output]:
+    def map(
+        self, function: Callable[[Item], Output], items: Iterable[Item], is_long: Callable[[Item], bool]
+    ) -> Iterator[Output]:
         """Yield ``function(item)`` for each item, in order. The pool works a few items ahead of the caller.
 
-        The caller takes an item itself when it would otherwise wait, so one item wakes no thread.
+        The caller takes the short items itself, and a long one when it would otherwise wait.
         """
-        waiting, jobs = deque(items), deque[Future[Output]]()
-        while waiting or jobs:
-            while self._pool and len(waiting) > 1 and len(jobs) < 2 * self.count:
-                jobs.append(self._pool.submit(function, waiting.popleft()))
-            if waiting and not (jobs and (jobs[0].done() or len(jobs) >= 4 * self.count)):
-                jobs.append(Future())
-                jobs[-1].set_result(function(waiting.popleft()))
-            else:
-                yield jobs.popleft().result()
+        jobs = deque[tuple[Item, Future[Output]]]()
+
+        def done_here(item: Item) -> tuple[Item, Future[Output]]:
+            future = Future[Output]()
+            future.set_result(function(item))
+            return item, future
+
+        def first() -> Output:
+            for index in range(1, len(jobs)):
+                if not jobs[0][1].done() and jobs[index][1].cancel():
+                    jobs[index] = done_here(jobs[index][0])
+            return jobs.popleft()[1].result()
+
+        for item in items:
+            jobs.append(
+                (item, self._pool.submit(function, item)) if self._pool and is_long(item) else done_here(item)
+            )
+            while jobs and (jobs[0][1].done() or len(jobs) > AHEAD * self.count):
+                yield first()
+        while jobs:
+            yield first()
 
     def close(self) -> None:
         if self._pool:

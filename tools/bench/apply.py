@@ -21,7 +21,7 @@ def main(method: str, video: str) -> None:
         from stream_rpca import createBackgroundSubtractorMOG2 as create
     else:
         create = cv2.createBackgroundSubtractorMOG2  # type: ignore[assignment]
-    create().apply(frames[0])  # Loading the kernels is no part of a frame's cost.
+    create().apply(frames[0])  # Loading the network is no part of a frame's cost.
     subtractor, began, used = create(), time.perf_counter(), time.process_time()
     for frame in frames:
         subtractor.apply(frame)

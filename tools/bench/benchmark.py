@@ -7,7 +7,6 @@ mask     whole processes that write a lossless mask video: ours and MOG2's, on e
 apply    `apply` alone, on the first video's frames
 outputs  what the default outputs add to the mask
 cores    one core against all of them
-compile  what the first run adds
 long     a search for events in a quiet 1080p recording, against decoding it
 memory   the peak at 1080p, with the default outputs, on a video and on one ten times as long
 """
@@ -27,7 +26,7 @@ from stream_rpca.util.threads import cores
 from tools.bench.long_recording import HEIGHT, WIDTH, make
 from tools.bench.timing import Cost, rescale, run_command, run_module, run_product
 
-PARTS = ("mask", "apply", "outputs", "cores", "compile", "long", "memory")
+PARTS = ("mask", "apply", "outputs", "cores", "long", "memory")
 SEARCHES = ("", "--jobs 2", "--quick", "--quick --jobs 2")
 
 
@@ -68,17 +67,6 @@ class Benchmark:
             print(
                 f"  by Amdahl's law, {(cores() * many / one - 1) / (cores() - 1):.0%} of the work is serial"
             )
-
-    def compile(self) -> None:
-        def run(cache: str | None) -> Cost:
-            with tempfile.TemporaryDirectory(dir=self._scratch) as empty:
-                return run_product(self._video, self._scratch, "--end", "100", NUMBA_CACHE_DIR=cache or empty)
-
-        run(kept := str(self._scratch / "cache"))
-        warm, cold = self._compare(
-            "100 frames", {"cached": lambda: run(kept), "first run": lambda: run(None)}
-        )
-        print(f"  compiling adds {cold - warm:.1f} s")
 
     def long(self) -> None:
         video, found = self._recording, {}
@@ -153,7 +141,7 @@ def main(arguments: list[str] | None = None) -> None:
     if unknown := set(options.only) - set(PARTS):
         parser.error(f"There is no part {min(unknown)}. Choose from {', '.join(PARTS)}.")
     with tempfile.TemporaryDirectory() as scratch:
-        run_product(options.videos[0], Path(scratch), "--end", "100")  # The kernels must be cached first.
+        run_product(options.videos[0], Path(scratch), "--end", "100")  # The files must be in the cache first.
         benchmark = Benchmark(options, Path(scratch))
         for part in options.only:
             getattr(benchmark, part)()

@@ -26,7 +26,7 @@ SAMPLE = Path(__file__).parents[2] / "sample_videos"
 MEMORY_CAP = 4 << 30
 """Bytes of address space for each run."""
 TIME_CAP = 120
-"""Seconds for each run. The first may have to compile the kernels."""
+"""Seconds for each run."""
 EXCERPT = slice(100, 150)
 """The sample's frames that are encoded in each other form, at half size."""
 HEADER_BYTES = 1200

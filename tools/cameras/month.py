@@ -110,7 +110,7 @@ class FastClock:
                 yield replace(arrival, pts=frame / RATE, monotonic=self.monotonic, wall_time=self.wall)
         finally:
             self.number += 1
-            if self.number == 3:  # Or each reconnect's collection would scan all of numba again.
+            if self.number == 3:  # Or each reconnect's collection would scan all the libraries again.
                 gc.freeze()
             if self.number * READINGS % self.connections < READINGS:
                 self._take_reading()

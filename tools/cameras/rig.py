@@ -25,7 +25,7 @@ SYSTEM_PYTHON = "/usr/bin/python3"
 """The one that sees the distribution's GStreamer bindings."""
 SAMPLE = Path(__file__).parents[2] / "sample_videos" / "hall.mp4"
 TIMEOUT = 120.0
-"""Seconds. Long enough for a busy machine to compile the kernels."""
+"""Seconds. Long enough for a busy machine to start a run."""
 
 T = TypeVar("T")
 

@@ -54,13 +54,9 @@ def soak(trial: Trial) -> Checks:
 
 
 def signals(trial: Trial) -> Checks:
-    """Time the exit after a signal: while live, while the camera is frozen, and while compiling."""
+    """Time the exit after a signal: while live, and while the camera is frozen."""
     with RtspCamera(trial.clip(frames=250)) as camera:
         arguments = (camera.url, "-o", "out", *trial.flags)
-        with Run(trial.folder, *arguments, NUMBA_CACHE_DIR=str(trial.folder / "empty")) as run:
-            run.status()
-            time.sleep(5)
-            print(f"SIGTERM while compiling ({'Compiling' in run.messages}): exit after {run.stop():.2f} s")
         for state, number in (("live", signal.SIGINT), ("frozen", signal.SIGTERM)):
             with Run(trial.folder, *arguments) as run:
                 run.wait_for_masks()

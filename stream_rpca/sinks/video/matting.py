@@ -9,12 +9,10 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from numpy import float32, uint64
+from numpy import float32
 
 from stream_rpca.frames import BLACK, NEUTRAL
 from stream_rpca.results import Result
-from stream_rpca.subtraction.layout import padded, planes_of
-from stream_rpca.util.kernels import Bytes2, Ints2, Plane, kernel
 
 OUTSIDE, INSIDE = 3, 6
 """A profile's pixels on each side of the outline. They span an edge that is blurred by a sigma of 1.5."""
@@ -52,117 +50,74 @@ def soften(result: Result, matte: Matte, *, over_black: bool) -> None:
         return
     box = mask[top : top + height, left : left + width]
     contours, _ = cv2.findContours(box, cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE, offset=(left, top))
-    outline = np.concatenate(contours).reshape(-1, 2).astype(np.int64)
     scale = max(len(mask) / PROFILE_HEIGHT, 1.0)
-    outside, length = round(OUTSIDE * scale), round((OUTSIDE + INSIDE) * scale)
-    points, profiles = np.empty((len(outline) * length, 2), np.int64), np.empty((len(outline), 4), np.int64)
-    profiles = profiles[: _find_profiles(mask, outline, outside, length - outside, points, profiles)]
-    if len(profiles):
-        points, planes = points[: profiles[-1, 2]], map(padded, planes_of(result.frame.picture))
-        _unmix(*planes, result.background_at(points), points, profiles, scale, over_black, *matte)
+    outside = round(OUTSIDE * scale)
+    steps = np.arange(-outside, round((OUTSIDE + INSIDE) * scale) - outside)[:, None]
+    y, x, valid, smoothed = _profiles(mask, np.concatenate(contours).reshape(-1, 2), steps)
+    if not valid.size:
+        return
+    picture, half = result.frame.picture, (y >> 1, x >> 1)
+    seen = np.array([picture.y[y, x], picture.u[half], picture.v[half]], float32)
+    behind = (
+        result.background_at(np.column_stack([y.ravel(), x.ravel()])).T.reshape(seen.shape).astype(float32)
+    )
+    residual, each = seen - behind, np.arange(valid.shape[1])
+    pure = outside + _purest(np.square(residual[:, outside:]).sum(axis=0) * valid[outside:], scale)
+    towards = seen[:, pure, each][:, None] - behind
+
+    depth, used = (steps / scale).astype(float32), valid & (steps + outside <= pure)
+    prior = (smoothed + depth / 3).clip(0, 1)  # As if the mask had a 3x3 blur.
+    alpha = ((residual * towards).sum(axis=0) + FAINT**2 * prior) / (
+        np.square(towards).sum(axis=0) + FAINT**2
+    )
+    least, most = (np.interp(depth, ends, (0, 1)).astype(float32) for ends in (LEAST_ALPHA, MOST_ALPHA))
+    alpha = np.maximum(np.minimum(np.where(used, alpha, 1), most), least)
+    alpha = np.minimum.accumulate(alpha[::-1])[::-1]  # From F outwards, it may only fall.
+
+    # Put F in the place of each pixel's share of B.
+    colours = seen + (1 - alpha) * towards
+    if over_black:
+        zero = np.array([BLACK, NEUTRAL, NEUTRAL], float32)[:, None, None]
+        colours = zero + alpha * (colours - zero)
+    else:
+        matte.alpha[y[used], x[used]] = 255 * alpha[used] + 0.5
+    luma, blue, red = (colours + 0.5).clip(0, 255).astype(np.uint8)
+    matte.y[y[used], x[used]], even = luma[used], used & ((y | x) & 1 == 0)
+    half = half[0][even], half[1][even]
+    matte.u[half], matte.v[half] = blue[even], red[even]
 
 
-@kernel
-def _find_profiles(
-    mask: Plane, outline: Ints2, outside: int, inside: int, points: Ints2, profiles: Ints2
-) -> int:
-    """List each profile's pixels as (y, x), from the outside in. Return the number of profiles.
+def _profiles(mask: np.ndarray, outline: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return a profile across each (x, y) of an outline, from the outside in.
 
-    A profile's row has the indices of its first pixel, of the one on the outline and of its end, and then
-    how many of the 3x3 pixels around the outline's are foreground.
+    Returns:
+        The rows, the columns and which of them belong to it, each steps x profiles, and the share of the
+        3x3 pixels around each profile's outline that is foreground.
     """
-    height, width = mask.shape
-    count = used = 0
-    for index in range(len(outline)):
-        x, y = outline[index, 0], outline[index, 1]
-        down = right = around = 0
-        for dy in range(-1, 2):
-            row = mask[uint64(min(max(y + dy, 0), height - 1))]
-            for dx in range(-1, 2):
-                on = int(row[uint64(min(max(x + dx, 0), width - 1))] != 0)
-                down, right, around = down + on * dy, right + on * dx, around + on
-        dy, dx = (np.sign(down), 0) if abs(down) > abs(right) else (0, np.sign(right))
-        first = 0
-        while first > -outside:
-            row_before, column_before = y + (first - 1) * dy, x + (first - 1) * dx
-            if (
-                not (0 <= row_before < height and 0 <= column_before < width)
-                or mask[row_before, column_before]
-            ):
-                break
-            first -= 1
-        if not first:  # It is the frame's border, or a line too thin to have an inside.
-            continue
-        profiles[count, 0], profiles[count, 1], profiles[count, 3] = used, used - first, around
-        for step in range(first, inside):
-            to_y, to_x = y + step * dy, x + step * dx
-            if step > 0 and not (0 <= to_y < height and 0 <= to_x < width and mask[to_y, to_x]):
-                break
-            points[uint64(used), 0], points[uint64(used), 1] = to_y, to_x
-            used += 1
-        profiles[count, 2] = used
-        count += 1
-    return count
+    (height, width), (x, y), near, outside = (
+        mask.shape,
+        outline.T,
+        np.arange(-1, 2)[:, None],
+        -int(steps[0, 0]),
+    )
+    around = (mask[(y + near).clip(0, height - 1)[:, None], (x + near).clip(0, width - 1)] > 0).view(np.int8)
+    down, right = (around[2] - around[0]).sum(axis=0), (around[:, 2] - around[:, 0]).sum(axis=0)
+    upright = np.abs(down) > np.abs(right)
+    y, x = y + steps * (np.sign(down) * upright), x + steps * (np.sign(right) * ~upright)
+    rows, columns = y.clip(0, height - 1), x.clip(0, width - 1)
+    valid = ((mask[rows, columns] > 0) == (steps >= 0)) & (rows == y) & (columns == x)
+    for half in (valid[outside:], valid[outside::-1]):
+        np.logical_and.accumulate(half, out=half)
+    kept = valid[outside - 1]  # Otherwise it is the frame's border, or a line too thin to have an inside.
+    return rows[:, kept], columns[:, kept], valid[:, kept], around.sum(axis=(0, 1))[kept] / float32(9)
 
 
-@kernel
-def _unmix(
-    luma: Plane,
-    blue: Plane,
-    red: Plane,
-    behind: Plane,
-    points: Ints2,
-    profiles: Ints2,
-    scale: float32,
-    over_black: bool,
-    out_alpha: Bytes2,
-    out_y: Bytes2,
-    out_u: Bytes2,
-    out_v: Bytes2,
-) -> None:
-    """Find each profile's F, and go outwards from there, where alpha may only fall."""
-    zero, one, half = float32(0), float32(1), uint64(1)
-    faint, preference = float32(FAINT**2), float32(PREFERENCE ** (1 / scale))
-
-    def seen_and_behind(index):  # type: ignore[no-untyped-def]
-        at = uint64(index)
-        y, x = uint64(points[at, 0]), uint64(points[at, 1])
-        seen = float32(luma[y, x]), float32(blue[y >> half, x >> half]), float32(red[y >> half, x >> half])
-        return seen, (float32(behind[at, 0]), float32(behind[at, 1]), float32(behind[at, 2]))
-
-    def ramp(depth, ends):  # type: ignore[no-untyped-def]
-        return min(max((depth - float32(ends[0])) * float32(1 / (ends[1] - ends[0])), zero), one)
-
-    def byte(level, black, share):  # type: ignore[no-untyped-def]
-        level = float32(black + 0.5) + share * (level - float32(black))
-        return np.uint8(np.int32(min(max(level, zero), float32(255))))
-
-    for profile in range(len(profiles)):
-        first, edge, end = profiles[profile, 0], profiles[profile, 1], profiles[profile, 2]
-        pure, most, weight = edge, zero, one
-        for index in range(edge, end):
-            (cy, cu, cv), (by, bu, bv) = seen_and_behind(index)
-            contrast = weight * ((cy - by) ** 2 + (cu - bu) ** 2 + (cv - bv) ** 2 + faint)
-            if contrast > most:
-                pure, most = index, contrast
-            elif most > PEAK**2 and contrast < most * preference**2:  # Chroma rises only every other pixel.
-                break
-            weight *= preference
-        (fy, fu, fv), _ = seen_and_behind(pure)
-        alpha, smoothed = one, float32(profiles[profile, 3]) * float32(1 / 9)
-        for index in range(pure, first - 1, -1):
-            (cy, cu, cv), (by, bu, bv) = seen_and_behind(index)
-            dy, du, dv, depth = fy - by, fu - bu, fv - bv, float32(index - edge) / scale
-            prior = min(max(smoothed + depth * float32(1 / 3), zero), one)  # As if the mask had a 3x3 blur.
-            along = (cy - by) * dy + (cu - bu) * du + (cv - bv) * dv
-            alpha = min((along + faint * prior) / (dy * dy + du * du + dv * dv + faint), alpha)
-            alpha = max(min(alpha, ramp(depth, MOST_ALPHA)), ramp(depth, LEAST_ALPHA))
-            # Put F in the place of the pixel's share of B.
-            y, x = uint64(points[uint64(index), 0]), uint64(points[uint64(index), 1])
-            rest, shown = one - alpha, alpha if over_black else one
-            out_y[y, x] = byte(cy + rest * dy, BLACK, shown)
-            if not over_black:
-                out_alpha[y, x] = byte(float32(255), 0, alpha)
-            if not (y | x) & half:
-                out_u[y >> half, x >> half] = byte(cu + rest * du, NEUTRAL, shown)
-                out_v[y >> half, x >> half] = byte(cv + rest * dv, NEUTRAL, shown)
+def _purest(squares: np.ndarray, scale: float) -> np.ndarray:
+    """Return how deep F lies in each profile, given the squared contrast of its pixels from the outline in."""
+    preference = PREFERENCE ** (1 / scale)
+    contrast = (squares + FAINT**2 * (squares > 0)) * preference ** np.arange(len(squares), dtype=float32)[
+        :, None
+    ]
+    most = np.maximum.accumulate(contrast)
+    fallen = (most > PEAK**2) & (contrast < most * preference**2)  # Chroma rises only every other pixel.
+    return (contrast * ~np.logical_or.accumulate(fallen)).argmax(axis=0)

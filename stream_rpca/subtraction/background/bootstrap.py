@@ -3,7 +3,6 @@
 import logging
 import math
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 
 import cv2
 import numpy as np
@@ -19,11 +18,11 @@ from stream_rpca.subtraction.layout import cell_means
 from stream_rpca.subtraction.lowrank.gain import fit_gain
 from stream_rpca.subtraction.lowrank.solver import WindowSolver
 from stream_rpca.subtraction.mask.candidates import OWNED
-from stream_rpca.subtraction.mask.components import Components
-from stream_rpca.subtraction.mask.filters import widened
+from stream_rpca.subtraction.mask.filters import groups_within, smaller_groups, widened
 from stream_rpca.subtraction.mask.masker import Masker, Segmentation
+from stream_rpca.subtraction.mask.parts import Part, cover, paint
+from stream_rpca.subtraction.tracking.component import Component
 from stream_rpca.subtraction.tracking.tracker import SURE
-from stream_rpca.util.kernels import load_kernels
 from stream_rpca.util.threads import one_blas_thread
 
 Preview = Callable[[int, float], Iterator[Picture]]
@@ -46,6 +45,8 @@ SURE_GHOST = 0.4
 """The share of the scene's range from which a ghost is so surely one that its noise scale is dropped too."""
 SCRAP = 0.005
 """The share of the frame under which a difference from the photo may be a scrap of someone who was there."""
+VOTES = 3
+"""The pictures that must agree on what is behind a ghost. Two may both be smeared."""
 CLIP = 6.0
 """First guesses. No residual counts for more in the first noise scale."""
 
@@ -92,19 +93,7 @@ class Bootstrap:
 
     def _scan(self) -> list[np.ndarray]:
         preview, self.preview = self.preview, None
-
-        def decode() -> list[np.ndarray]:
-            return (
-                [self._layout.column(each) for each in preview(SCAN_PICTURES, SCAN_SECONDS)]
-                if preview
-                else []
-            )
-
-        # The kernels take about as long to load as the scan takes, so the two share the time.
-        with ThreadPoolExecutor(1, "scan") as thread:
-            columns = thread.submit(decode)
-            load_kernels()
-            return columns.result()
+        return [self._layout.column(each) for each in preview(SCAN_PICTURES, SCAN_SECONDS)] if preview else []
 
     def _learn(self, anchor: np.ndarray, others: list[np.ndarray]) -> Background:
         """Return the empty scene, placed and lit like ``anchor``. Overwrites ``others``."""
@@ -138,8 +127,10 @@ class Bootstrap:
             low_rank = LowRank.lit(background, (light := solved()).gains, light.offsets)
             found = self._masker.segment(layout.picture(column), each, low_rank)
             size[:PIXEL] = np.abs(residual_sizes(each - low_rank.cells)[:PIXEL])
-            likely = np.array([each.confidence > 0 for each in found.components], bool)
-            free = widened(layout.cover(found.parts, likely) | layout.cover(found.ghosts)) == 0
+            likely = [
+                part for part, it in zip(found.parts, found.components, strict=True) if it.confidence > 0
+            ]
+            free = widened(cover([*likely, *found.ghosts], layout)) == 0
             total += free * np.minimum(size, CLIP * guess)
             count += free
             if self._uncover(found, column, proposed, votes, image, background.span):
@@ -175,20 +166,17 @@ class Bootstrap:
         if (candidates := found.candidates) is None:
             return background.with_column(seen if fixed is None else fixed)
         moved = self._moved(found, seen, photo, SAME * background.span)
-        objects = layout.cover(
-            found.parts, ~moved & np.array([part.confidence > SURE for part in found.components], bool)
-        )
-        furniture = layout.cover(found.parts, moved) | layout.cover(found.ghosts)
+        sure = [part for part, it in zip(found.parts, found.components, strict=True) if it.confidence > SURE]
+        objects = cover((part for part in sure if part not in moved), layout)
         # An object's candidate holds its shadow and its faint parts, and a small one may be a scrap of it.
-        objects = widened(candidates.paint(candidates.mean(objects) > OWNED * 255, objects))
-        scraps = (candidates.area < SCRAP * objects.size) & (candidates.mean(furniture) == 0)
-        cells = candidates.paint(scraps, objects.copy()).repeat(layout.cell, 0).repeat(layout.cell, 1)
-        self._copy(
-            parts := Components.of(cells[: layout.shape[0], : layout.shape[1]].copy()),
-            parts.area > 0,
-            photo,
-            seen,
+        objects = widened(objects | groups_within(candidates, objects, OWNED))
+        others = candidates & ~groups_within(candidates, cover([*moved, *found.ghosts], layout), 0)
+        cells = (
+            (objects | smaller_groups(others, SCRAP * objects.size))
+            .repeat(layout.cell, 0)
+            .repeat(layout.cell, 1)
         )
+        self._copy(cells[: layout.shape[0], : layout.shape[1]], photo, seen)
         noise = background.raw_noise
         noise = np.where(
             widened(objects, 5), np.minimum(noise, np.median(noise, axis=(1, 2), keepdims=True)), noise
@@ -218,28 +206,28 @@ class Bootstrap:
     ) -> bool:
         """Fix the image where this picture shows a ghost in it. Return whether there was any such place.
 
-        Three pictures must agree on what is behind, since one that is blurred, smeared or askew also lacks
+        Several pictures must agree on what is behind, since one that is blurred or askew also lacks
         edges. ``votes`` counts, for each cell, those that have agreed with ``proposed``.
         """
-        ghosts, margin = found.ghosts, self._layout.odd(3 * JOINING)
-        # Beside a larger object, it may be a part of that, which hides an edge.
-        ours, theirs = ghosts.table[:, None], found.parts.table
-        near = (ours[..., :2] < theirs[:, 2:4] + margin) & (theirs[:, :2] < ours[..., 2:4] + margin)
-        alone = ~(near.all(axis=2) & (theirs[:, 4] > ours[..., 4])).any(axis=1)
-        if not alone.any():
-            return False
-        luma, others = (
-            self._layout.picture(column).y,
-            (self._layout.picture(each).y for each in (proposed, image)),
-        )
-        apart, contrast = (ghosts.mean(cv2.absdiff(luma, other)) for other in others)
-        agreed = alone & (apart < np.clip(SAME * span, contrast / 5, contrast / 2))
-        votes[self._layout.cover(ghosts, alone & ~agreed) > 0] = 0
-        votes[self._layout.cover(ghosts, alone) > 0] += 1
-        agreed &= ghosts.mean(votes, self._layout.shift) > 2.5
-        self._copy(ghosts, agreed, column, image)
-        self._copy(ghosts, alone, column, proposed)
-        return bool(agreed.any())
+        layout, alone, agreed = self._layout, [], []
+        luma, proposal, known = (layout.picture(each).y for each in (column, proposed, image))
+        for ghost in found.ghosts:
+            # Beside a larger object, it may be a part of that, which hides an edge.
+            box = Component(*ghost.box, ghost.area)
+            if any(
+                each.area > box.area and max(each.gaps(box)) < layout.odd(3 * JOINING)
+                for each in found.components
+            ):
+                continue
+            alone.append(ghost)
+            apart, contrast = (ghost.mean(cv2.absdiff(luma, other)) for other in (proposal, known))
+            agrees = apart < np.clip(SAME * span, contrast / 5, contrast / 2)
+            np.copyto(votes[ghost.cells], votes[ghost.cells] * agrees + 1, where=ghost.shares > 0)
+            if agrees and ghost.mean_of_cells(votes) > VOTES - 0.5:
+                agreed.append(ghost)
+        self._copy(paint(agreed, layout), column, image)
+        self._copy(paint(alone, layout), column, proposed)
+        return bool(agreed)
 
     def _cells(self, column: np.ndarray) -> np.ndarray:
         return self._layout.cells(self._layout.picture(column))
@@ -278,23 +266,27 @@ class Bootstrap:
         )  # They may have been any brighter.
         return 1 / max(min(gains.min(), back.min()), 1e-3)
 
-    def _copy(self, parts: Components, chosen: np.ndarray, source: np.ndarray, target: np.ndarray) -> None:
-        if chosen.any():
-            mask = parts.paint(chosen, np.zeros(self._layout.shape, np.uint8))
+    def _copy(self, mask: np.ndarray, source: np.ndarray, target: np.ndarray) -> None:
+        """Copy a mask's pixels, with a margin. What looks like the background within them goes with the rest."""
+        if area := cv2.countNonZero(mask):
             mask = widened(mask, self._layout.odd(JOINING))
-            holes = Components.of(mask, 0, 0)  # What looks like the background behind it goes with the rest.
+            outlines, nesting = cv2.findContours(mask, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
+            holes = [
+                each
+                for each, up in zip(outlines, nesting[0, :, 3], strict=True)
+                if up >= 0 and cv2.contourArea(each) < area
+            ]
             np.copyto(
-                target,
-                source,
-                where=self._layout.select(holes.paint(holes.area < parts.area[chosen].max(), mask)),
+                target, source, where=self._layout.select(cv2.drawContours(mask, holes, -1, (255,), -1))
             )
 
-    def _moved(self, found: Segmentation, seen: np.ndarray, photo: np.ndarray, levels: float) -> np.ndarray:
-        """Return which objects the photo shows somewhere else, as a ghost: furniture that has been moved."""
-        here, there = (
-            np.array([parts.mean(plane) for plane in cv2.split(self._layout.picture(column).bgr())]).T
-            for parts, column in ((found.parts, seen), (found.ghosts, photo))
-        )
-        same_colour = np.abs(here[:, None] - there).max(axis=2) < levels
-        same_area = np.abs(np.log(found.parts.area[:, None] / found.ghosts.area)) < np.log(TWIN_AREA)
-        return (same_colour & same_area).any(axis=1)
+    def _moved(self, found: Segmentation, seen: np.ndarray, photo: np.ndarray, levels: float) -> list[Part]:
+        """Return the objects that the photo shows somewhere else, as a ghost: furniture that has been moved."""
+        here, there = (cv2.split(self._layout.picture(column).bgr()) for column in (seen, photo))
+        return [
+            part
+            for part in found.parts
+            for ghost in found.ghosts
+            if 1 / TWIN_AREA < part.area / ghost.area < TWIN_AREA
+            and all(abs(part.mean(a) - ghost.mean(b)) < levels for a, b in zip(here, there, strict=True))
+        ]

@@ -18,10 +18,8 @@ from stream_rpca.subtraction.background.model import (
     WIDE,
     Background,
     LowRank,
-    LowRankArrays,
 )
-from stream_rpca.subtraction.layout import Layout, cell_means, padded, planes_of
-from stream_rpca.util.kernels import Bytes2, Flags2, Floats2, Floats3, Plane, Shorts2, kernel
+from stream_rpca.subtraction.layout import Layout, cell_means, planes_of, whole_cells
 
 IMAGE_SECONDS = 3.0
 """The time constant with which the image follows the scene."""
@@ -43,23 +41,18 @@ PIXEL_RATE = 1.2e6
 FEATURE_DELAY = 1.0
 """Seconds between updates of the features. Each takes the frames from before the last, so that an object
 that was missed can't explain itself."""
+MOST_LEVEL = 500
+"""The brightest that the image can hold in its 16 bits."""
+STRIP = 60_000
+"""Pixels that learn at a time, so that their floats stay in the processor's cache."""
 
 
 class Update(NamedTuple):
     """Boolean maps: the cells where a frame teaches the noise scale, teaches the image, and replaces it."""
 
-    noise: Flags2
-    image: Flags2
-    replace: Flags2
-
-
-class _Step(NamedTuple):
-    """Of each cell: the new background, the residual, the learning rate, and 1 if the scene shows."""
-
-    cells: Floats3
-    residual: Floats3
-    rate: Floats2
-    shown: Floats2
+    noise: np.ndarray
+    image: np.ndarray
+    replace: np.ndarray
 
 
 def residual_sizes(residual: np.ndarray) -> np.ndarray:
@@ -96,26 +89,31 @@ class Learner:
     ) -> Background:
         """Return the background that has learnt from a frame which stands for ``seconds``."""
         usual, image = _rate(seconds, IMAGE_SECONDS), background.image
-        step = _Step(*(np.empty_like(each) for each in (cells, cells, cells[0], cells[0])))
-        _learn_cells(cells, background.cells, low_rank.arrays, update, usual, not self._fixed, step)
-        sizes = residual_sizes(step.residual)
+        solved, shown = low_rank.background.cells, update.image | update.replace
+        light, residual = low_rank.cells - solved, cells - low_rank.cells
+        clipped = np.minimum(cells[0], low_rank.cells[0]) >= CLIPPED
+        residual[0][clipped] = 0
+        # A covered cell takes only L's light. What is clipped may be any brighter, so nothing darkens it.
+        learns = (update.image | (np.abs(light[0]) > LEAST_LIGHT)) & ~(clipped & (light[0] < LEAST_LIGHT))
+        cell_rate = np.maximum(learns * float32(usual), update.replace) * float32(not self._fixed)
+        change = light + shown.astype(float32) * (residual + solved - background.cells)
+        sizes = residual_sizes(residual)
 
         periods = [seconds] * PIXEL + [0]
         self._since_pixels += seconds
         if self._since_pixels * PIXEL_RATE >= picture.y.size or update.replace.any():
             periods[PIXEL], self._since_pixels = self._since_pixels, 0
-            rate = np.minimum(step.rate * float32(_rate(periods[PIXEL], IMAGE_SECONDS) / usual), 1)
-            image, sizes[PIXEL] = self._learn_pixels(background, picture, low_rank, rate, step.shown)
+            rate = np.minimum(cell_rate * float32(_rate(periods[PIXEL], IMAGE_SECONDS) / usual), 1)
+            image, sizes[PIXEL] = self._learn_pixels(background, picture, low_rank, rate, shown)
 
         rates = np.array(
             [(_rate(each, RISE_SECONDS), _rate(each, FALL_SECONDS)) for each in periods], float32
         )
-        noise = np.empty_like(sizes)
-        _learn_noise(background.raw_noise, sizes, self._last_sizes, update.noise, rates, noise)
+        noise = _learnt_noise(background.raw_noise, sizes, self._last_sizes, update.noise, rates)
         self._last_sizes = sizes
-        taught = step.residual[0] * (update.image & ~update.replace)
+        taught = residual[0] * (update.image & ~update.replace)
         features = self._learn_features(background.features, taught, seconds)
-        return Background(self._layout, image, step.cells, noise, features)
+        return Background(self._layout, image, background.cells + cell_rate * change, noise, features)
 
     def _learn_features(self, features: np.ndarray, residual: np.ndarray, seconds: float) -> np.ndarray:
         """Return the leading principal components of the fading features and some earlier residuals."""
@@ -133,24 +131,32 @@ class Learner:
         self, background: Background, picture: Picture, low_rank: LowRank, rate: np.ndarray, shown: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the new image, and each cell's mean size of the luma residual."""
-        layout, new, sizes = (
-            self._layout,
-            np.empty_like(background.image),
-            np.empty(self._layout.shape, np.uint8),
-        )
-        rows, offsets = np.empty((4, layout.grid[1] * layout.cell), float32), low_rank.offsets
-        for plane in (2, 1, 0):  # Luma is last, so that its sizes remain.
-            _learn_pixels(
-                padded(planes_of(picture)[plane]),
-                low_rank.background.planes[plane],
-                background.planes[plane],
-                layout.planes(new)[plane],
-                np.array([low_rank.gains[plane], offsets[plane], rate, shown]),
-                layout.shift - min(plane, 1),
-                256 if plane else CLIPPED,
-                rows,
-                sizes,
-            )
+        layout, new = self._layout, np.empty_like(background.image)
+        sizes = np.empty((layout.grid[0] * layout.cell, layout.grid[1] * layout.cell), np.uint8)
+        seen, covered = rate * shown, rate * ~shown
+        sources = zip(planes_of(picture), low_rank.background.planes, background.planes, strict=True)
+        for index, (planes, target, side) in enumerate(
+            zip(sources, layout.planes(new), layout.sides, strict=True)
+        ):
+            maps = np.array([low_rank.gains[index], low_rank.offsets[index] * FIXED_POINT, seen, covered])
+            bands = [whole_cells(each, side).reshape(len(rate), side, -1) for each in planes]
+            count = max(STRIP // bands[0][0].size, 1)
+            for first in range(0, len(rate), count):
+                strip, rows = slice(first, first + count), slice(first * side, (first + count) * side)
+                frame, solved, known = (each[strip].astype(float32) for each in bands)
+                gain, offset, towards_frame, with_light = maps[:, strip, None].repeat(side, axis=3)
+                expected = gain * solved + offset
+                frame *= FIXED_POINT
+                if not index:
+                    if bands[0][strip].max() >= CLIPPED:
+                        np.copyto(frame, expected, where=np.minimum(frame, expected) >= CLIPPED * FIXED_POINT)
+                    cv2.convertScaleAbs(
+                        (frame - expected).reshape(-1, sizes.shape[1]), sizes[rows], 2 / FIXED_POINT
+                    )
+                known += towards_frame * (frame - known) + with_light * (expected - solved)
+                height, width = target[rows].shape
+                known = known.clip(0, MOST_LEVEL * FIXED_POINT).reshape(-1, known.shape[2])[:height, :width]
+                np.add(known, 0.5, out=target[rows], casting="unsafe")
         means = np.empty(layout.grid, float32)
         cell_means(sizes, layout.cell, means)
         return new, means / 2
@@ -160,78 +166,11 @@ def _rate(seconds: float, constant: float) -> float:
     return min(-math.expm1(-seconds / constant), FASTEST)
 
 
-@kernel
-def _learn_cells(
-    cells: Floats3,
-    known: Floats3,
-    lit: LowRankArrays,
-    update: Update,
-    usual: float32,
-    learns: float32,
-    step: _Step,
-) -> None:
-    """Move the background's cells towards the frame. Where that is covered, they take only L's light."""
-    zero, least, (rows, columns) = float32(0), float32(LEAST_LIGHT), step.rate.shape
-    for y in range(rows):
-        for x in range(columns):
-            light = lit.cells[0, y, x] - lit.means[0, y, x]
-            rate = usual if update.image[y, x] | (abs(light) > least) else zero
-            # What is clipped may be any brighter, so nothing says to darken it.
-            clipped = min(cells[0, y, x], lit.cells[0, y, x]) >= float32(CLIPPED)
-            rate = zero if clipped & (light < least) else rate
-            step.rate[y, x] = learns * (float32(1) if update.replace[y, x] else rate)
-            step.shown[y, x] = update.image[y, x] | update.replace[y, x]
-        for plane in range(3):
-            limit = float32(1000 if plane else CLIPPED)
-            for x in range(columns):
-                seen, expected, solved = cells[plane, y, x], lit.cells[plane, y, x], lit.means[plane, y, x]
-                residual, old = seen - expected if min(seen, expected) < limit else zero, known[plane, y, x]
-                change = expected - solved + step.shown[y, x] * (residual + solved - old)
-                step.cells[plane, y, x], step.residual[plane, y, x] = old + step.rate[y, x] * change, residual
-
-
-@kernel
-def _learn_noise(
-    noise: Floats3, sizes: Floats3, last: Floats3, chosen: Flags2, rates: Floats2, out: Floats3
-) -> None:
-    """Write the noise scale that has learnt from the residuals ``sizes``, which follow ``last``."""
-    for plane in range(len(noise)):
-        least, rise, fall = LEAST_NOISE[plane, 0, 0], rates[plane, 0], rates[plane, 1]
-        by_change = float32(1e6 if plane == PIXEL else FLICKER)
-        for y in range(len(chosen)):
-            for x in range(chosen.shape[1]):
-                old = noise[plane, y, x]
-                size, change = abs(sizes[plane, y, x]), abs(sizes[plane, y, x] - last[plane, y, x])
-                step = min(min(size, float32(OUTLIER) * max(old, least)) - old, by_change * change)
-                out[plane, y, x] = old + float32(chosen[y, x]) * max(step * rise, step * fall)
-
-
-@kernel
-def _learn_pixels(
-    frame: Plane,
-    side_image: Shorts2,
-    image: Shorts2,
-    out: Shorts2,
-    maps: Floats3,
-    shift: int,
-    clipped: float32,
-    rows: Floats2,
-    sizes: Bytes2,
-) -> None:
-    """Move ``image`` towards the frame or L. ``maps`` holds each cell's gain, offset, rate and visibility."""
-    gain, offset, rate, shown, step = rows[0], rows[1], rows[2], rows[3], float32(1 / FIXED_POINT)
-    for y in range(len(image)):
-        if y % (1 << shift) == 0:
-            for x in range(maps.shape[2] << shift):
-                for index in range(4):
-                    rows[index, x] = maps[index, y >> shift, x >> shift]
-        seen_row, side_row, old, new, size = frame[y], side_image[y], image[y], out[y], sizes[y]
-        for x in range(len(old)):
-            seen, known = float32(seen_row[x]), float32(old[x]) * step
-            solved = float32(side_row[x]) * step
-            expected = gain[x] * solved + offset[x]
-            residual = seen - expected if min(seen, expected) < clipped else float32(0)
-            level = known + rate[x] * (expected - solved + shown[x] * (residual + solved - known))
-            level = min(max(level, float32(0)), float32(500))
-            new[x] = np.int16(np.int32(level * float32(FIXED_POINT) + float32(0.5)))
-            size[x] = np.uint8(np.int32(min(float32(2) * abs(residual) + float32(0.5), float32(255))))
+def _learnt_noise(
+    noise: np.ndarray, sizes: np.ndarray, last: np.ndarray, chosen: np.ndarray, rates: np.ndarray
+) -> np.ndarray:
+    """Return the noise scale that has learnt from the residuals ``sizes``, which follow ``last``."""
+    step = np.minimum(np.abs(sizes), OUTLIER * np.maximum(noise, LEAST_NOISE)) - noise
+    np.minimum(step[:PIXEL], FLICKER * np.abs(sizes[:PIXEL] - last[:PIXEL]), out=step[:PIXEL])
+    rise, fall = rates.T[..., None, None]
+    return noise + chosen.astype(float32) * np.maximum(step * rise, step * fall)

@@ -6,12 +6,11 @@ from typing import NamedTuple, Self
 
 import cv2
 import numpy as np
-from numpy import float32, uint64
+from numpy import float32
 
 from stream_rpca.frames import BLACK, NEUTRAL, WHITE, Picture
 from stream_rpca.subtraction.background.registration import Warp, warp_column, warp_plane
 from stream_rpca.subtraction.layout import Layout
-from stream_rpca.util.kernels import Bytes2, Doubles2, Floats3, Ints2, Shorts2, kernel
 
 FIXED_POINT = 64
 """Steps of the image in a grey level."""
@@ -28,6 +27,8 @@ CALM = 1.5
 """Where traffic passes, the noise scale is at most this many times the scene's median."""
 POOL = 0.85
 """The share of its neighbours' noise scale that a cell has at least, since leaves and waves wander."""
+SURROUNDINGS = 44
+"""Pixels in the reference picture: the side of the square that a gust may reach into."""
 
 
 class ModelState(NamedTuple):
@@ -50,7 +51,6 @@ class Background:
         image: The empty scene, as an int16 column in fixed point. It may be brighter than white.
         planes, cells: Views of the image's planes, and its cells as float32.
         raw_noise: float32, planes x cells: the mean size of the residual where there is no object.
-        noise: The same, raised to its neighbours' and to LEAST_NOISE.
         features: The leading principal components of recent luma residuals, each times its singular value.
         span: Grey levels between the scene's dark and bright parts.
     """
@@ -59,10 +59,7 @@ class Background:
         self, layout: Layout, image: np.ndarray, cells: np.ndarray, noise: np.ndarray, features: np.ndarray
     ) -> None:
         self.layout, self.image, self.cells, self.features = layout, image, cells, features
-        self.raw_noise, self.noise, self.span = noise, np.empty_like(noise), span_of(layout, cells)
-        luma, blue, red = layout.planes(image)
-        self.planes = luma, blue, red
-        _pool(noise, self.noise)
+        self.raw_noise, self.span, self.planes = noise, span_of(layout, cells), layout.planes(image)
 
     @classmethod
     def of(
@@ -82,6 +79,26 @@ class Background:
             for planes in (state.noise, state.features)
         )
         return cls.of(layout, layout.column(state.picture), noise, features)
+
+    @cached_property
+    def noise(self) -> np.ndarray:
+        """The noise scale, raised to its neighbours' and to LEAST_NOISE."""
+        pooled = np.empty_like(self.raw_noise)
+        for plane, target in zip(self.raw_noise, pooled, strict=True):
+            cv2.blur(plane, (3, 3), target, borderType=cv2.BORDER_REPLICATE)
+        pooled *= float32(POOL)
+        return np.maximum(np.maximum(pooled, self.raw_noise, out=pooled), LEAST_NOISE, out=pooled)
+
+    @cached_property
+    def shelter(self) -> np.ndarray:
+        """Each cell's noise scale over that of its surroundings, up to 1. It is low beside a tree."""
+        own, side = self.noise[CELL], self.layout.odd(SURROUNDINGS / self.layout.cell)
+        return np.minimum(own / cv2.blur(own, (side, side)), 1)
+
+    @cached_property
+    def saturation(self) -> np.ndarray:
+        """Grey levels by which each cell's colour is from grey."""
+        return np.abs(self.cells[1:] - NEUTRAL).sum(axis=0)
 
     @cached_property
     def calm_noise(self) -> np.ndarray:
@@ -107,15 +124,6 @@ class Background:
         return Background.of(self.layout, warp_column(self.layout, self.column(), back, onto=frame), noise)
 
 
-class LowRankArrays(NamedTuple):
-    """A LowRank as kernels take it: with the planes of its background's image, and their cells."""
-
-    image: tuple[Shorts2, Shorts2, Shorts2]
-    means: Floats3
-    cells: Floats3
-    gains: Floats3
-
-
 @dataclass(frozen=True, eq=False)
 class LowRank:
     """One frame of L. Within each cell it is the background's image, times a gain, plus an offset.
@@ -135,10 +143,6 @@ class LowRank:
         """Return the background with one gain and offset for each plane."""
         return cls(background, background.cells * gains + offsets, np.zeros_like(background.cells) + gains)
 
-    @property
-    def arrays(self) -> LowRankArrays:
-        return LowRankArrays(self.background.planes, self.background.cells, self.cells, self.gains)
-
     @cached_property
     def offsets(self) -> np.ndarray:
         return self.cells - self.gains * self.background.cells
@@ -154,32 +158,23 @@ class LowRank:
 
     def at(self, points: np.ndarray, warp: Warp) -> np.ndarray:
         """Return n x 3 uint8 YUV: its pixels nearest to where ``warp`` takes n x 2 int64 (row, column)."""
-        levels = np.empty((len(points), 3), np.uint8)
-        _sample(self.arrays, self.background.layout.shift, points, warp, levels)
-        return levels
+        layout, levels = self.background.layout, np.empty((3, len(points)), np.uint8)
+        (height, width), (x, y) = (
+            layout.shape,
+            np.rint(warp[:, 1::-1] @ points.T + warp[:, 2:]).astype(np.intp),
+        )
+        x, y = x.clip(0, width - 1), y.clip(0, height - 1)
+        cells = (y >> layout.shift) * layout.grid[1] + (x >> layout.shift)
+        fine, half = y * width + x, (y >> 1) * layout.shapes[1][1] + (x >> 1)
+        for index, (plane, pixels) in enumerate(zip(self.background.planes, (fine, half, half), strict=True)):
+            light = (each[index].take(cells)[None] for each in (self.gains, self.offsets))
+            relight(plane.take(pixels)[None], *light, out=levels[index : index + 1])
+        return levels.T
 
 
 def relight(image: np.ndarray, gains: np.ndarray, offsets: np.ndarray, out: np.ndarray) -> None:
     """Write as uint8 a part of a background's image, with a gain and an offset for each pixel."""
-    cv2.add(
-        cv2.multiply(image, gains, scale=1 / FIXED_POINT, dtype=cv2.CV_32F), offsets, out, dtype=cv2.CV_8U
-    )
-
-
-@kernel
-def _sample(lit: LowRankArrays, shift: int, points: Ints2, warp: Doubles2, out: Bytes2) -> None:
-    (luma, blue, red), means, cells, gains = lit
-    height, width = luma.shape
-    for index in range(len(points)):
-        row, column, half = points[index, 0], points[index, 1], uint64(1)
-        x = uint64(min(max(int(warp[0, 0] * column + warp[0, 1] * row + warp[0, 2] + 0.5), 0), width - 1))
-        y = uint64(min(max(int(warp[1, 0] * column + warp[1, 1] * row + warp[1, 2] + 0.5), 0), height - 1))
-        stored = luma[y, x], blue[y >> half, x >> half], red[y >> half, x >> half]
-        for plane in range(3):
-            cell = plane, y >> uint64(shift), x >> uint64(shift)
-            detail = float32(stored[plane]) * float32(1 / FIXED_POINT) - means[cell]
-            level = cells[cell] + gains[cell] * detail + float32(0.5)
-            out[index, plane] = np.uint8(np.int32(min(max(level, float32(0)), float32(255))))
+    cv2.addWeighted(image * gains, 1 / FIXED_POINT, offsets, 1, 0, out, dtype=cv2.CV_8U)
 
 
 def span_of(layout: Layout, cells: np.ndarray) -> float:
@@ -187,23 +182,3 @@ def span_of(layout: Layout, cells: np.ndarray) -> float:
     levels = np.sort(cells.take(layout.some_cells))
     margin = len(levels) // 50
     return max(float(min(levels[-1 - margin], WHITE) - max(levels[margin], BLACK)), 16.0)
-
-
-@kernel
-def _pool(usual: Floats3, noise: Floats3) -> None:
-    planes, rows, columns = usual.shape
-    for plane in range(planes):
-        least, share = LEAST_NOISE[plane, 0, 0], float32(POOL / 9)
-        for y in range(rows):
-            up, here, down = usual[plane, max(y - 1, 0)], usual[plane, y], usual[plane, min(y + 1, rows - 1)]
-            out = noise[plane, y]
-            for x in range(columns - 2):
-                total = up[x] + here[x] + down[x] + up[x + 1] + here[x + 1] + down[x + 1]
-                total += up[x + 2] + here[x + 2] + down[x + 2]
-                out[x + 1] = max(max(share * total, here[x + 1]), least)
-            out[0], out[columns - 1] = max(here[0], least), max(here[columns - 1], least)
-            if columns > 2:
-                out[0], out[columns - 1] = (
-                    max(out[0], POOL * out[1]),
-                    max(out[columns - 1], POOL * out[columns - 2]),
-                )

@@ -2,12 +2,10 @@
 
 import cv2
 import numpy as np
-from numpy import float32, uint64
 
 from stream_rpca.subtraction.background.camera_motion import CornerTracker, Warp
-from stream_rpca.subtraction.layout import Layout, padded
+from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.mask.filters import above
-from stream_rpca.util.kernels import Doubles1, Floats2, Ints2, Plane, kernel
 
 GRID = (18, 24)
 """The picture is divided into these cells, and each gives its strongest edge as a probe."""
@@ -18,7 +16,7 @@ IMPROVEMENT = 0.92
 SETTLED = 4.0
 """A camera has been moved, and isn't just shaking, if its mean shift is this many standard deviations."""
 MARGIN = 3
-_NEIGHBOURS = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
+_NEIGHBOURS = np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
 
 
 class Aligner:
@@ -27,16 +25,15 @@ class Aligner:
     def __init__(self, background: np.ndarray) -> None:
         self._background = background
         self._probes = _strongest_edges(background)
-        self._around = (self._probes + _NEIGHBOURS[:, None]).astype(np.int64)
-        self._expected = np.zeros((2, len(self._probes)), np.float32)
-        self._expected = self._mismatch(background, self._around[:1])[1]
+        self._around = _beside(self._probes + _NEIGHBOURS[:, None])
+        self._expected = _gradients(background, _beside(self._probes[None]))
         self._tracker: CornerTracker | None = None
 
     def find(self, luma: np.ndarray) -> Warp | None:
         """Return how the frame has moved, or None if it hasn't."""
         if len(self._probes) < 8:
             return None
-        (unmoved, *shifted), _ = self._mismatch(luma, self._around)
+        unmoved, *shifted = self._mismatch(luma, self._around)
         if unmoved < STEADY * min(shifted):
             return None
         self._tracker = self._tracker or CornerTracker(self._background)
@@ -45,33 +42,27 @@ class Aligner:
             return None
         moved = np.rint(self._probes @ warp[:, :2].T + warp[:, 2]).astype(np.int64)
         moved = np.clip(moved, 1, np.array(luma.shape[::-1]) - 2)
-        return warp if self._mismatch(luma, moved[None])[0][0] < IMPROVEMENT * unmoved else None
+        return warp if self._mismatch(luma, _beside(moved[None]))[0] < IMPROVEMENT * unmoved else None
 
-    def _mismatch(self, luma: np.ndarray, points: np.ndarray) -> tuple[list[float], np.ndarray]:
-        """Return how ill each set of (x, y) fits the probes, and the last set's steps across and along."""
-        costs, steps = np.empty(len(points)), np.empty_like(self._expected)
-        _mismatch(
-            padded(luma), np.ascontiguousarray(points).reshape(len(points), -1), self._expected, steps, costs
-        )
-        return costs.tolist(), steps
+    def _mismatch(self, luma: np.ndarray, places: tuple[np.ndarray, ...]) -> list[float]:
+        """Return how ill each set of points fits the probes."""
+        return np.minimum(np.abs(_gradients(luma, places) - self._expected), 1.5).sum(axis=1).tolist()
 
 
-@kernel
-def _mismatch(luma: Plane, points: Ints2, expected: Floats2, steps: Floats2, costs: Doubles1) -> None:
-    one = uint64(1)
-    for index in range(len(points)):
-        total, cost = np.int64(0), float32(0)
-        for p in range(steps.shape[1]):
-            x, y = uint64(points[index, 2 * p]), uint64(points[index, 2 * p + 1])
-            across = np.int64(luma[y, x + one]) - np.int64(luma[y, x - one])
-            along = np.int64(luma[y + one, x]) - np.int64(luma[y - one, x])
-            steps[0, p], steps[1, p], total = across, along, total + abs(across) + abs(along)
-        scale = float32(1 / (total / max(steps.size, 1) + 1e-3))  # So that the light makes no difference.
-        for axis in range(2):
-            for p in range(steps.shape[1]):
-                steps[axis, p] *= scale
-                cost += min(abs(steps[axis, p] - expected[axis, p]), float32(1.5))
-        costs[index] = cost
+def _beside(points: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the rows and the columns of the pixels after and before sets x points x (x, y), each way."""
+    around = (
+        (points[:, None] + _NEIGHBOURS[1:, None])
+        .reshape(len(points), 2, 2 * points.shape[1], 2)
+        .swapaxes(0, 1)
+    )
+    return around[..., 1].copy(), around[..., 0].copy()
+
+
+def _gradients(luma: np.ndarray, places: tuple[np.ndarray, ...]) -> np.ndarray:
+    """Return each set's steps across and down, over their mean size, so that the light makes no difference."""
+    steps = np.subtract(*luma[places], dtype=np.float32)
+    return steps / (np.abs(steps).sum(axis=1, keepdims=True) / max(steps.shape[1], 1) + 1e-3)
 
 
 def _strongest_edges(luma: np.ndarray) -> np.ndarray:

@@ -9,6 +9,8 @@
 """
 
 import math
+from collections.abc import Iterable
+from itertools import compress
 
 import numpy as np
 from numpy import float32
@@ -16,9 +18,9 @@ from numpy import float32
 from stream_rpca.subtraction.background.learning import Update
 from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.mask.candidates import OWNED
-from stream_rpca.subtraction.mask.components import Components
-from stream_rpca.subtraction.mask.filters import above, widened
+from stream_rpca.subtraction.mask.filters import above, groups_within, widened
 from stream_rpca.subtraction.mask.masker import Segmentation
+from stream_rpca.subtraction.mask.parts import cover
 from stream_rpca.subtraction.tracking.tracker import Detection
 
 GHOST_SECONDS, UNMOVED_SECONDS, STIRRED_SECONDS = 0.5, 3.0, 10.0
@@ -70,11 +72,11 @@ class UpdateRule:
             return Update(self._everywhere, self._everywhere, ~self._everywhere)
         self._quiet = False
         kinds = np.array([_kinds(each) for each in detections], bool).reshape(-1, 4).T
-        objects, moved, likely, trial = (self._layout.cover(found.parts, each) for each in kinds)
-        ghosts = self._layout.cover(found.ghosts) & ~objects
+        objects, moved, likely, trial = (cover(compress(found.parts, each), self._layout) for each in kinds)
+        ghosts = cover(found.ghosts, self._layout) & ~objects
         guard, candidates = widened(objects | ghosts | likely), found.candidates
         # An object's shadow and its faint parts are no foreground, but would leave a trail in the background.
-        owned = candidates.paint(candidates.mean(objects) > OWNED * 255, guard.copy())
+        owned = guard | groups_within(candidates, objects, OWNED)
 
         # Something passing in front sets a cell's clock back, and doesn't restart it.
         same = np.abs(luma - self._level) < REST * span
@@ -84,27 +86,21 @@ class UpdateRule:
         self._note_arrivals(found, detections, moved, same, seconds)
 
         self._ghostly = (self._ghostly + float32(seconds)) * (ghosts > 0)
-        rested, stale = (
-            (np.minimum(self._rested, self._ghostly) >= GHOST_SECONDS).view(np.uint8),
-            Components.of(ghosts),
-        )
-        taken = stale.paint(stale.mean(rested) > 1 / 3, np.zeros_like(ghosts)) * rested
+        rested = np.minimum(self._rested, self._ghostly) >= GHOST_SECONDS
+        taken = groups_within(ghosts, rested, 1 / 3) * rested
         taken[self._sudden > UNMOVED_SECONDS + seconds] = 255
         limits = [(objects, self._absorb_after)]
         for level, limit in ((_ARRIVED, STIRRED_SECONDS), (_STIRRED, UNMOVED_SECONDS)):
             if self._rested.max() >= limit:  # An object keeps the scraps that are in its candidate.
                 held = above(self.occupied, level - 1)
-                held = candidates.paint(candidates.mean(held) > OWNED * 255, held)
+                held |= groups_within(candidates, held, OWNED)
                 limits.append((objects & ~held, limit))
         for cells, limit in limits:
             if self._rested.max() >= limit:
                 # Whole objects go at once, though passers-by have set some of their cells' clocks back.
-                resting = Components.of(cells * (self._rested >= limit / 2))
-                taken = resting.paint(resting.mean((self._rested >= limit).view(np.uint8)) > 1 / 4, taken)
+                taken |= groups_within(cells * (self._rested >= limit / 2), self._rested >= limit, 1 / 4)
         # What differs in one frame alone, as a streak of rain does, teaches only the noise scale.
-        before = self._significant
-        self._significant = candidates.paint(np.ones(len(candidates.area), bool), np.zeros_like(before))
-        passing = widened(trial | self._significant & ~before)
+        passing, self._significant = widened(trial | candidates & ~self._significant), candidates
         return Update(owned == 0, (owned | passing) == 0, (widened(taken) & (taken | ~objects)) > 0)
 
     def _note_arrivals(
@@ -121,24 +117,25 @@ class UpdateRule:
         learnt though an animal moves in it.
         """
         layout, parts, tracks = self._layout, found.parts, [each.track for each in detections]
+
+        def covered_by(chosen: Iterable[bool]) -> np.ndarray:
+            return cover(compress(parts, chosen), layout)
+
         patches = np.array([each.patch for each in found.components], int)
-        patch_areas = np.bincount(patches, parts.area)[patches]
-        covered = layout.cover(parts)
-        new = ~widened(self._covered, layout.odd(STEP / layout.cell))
-        initial = np.array([each.initial and each.seen - each.born < TRIAL_SECONDS for each in tracks], bool)
-        has_arrived = np.array([track.arrived for track in tracks], bool)
-        in_place = ~has_arrived & ~initial
-        in_place &= patch_areas > LARGE * math.prod(layout.shape)
-        new[self._sudden > 0] = 255
-        sudden = layout.cover(parts, in_place & (parts.mean(new, layout.shift) > 255 * 3 / 4))
-        # What has since grown much larger came in quickly, and was not switched on.
-        earlier = (self._sudden > 0).view(np.uint8)
-        sudden |= earlier * layout.cover(parts, ~has_arrived & (parts.mean(earlier, layout.shift) > 1 / 2))
-        arrived = layout.cover(
-            parts, np.array([each.foreground and each.track.arrived for each in detections], bool)
-        )
+        large = np.bincount(patches, [part.area for part in parts])[patches] > LARGE * math.prod(layout.shape)
+        initial = [each.initial and each.seen - each.born < TRIAL_SECONDS for each in tracks]
+        covered, earlier = cover(parts, layout), self._sudden > 0
+        new = (widened(self._covered, layout.odd(STEP / layout.cell)) == 0) | earlier
+        sudden = np.zeros_like(covered)
+        for part, track, is_large, is_initial in zip(parts, tracks, large, initial, strict=True):
+            if not track.arrived and is_large and not is_initial and part.mean_of_cells(new) > 3 / 4:
+                sudden |= cover([part], layout)
+            # What has since grown much larger came in quickly, and was not switched on.
+            elif not track.arrived and earlier.any() and part.mean_of_cells(earlier) > 1 / 2:
+                sudden |= earlier * cover([part], layout)
+        arrived = covered_by(each.foreground and each.track.arrived for each in detections)
         entered = (moved & _STIRRED | arrived) * (~same | (self._covered == 0) | (self._sudden > 0))
-        entered |= layout.cover(parts, initial)
+        entered |= covered_by(initial)
         self.occupied = (self.occupied & covered | entered) & ~sudden
         self._covered, self._sudden = covered, (self._sudden + float32(seconds)) * (sudden > 0)
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from stream_rpca.subtraction.background.model import ZERO, Background, LowRank
 from stream_rpca.subtraction.lowrank.sample import Sample
-from stream_rpca.util.kernels import Floats1, Floats2, Floats3, kernel
 
 DEPENDENT = 1e-2
 """A combination of unit features that is shorter than this on the sample is left out."""
@@ -34,7 +33,8 @@ class Features:
     def __init__(self, background: Background, sample: Sample) -> None:
         self.background, self.sample, self._side = background, sample, background.cells - ZERO
         gradients = [cv2.Sobel(self._side[0], -1, *order, ksize=1) for order in ((1, 0), (0, 1))]
-        self._maps = np.array([*gradients, *background.features])
+        maps = [*gradients, *background.features]
+        self._maps = np.array([self._side[0] ** 2, *maps]).reshape(len(maps) + 1, -1)
         own, brightness = self._side.take(sample.places), self._side[0].take(sample.cells)
         terms = np.array([own, np.ones_like(own), brightness * np.where(sample.planes[0], own, 1)])
         self._gains = sample.bumps * own
@@ -42,7 +42,7 @@ class Features:
             [
                 self._gains,
                 (sample.planes[:, None] * terms).reshape(9, -1),
-                self._maps.reshape(len(self._maps), -1).take(sample.cells, axis=1) * sample.planes[0],
+                self._maps[1:].take(sample.cells, axis=1) * sample.planes[0],
             ]
         )
         gram = (raw @ raw.T).astype(float)
@@ -65,40 +65,11 @@ class Features:
         weights = self._weights @ (core - self._side_core)
         local = rows.T @ (weights[:count].reshape(len(rows), -1) @ columns)
         terms, rest = weights[count : count + 9].reshape(3, 3), weights[count + 9 :]
-        cells, gains = np.empty_like(self._side), np.empty_like(self._side)
-        _combine(self._side, local, terms, rest, self._maps, cells, gains)
+        side, gains = self._side, local + (1 + terms[:, :1, None])
+        cells = gains * side
+        cells += terms[:, 1:2, None] + ZERO
+        cells[0] += (np.append(terms[0, 2], rest) @ self._maps).reshape(local.shape)
+        for plane in (1, 2):
+            cv2.scaleAdd(side[0], float(terms[plane, 2]), cells[plane], cells[plane])
+        cv2.scaleAdd(side[0], 2 * float(terms[0, 2]), gains[0], gains[0])  # A gain is L's slope against W.
         return LowRank(self.background, cells, gains)
-
-
-@kernel
-def _combine(
-    side: Floats3,
-    local: Floats2,
-    terms: Floats2,
-    weights: Floats1,
-    maps: Floats3,
-    cells: Floats3,
-    gains: Floats3,
-) -> None:
-    """Write L, and its slope against W in each cell. ``terms`` holds each plane's three weights."""
-    for plane in range(3):
-        gain, offset, third = (
-            np.float32(1) + terms[plane, 0],
-            terms[plane, 1] + ZERO[plane, 0, 0],
-            terms[plane, 2],
-        )
-        for y in range(local.shape[0]):
-            for x in range(local.shape[1]):
-                slope, luma = gain + local[y, x], side[0, y, x]
-                if plane:
-                    cells[plane, y, x], gains[plane, y, x] = (
-                        slope * side[plane, y, x] + offset + third * luma,
-                        slope,
-                    )
-                else:
-                    cells[0, y, x] = (slope + third * luma) * luma + offset
-                    gains[0, y, x] = slope + np.float32(2) * third * luma
-    for y in range(local.shape[0]):
-        for index in range(len(maps)):
-            for x in range(local.shape[1]):
-                cells[0, y, x] += weights[index] * maps[index, y, x]

@@ -9,7 +9,6 @@ import numpy as np
 from stream_rpca.frames import Picture
 from stream_rpca.subtraction.background.model import LowRank, relight
 from stream_rpca.subtraction.layout import Layout
-from stream_rpca.subtraction.mask.components import Components
 from stream_rpca.subtraction.mask.filters import widened
 from stream_rpca.subtraction.mask.segmenter import MULTIPLE, Inputs
 from stream_rpca.subtraction.tracking.component import Box
@@ -24,6 +23,8 @@ LEAST_CELL = 2
 """But a cell keeps this many pixels a side, since a large candidate may have small objects joined to it."""
 LARGEST_CROP = 512**2
 """Pixels. It is also halved until it is no larger itself, so that rain at 4K can't stall the run."""
+CALL = 2500
+"""Pixels that take the network as long as one more crop does, whatever its size."""
 
 
 class Crop(NamedTuple):
@@ -31,30 +32,26 @@ class Crop(NamedTuple):
 
     Attributes:
         window: It starts at the corner of a cell. It passes the frame's far sides only if it is larger.
-        own: The part of it whose answer is used. The rest is context.
+        own: The part of it whose answer is used, within the frame. The rest is context.
+        size: The width and height that the network sees.
     """
 
     window: Box
     own: Box
     step: int
+    size: tuple[int, int]
 
-    @property
-    def size(self) -> tuple[int, int]:
-        """The width and height that the network sees."""
-        left, top, right, bottom = self.window
-        return (right - left) // self.step, (bottom - top) // self.step
-
-    def cut(self, plane: np.ndarray, coarseness: int, reduction: int) -> np.ndarray:
+    def cut(
+        self, plane: np.ndarray, coarseness: int, reduction: int, out: np.ndarray | None = None
+    ) -> np.ndarray:
         """Return the window of a plane with ``coarseness`` pixels a value, at ``size`` / ``reduction``."""
-        left, top, right, bottom = (-(-side // coarseness) for side in self.window)
-        part, (width, height) = plane[top:bottom, left:right], self.size
-        if part.shape[:2] != (bottom - top, right - left):
-            below, beside = bottom - top - part.shape[0], right - left - part.shape[1]
+        (left, top, right, bottom), (width, height) = self.window, self.size
+        part = plane[top // coarseness : bottom // coarseness, left // coarseness : right // coarseness]
+        below, beside = (bottom - top) // coarseness - len(part), (right - left) // coarseness - part.shape[1]
+        if below or beside:
             part = cv2.copyMakeBorder(part, 0, below, 0, beside, cv2.BORDER_REPLICATE)
-        if coarseness == self.step * reduction:
-            return part
         method = cv2.INTER_AREA if coarseness < self.step * reduction else cv2.INTER_LINEAR
-        return cv2.resize(part, (width // reduction, height // reduction), interpolation=method)
+        return cv2.resize(part, (width // reduction, height // reduction), out, interpolation=method)
 
     def paste(self, image: np.ndarray, onto: np.ndarray, coarseness: int = 1) -> None:
         """Enlarge a map of the window, and raise a map of the frame to it within the crop's own part."""
@@ -67,20 +64,25 @@ class Crop(NamedTuple):
         np.maximum(target, image[own[1] - y : own[3] - y, own[0] - x : own[2] - x], out=target)
 
 
-def plan_crops(candidates: Components, layout: Layout) -> list[Crop]:
-    """Return crops that cover the candidates, which are groups of cells."""
+def plan_crops(wanted: np.ndarray, candidates: np.ndarray, layout: Layout) -> list[Crop]:
+    """Return crops that cover a mask of the cells, each at the scale that suits the candidates in it."""
     cell, (height, width) = layout.cell, layout.shape
-    cells = candidates.paint(np.ones(len(candidates.area), bool), np.zeros(layout.grid, np.uint8))
-    radii = cv2.distanceTransform(cells, cv2.DIST_C, 3)
     crops: list[Crop] = []
-    for left, top, right, bottom, _ in Components.of(widened(cells, 2 * MARGIN + 1)).table.tolist():
-        thickness = (2 * float(radii[top:bottom, left:right].max()) - 1) * cell
+    for outline in cv2.findContours(
+        widened(wanted, 2 * MARGIN + 1), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE
+    )[0]:
+        left, top, across, down = cv2.boundingRect(outline)
+        right, bottom = left + across, top + down
+        radius = cv2.distanceTransform(candidates[top:bottom, left:right], cv2.DIST_C, 3).max()
+        thickness = min(2 * float(radius) - 1, max(across, down)) * cell
         own = left * cell, top * cell, min(right * cell, width), min(bottom * cell, height)
         new = _around(own, min(_power_of_two(thickness / THICK), cell // LEAST_CELL), layout)
         for old in crops[::-1]:  # Two become one if that is no more work.
-            sides = list(zip(old.own, new.own, strict=True))
-            both = _around((*map(min, sides[:2]), *map(max, sides[2:])), min(old.step, new.step), layout)
-            if math.prod(both.size) <= math.prod(old.size) + math.prod(new.size):
+            joint = *map(min, old.own[:2], new.own[:2]), *map(max, old.own[2:], new.own[2:])
+            step, apart = min(old.step, new.step), math.prod(old.size) + math.prod(new.size) + CALL
+            if (joint[2] - joint[0]) * (joint[3] - joint[1]) > apart * step**2:
+                continue
+            if math.prod((both := _around(joint, step, layout)).size) <= apart:
                 crops.remove(old)
                 new = both
         crops.append(new)
@@ -102,30 +104,24 @@ def _around(own: tuple[int, ...], step: int, layout: Layout) -> Crop:
         first += cell * (first + length < stop)
         spans.append((first, first + length))
     (x, far_x), (y, far_y) = spans
-    return Crop((x, y, far_x, far_y), (left, top, right, bottom), step)
+    return Crop(
+        (x, y, far_x, far_y), (left, top, right, bottom), step, ((far_x - x) // step, (far_y - y) // step)
+    )
 
 
 def inputs_of(
-    crop: Crop, picture: Picture, earlier: list[np.ndarray], low_rank: LowRank, noise: np.ndarray, span: float
+    crop: Crop, picture: Picture, earlier: list[np.ndarray], low_rank: LowRank, noise: np.ndarray
 ) -> Inputs:
     """Return what the segmenter sees of a crop, given the luma of two earlier frames."""
     background, (width, height) = low_rank.background, crop.size
     fine, half = np.empty((2, height, width), np.uint8), np.empty((6, height // 2, width // 2), np.uint8)
-    fine[0], half[2], half[3] = (
-        crop.cut(picture.y, 1, 1),
-        crop.cut(picture.u, 2, 2),
-        crop.cut(picture.v, 2, 2),
-    )
-    half[0], half[1] = (crop.cut(luma, 1, 2) for luma in earlier)
-    cell = background.layout.cell
+    scales, cell = np.empty((4, height // 4, width // 4), np.float32), background.layout.cell
+    crop.cut(picture.y, 1, 1, fine[0])
+    for plane, coarseness, target in zip((*earlier, picture.u, picture.v), (1, 1, 2, 2), half, strict=False):
+        crop.cut(plane, coarseness, 2, target)
     for index, (target, side) in enumerate(((fine[1], 1), (half[4], 2), (half[5], 2))):
-        gains, offsets = low_rank.gains[index], low_rank.offsets[index]
-        relight(
-            crop.cut(background.planes[index], side, side),
-            crop.cut(gains, cell, side),
-            crop.cut(offsets, cell, side),
-            target,
-        )
-    return Inputs(
-        fine, half, np.array([crop.cut(plane, cell, 4) for plane in noise]), np.array(span, np.float32)
-    )
+        light = (crop.cut(each[index], cell, side) for each in (low_rank.gains, low_rank.offsets))
+        relight(crop.cut(background.planes[index], side, side), *light, out=target)
+    for plane, target in zip(noise, scales, strict=True):
+        crop.cut(plane, cell, 4, target)
+    return Inputs(fine, half, scales, np.array(background.span, np.float32))

@@ -12,3 +12,31 @@ def above(image: np.ndarray, level: float) -> np.ndarray:
 def widened(image: np.ndarray, side: int = 3) -> np.ndarray:
     """Return the greatest value in the square of this odd side around each place."""
     return cv2.dilate(image, np.ones((side, side), np.uint8))
+
+
+def groups_of(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the flat indices of a mask's places, and for each the number of its 4-connected group."""
+    places = np.flatnonzero(mask > 0)
+    return places, cv2.connectedComponents(mask, connectivity=4)[1].take(places)
+
+
+def mask_at(places: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the mask of some flat indices."""
+    mask = np.zeros(shape, np.uint8)
+    mask.put(places, 255)
+    return mask
+
+
+def groups_within(mask: np.ndarray, other: np.ndarray, share: float) -> np.ndarray:
+    """Return the connected groups of a mask of which more than this share lies in another mask."""
+    if not other.any():
+        return np.zeros(mask.shape, np.uint8)
+    places, groups = groups_of(mask)
+    chosen = np.bincount(groups, other.take(places) > 0) > share * np.bincount(groups)
+    return mask_at(places[chosen[groups]], mask.shape)
+
+
+def smaller_groups(mask: np.ndarray, area: float) -> np.ndarray:
+    """Return the connected groups of a mask that are smaller than this."""
+    places, groups = groups_of(mask)
+    return mask_at(places[np.bincount(groups)[groups] < area], mask.shape)

@@ -1,6 +1,7 @@
 """From a frame and its L to the frame's components: significant cells first, and then the segmenter."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import cv2
@@ -8,13 +9,14 @@ import numpy as np
 
 from stream_rpca.frames import Picture
 from stream_rpca.subtraction.background.model import LowRank
-from stream_rpca.subtraction.layout import Layout, padded
-from stream_rpca.subtraction.mask.candidates import STEPS, find_candidates, scores_amid_surroundings
-from stream_rpca.subtraction.mask.components import Components, select
-from stream_rpca.subtraction.mask.crops import inputs_of, plan_crops
+from stream_rpca.subtraction.layout import Layout
+from stream_rpca.subtraction.mask.candidates import Candidates, find_candidates
+from stream_rpca.subtraction.mask.crops import Crop, inputs_of, plan_crops
 from stream_rpca.subtraction.mask.division import divided
 from stream_rpca.subtraction.mask.filters import above
-from stream_rpca.subtraction.mask.segmenter import load_segmenter, plain_threshold
+from stream_rpca.subtraction.mask.measuring import measured
+from stream_rpca.subtraction.mask.parts import Part, find_parts
+from stream_rpca.subtraction.mask.segmenter import Inputs, Logits, load_segmenter, plain_threshold
 from stream_rpca.subtraction.stages import Stages
 from stream_rpca.subtraction.tracking.component import MAX_OBJECTS, Component
 
@@ -24,10 +26,8 @@ EVEN, PER_LOGIT = 128, 8
 BELOW_PEAK, LOWEST = 3 * PER_LOGIT, EVEN - 3 * PER_LOGIT
 """A patch is cut this far under its peak, if that is under even odds, but never under the second level.
 The network is unsure of any one frame of something tiny and faint, and leaves it to the tracker."""
-USUAL_SIGNIFICANCE = 10
-"""Noise scales. Twice this adds two logits to a component's confidence, and each halving takes two."""
 TRAFFIC_ODDS = 2
-"""Logits that are added where points have kept a course."""
+"""Logits that are added where points have kept a course. Without them, a tenth of dense traffic is missed."""
 LOGITS_PER_DOUBLING = 1.5
 """What doubling the sensitivity adds to each logit."""
 
@@ -38,17 +38,30 @@ class Segmentation(NamedTuple):
     Attributes:
         parts, components: The foreground's components at the working size: their pixels, and their features.
         ghosts: The pixels where L holds something that has gone.
-        candidates: The groups of significant cells. None if the frame is quiet.
+        candidates: The mask of the significant cells. None if the frame is quiet.
     """
 
-    parts: Components = Components()
-    components: list[Component] = []  # noqa: RUF012 - it is never changed.
-    ghosts: Components = Components()
-    candidates: Components | None = None
+    parts: Sequence[Part] = ()
+    components: Sequence[Component] = ()
+    ghosts: Sequence[Part] = ()
+    candidates: np.ndarray | None = None
+
+
+class Work(NamedTuple):
+    """A frame that is ready for the segmenter. A quiet one has no candidates and no crops."""
+
+    cells: np.ndarray
+    low_rank: LowRank
+    traffic: np.ndarray | None
+    found: Candidates | None
+    crops: list[Crop]
+    inputs: list[Inputs]
 
 
 class Masker:
-    """Keeps nothing from frame to frame, so frames can be shared among threads.
+    """Takes a frame through ``prepare``, ``infer`` and ``finish``, and keeps nothing from one to the next.
+
+    Only ``infer`` is worth another thread. The rest is many small steps, each of which would wait for the GIL.
 
     Attributes:
         keep_shadows: Cast shadows count as objects.
@@ -57,93 +70,94 @@ class Masker:
     def __init__(
         self, layout: Layout, stages: Stages, sensitivity: float = 1, keep_shadows: bool = False
     ) -> None:
-        self.layout, self.stages, self.sensitivity, self.keep_shadows = (
-            layout,
-            stages,
-            sensitivity,
-            keep_shadows,
-        )
+        self.layout, self.stages = layout, stages
+        self.sensitivity, self.keep_shadows = sensitivity, keep_shadows
         self._segmenter = load_segmenter(stages.segmenter) if stages.segmenter else plain_threshold
 
     def segment(
+        self, picture: Picture, cells: np.ndarray, low_rank: LowRank, earlier: list[np.ndarray] | None = None
+    ) -> Segmentation:
+        """Return the components of a frame's residual S = M - L."""
+        return self.finish(*self.infer(self.prepare(picture, cells, low_rank, earlier)))
+
+    def prepare(
         self,
         picture: Picture,
         cells: np.ndarray,
         low_rank: LowRank,
         earlier: list[np.ndarray] | None = None,
         traffic: np.ndarray | None = None,
-    ) -> Segmentation:
-        """Return the components of a frame's residual S = M - L.
+    ) -> Work:
+        """Find a frame's candidates, and cut the crops around them.
 
         Args:
             earlier: The luma of two earlier frames. Without them, the scene is taken to be at rest.
             traffic: A mask of the cells where the noise scale has been raised by traffic.
         """
-        layout, span = self.layout, low_rank.background.span
         found = find_candidates(cells, low_rank, self.sensitivity, traffic)
         if found is None:
-            return Segmentation()
-        objects, ghosts = np.zeros(layout.shape, np.uint8), None
-        cores = np.zeros(layout.shapes[1], np.uint8)
-        for crop in plan_crops(found.parts, layout):
-            logits = self._segmenter(
-                inputs_of(crop, picture, earlier or [picture.y] * 2, low_rank, found.noise, span)
-            )
-            crop.paste(
-                self._levels(logits.objects, LOGITS_PER_DOUBLING * math.log2(self.sensitivity)), objects
-            )
-            crop.paste(self._levels(np.minimum(logits.cores - CB, logits.objects[::2, ::2])), cores, 2)
-            if self.keep_shadows:
-                crop.paste(self._levels(logits.shadows), objects)
-            if self.stages.ghosts and logits.ghosts.max() > 0:
-                ghosts = np.zeros_like(objects) if ghosts is None else ghosts
-                crop.paste(self._levels(logits.ghosts), ghosts)
-        if traffic is not None:
-            cv2.add(objects, cv2.resize(traffic & TRAFFIC_ODDS * PER_LOGIT, layout.shape[::-1]), objects)
-        parts, patches = divided(self._parts(self._outlines(objects)), above(cores, EVEN), layout.smallest)
-        contrast = parts.mean(cv2.convertScaleAbs(np.abs(cells - low_rank.cells).sum(axis=0)), layout.shift)
-        significance = parts.mean(scores_amid_surroundings(found, layout), layout.shift) / STEPS
-        confidence = (parts.mean(objects) - EVEN) / PER_LOGIT + 2 * np.log2(
-            np.clip(significance / USUAL_SIGNIFICANCE, 1 / 4, 2)
-        )
-        on_course = significance < 0 if traffic is None else parts.mean(traffic, layout.shift) > 255 / 2
-        bands, planes = parts.bands(3), ((picture.y, 0), (picture.u, 1), (picture.v, 1))
-        colours = np.hstack([bands.mean(padded(plane), shift).reshape(-1, 3) for plane, shift in planes])
-        columns = (
-            parts.table,
-            np.maximum(contrast, 1),
-            significance,
-            confidence,
-            on_course,
-            patches,
-            parts.offsets(),
-            colours,
-        )
-        components = [
-            Component(*box, *rest) for box, *rest in zip(*(each.tolist() for each in columns), strict=True)
+            return Work(cells, low_rank, traffic, None, [], [])
+        crops = plan_crops(found.cells if self.keep_shadows else found.strong, found.cells, self.layout)
+        inputs = [
+            inputs_of(crop, picture, earlier or [picture.y] * 2, low_rank, found.noise) for crop in crops
         ]
+        return Work(cells, low_rank, traffic, found, crops, inputs)
+
+    def infer(self, work: Work) -> tuple[Work, list[Logits]]:
+        return work, [self._segmenter(each) for each in work.inputs]
+
+    def finish(self, work: Work, answers: list[Logits]) -> Segmentation:
+        """Cut the logits into components."""
+        layout, (cells, _, traffic, found, crops, _) = self.layout, work
+        if found is None:
+            return Segmentation()
+        height, width = shape = layout.grid[0] * layout.cell, layout.grid[1] * layout.cell
+        objects, cores = np.zeros(shape, np.uint8), np.zeros((height // 2, width // 2), np.uint8)
+        ghosts, doubtful = None, []
+        for crop, logits in zip(crops, answers, strict=True):
+            levels = _levels(logits.objects, LOGITS_PER_DOUBLING * math.log2(self.sensitivity))
+            if traffic is not None:
+                cv2.add(levels, crop.cut(traffic & TRAFFIC_ODDS * PER_LOGIT, layout.cell, 1), levels)
+            if self.keep_shadows:
+                np.maximum(levels, cv2.resize(_levels(logits.shadows), crop.size), out=levels)
+            if levels.max() > LOWEST:
+                crop.paste(levels, objects)
+                crop.paste(_levels(logits.cores, -CB), cores, 2)
+                if (raised := _raised(levels, layout.smallest / crop.step**2)) is not None:
+                    doubtful.append((crop, raised))
+            if self.stages.ghosts and logits.ghosts.max() > 0:
+                ghosts = np.zeros(shape, np.uint8) if ghosts is None else ghosts
+                crop.paste(_levels(logits.ghosts), ghosts)
+        mask = objects.copy() if doubtful else objects
+        for crop, raised in doubtful:
+            crop.paste(raised, mask)
+
+        patches, cores = find_parts(above(mask, EVEN), layout), above(cores, EVEN)
+        if len(patches) > MAX_OBJECTS:
+            patches = sorted(patches, key=lambda patch: -patch.area)[:MAX_OBJECTS]
+        parts = [(part, n) for n, patch in enumerate(patches) for part in divided(patch, cores, layout)]
         return Segmentation(
-            parts,
-            components,
-            Components() if ghosts is None else self._parts(above(ghosts, EVEN)),
-            found.parts,
+            [part for part, _ in parts],
+            [
+                measured(part, n, (part.mean(objects) - EVEN) / PER_LOGIT, cells, found, traffic)
+                for part, n in parts
+            ],
+            () if ghosts is None else find_parts(above(ghosts, EVEN), layout),
+            found.cells,
         )
 
-    def _outlines(self, levels: np.ndarray) -> np.ndarray:
-        """Return the mask of a map of logits: cut at even odds, or lower where a patch has no high peak."""
-        mask, patches = above(levels, EVEN), Components.of(levels, LOWEST + 1)
-        for left, top, right, bottom, _ in patches.table[patches.area >= self.layout.smallest].tolist():
-            box = np.s_[top:bottom, left:right]
-            if (cut := int(levels[box].max()) - BELOW_PEAK) < EVEN:
-                mask[box] |= above(levels[box], max(cut, LOWEST))
-        return mask
 
-    def _levels(self, logits: np.ndarray, bias: float = 0) -> np.ndarray:
-        return cv2.addWeighted(logits, PER_LOGIT, logits, 0, EVEN + bias * PER_LOGIT, dtype=cv2.CV_8U)
+def _levels(logits: np.ndarray, bias: float = 0) -> np.ndarray:
+    return cv2.addWeighted(logits, PER_LOGIT, logits, 0, EVEN + bias * PER_LOGIT, dtype=cv2.CV_8U)
 
-    def _parts(self, mask: np.ndarray) -> Components:
-        """Return the components of a mask that are large enough, or the largest of them if there are many."""
-        parts = Components.of(mask)
-        kept = parts.area >= self.layout.smallest
-        kept[np.argsort(-parts.area)[MAX_OBJECTS:]] = False
-        return parts if kept.all() else select(parts, kept)
+
+def _raised(levels: np.ndarray, smallest: float) -> np.ndarray | None:
+    """Return the patches that have no high peak, raised so that even odds is their cut, or None."""
+    raised = None
+    for outline in cv2.findContours(above(levels, LOWEST), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
+        left, top, width, height = cv2.boundingRect(outline)
+        box = np.s_[top : top + height, left : left + width]
+        if width * height >= smallest and (cut := int(levels[box].max()) - BELOW_PEAK) < EVEN:
+            raised = np.zeros_like(levels) if raised is None else raised
+            raised[box] = levels[box] + (EVEN - max(cut, LOWEST))
+    return raised

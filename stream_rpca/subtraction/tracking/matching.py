@@ -1,5 +1,7 @@
 """Pairing tracks with the components of the next frame, one to one."""
 
+import math
+
 import lap
 import numpy as np
 
@@ -10,57 +12,50 @@ REACH, FIRST_REACH = 1.4, 2.5
 """The most that place and size may differ, in diagonals of the box. What was seen once may be fast."""
 CLUTTERED_REACH, FIRST_CLUTTERED_REACH = 0.45, 1.0
 """The same amid clutter, where something is always near."""
-OTHER_COLOURS = 45
-"""Grey levels by which the colours of two unrelated objects usually differ. That costs as much as a diagonal."""
+OTHER_COLOURS = 80
+"""The usual distance between the colours of two unrelated objects. It costs as much as a diagonal."""
 LIMIT = 1.6
 """The highest cost at which an established track takes a component, so that its id doesn't pass to another."""
-_COLOUR_WEIGHTS = np.repeat([1, 2, 2], 3) / 3
 
 
 def match(
     tracks: list[Track], components: list[Component], time: float, clutter: list[bool]
 ) -> dict[int, Track]:
     """Return the track of each component that has one, by its place in the list, at the least cost in all."""
-    if not tracks:
-        return {}
-    known = np.array(
-        [
-            (
-                *t.expected(time),
-                *t.size,
-                t.area,
-                t.frames,
-                time - t.seen,
-                t.confirmed,
-                t.established,
-                *t.colours,
+    costs = np.zeros((max(len(tracks), len(components)),) * 2)
+    shapes = [(*each.centre, *each.size) for each in components]
+    for row, track in enumerate(tracks):
+        (x, y), (width, height), waited, first = (
+            track.expected(time),
+            track.size,
+            time - track.seen,
+            track.frames == 1,
+        )
+        for column, (its_x, its_y, its_width, its_height) in enumerate(shapes):
+            wide, high = max(width, its_width), max(height, its_height)
+            diagonal = math.hypot(wide, high)
+            step = math.hypot(x - its_x, y - its_y) / diagonal
+            if step > FIRST_REACH:
+                continue
+            found, change = components[column], math.hypot(width - its_width, height - its_height) / diagonal
+            if clutter[column]:
+                reach = FIRST_CLUTTERED_REACH if first else CLUTTERED_REACH
+            else:
+                reach = FIRST_REACH if first and change < 0.25 else REACH
+            if step + change > reach or found.area > 10 * track.area:
+                continue
+            if track.established:  # Its course is known, so a step to the side counts in its width.
+                step = math.hypot((x - its_x) / wide, (y - its_y) / high) / (1 + waited * DRIFT)
+            cost = (
+                step
+                + CH * change
+                + math.dist(track.colours, found.colours) / OTHER_COLOURS
+                + min(waited / MEMORY_SECONDS, 1) / 2
             )
-            for t in tracks
-        ]
-    )[:, None]
-    found = np.array([(*each.centre, *each.size, each.area, *each.colours) for each in components])
-    area, frames, waited, confirmed, established = known[..., 4:9].transpose(2, 0, 1)
-    apart, sizes = known[..., :4] - found[:, :4], np.maximum(known[..., 2:4], found[:, 2:4])
-    diagonal = np.hypot(sizes[..., 0], sizes[..., 1])
-    step, change = (np.hypot(apart[..., n], apart[..., n + 1]) / diagonal for n in (0, 2))
-    reach = np.where((frames > 1) | (change > 0.25), REACH, FIRST_REACH)
-    if any(clutter):
-        reach = np.where(clutter, np.where(frames > 1, CLUTTERED_REACH, FIRST_CLUTTERED_REACH), reach)
-
-    # The course of an established track is known, so a step to the side counts in its width.
-    widths = np.hypot(*(apart[..., :2] / sizes).transpose(2, 0, 1)) / (1 + waited * DRIFT)
-    unlike = np.abs(known[..., 9:] - found[:, 5:]) @ _COLOUR_WEIGHTS / OTHER_COLOURS
-    costs = (
-        np.where(established, widths, step)
-        + CH * change
-        + unlike
-        + np.minimum(waited / MEMORY_SECONDS, 1) / 2
-    )
-    possible = (step + change < reach) & (found[:, 4] < 10 * area) & ((costs < LIMIT) | (established == 0))
-    square = np.zeros((max(costs.shape),) * 2)
-    square[: len(tracks), : len(components)] = possible * (np.minimum(costs, 3) - CF * confirmed - BASE)
-    pairs = enumerate(lap.lapjv(square)[2].tolist())
-    return {place: tracks[row] for place, row in pairs if square[row, place]}
+            if cost < LIMIT or not track.established:
+                costs[row, column] = min(cost, 3) - CF * track.confirmed - BASE
+    pairs = enumerate(lap.lapjv(costs)[2].tolist())
+    return {place: tracks[row] for place, row in pairs if costs[row, place]}
 
 
 DRIFT, CH, CF, BASE = 1.0, 1.0, 0.3, 4

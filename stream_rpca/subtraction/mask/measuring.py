@@ -1,0 +1,49 @@
+"""Measuring a part of the foreground, for the tracker."""
+
+import functools
+import math
+
+import cv2
+import numpy as np
+
+from stream_rpca.subtraction.mask.candidates import Candidates
+from stream_rpca.subtraction.mask.parts import Part
+from stream_rpca.subtraction.tracking.component import Component
+
+USUAL_SIGNIFICANCE = 10
+"""Noise scales. Twice this adds two logits to a component's confidence, and each halving takes two."""
+
+
+def measured(
+    part: Part, patch: int, logit: float, cells: np.ndarray, found: Candidates, traffic: np.ndarray | None
+) -> Component:
+    """Return a part's features, given its mean logit and the frame's cells."""
+    where, weights = part.cells, part.shares.astype(np.float32)
+    rows = np.vecdot(cells[:, where[0], where[1]], weights)
+    bands, totals = _bands(len(weights)), weights.sum(axis=1)
+    colours, total = rows @ bands / (totals @ bands), float(totals.sum())
+    contrast, significance = (
+        float(np.vdot(each[where], weights)) / total for each in (found.contrast, found.scores)
+    )
+    moments, (left, top, right, bottom) = cv2.moments(part.pixels, binaryImage=True), part.box
+    x, y = (
+        part.window[1].start + moments["m10"] / part.area,
+        part.window[0].start + moments["m01"] / part.area,
+    )
+    return Component(
+        *part.box,
+        part.area,
+        max(contrast, 1),
+        significance,
+        logit + 2 * math.log2(min(max(significance / USUAL_SIGNIFICANCE, 1 / 4), 2)),
+        traffic is not None and float(np.vdot(traffic[where], weights)) / total > 255 / 2,
+        patch,
+        (x + 0.5 - (left + right) / 2, y + 0.5 - (top + bottom) / 2),
+        tuple(colours.ravel().tolist()),
+    )
+
+
+@functools.cache
+def _bands(rows: int) -> np.ndarray:
+    """Return rows x 3: how far each row belongs to the top, middle and bottom band. None is quite 0."""
+    return cv2.resize(np.eye(3, dtype=np.float32), (3, rows), interpolation=cv2.INTER_AREA) + np.float32(1e-3)
