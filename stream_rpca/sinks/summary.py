@@ -63,7 +63,7 @@ class Summary:
         unsearched: The intervals in which no event could have been found, in order.
         time_zone: That of the times of day, such as ``Europe/Berlin`` or ``UTC-08:00``. None if unknown.
         crossings: How many objects crossed each ``--line``, such as ``{"door": {"left": 3, "right": 5}}``.
-        crowded_seconds: For how long four or more objects touched one another, so that counts may be too low.
+        crowded_seconds: For how long four or more objects touched, so that counts may be too low.
     """
 
     folder: Path
@@ -126,6 +126,6 @@ def crowding_remark(summary: Summary) -> str | None:
     if not counted or summary.crowded_seconds < 1:
         return None
     return (
-        f"For {summary.crowded_seconds:,.0f} s, objects were too crowded to tell apart, so counts may be too low. "
-        "Check them in the overlay, and count where objects pass one by one."
+        f"For {summary.crowded_seconds:,.0f} s, objects were too crowded to tell apart, so counts may be "
+        "too low. Check them in the overlay, and count where objects pass one by one."
     )

@@ -22,7 +22,7 @@ from stream_rpca.subtraction.background.update import UpdateRule
 from stream_rpca.subtraction.lowrank.solver import WindowSolver
 from stream_rpca.subtraction.mask.filters import widened
 from stream_rpca.subtraction.mask.masker import Masker, Segmentation, Work
-from stream_rpca.subtraction.mask.parts import cover
+from stream_rpca.subtraction.mask.parts import Part, cover
 from stream_rpca.subtraction.motion.changes import ChangeDetector
 from stream_rpca.subtraction.motion.flow import TrafficFinder
 from stream_rpca.subtraction.motion.history import History
@@ -58,6 +58,11 @@ class Observation:
     off_scene: bool = False
     found: Segmentation = field(default_factory=Segmentation)
     detections: list[Detection] = field(default_factory=list)
+
+    @property
+    def objects(self) -> list[Part]:
+        """The parts that were known to be foreground at this frame."""
+        return [part for part, each in zip(self.found.parts, self.detections, strict=True) if each.foreground]
 
 
 class Detector:
@@ -142,7 +147,8 @@ class Detector:
             lambda work: len(seen) > 1 and bool(work.crops),
         )
         for observation, (work, logits) in zip(seen, inferred, strict=True):
-            observation.found, low_rank = self.masker.finish(work, logits), work.low_rank
+            held = self._last.objects if self._last else ()
+            observation.found, low_rank = self.masker.finish(work, logits, held), work.low_rank
             self._track(observation, low_rank)
             if not 0 <= observation.frame.time - self._last_update < UPDATE_SECONDS - 1e-3:
                 self._learn(observation, low_rank)
@@ -152,12 +158,11 @@ class Detector:
     def with_shadows(self) -> Observation | None:
         """Return the last frame with its objects' shadows joined to them, or None if it has no objects."""
         last, layout = self._last, self._layout
-        if last is None or not any(each.foreground for each in last.detections):
+        if last is None or not last.objects:
             return None
         masker = Masker(layout, self.masker.stages, self.masker.sensitivity, keep_shadows=True)
         found = masker.segment(last.picture, last.cells, last.low_rank(), self._earlier)
-        shown = zip(last.found.parts, last.detections, strict=True)
-        near = widened(cover((part for part, each in shown if each.foreground), layout))
+        near = widened(cover(last.objects, layout))
         pairs = list(zip(found.parts, found.components, strict=True))
         patches = {each.patch for part, each in pairs if part.mean_of_cells(near)}
         return dataclasses.replace(

@@ -123,8 +123,12 @@ class Layout:
     def cells(self, picture: Picture) -> np.ndarray:
         """Return the mean level of each cell: float32, planes x rows x columns."""
         means = np.empty((3, *self.grid), np.float32)
-        for plane, side, out in zip(planes_of(picture), self.sides, means, strict=True):
-            cell_means(plane, side, out)
+        cell_means(picture.y, self.cell, means[0])
+        for plane, out in (
+            (picture.u, means[1]),
+            (picture.v, means[2]),
+        ):  # Colour is too smooth to need floats.
+            out[:] = _halved(whole_cells(plane, self.cell // 2), len(out))
         return means
 
     @property
@@ -148,11 +152,13 @@ def whole_cells(plane: np.ndarray, side: int) -> np.ndarray:
 
 
 def cell_means(plane: np.ndarray, side: int, out: np.ndarray) -> None:
-    """Write the mean of each square of a uint8 plane, as float32. ``side`` is a power of two from 2.
+    """Write the mean of each square of a uint8 plane, as float32. ``side`` is a power of two from 2."""
+    twice = _halved(whole_cells(plane, side), 2 * len(out)).astype(np.float32)
+    cv2.resize(twice, out.shape[::-1], out, interpolation=cv2.INTER_AREA)
 
-    Halving is OpenCV's one fast way to shrink. All but the last are in bytes, which rounds up a little.
-    """
-    plane = whole_cells(plane, side)
-    while len(plane) > 2 * len(out):
+
+def _halved(plane: np.ndarray, rows: int) -> np.ndarray:
+    """Halve a plane until it has so many rows. That is OpenCV's one fast way to shrink, but it rounds."""
+    while len(plane) > rows:
         plane = cv2.resize(plane, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-    cv2.resize(plane.astype(np.float32), out.shape[::-1], out, interpolation=cv2.INTER_AREA)
+    return plane

@@ -146,4 +146,4 @@ def test_help_is_grouped_has_examples_and_loads_no_heavy_library():
     assert all(f"\n{heading}:\n" in run.stdout for heading in ("examples", "solver", "regions", "output"))
     loaded = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
     assert "argparse" in loaded
-    assert not loaded & {"numpy", "cv2", "av", "numba", "scipy"}
+    assert not loaded & {"numpy", "cv2", "av", "onnxruntime", "scipy"}

@@ -198,7 +198,7 @@ def test_after_kill_9_videos_play_to_their_last_second_and_tables_are_whole(tmp_
     assert summary_in(folder)["status"] == "running"
 
 
-# The first run fills the kernels' cache, which the limit on a file's size would also stop.
+# The first run fills Python's cache of bytecode, which the limit on a file's size would also cut.
 WITH_SMALL_DISK = """
 import resource, sys
 from stream_rpca.cli import main

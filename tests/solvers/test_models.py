@@ -226,7 +226,9 @@ def test_bad_options_are_named(name, value):
 
 
 def test_importing_the_solvers_loads_only_numpy():
-    code = "import sys, stream_rpca.solvers; sys.exit(bool({'scipy', 'numba', 'cv2'} & set(sys.modules)))"
+    code = (
+        "import sys, stream_rpca.solvers; sys.exit(bool({'scipy', 'onnxruntime', 'cv2'} & set(sys.modules)))"
+    )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

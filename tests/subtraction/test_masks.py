@@ -7,6 +7,7 @@ from stream_rpca.frames import Picture
 from stream_rpca.subtraction.background.model import Background, LowRank
 from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.mask.masker import Masker
+from stream_rpca.subtraction.mask.parts import paint
 from stream_rpca.subtraction.stages import Stages
 from tests.clips import overlap
 from tests.subtraction.stage import HEIGHT, RED, WIDTH, film, masks, pacing, place, room, shoot, stray
@@ -25,7 +26,7 @@ def segmented(image, background, **options):
 
 
 def painted(parts):
-    return parts.paint(np.ones(len(parts.area), bool), np.zeros((HEIGHT, WIDTH), np.uint8)) > 0
+    return paint(parts, Layout((HEIGHT, WIDTH))) > 0
 
 
 def mask_of(image, **options):

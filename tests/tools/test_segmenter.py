@@ -41,7 +41,7 @@ def test_the_export_agrees_with_pytorch(trained, step):
         objects, others = (each[0].numpy() for each in network(*map(torch.from_numpy, fields)))
     logits = load_segmenter(folder / "latest.onnx")(Inputs(*(np.asarray(each[0]) for each in fields)))
     assert objects.std() > 0.05
-    for exported, expected in zip(logits, [*objects, *others], strict=False):
+    for exported, expected in zip(logits, [*objects, *others], strict=True):
         assert np.abs(exported - expected).max() < 1e-3
 
 

@@ -7,12 +7,11 @@ import numpy as np
 
 from tools.segmenter.drawing.randomness import SIZE, Random
 from tools.segmenter.drawing.scene import Example, draw_example
+from tools.segmenter.drawing.stages import stage_of
 from tools.segmenter.drawing.textures import Textures
 
 SIDES = 160, 64, 96, 128, 96
 """The sides of the crops in successive batches. The detector too shows the network crops of many sizes."""
-GROUPS_FROM = 11
-"""The first shard, and round, with objects that go in groups. Their cores count for more from then on."""
 
 
 def draw_shard(folder: Path, seed: int, number: int, scenes: int) -> Path:
@@ -22,7 +21,7 @@ def draw_shard(folder: Path, seed: int, number: int, scenes: int) -> Path:
         cv2.setNumThreads(1)
         random = Random(seed, number)
         textures = Textures(random, scenes // 8 + 1)
-        drawn = [draw_example(random, textures, number >= GROUPS_FROM) for _ in range(scenes)]
+        drawn = [draw_example(random, textures, stage_of(number)) for _ in range(scenes)]
         fields = [(name, each.dtype, each.shape) for name, each in drawn[0]._asdict().items()]
         np.save(unfinished := path.with_name(f"unfinished-{path.name}"), np.array(drawn, fields))
         unfinished.rename(path)

@@ -16,7 +16,8 @@ from torch.nn import functional
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from tools.segmenter.drawing.scene import CORE, GHOST, OBJECT, SHADOW, UNSCORED
-from tools.segmenter.examples import GROUPS_FROM, batch, draw_shard
+from tools.segmenter.drawing.stages import Stage, stage_of
+from tools.segmenter.examples import batch, draw_shard
 from tools.segmenter.export import export
 from tools.segmenter.network import Segmenter
 from tools.segmenter.optimiser import Muon
@@ -26,8 +27,6 @@ WARM_UP_STEPS = 100
 """The learning rates rise for these steps, and then fall evenly to nothing."""
 SMALL_WEIGHT = 5
 """How much more a missed pixel counts in a tiny object, which otherwise costs next to nothing to miss."""
-CORE_WEIGHTS = 0.5, 1.25
-"""Of a core against a shadow or a ghost: before groups are drawn, and after."""
 NORMALISING_STEPS = 50
 RECENT_SHARDS = 30
 """Batches are cut from this many of the latest shards."""
@@ -49,7 +48,7 @@ class Recipe:
     pixels: int = 250_000
 
 
-def loss_of(objects: Tensor, others: Tensor, labels: Tensor, core_weight: float) -> Tensor:
+def loss_of(objects: Tensor, others: Tensor, labels: Tensor, stage: Stage) -> Tensor:
     """Return cross entropies, plus each crop's own F-measure, without which small objects hardly count."""
     bits = OBJECT, SHADOW, GHOST, CORE, UNSCORED
     truth, shadow, ghost, core, unscored = ((labels[:, None] & bit > 0).float() for bit in bits)
@@ -64,7 +63,10 @@ def loss_of(objects: Tensor, others: Tensor, labels: Tensor, core_weight: float)
     # A core is asked for only to divide them, so outside them it may be either.
     inside = truth * scored
     rest = functional.avg_pool2d(
-        torch.cat([shadow, ghost, core, scored - inside, scored, core_weight * inside], 1), 2
+        torch.cat(
+            [shadow, ghost, core, scored - inside, stage.ghost_weight * scored, stage.core_weight * inside], 1
+        ),
+        2,
     )
     rest_entropy = functional.binary_cross_entropy_with_logits(others, rest[:, :3], rest[:, 3:])
     return 5 * entropy + 0.7 * (1 - (2 * hits + 30) / (total + 30)).mean() + 3.75 * rest_entropy
@@ -102,7 +104,7 @@ class Training:
                 optimiser.param_groups[0]["lr"] = rate * min((step + 1) / WARM_UP_STEPS, left)
             *inputs, labels = self._batch(shards, step)
             objects, others = self._network(*inputs)
-            loss = loss_of(objects, others, labels, CORE_WEIGHTS[self.rounds_done >= GROUPS_FROM])
+            loss = loss_of(objects, others, labels, stage_of(self.rounds_done))
             self._network.zero_grad()
             loss.backward()
             torch.nn.utils.clip_grad_norm_(self._network.parameters(), 2)

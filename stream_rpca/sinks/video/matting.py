@@ -113,7 +113,7 @@ def _profiles(mask: np.ndarray, outline: np.ndarray, steps: np.ndarray) -> tuple
 
 
 def _purest(squares: np.ndarray, scale: float) -> np.ndarray:
-    """Return how deep F lies in each profile, given the squared contrast of its pixels from the outline in."""
+    """Return how deep F lies in each profile, given its pixels' squared contrast from the outline in."""
     preference = PREFERENCE ** (1 / scale)
     contrast = (squares + FAINT**2 * (squares > 0)) * preference ** np.arange(len(squares), dtype=float32)[
         :, None

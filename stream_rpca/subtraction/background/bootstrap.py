@@ -267,7 +267,7 @@ class Bootstrap:
         return 1 / max(min(gains.min(), back.min()), 1e-3)
 
     def _copy(self, mask: np.ndarray, source: np.ndarray, target: np.ndarray) -> None:
-        """Copy a mask's pixels, with a margin. What looks like the background within them goes with the rest."""
+        """Copy a mask's pixels, with a margin. What looks like the background within it goes too."""
         if area := cv2.countNonZero(mask):
             mask = widened(mask, self._layout.odd(JOINING))
             outlines, nesting = cv2.findContours(mask, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
@@ -281,7 +281,7 @@ class Bootstrap:
             )
 
     def _moved(self, found: Segmentation, seen: np.ndarray, photo: np.ndarray, levels: float) -> list[Part]:
-        """Return the objects that the photo shows somewhere else, as a ghost: furniture that has been moved."""
+        """Return the objects that the photo shows elsewhere, as a ghost: furniture that has been moved."""
         here, there = (cv2.split(self._layout.picture(column).bgr()) for column in (seen, photo))
         return [
             part

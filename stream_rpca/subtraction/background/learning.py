@@ -36,7 +36,7 @@ FLICKER = 2.0
 Leaves and waves flicker. Something that creeps does not, and would otherwise hide behind its own noise."""
 LEAST_LIGHT = 3.0
 """Grey levels. A covered cell follows no smaller change of light, since the errors of L would add up."""
-PIXEL_RATE = 1.2e6
+PIXEL_RATE = 0.7e6
 """Pixels a second from which the image may learn. The cells learn from every frame that they are given."""
 FEATURE_DELAY = 1.0
 """Seconds between updates of the features. Each takes the frames from before the last, so that an object

@@ -167,8 +167,8 @@ class LowRank:
         cells = (y >> layout.shift) * layout.grid[1] + (x >> layout.shift)
         fine, half = y * width + x, (y >> 1) * layout.shapes[1][1] + (x >> 1)
         for index, (plane, pixels) in enumerate(zip(self.background.planes, (fine, half, half), strict=True)):
-            light = (each[index].take(cells)[None] for each in (self.gains, self.offsets))
-            relight(plane.take(pixels)[None], *light, out=levels[index : index + 1])
+            gains, offsets = (each[index].take(cells)[None] for each in (self.gains, self.offsets))
+            relight(plane.take(pixels)[None], gains, offsets, levels[index : index + 1])
         return levels.T
 
 

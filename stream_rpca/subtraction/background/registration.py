@@ -60,7 +60,7 @@ def _beside(points: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 def _gradients(luma: np.ndarray, places: tuple[np.ndarray, ...]) -> np.ndarray:
-    """Return each set's steps across and down, over their mean size, so that the light makes no difference."""
+    """Return each set's steps across and down, over their mean size, so that light makes no difference."""
     steps = np.subtract(*luma[places], dtype=np.float32)
     return steps / (np.abs(steps).sum(axis=1, keepdims=True) / max(steps.shape[1], 1) + 1e-3)
 

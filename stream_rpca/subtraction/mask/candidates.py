@@ -32,7 +32,7 @@ class Candidates(NamedTuple):
 
     Attributes:
         cells, strong: The mask of the groups of significant cells, and the same without their faint fringes.
-        contrast, scores: How far each cell is from L: in grey levels, and in noise scales of its surroundings.
+        contrast, scores: How far each cell is from L: in grey levels, and in the noise scales around it.
         noise: This frame's noise scale, with the error that a change of light may have brought.
     """
 

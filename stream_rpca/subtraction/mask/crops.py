@@ -17,7 +17,7 @@ MARGIN = 2
 """Cells around a candidate that may be a part of its object."""
 LEAST_SIDE = 64
 """Pixels, as the network sees them. A tiny object can be told from noise only with its surroundings."""
-THICK = 36
+THICK = 24
 """Pixels. A crop is halved while a square of this side fits in a candidate. Its outline loses little."""
 LEAST_CELL = 2
 """But a cell keeps this many pixels a side, since a large candidate may have small objects joined to it."""
@@ -110,7 +110,7 @@ def _around(own: tuple[int, ...], step: int, layout: Layout) -> Crop:
 
 
 def inputs_of(
-    crop: Crop, picture: Picture, earlier: list[np.ndarray], low_rank: LowRank, noise: np.ndarray
+    crop: Crop, picture: Picture, earlier: list[np.ndarray], low_rank: LowRank, noise: np.ndarray, span: float
 ) -> Inputs:
     """Return what the segmenter sees of a crop, given the luma of two earlier frames."""
     background, (width, height) = low_rank.background, crop.size
@@ -120,8 +120,8 @@ def inputs_of(
     for plane, coarseness, target in zip((*earlier, picture.u, picture.v), (1, 1, 2, 2), half, strict=False):
         crop.cut(plane, coarseness, 2, target)
     for index, (target, side) in enumerate(((fine[1], 1), (half[4], 2), (half[5], 2))):
-        light = (crop.cut(each[index], cell, side) for each in (low_rank.gains, low_rank.offsets))
-        relight(crop.cut(background.planes[index], side, side), *light, out=target)
-    for plane, target in zip(noise, scales, strict=True):
-        crop.cut(plane, cell, 4, target)
-    return Inputs(fine, half, scales, np.array(background.span, np.float32))
+        gains, offsets = (crop.cut(each[index], cell, side) for each in (low_rank.gains, low_rank.offsets))
+        relight(crop.cut(background.planes[index], side, side), gains, offsets, target)
+    for plane, scale in zip(noise, scales, strict=True):
+        crop.cut(plane, cell, 4, scale)
+    return Inputs(fine, half, scales, np.array(span, np.float32))

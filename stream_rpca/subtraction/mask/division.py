@@ -13,7 +13,7 @@ CORE_SHARE = 1 / 3
 
 
 def divided(patch: Part, cores: np.ndarray, layout: Layout) -> list[Part]:
-    """Give each pixel of a patch to the nearest of its cores. ``cores`` is a mask at half the frame's size."""
+    """Give each pixel of a patch to the nearest of its cores. ``cores`` is a mask at half size."""
     rows, columns = patch.window
     own = (
         cores[rows.start // 2 : rows.stop // 2, columns.start // 2 : columns.stop // 2]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from stream_rpca.frames import Picture
+from stream_rpca.frames import BLACK, WHITE, Picture
 from stream_rpca.subtraction.background.model import LowRank
 from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.mask.candidates import Candidates, find_candidates
@@ -26,6 +26,10 @@ EVEN, PER_LOGIT = 128, 8
 BELOW_PEAK, LOWEST = 3 * PER_LOGIT, EVEN - 3 * PER_LOGIT
 """A patch is cut this far under its peak, if that is under even odds, but never under the second level.
 The network is unsure of any one frame of something tiny and faint, and leaves it to the tracker."""
+TINY = 32
+"""Pixels, as the network sees them. Of anything larger, its doubt is believed: that is mostly a shadow."""
+HELD_ODDS = 1.5
+"""Logits that are added where the last frame had an object. Dark legs at rest look like a shadow."""
 TRAFFIC_ODDS = 2
 """Logits that are added where points have kept a course. Without them, a tenth of dense traffic is missed."""
 LOGITS_PER_DOUBLING = 1.5
@@ -61,7 +65,7 @@ class Work(NamedTuple):
 class Masker:
     """Takes a frame through ``prepare``, ``infer`` and ``finish``, and keeps nothing from one to the next.
 
-    Only ``infer`` is worth another thread. The rest is many small steps, each of which would wait for the GIL.
+    Only ``infer`` is worth another thread. The rest is many small steps: each would wait for the GIL.
 
     Attributes:
         keep_shadows: Cast shadows count as objects.
@@ -98,16 +102,19 @@ class Masker:
         if found is None:
             return Work(cells, low_rank, traffic, None, [], [])
         crops = plan_crops(found.cells if self.keep_shadows else found.strong, found.cells, self.layout)
+        # A plain scene has a narrow range of its own. The network knows only ranges that hold their objects.
+        span = max(low_rank.background.span, min(float(found.contrast.max()), WHITE - BLACK))
         inputs = [
-            inputs_of(crop, picture, earlier or [picture.y] * 2, low_rank, found.noise) for crop in crops
+            inputs_of(crop, picture, earlier or [picture.y] * 2, low_rank, found.noise, span)
+            for crop in crops
         ]
         return Work(cells, low_rank, traffic, found, crops, inputs)
 
     def infer(self, work: Work) -> tuple[Work, list[Logits]]:
         return work, [self._segmenter(each) for each in work.inputs]
 
-    def finish(self, work: Work, answers: list[Logits]) -> Segmentation:
-        """Cut the logits into components."""
+    def finish(self, work: Work, answers: list[Logits], held: Sequence[Part] = ()) -> Segmentation:
+        """Cut the logits into components. ``held`` has the objects of the frame before."""
         layout, (cells, _, traffic, found, crops, _) = self.layout, work
         if found is None:
             return Segmentation()
@@ -128,7 +135,9 @@ class Masker:
             if self.stages.ghosts and logits.ghosts.max() > 0:
                 ghosts = np.zeros(shape, np.uint8) if ghosts is None else ghosts
                 crop.paste(_levels(logits.ghosts), ghosts)
-        mask = objects.copy() if doubtful else objects
+        mask = objects.copy()
+        for part in held:
+            cv2.add(mask[part.window], part.pixels & round(HELD_ODDS * PER_LOGIT), mask[part.window])
         for crop, raised in doubtful:
             crop.paste(raised, mask)
 
@@ -157,7 +166,8 @@ def _raised(levels: np.ndarray, smallest: float) -> np.ndarray | None:
     for outline in cv2.findContours(above(levels, LOWEST), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
         left, top, width, height = cv2.boundingRect(outline)
         box = np.s_[top : top + height, left : left + width]
-        if width * height >= smallest and (cut := int(levels[box].max()) - BELOW_PEAK) < EVEN:
+        tiny = width * height >= smallest and max(width, height) <= TINY
+        if tiny and (cut := int(levels[box].max()) - BELOW_PEAK) < EVEN:
             raised = np.zeros_like(levels) if raised is None else raised
             raised[box] = levels[box] + (EVEN - max(cut, LOWEST))
     return raised

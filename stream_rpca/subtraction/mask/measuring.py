@@ -19,9 +19,12 @@ def measured(
 ) -> Component:
     """Return a part's features, given its mean logit and the frame's cells."""
     where, weights = part.cells, part.shares.astype(np.float32)
-    rows = np.vecdot(cells[:, where[0], where[1]], weights)
-    bands, totals = _bands(len(weights)), weights.sum(axis=1)
-    colours, total = rows @ bands / (totals @ bands), float(totals.sum())
+    inner, bands, total = (
+        weights**4,
+        _bands(len(weights)),
+        float(weights.sum()),
+    )  # The rim is part background.
+    colours = np.vecdot(cells[:, where[0], where[1]], inner) @ bands / (inner.sum(axis=1) @ bands)
     contrast, significance = (
         float(np.vdot(each[where], weights)) / total for each in (found.contrast, found.scores)
     )
@@ -40,6 +43,7 @@ def measured(
         patch,
         (x + 0.5 - (left + right) / 2, y + 0.5 - (top + bottom) / 2),
         tuple(colours.ravel().tolist()),
+        part.shares,
     )
 
 

@@ -1,4 +1,4 @@
-"""The connected parts of a mask, each with its own small mask, so that the cost follows the foreground's area."""
+"""The connected parts of a mask, each with a small mask of its own, so that the cost follows their area."""
 
 from collections.abc import Iterable
 
@@ -72,5 +72,5 @@ def cover(parts: Iterable[Part], layout: Layout) -> np.ndarray:
     """Return the mask of the cells that some parts touch."""
     cells = np.zeros(layout.grid, np.uint8)
     for part in parts:
-        cells[part.cells] |= part.shares
+        cells[part.cells] |= np.asarray(part.shares, np.uint8)
     return above(cells, 0)

@@ -32,7 +32,7 @@ class Inputs(NamedTuple):
 
 
 class Logits(NamedTuple):
-    """Log odds for each pixel of a crop. All but the first are at half size. A core is the middle of one object."""
+    """Log odds for a crop's pixels, all but the first at half size. A core is the middle of one object."""
 
     objects: np.ndarray
     shadows: np.ndarray

@@ -1,6 +1,9 @@
 """What is measured of one component of a frame's foreground."""
 
+import math
 from typing import NamedTuple
+
+import numpy as np
 
 Point = tuple[float, float]
 Box = tuple[int, int, int, int]
@@ -22,6 +25,7 @@ class Component(NamedTuple):
         patch: Components that touch have the same number.
         offset: From the middle of its box to its centroid.
         colours: The mean Y, U and V of each of three bands, from top to bottom.
+        shares: Over its box, at any size: how much of each place it covers, up to 255.
         changed: Its residual has changed in a way that more or less light doesn't explain.
     """
 
@@ -37,6 +41,7 @@ class Component(NamedTuple):
     patch: int = 0
     offset: Point = (0, 0)
     colours: tuple[float, ...] = (0,) * 9
+    shares: np.ndarray = np.full((1, 1), 255, np.uint8)
     changed: bool = False
 
     @property
@@ -67,6 +72,18 @@ class Component(NamedTuple):
         (across, down), (width, height) = self.gaps(other), self.size
         return min(across, 0) * min(down, 0) / (width * height)
 
+    def fills(self, other: "Component") -> float:
+        """Return about what share of the other's area it has within the other's box."""
+        if max(self.gaps(other)) >= 0:
+            return 0
+        (rows, columns), (width, height) = self.shares.shape, self.size
+        left, right = (round(max(x - self.left, 0) * columns / width) for x in (other.left, other.right))
+        top, bottom = (round(max(y - self.top, 0) * rows / height) for y in (other.top, other.bottom))
+        under = self.shares[
+            min(top, rows - 1) : max(bottom, top + 1), min(left, columns - 1) : max(right, left + 1)
+        ]
+        return other.share_within(self) * math.prod(other.size) * float(under.mean()) / 255 / other.area
+
 
 def joined(pieces: list[Component]) -> Component:
     """Return the first, with the box, area, centroid and motion of all together."""
@@ -77,3 +94,18 @@ def joined(pieces: list[Component]) -> Component:
     x, y = (sum(each.centroid[axis] * each.area for each in pieces) / whole.area for axis in (0, 1))
     offset = x - whole.centre[0], y - whole.centre[1]
     return whole._replace(offset=offset, changed=any(each.changed for each in pieces))
+
+
+def placed(expected: list[Component], whole: Component) -> list[Component]:
+    """Move the objects from where they were expected, so that together they just fill a component's box."""
+    moves = []
+    for low, high in ((0, 2), (1, 3)):
+        under, over = ([whole[:4][side] - each[:4][side] for each in expected] for side in (low, high))
+        first, last = under.index(max(under)), over.index(min(over))
+        shifts = [
+            sorted([0, a, b])[1] for a, b in zip(under, over, strict=True)
+        ]  # The least that fits it in.
+        if first != last:
+            shifts[first], shifts[last] = under[first], over[last]
+        moves.append(shifts)
+    return [each.shifted(*move) for each, *move in zip(expected, *moves, strict=True)]

@@ -14,8 +14,10 @@ CLUTTERED_REACH, FIRST_CLUTTERED_REACH = 0.45, 1.0
 """The same amid clutter, where something is always near."""
 OTHER_COLOURS = 80
 """The usual distance between the colours of two unrelated objects. It costs as much as a diagonal."""
+CONFIRMED_BONUS = 0.3
+"""So that a scrap does not take an object from its own track."""
 LIMIT = 1.6
-"""The highest cost at which an established track takes a component, so that its id doesn't pass to another."""
+"""The highest cost at which an established track takes a component, or its id would pass to others."""
 
 
 def match(
@@ -45,17 +47,16 @@ def match(
             if step + change > reach or found.area > 10 * track.area:
                 continue
             if track.established:  # Its course is known, so a step to the side counts in its width.
-                step = math.hypot((x - its_x) / wide, (y - its_y) / high) / (1 + waited * DRIFT)
+                step = math.hypot((x - its_x) / wide, (y - its_y) / high) / (1 + waited)
             cost = (
                 step
-                + CH * change
+                + change
                 + math.dist(track.colours, found.colours) / OTHER_COLOURS
                 + min(waited / MEMORY_SECONDS, 1) / 2
             )
             if cost < LIMIT or not track.established:
-                costs[row, column] = min(cost, 3) - CF * track.confirmed - BASE
+                costs[row, column] = (
+                    min(cost, 3) - CONFIRMED_BONUS * track.confirmed - 4
+                )  # Any pair beats none.
     pairs = enumerate(lap.lapjv(costs)[2].tolist())
     return {place: tracks[row] for place, row in pairs if costs[row, place]}
-
-
-DRIFT, CH, CF, BASE = 1.0, 1.0, 0.3, 4

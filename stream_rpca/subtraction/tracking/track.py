@@ -5,15 +5,14 @@ import operator
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from stream_rpca.subtraction.tracking.component import Box, Component, Point
-from stream_rpca.subtraction.tracking.sharing import placed
+from stream_rpca.subtraction.tracking.component import Box, Component, Point, placed
 
 MEMORY_SECONDS = 2.0
-"""How long a confirmed track waits for an object that is hidden, or joined to another as they cross."""
+"""How long a confirmed track waits for an object that is out of sight."""
 VELOCITY_SECONDS, SIZE_SECONDS, COLOUR_SECONDS = 0.5, 0.3, 1.0
 """The times over which these are averaged, while the object is in full view."""
 PARTIAL, PARTIAL_SECONDS = 0.7, 3.0
-"""An object with less than this share of its area is partly hidden, and its size is averaged over this time."""
+"""An object with under this share of its area is partly hidden, and its size is averaged over this time."""
 SIZE_JUMP = 1.3
 """A box's area changing by more than this factor means a join or split, which is not movement."""
 OVERLAP = 0.3
@@ -24,9 +23,6 @@ LEAST_TRAVEL = 4
 """To travel is to go one's own length, and at least this many times the jitter of an outline."""
 GROWTH = 4
 """What grows by this factor step by step has arrived. What does so at once is something else."""
-CG = 2
-SJ = 1.3
-SUD = 4
 
 
 @dataclass(slots=True, eq=False)
@@ -126,7 +122,7 @@ class Track:
 
     def carry(self, to: Component, time: float) -> None:
         """Go to where it is inferred to be, though it can't be seen by itself."""
-        self._move(to.centre, time, CG * VELOCITY_SECONDS)
+        self._move(to.centre, time, 2 * VELOCITY_SECONDS)
         self.component, self.partial = to, True
 
     def _move(self, centre: Point, time: float, seconds: float) -> None:
@@ -147,13 +143,11 @@ class Track:
         elapsed = time - self.seen
         self._note_step(new, elapsed, jitter)
         self.partial = self.established and not at_edge and new.area < PARTIAL * self.area
-        if self.partial:  # It moves only as far as keeps what shows within its box.
-            centre = placed([self.ahead(time)], new)[0].centre
-        else:
-            centre = new.centre
-        sudden = self.frames > 2 and not self.partial and not 1 / SJ < new.area / self.component.area < SJ
-        self._move(centre, time, (SUD if sudden else 1) * VELOCITY_SECONDS)
-        self.component, self.frames = new, self.frames + 1
+        # What is partly hidden moves only as far as keeps the part that shows within its box.
+        centre = placed([self.ahead(time)], new)[0].centre if self.partial else new.centre
+        sudden = self.frames > 2 and not 1 / SIZE_JUMP < new.area / self.component.area < SIZE_JUMP
+        self._move(centre, time, (4 if sudden and not self.partial else 1) * VELOCITY_SECONDS)
+        self.component, self.frames, self.merged = new, self.frames + 1, 0
 
         seconds = PARTIAL_SECONDS if self.partial else SIZE_SECONDS
         weight = 1 if at_edge or not self.established else min(elapsed / seconds, 1)

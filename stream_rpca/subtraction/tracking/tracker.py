@@ -1,22 +1,29 @@
-"""Following the foreground's components from frame to frame, to learn which are objects, and which move.
+"""Following the foreground from frame to frame: which components are objects, which is which, which move.
 
 Rain, noise and leaves make components too, but they don't keep their shape, or get nowhere. A track is
 confirmed once it has kept its shape for some frames, and has either travelled or the segmenter is sure.
 """
 
-import dataclasses
 import math
-from collections import defaultdict, deque
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
 from stream_rpca.subtraction.tracking.component import MAX_OBJECTS, Component, Point, joined
+from stream_rpca.subtraction.tracking.grouping import (
+    Expected,
+    Owners,
+    find_guests,
+    find_pieces,
+    is_scrap,
+    share,
+    split,
+)
 from stream_rpca.subtraction.tracking.matching import match
-from stream_rpca.subtraction.tracking.sharing import placed
 from stream_rpca.subtraction.tracking.track import MEMORY_SECONDS, VELOCITY_SECONDS, Track
 
-STEADY_STEPS = (2, 6)
+STEADY_STEPS, CLUTTERED_STEPS = 2, 6
 """Steady steps that confirm a track: as a rule, and amid clutter of its size."""
 CLUTTER = 12
 """There is clutter if this many like components have come and gone in the last 30 frames. Those of
@@ -30,14 +37,9 @@ LAPSE = 0.6
 """The share of SURE under which a track that never travelled is tentative again."""
 SPARSE_SECONDS = 0.9
 """Frames this far apart can't show an object's steps, so each is judged alone."""
-SCRAP = 0.2
-"""What has less than this share of an object's area may be a scrap of it: a hand, or the tip of a tail."""
-VISIBLE = 0.25
-"""The share of its area that an object must add to a component that it shares, or it counts as hidden."""
-MOST_UNITY, LEAST_UNITY = 0.6, -0.2
-"""Seconds. An object's unity rises to the first, and at the second its pieces become objects."""
-OUTGROWN = 0.25
-"""They also do once they have spread by this share of its size."""
+MERGED_SECONDS = 3.0
+"""How long a track outlasts being hidden in another object, or moving as one with it. No longer than it
+had lived before, since two young tracks that join were mostly pieces of one object."""
 
 
 class Sighting(NamedTuple):
@@ -95,31 +97,19 @@ class Tracker:
         owners = match(self._tracks, components, time, clutter)
         expected = {track: track.ahead(time) for track in self._tracks if track.confirmed}
         boxes = [box for track, box in expected.items() if track.missed < 3]
-        guests, pieces = (
-            self._guests(components, owners, expected),
-            self._pieces(components, owners, expected),
-        )
-        listed: dict[int, list[Track]] = {}
-        for place, track in list(owners.items()):
-            group = self._shown_in(components[place], track, guests[place], expected, time)
-            if len(group) == 1:
-                owners |= self._follow(track, {n: components[n] for n in (place, *pieces[track])}, time)
-            else:
-                owners |= dict.fromkeys(pieces[track], track)
-            listed[place] = group
-
+        listed = self._follow(components, owners, expected, time)
         for place, found in enumerate(components):
             if place not in owners:
                 owners[place] = Track.of(found, time)
                 owners[place].initial = time - self._first_time < VELOCITY_SECONDS
                 self._tracks.append(owners[place])
+                listed[place] = [owners[place]]
             track = owners[place]
             if sparse and found.changed:
                 track.moved = time
-            if place not in pieces[track]:
+            if place in listed:
                 self._confirm(track, clutter[place], sure)
-                track.apart = track.apart or not any(_is_scrap(found, box) for box in boxes)
-                listed.setdefault(place, [track])
+                track.apart = track.apart or not any(is_scrap(found, box) for box in boxes)
         patches = {
             found.patch
             for place, found in enumerate(components)
@@ -142,91 +132,33 @@ class Tracker:
             for place, found in enumerate(components)
         ]
 
-    def _guests(
-        self, components: list[Component], owners: dict[int, Track], expected: dict[Track, Component]
+    def _follow(
+        self, components: list[Component], owners: Owners, expected: Expected, time: float
     ) -> dict[int, list[Track]]:
-        """Return, for each component, the other tracks that are expected in it. One may become its owner."""
-        guests, taken = defaultdict(list), set(owners.values())
-        for track, box in expected.items():
-            if track not in taken and track.established and track.apart:
-                share, place = max((box.share_within(found), n) for n, found in enumerate(components))
-                if share > GUEST and (place in owners or track.missed == 1):
-                    if place in owners and owners[place].established:
-                        guests[place].append(track)
-                    else:
-                        owners[place] = track
-        return guests
-
-    def _pieces(
-        self, components: list[Component], owners: dict[int, Track], expected: dict[Track, Component]
-    ) -> dict[Track, list[int]]:
-        """Return, for each track, the components with no track that lie where it was expected."""
-        pieces, hosts = defaultdict(list), [track for track in owners.values() if track.established]
-        for place, found in enumerate(components):
-            if place not in owners and hosts:
-                host = max(hosts, key=lambda track: found.share_within(expected[track]))
-                if found.share_within(expected[host]) > PIECE and found.area < host.area:
-                    pieces[host].append(place)
-        return pieces
-
-    def _shown_in(
-        self,
-        found: Component,
-        owner: Track,
-        guests: list[Track],
-        expected: dict[Track, Component],
-        time: float,
-    ) -> list[Track]:
-        """Return the objects that show in a component. If there are several, each keeps its size."""
-        if not guests:
-            return [owner]
-        everyone = sorted([owner, *guests], key=lambda track: track is not owner)
-        group, room = [owner], found.area - owner.area
-        for track in guests:
-            shows, step = room > VISIBLE * track.area, time - track.seen
-            speed = math.dist(track.velocity, owner.velocity)
-            if not shows or speed < TOGETHER * min(track.size):
-                track.merged += step
-            if shows:
-                group, room = [*group, track], room - track.area
-        moved = placed([expected[track] for track in group], found)
-        for track in everyone:
-            if track not in group:
-                track.carry(placed([expected[track]], found)[0], time)
-            elif len(group) > 1:
-                track.carry(moved[group.index(track)], time)
-        if (
-            found.changed and len(group) > 1
-        ):  # What was at rest stays so, as a parked car that someone passes.
-            for track in [each for each in group if time - each.moved < MEMORY_SECONDS] or [owner]:
-                track.moved = time
-        return group
-
-    def _follow(self, track: Track, pieces: dict[int, Component], time: float) -> dict[int, Track]:
-        """Update a track from its pieces, of which the first is the main one. Return each piece's track."""
-        (main, *rest), step = pieces.values(), time - track.seen
-        whole, owners = joined([main, *rest]), dict.fromkeys(pieces, track)
-        at_edge = min(*whole[:2], self._view.right - whole.right, self._view.bottom - whole.bottom) <= 0
-        track.update(whole, time, self._jitter, at_edge)
-        track.merged = 0
-        large = {n: each for n, each in pieces.items() if each is not main and each.area > SCRAP * main.area}
-        if not large:
-            track.whole, track.unity = track.size, min(track.unity + step, MOST_UNITY)
-            return owners
-        # Pieces above one another that don't touch are mostly one object, behind a sign or a rail.
-        if any(each.patch == main.patch or each.gaps(main)[0] > -each.size[0] / 2 for each in large.values()):
-            track.unity -= step
-        spread = max(now - before for now, before in zip(whole.size, track.whole, strict=True))
-        if track.unity < LEAST_UNITY or spread > OUTGROWN * math.sqrt(math.prod(track.whole)):
-            for place, piece in large.items():
-                owners[place] = dataclasses.replace(track, id=0, born=time - VELOCITY_SECONDS)
-                owners[place].take_shape(piece)
-                self._tracks.append(owners[place])
-            track.take_shape(main)
-        return owners
+        """Update the known tracks, and add to ``owners``. Return those that are listed at each component."""
+        guests = find_guests(components, owners, expected)
+        pieces, listed = find_pieces(components, owners, expected), {}
+        for place, track in list(owners.items()):
+            main, rest, seconds = (
+                components[place],
+                {n: components[n] for n in pieces[track]},
+                time - track.seen,
+            )
+            listed[place] = share(main, track, guests[place], expected, time) if place in guests else [track]
+            owners |= dict.fromkeys(rest, track)
+            if len(listed[place]) == 1:
+                whole, view = joined([main, *rest.values()]), self._view
+                at_edge = (
+                    min(whole.left, whole.top, view.right - whole.right, view.bottom - whole.bottom) <= 0
+                )
+                track.update(whole, time, self._jitter, at_edge)
+                for piece, new in split(track, main, rest, seconds).items():
+                    owners[piece], listed[piece] = new, [new]
+                    self._tracks.append(new)
+        return listed
 
     def _confirm(self, track: Track, cluttered: bool, sure: float) -> None:
-        if track.steady >= STEADY_STEPS[cluttered]:
+        if track.steady >= (CLUTTERED_STEPS if cluttered else STEADY_STEPS):
             lengths = 1 + max(SURE - track.confidence, 0) / DOUBT
             track.travelled |= track.component.on_course or track.has_gone(lengths, self._jitter)
             track.confirmed |= track.travelled or track.confidence > sure
@@ -261,14 +193,7 @@ class Tracker:
             for track in self._tracks
             if track.seen >= oldest
             and (track.confirmed or track.missed <= 3 + track.steady // 2)
-            and track.merged < min(MERGED, track.seen - track.born - track.merged + 1e-6)
+            and track.merged <= min(MERGED_SECONDS, track.seen - track.born - track.merged)
             and (track.missed == 1 or track.ahead(time).share_within(self._view) > 0.5)
         ]
         self._tracks, self._last_time = kept[: 2 * MAX_OBJECTS], time
-
-
-def _is_scrap(found: Component, other: Component) -> bool:
-    return found.area < SCRAP * other.area and max(found.gaps(other)) < NEAR * min(other.size)
-
-
-GUEST, PIECE, TOGETHER, MERGED, NEAR = 0.5, 0.5, 0.5, 3, 0.6

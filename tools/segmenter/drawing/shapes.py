@@ -44,8 +44,8 @@ def person(random: Random) -> Shape:
             lift = stride / 4 * max(side * np.cos(phase), 0)
             foot = np.array([side * swing + low, side * stance, 0.03 + lift])
             knee = (side * swing / 2 + lift + low, side * 0.05, 0.27)
-            found.append(Part([(0, side * 0.045, 0.48 - low), knee], 0.1 * girth, SECOND))
-            found.append(Part([knee, foot], 0.07 * girth, SECOND))
+            found.append(Part(np.array([(0, side * 0.045, 0.48 - low), knee]), 0.1 * girth, SECOND))
+            found.append(Part(np.array([knee, foot]), 0.07 * girth, SECOND))
             found.append(Part(foot + [[-0.01, 0, -0.01], [0.06, 0, -0.01]], 0.04, DARK))
             shoulder = np.array([lean, side * 0.1 * girth, 0.79 - low])
             hand = np.array([-side * swing * 0.7, side * 0.14 * girth, 0.47 - low + abs(extra[2])])
@@ -115,8 +115,8 @@ def animal(random: Random) -> Shape:
     leg, coat = random.between(0.03, 0.09), MAIN if random.chance(0.7) else SECOND
     body = [
         Part([(-half, 0, height), (half, 0, height)], trunk, MAIN),
-        Part([(half, 0, height), head], trunk / 2, MAIN),
-        Part(np.add(head, [[0, 0, 0], [0.08, 0, -0.03]]), trunk / 2, coat),
+        Part(np.array([(half, 0, height), head]), trunk / 2, MAIN),
+        Part(head + np.array([[0, 0, 0], [0.08, 0, -0.03]]), trunk / 2, coat),
         Part(tail, random.between(0.015, 0.07), coat),
     ]
 

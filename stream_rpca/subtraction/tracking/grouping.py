@@ -1,0 +1,103 @@
+"""What one-to-one matching leaves: objects that share a component, and objects that are in pieces."""
+
+import dataclasses
+import math
+from collections import defaultdict
+
+from stream_rpca.subtraction.tracking.component import Component, placed
+from stream_rpca.subtraction.tracking.track import MEMORY_SECONDS, VELOCITY_SECONDS, Track
+
+SCRAP, SCRAP_REACH = 0.2, 0.6
+"""What has under this share of an object's area, within this share of its width, may be a scrap of it."""
+VISIBLE = 0.25
+"""The share of its area that an object must add to a component that it shares, or it counts as hidden."""
+TOGETHER = 0.5
+"""Widths a second. Objects in one component whose velocities differ by less move as one."""
+MOST_UNITY, LEAST_UNITY = 0.6, -0.2
+"""Seconds. An object's unity rises to the first, and at the second its pieces become objects."""
+OUTGROWN = 0.25
+"""They also do once they have spread by this share of its size."""
+
+Owners = dict[int, Track]
+"""The track of each component, by its place in the frame's list."""
+Expected = dict[Track, Component]
+"""Where each confirmed track is expected in this frame."""
+
+
+def find_guests(components: list[Component], owners: Owners, expected: Expected) -> dict[int, list[Track]]:
+    """Return, for each component, the other tracks that are expected in it. One may become its owner."""
+    guests, taken = defaultdict(list), set(owners.values())
+    for track, box in expected.items():
+        if track not in taken and track.established and track.apart:
+            share, place = max((found.fills(box), n) for n, found in enumerate(components))
+            if share > 1 / 2 and place in owners and owners[place].established:
+                guests[place].append(track)
+            elif share > 1 / 2 and (place in owners or track.missed == 1):
+                owners[place] = track
+    return guests
+
+
+def find_pieces(components: list[Component], owners: Owners, expected: Expected) -> dict[Track, list[int]]:
+    """Return, for each track, the components with no track that lie where it was expected."""
+    pieces, hosts = defaultdict(list), [track for track in owners.values() if track.established]
+    for place, found in enumerate(components):
+        if place not in owners and hosts:
+            host = max(hosts, key=lambda track: found.share_within(expected[track]))
+            if found.share_within(expected[host]) > 1 / 2 and found.area < host.area:
+                pieces[host].append(place)
+    return pieces
+
+
+def share(
+    found: Component, owner: Track, guests: list[Track], expected: Expected, time: float
+) -> list[Track]:
+    """Move the tracks that share a component, each with its size kept. Return those that show.
+
+    If only the owner shows, it is left to be updated as usual.
+    """
+    group, room = [owner], found.area - owner.area
+    for track in guests:
+        shows = room > VISIBLE * track.area
+        if not shows or math.dist(track.velocity, owner.velocity) < TOGETHER * min(track.size):
+            track.merged += time - track.seen
+        if shows:
+            group, room = [*group, track], room - track.area
+    if room > found.area / 2:  # It is mostly something that has no track.
+        group = [owner]
+    for track in guests:
+        if track not in group:
+            track.carry(placed([expected[track]], found)[0], time)
+    if len(group) > 1:
+        for track, box in zip(group, placed([expected[each] for each in group], found), strict=True):
+            track.carry(box, time)
+        # What was at rest stays so, as a parked car that someone passes.
+        for track in [each for each in group if time - each.moved < MEMORY_SECONDS] or [owner]:
+            track.moved = time if found.changed else track.moved
+    return group
+
+
+def split(track: Track, main: Component, pieces: dict[int, Component], seconds: float) -> Owners:
+    """Return new tracks for a track's pieces if they have turned out to be objects, and otherwise none.
+
+    The track has just been updated with all of them together, ``seconds`` after its frame before.
+    """
+    large = {place: each for place, each in pieces.items() if each.area > SCRAP * main.area}
+    if not large:
+        track.whole, track.unity = track.size, min(track.unity + seconds, MOST_UNITY)
+        return {}
+    # Pieces above one another that don't touch are mostly one object, behind a sign or a rail.
+    if any(each.patch == main.patch or each.gaps(main)[0] > -each.size[0] / 2 for each in large.values()):
+        track.unity -= seconds
+    spread = max(now - before for now, before in zip(track.component.size, track.whole, strict=True))
+    if track.unity >= LEAST_UNITY and spread <= OUTGROWN * math.sqrt(math.prod(track.whole)):
+        return {}
+    new = {place: dataclasses.replace(track, id=0, born=track.seen - VELOCITY_SECONDS) for place in large}
+    for place, each in new.items():
+        each.take_shape(large[place])
+    track.take_shape(main)
+    return new
+
+
+def is_scrap(found: Component, other: Component) -> bool:
+    """Tell whether a component is so small and so near another that it may be a hand or a tail of that."""
+    return found.area < SCRAP * other.area and max(found.gaps(other)) < SCRAP_REACH * min(other.size)
