@@ -233,13 +233,16 @@ class BackgroundSubtractor:
 
     def __getstate__(self) -> dict[str, Any]:
         """Keep the settings, the parameters and what ``save`` writes. Tracks begin anew."""
-        kept = {name: getattr(self, name) for name in ("_settings", "_photo", "_fps", "_grey")}
+        kept = {
+            name: getattr(self, name) for name in ("_settings", "_photo", "_fps", "_grey", "_value_range")
+        }
         state = self._loaded or (self._separator and self._separator.model_state())
-        return kept | {"_parameters": dict(self._parameters), "_loaded": state}
+        return kept | {"_parameters": dict(self._parameters), "_loaded": state, "levels": self._stream.levels}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._settings, self._photo = state["_settings"], state["_photo"]
         self._open()
+        self._stream.levels = state.pop("levels", self._stream.levels)  # Earlier releases kept none.
         vars(self).update(state)
 
     def __enter__(self) -> Self:

@@ -1,4 +1,5 @@
 import json
+import math
 
 import cv2
 import numpy as np
@@ -101,7 +102,10 @@ def test_find_events_warns_of_a_setting_that_is_not_its_own(caplog):
 
 def test_the_sparse_video_shows_s_about_mid_grey(clip, scene, tmp_path):
     summary = process(clip, tmp_path / "out", write=["sparse"], window=10)
-    assert summary.windows == summary.windows_solved > 1
+    assert summary.windows_solved == 1 + math.ceil((len(scene.frames) - 10) / 5)
+    assert summary.windows == summary.windows_solved
+    plain = process(clip, tmp_path / "plain", write=["mask"], window=10, features=False, low_latency=True)
+    assert (plain.windows, plain.windows_solved) == (len(scene.frames), len(scene.frames) // 5)
     with open_source(tmp_path / "out" / "sparse.mp4") as frames:
         away = np.abs(list(frames)[25].image.astype(int) - 130).max(axis=2)
     assert np.median(away) < 5 and np.median(away[scene.masks[25] > 0]) > 20

@@ -236,3 +236,13 @@ def test_a_pickled_subtractor_keeps_its_parameters_and_what_it_has_learnt():
     copy = pickle.loads(pickle.dumps(trained(createBackgroundSubtractorMOG2(history=200))))
     assert copy.getHistory() == 200 and share(last_mask(copy, still(2, square=True))) > 0.9
     assert pickle.loads(pickle.dumps(BackgroundSubtractor())).empty()
+
+
+def test_a_pickled_subtractor_keeps_the_depth_of_its_frames():
+    subtractor = createBackgroundSubtractorMOG2()
+    for frame in still(5):
+        subtractor.apply(frame.astype(np.uint16) * 16)
+    before, after = (
+        each.getBackgroundImage() for each in (subtractor, pickle.loads(pickle.dumps(subtractor)))
+    )
+    assert after.dtype == np.uint16 and np.array_equal(before, after)

@@ -9,7 +9,14 @@ from fractions import Fraction
 from pathlib import Path
 
 from stream_rpca.errors import InputError, StreamRPCAError
-from stream_rpca.evaluation.annotations import FILE_SUFFIXES, SUBSETS, files, has_boxes_inside, is_export
+from stream_rpca.evaluation.annotations import (
+    FILE_SUFFIXES,
+    SUBSETS,
+    files,
+    has_boxes_inside,
+    is_export,
+    is_sidecar,
+)
 from stream_rpca.evaluation.annotations.mot import sequence_info
 from stream_rpca.evaluation.annotations.yolo_layout import labels_of_images
 from stream_rpca.settings import Settings
@@ -138,6 +145,10 @@ class _Finder:
             for each in here.called([stem, path.name.lower()])
             if each.suffix.lower() in FILE_SUFFIXES or (each in here.exports and not sequence(each))
         ]
+        for each in list(filter(is_sidecar, candidates)):
+            candidates.remove(each)
+            message = "%s is in no format of annotations, so %s is not scored against it."
+            logging.getLogger(__name__).warning(message, each, path.name)
         suffixed = [f"{stem}{mark}{word}" for word in TRUTH_WORDS for mark in "-_."]
         candidates += here.called(suffixed)
         # videos/a.mp4 and annotations/a.xml, or a.mp4 and annotations/a.xml or labels/train/a.

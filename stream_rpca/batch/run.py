@@ -15,8 +15,9 @@ from stream_rpca.evaluation.outcome import Entry, Outcome, printable
 from stream_rpca.evaluation.tables import FILE_NAMES, INPUT_COLUMNS, INPUTS_NAME, check_folder, write_results
 from stream_rpca.evaluation.task import Task
 from stream_rpca.run.executors import on_cluster, on_this_machine
+from stream_rpca.sinks.folder import claim
 from stream_rpca.sinks.review import PAGE_NAME
-from stream_rpca.util.files import make_folder, replace_file
+from stream_rpca.util.files import replace_file
 from stream_rpca.util.threads import cores
 
 
@@ -41,8 +42,20 @@ def run_batch(
     ours = os.path.exists(output / BATCH_MARK)  # noqa: PTH110 - Path.exists raises where access is denied.
     overwrite = ours or all(task.settings.overwrite for task in tasks)
     check_folder(output, tasks, overwrite=overwrite, names=(*FILE_NAMES, INPUTS_NAME))
-    make_folder(output)
-    replace_file(output / BATCH_MARK, b"")
+    with claim(output):
+        replace_file(output / BATCH_MARK, b"")
+        outcome = _outcome(tasks, output, on_message, lambda jobs: _run(jobs, processes, scheduler))
+        outcome.command = command
+        write_results(outcome, output)
+    return outcome
+
+
+def _outcome(
+    tasks: list[Task],
+    output: Path,
+    on_message: Callable[[str], None],
+    run: Callable[[list[Job]], Iterator[tuple[Job, Entry]]],
+) -> Outcome:
     jobs = [job for task in tasks for job in jobs_of(task, output)]
     entries = {job: entry for job in jobs if not job.task.settings.overwrite and (entry := job.finished())}
     pending = [job for job in jobs if job not in entries]
@@ -51,7 +64,7 @@ def run_batch(
     )
 
     warned = set()
-    for done, (job, entry) in enumerate(_run(pending, processes, scheduler) if pending else (), 1):
+    for done, (job, entry) in enumerate(run(pending) if pending else (), 1):
         entries[job] = entry
         name = printable(job.task.name)
         for warning in entry.get("warnings", ()):
@@ -61,7 +74,7 @@ def run_batch(
         state = "failed" if "error" in entry else "done"
         on_message(f"[{done}/{len(pending)}] {name}{f' ({job.method})' if job.method else ''} {state}")
 
-    outcome = Outcome(command=command, inputs=_input_rows({job: entries[job] for job in jobs}))
+    outcome = Outcome(inputs=_input_rows({job: entries[job] for job in jobs}))
     for job in jobs:
         entry = {key: value for key, value in entries[job].items() if key != "motion"}
         if "error" in entry:
@@ -74,7 +87,6 @@ def run_batch(
                 outcome.require(outcome.scores[-1], job.task.options.min_score)
     if not outcome.scores and any(task.options.min_score is not None for task in tasks):
         outcome.below.append("No input was scored, so none reaches --min-score.")
-    write_results(outcome, output)
     return outcome
 
 

@@ -49,7 +49,7 @@ def main(arguments: list[str]) -> int:
     from stream_rpca.evaluation.evaluate import Evaluation
     from stream_rpca.evaluation.outcome import Outcome
     from stream_rpca.evaluation.tables import check_folder, write_results
-    from stream_rpca.sinks.folder import default_folder
+    from stream_rpca.sinks.folder import claim, default_folder
     from stream_rpca.util.warning_log import collected_warnings
 
     with collected_warnings() as about_annotations:
@@ -69,7 +69,8 @@ def main(arguments: list[str]) -> int:
             score.entry["warnings"] = about_annotations + warnings
             outcome.scores.append(score)
         outcome.require(outcome.scores[0], task.options.min_score)
-        write_results(outcome, folder)
+        with claim(folder):
+            write_results(outcome, folder)
     return conclude(outcome, folder, quiet=namespace.quiet)
 
 

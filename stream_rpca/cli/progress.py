@@ -161,7 +161,7 @@ def _remarks(summary: Summary) -> Iterator[str]:
     if remark := crowding_remark(summary):
         yield remark
     if summary.files_skipped:
-        yield f"{summary.files_skipped:,} of the {summary.files:,} files could not be read."
+        yield f"{summary.files_skipped:,} of the {summary.files:,} files were not read."
     if summary.clock:
         yield f"The time of day is from {_CLOCKS[summary.clock]}."
     elif summary.files > 1:

@@ -25,13 +25,12 @@ class IdentityScorer:
         self._boxes = self._switches = 0
 
     def add(self, objects: Sequence[TrackedObject], truth: Boxes) -> None:
-        """Add an annotated frame. An unmatched object in an ignored or untracked box counts neither way."""
+        """Add an annotated frame."""
         true_ids, true = list(truth.tracks), np.array(list(truth.tracks.values())).reshape(-1, 4)
         found = np.array([(o.left, o.top, o.left + o.width, o.top + o.height) for o in objects]).reshape(
             -1, 4
         )
-        pairing = match(found, true, np.concatenate([truth.ignored, truth.untracked]))
-        counted = pairing.paired | pairing.false
+        counted = _counted(found, true, truth)
         ids = [each.id for each, counts in zip(objects, counted, strict=True) if counts]
         self._boxes += len(true_ids) + len(ids)
         self._ids.update(ids)
@@ -57,6 +56,24 @@ class IdentityScorer:
             "identities": len(self._ids),
             "true_identities": len(self._true_ids),
         }
+
+
+def _counted(found: np.ndarray, true: np.ndarray, truth: Boxes) -> np.ndarray:
+    """Return which objects count. An unmatched one in an ignored or untracked box counts neither way.
+
+    In MOT files, as in TrackEval, that is only one whose best match among all the boxes is a distractor.
+    """
+    ignored = truth.ignored if truth.others is None else np.empty((0, 4))
+    pairing = match(found, true, np.concatenate([ignored, truth.untracked]))
+    counted = pairing.paired | pairing.false
+    if truth.others:
+        boxes, is_distractor = zip(*truth.others, strict=True)
+        iou = overlaps(np.concatenate([boxes, true])[:, np.newaxis], found)
+        for box, each in _best_pairs(
+            {(str(i), int(j)): float(iou[i, j]) for i, j in np.argwhere(iou >= MATCH_IOU)}
+        ):
+            counted[each] &= int(box) >= len(boxes) or not is_distractor[int(box)]
+    return counted
 
 
 def _best_pairs(weights: Mapping[Pair, float]) -> list[Pair]:

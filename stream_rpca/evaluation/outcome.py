@@ -78,9 +78,10 @@ class Outcome:
 
         A category is the mean of its inputs, and the measures at the top are the mean of the categories,
         as in CDnet. ``mean_of_inputs`` weighs all inputs alike. Events and identity switches are added up.
+        Each measure is of the inputs on which all methods have it, and ``inputs`` counts the main one's.
         """
         averages = []
-        for (kind, method), entries in grouped(self.entries, "truth", "method").items():
+        for (kind, method), entries in grouped(_comparable(self.entries), "truth", "method").items():
             categories = {
                 name: _means(kind, group) for (name,), group in grouped(entries, "category").items()
             }
@@ -88,7 +89,7 @@ class Outcome:
                 {
                     "method": method,
                     "truth": kind,
-                    "inputs": len(entries),
+                    "inputs": sum(each.get(MAIN_SCORE[kind]) is not None for each in entries) or len(entries),
                     **_means(kind, list(categories.values())),
                     "categories": categories,
                     "mean_of_inputs": _means(kind, entries),
@@ -141,6 +142,23 @@ def shown(key: str, value: float | None) -> str:
 def printable(text: str) -> str:
     """Escape control characters, and the bytes of a file name that isn't Unicode."""
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def _comparable(entries: list[Entry]) -> list[Entry]:
+    """Return copies of the entries without the inputs, and the values, that another method lacks."""
+    kept = []
+    for (kind,), group in grouped(entries, "truth").items():
+        inputs, methods = list(grouped(group, "name").values()), len(grouped(group, "method"))
+        if not (shared := [[dict(each) for each in scores] for scores in inputs if len(scores) == methods]):
+            kept += group  # The methods were run on different inputs, so there is nothing to compare.
+        for key in MEASURES[kind]:
+            having = {each["method"] for scores in shared for each in scores if each.get(key) is not None}
+            for scores in shared:
+                if any(each.get(key) is None and each["method"] in having for each in scores):
+                    for each in scores:
+                        each[key] = None
+        kept += [each for scores in shared for each in scores]
+    return kept
 
 
 def _means(kind: str, entries: list[Entry]) -> Entry:

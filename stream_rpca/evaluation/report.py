@@ -1,6 +1,7 @@
 """The report: one HTML page with no script, and its pictures embedded."""
 
 import base64
+import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -58,7 +59,7 @@ def render_report(outcome: Outcome, folder: Path) -> str:
         text=printable, clock=clock, method=METHOD_TITLES.get, events_found=events_found
     )
     inputs = outcome.by_input()
-    lowest = sorted(inputs, key=lambda name: inputs[name][0].main or 0)[:MAX_DETAILED_INPUTS]
+    lowest = sorted(inputs, key=lambda name: _rank(inputs[name][0].main))[:MAX_DETAILED_INPUTS]
     anchors = {name: f"input-{number}" for number, name in enumerate(lowest, 1)}
     return environment.get_template("report.html").render(
         outcome=outcome,
@@ -74,6 +75,11 @@ def render_report(outcome: Outcome, folder: Path) -> str:
         headline=HEADLINE,
         shown=shown,
     )
+
+
+def _rank(score: float | None) -> float:
+    """An undefined score comes last: there was nothing to find, and nothing false was found."""
+    return math.inf if score is None else score
 
 
 def _cards(outcome: Outcome, folder: Path) -> dict[str, list[Entry]]:
@@ -131,7 +137,7 @@ def _ranking(key: str, inputs: Iterable[list[Entry]]) -> dict[str, Any]:
         for entries in inputs
         if any(key in entry for entry in entries)
     ]
-    return {"key": key, "rows": sorted(rows, key=lambda row: next(iter(row["scores"].values())) or 0)}
+    return {"key": key, "rows": sorted(rows, key=lambda row: _rank(next(iter(row["scores"].values()))))}
 
 
 def _section(scores: list[Score]) -> dict[str, Any]:

@@ -56,12 +56,14 @@ class Boxes:
         counted, ignored: Clipped to the frame.
         tracks: Each counted box that has an identity, by that identity. These are not clipped.
         untracked: The counted boxes that have none.
+        others: In MOT files, each box that is not counted, unclipped, and whether it is a distractor.
     """
 
     counted: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))
     ignored: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))
     tracks: dict[str, np.ndarray] = field(default_factory=dict)
     untracked: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))
+    others: list[tuple[np.ndarray, bool]] | None = None
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ CONFIRM_SECONDS = 2.0
 IMAGE_SECONDS = 1.0
 """How long the page waits for an image."""
 
-_COUNTS = ("frames", "frames_dropped", "frames_damaged", "reconnects", "events")
+_COUNTS = ("delay_sum", "frames", "frames_dropped", "frames_damaged", "reconnects", "events")
 
 
 class CameraHandle:

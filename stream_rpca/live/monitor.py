@@ -21,11 +21,12 @@ class Monitor(Observer):
 
     Attributes:
         heartbeat: The monotonic time of the loop's last iteration.
+        delay_sum: The seconds from arrival to mask, of all frames so far.
     """
 
     def __init__(self, keep_pictures: bool) -> None:
         self.heartbeat = self._last_arrival = time.monotonic()
-        self._keep_pictures = keep_pictures
+        self._keep_pictures, self.delay_sum = keep_pictures, 0.0
         self._lock = threading.Lock()
         self._read_times: deque[float] = deque()
         self._arrivals: deque[float] = deque()  # Of the frames that have no result yet.
@@ -54,6 +55,7 @@ class Monitor(Observer):
     def advanced(self, result: Result) -> None:
         with self._lock:
             self._delays.append(time.monotonic() - self._arrivals.popleft())
+            self.delay_sum += self._delays[-1]
 
     def solved(self, results: list[Result]) -> None:
         """Replay a burst of results at the camera's frame rate, or the page would jump a stride at a time."""

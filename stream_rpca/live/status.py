@@ -27,6 +27,7 @@ class Status:
         worker: The ID of the process that watches it, or 0.
         region_size: The width and height in whose pixels ``watch`` and ``ignore`` count, once connected.
         crossings: The counts of each line, by direction.
+        delay_sum: The seconds from arrival to mask, of all frames so far.
     """
 
     name: str
@@ -45,6 +46,7 @@ class Status:
     worker: int = 0
     region_size: tuple[int, int] | None = None
     crossings: dict[str, dict[str, int]] = field(default_factory=dict)
+    delay_sum: float = 0.0
 
 
 @dataclass(frozen=True)

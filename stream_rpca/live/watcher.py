@@ -96,6 +96,7 @@ class Watcher:
             problem=str(self._error or (camera.problem if camera else "")),
             rate=0.0 if ended else self._monitor.rate(),
             delay=self._monitor.delay(),
+            delay_sum=self._monitor.delay_sum,
             frames=recorder.frames if recorder else 0,
             frames_dropped=camera.frames_dropped if camera and self._watching else 0,
             frames_damaged=camera.frames_damaged if camera else 0,
@@ -147,6 +148,7 @@ class Watcher:
         )
         self._set_stall_limit(math.inf)
         camera.keeps_packets = settings.clip_mode == "copy" and "clips" in settings.write
+        began = time.time()
         if self._stopping or not camera.connect(retry=True):
             return
         self._set_stall_limit(SLOW_STEP_SECONDS)
@@ -157,13 +159,15 @@ class Watcher:
         if self._stopping:
             return
         self._set_stall_limit(SLOW_STEP_SECONDS if settings.solver == "exact" else STALLED_SECONDS)
-        output = self._output = CameraOutput(folder, settings, camera, photo, self._notify)
+        output = self._output = CameraOutput(
+            folder, settings, camera, photo, self._notify, began if camera.was_down else None
+        )
         recorder = self._recorder = output.recorder
         saved, output.saved_background = output.saved_background, None
-        stream = resources.enter_context(ResultStream((), settings, source=camera, photo=saved))
+        stream = resources.enter_context(ResultStream((), output.settings, source=camera, photo=saved))
         how = "" if saved is None else ", from its saved background"
         del photo, saved
-        self._region_size = camera.shape[1], camera.shape[0]
+        self._region_size = output.drawn_sizes["regions"]
         self._say(f"Watching {camera.name} ({camera.shape[1]}x{camera.shape[0]}) into {folder}{how}.")
         camera.start_afresh()
         self._watching = True

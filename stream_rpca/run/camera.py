@@ -8,21 +8,22 @@ from pathlib import Path
 
 import numpy as np
 
-from stream_rpca.analysis.crossings import LineCounter, summed
+from stream_rpca.analysis.crossings import LineCounter, summed, zero_totals
 from stream_rpca.frames import Picture
 from stream_rpca.notify.delivery import Notification
 from stream_rpca.results import Result
+from stream_rpca.run.camera_size import drawn_sizes, rescaled
 from stream_rpca.run.recorder import Recorder, Saving
 from stream_rpca.settings import EventSettings, Settings
 from stream_rpca.sinks.base import Sink
 from stream_rpca.sinks.camera_folder import TOTALS, claim, earlier_summary, saved_background
-from stream_rpca.sinks.crossings import CrossingTable, check_lines
+from stream_rpca.sinks.crossings import CrossingTable, check_lines, totals_in
 from stream_rpca.sinks.events.clips import check_clip_memory
 from stream_rpca.sinks.events.log import EventLog, recover_event
 from stream_rpca.sinks.folder import BACKGROUND_NAME
 from stream_rpca.sinks.images import write_image
 from stream_rpca.sinks.retention import delete_old
-from stream_rpca.sinks.summary import SUMMARY_NAME, Summary, Unsearched
+from stream_rpca.sinks.summary import SUMMARY_NAME, Summary, Unsearched, read_summary
 from stream_rpca.sinks.unsearched import SHORTEST_LOSS, merged, warn_of
 from stream_rpca.sinks.video.segments import Segments
 from stream_rpca.sinks.video.views import ViewOptions
@@ -40,7 +41,12 @@ UPKEEP_SECONDS = 60.0
 class CameraOutput:
     """Locks a camera's folder, and starts a recorder whose summary counts all runs in it.
 
+    Args:
+        down_since: The Unix time from which the run has waited for the camera, if it was down.
+
     Attributes:
+        settings: With lines and regions in pixels of the camera's present size.
+        drawn_sizes: The sizes in whose pixels they were given.
         recorder: It writes in the caller's thread, so no mask waits. Closing it unlocks the folder.
         saved_background: What to start from. None if there is none, or the background image is new.
         events: How many this run has recorded.
@@ -54,16 +60,26 @@ class CameraOutput:
         camera: Source,
         photo: np.ndarray | None,
         notify: Callable[[Notification], None],
+        down_since: float | None = None,
     ) -> None:
         check_clip_memory(camera, settings.write, settings.only(EventSettings))
-        check_lines(settings.line, camera)
-        self.counter = LineCounter(settings.line, camera.shape)
+        size = camera.shape[1], camera.shape[0]
+        self.drawn_sizes = drawn_sizes(settings, read_summary(folder), size)
+        self.settings = rescaled(settings, self.drawn_sizes, size)
+        check_lines(self.settings.line, camera)
+        self.counter = LineCounter(self.settings.line, camera.shape)
+        self._crossings: CrossingTable | None = None
         self._folder, self._settings, self._notify = folder, settings, notify
         self._sinks: list[Sink] = []
         self.events, self._warned = 0, False
         with contextlib.ExitStack() as held:
             held.enter_context(claim(folder))
             self._earlier = earlier_summary(folder)
+            # The table is written first, so a run that was killed has left its summary behind it.
+            known_lines = {
+                name: dict.fromkeys(counts, 0) for name, counts in self._earlier.get("crossings", {}).items()
+            }
+            self._earlier["crossings"] = summed(known_lines, zero_totals(settings.line), totals_in(folder))
             self._delete_old()  # Before anything is written, in case the last run filled the disk.
             self._earlier["events"] = max(self._earlier["events"], recover_event(folder))
             self._photo_digest = self._new_digest = self._earlier.get("photo_digest")
@@ -71,7 +87,9 @@ class CameraOutput:
                 self._new_digest = hashlib.sha256(photo.tobytes()).hexdigest()
             known = self._new_digest == self._photo_digest
             self.saved_background = saved_background(folder, camera.shape) if known else None
-            self._outages = _Outages(folder, self._earlier.get("last_frame_time"))
+            self._outages = _Outages(
+                folder, self._earlier.get("last_frame_time"), down_since, lambda: self.recorder.save_soon()
+            )
             options = ViewOptions(settings.soft_edges, self.counter)
             self._segments = Segments(folder, camera, settings.write, settings.segment, options)
             period = min(UPKEEP_SECONDS, settings.segment, settings.keep_for or UPKEEP_SECONDS)
@@ -89,7 +107,8 @@ class CameraOutput:
         log = EventLog(*place, events, settings.segment, first_number, self._on_event)
         self._sinks = [self._segments, log, self._outages]
         if settings.line:  # First, so that the overlay shows each frame's own counts.
-            yield CrossingTable(self._folder, self.counter, camera)
+            self._crossings = CrossingTable(self._folder, self.counter, camera)
+            yield self._crossings
         yield from self._sinks
 
     def _on_event(self, notification: Notification) -> None:
@@ -121,13 +140,16 @@ class CameraOutput:
             warn_of(summary.unsearched, self.recorder.source)
         summary.unsearched = merged([*summary.unsearched[-MOST_KEPT:], *self._outages.intervals(ended)])
         del summary.unsearched[:-MOST_KEPT]
-        summary.crossings = summed(self._earlier.get("crossings", {}), self.counter.totals)
+        summary.crossings = summed(
+            self._earlier["crossings"], self._crossings.written if self._crossings else {}
+        )
         extra = {"runs": self._earlier["runs"] + 1, "events": self._earlier["events"] + self.events}
         for name in set(TOTALS) - extra.keys():
             setattr(summary, name, self._earlier[name] + getattr(summary, name))
         return extra | {
             # What a later run needs to correct the count of frames if this one is killed.
             "last_segment": {"start": stamp, "frames": segment_frames},
+            "drawn_sizes": self.drawn_sizes,
             "photo_digest": self._photo_digest,
             "last_frame_time": self._outages.last_frame_time,
         }
@@ -136,7 +158,10 @@ class CameraOutput:
 class _Outages(Sink):
     """Notes when the camera was down and when no run watched it, after what earlier runs noted."""
 
-    def __init__(self, folder: Path, last_frame_time: object) -> None:
+    def __init__(
+        self, folder: Path, last_frame_time: object, down_since: float | None, on_return: Callable[[], None]
+    ) -> None:
+        self._down_since, self._on_return = down_since, on_return
         earlier = Summary.load(folder)
         self._intervals = earlier.unsearched if earlier else []
         self.last_frame_time = last_frame_time if isinstance(last_frame_time, float) else None
@@ -146,12 +171,19 @@ class _Outages(Sink):
 
     def write(self, result: Result) -> None:
         now, last = result.frame.wall_time or time.time(), self.last_frame_time
-        if last and not self._has_frames:
-            start = max([last, *(each.end for each in self._intervals[-1:])])
-            self._intervals = [*self._intervals, Unsearched(min(start, now), now, "stopped")]
+        if not self._has_frames:
+            began = min(self._down_since or now, now)
+            if last:
+                start = max([last, *(each.end for each in self._intervals[-1:])])
+                self._intervals = [*self._intervals, Unsearched(min(start, began), began, "stopped")]
+            if began < now:
+                self._intervals = [*self._intervals, Unsearched(began, now, "camera_down")]
         elif last and result.frame.after_gap and now - last >= SHORTEST_LOSS:
             self._intervals = [*self._intervals[-MOST_KEPT:], Unsearched(last, now, "camera_down")]
+        is_back = self._is_down or not self._has_frames
         self.last_frame_time, self._has_frames, self._is_down = round(now, 3), True, False
+        if is_back:  # So that the page can show the outage at once.
+            self._on_return()
 
     def cut(self) -> None:
         self._is_down = True

@@ -220,7 +220,10 @@ def describe_source(summary: Summary, source: Source) -> None:
     summary.frames_damaged, summary.frames_dropped = source.frames_damaged, source.frames_dropped
     summary.reconnects = source.reconnects
     if isinstance(source, Recording):
-        summary.files, summary.files_skipped = len(source.files), len(source.files_skipped)
+        summary.files, summary.files_skipped = (
+            len(source.files) + len(source.files_left_out),
+            len(source.files_skipped),
+        )
         summary.clock, summary.time_zone = source.clock_source, source.time_zone
 
 

@@ -31,6 +31,7 @@ def save_state(path: Path, state: ModelState, grey: bool) -> None:
         spread=state.noise,
         features=state.features,
         grey=grey,
+        matrix=picture.matrix,
     )
     if not path.name:
         raise OutputError(f"Can't write {path}: it is a folder. Give a file's name.")
@@ -49,7 +50,11 @@ def load_state(path: Path, grey: bool) -> ModelState:
             version = int(file["stream_rpca_state"])
             if version <= VERSION:
                 y, u, v, noise = (file[name] for name in ("y", "u", "v", "spread"))
-                state = _checked(Picture(y, u, v), noise, file.get("features", noise[:0]))
+                state = _checked(
+                    Picture(y, u, v, "bt709" if file.get("matrix") == "bt709" else "bt601"),
+                    noise,
+                    file.get("features", noise[:0]),
+                )
                 lacks_colour = bool(file["grey"]) and not grey
     except Exception:  # zipfile, zlib and NumPy's header parser raise a dozen kinds between them.
         raise InputError(

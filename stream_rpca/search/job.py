@@ -61,7 +61,7 @@ class Search:
         self._footage: Footage | None = None
         self._sink: EventSink | None = None
         self._background: Picture | None = None
-        self._asked = settings.asked()
+        self._asked, self._has_all = settings.asked(), False
 
     def run(self) -> Summary:
         """Search, and return the summary. After a failure or Ctrl-C, write what was found and raise again."""
@@ -107,11 +107,11 @@ class Search:
             self._set_aside(HIGHLIGHTS_NAME, "the new one lacks the events whose videos are deleted")
         manifest.table_digest = None
         self._journal.save_manifest(manifest)
-        remove_files(
-            folder, [TABLE_NAME, HIGHLIGHTS_NAME] if "highlights" in settings.write else [TABLE_NAME]
-        )
+        table = folder / TABLE_NAME
+        rows = max(table.read_bytes().count(b"\n") - 1, 0) if table.exists() else 0
+        remove_files(folder, [TABLE_NAME] * (not rows) + [HIGHLIGHTS_NAME] * ("highlights" in settings.write))
         chosen = settings.only(EventSettings), settings.only(RegionSettings)
-        self._sink = EventSink(folder, self._source, settings.write, *chosen)
+        self._sink = EventSink(folder, self._source, settings.write, *chosen, rows)
         self._summary.events = self._sink.events
 
     def _set_aside(self, name: str, reason: str) -> None:
@@ -207,6 +207,9 @@ class Search:
             self._stale -= {event_file(event.number, suffix) for suffix in (".jpg", ".mp4" if clip else "")}
             if self._summary.status == "running":
                 self._report()
+        if ended_by == math.inf:
+            sink.replace_earlier()
+            self._has_all = True
 
     def _finished_clip(self, event: Event) -> Clip | None:
         return (
@@ -228,14 +231,22 @@ class Search:
 
     def _close_outputs(self) -> None:
         sink, self._sink, summary = self._sink, None, self._summary
+        if sink and sink.is_draft:
+            summary.events = [record.event for record in self._journal.events()]
         try:
             if sink:
                 with sink:
                     sink.background = self._background or self._saved_background()
                     sink.extent, sink.unsearched = (summary.first_time, self._end), self._unsearched()
-                if sink.background and "background" in self._settings.write:
-                    write_image(self._folder / BACKGROUND_NAME, sink.background.bgr())
-                remove_files(self._folder, self._stale)
+                image = self._folder / BACKGROUND_NAME
+                if (
+                    sink.background
+                    and "background" in self._settings.write
+                    and (self._background or not image.exists())
+                ):
+                    write_image(image, sink.background.bgr())
+                if self._has_all:
+                    remove_files(self._folder, self._stale)
                 self._manifest.table_digest = file_digest(self._folder / TABLE_NAME)
                 self._journal.save_manifest(self._manifest)
         finally:
@@ -259,7 +270,9 @@ class Search:
         skipped = {hole.file for hole in self._manifest.holes}.union(
             *(each.files_skipped for each in checkpoints)
         )
-        summary.files_skipped = len(skipped & {str(path.absolute()) for path in self._source.files})
+        summary.files_skipped = len(skipped & {str(path.absolute()) for path in self._source.files}) + len(
+            self._source.files_left_out
+        )
         for name in ("frames", "frames_damaged", "windows", "windows_solved"):
             setattr(summary, name, sum(getattr(each, name) for each in checkpoints))
         summary.mean_iterations = _mean((each.mean_iterations, each.windows) for each in checkpoints) or 0.0

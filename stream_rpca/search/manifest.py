@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, fields
+from datetime import timedelta
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -23,6 +24,7 @@ class PlacedFile(NamedTuple):
     time: float
     seconds: float
     time_of_day: str | None
+    first_index: int | None = None
 
 
 @dataclass
@@ -42,6 +44,7 @@ class Manifest:
         earlier_seconds: How much video was searched before ``origin``.
         left_behind: Searched videos that still exist, but are no longer read because a later one is deleted.
         table_digest: That of ``events.csv`` as the latest run left it.
+        trims: What files repeat of one another is read once. Up to 0.3.0 it was read twice.
     """
 
     settings: dict[str, Any]
@@ -58,6 +61,7 @@ class Manifest:
     earlier_seconds: float = 0.0
     left_behind: list[Fingerprint] = field(default_factory=list)
     table_digest: str | None = None
+    trims: bool = False
 
     @classmethod
     def of(cls, source: Recording, inputs: Iterable[Path], settings: Settings) -> Self:
@@ -69,6 +73,7 @@ class Manifest:
             images=[_fingerprint(each) for each in images if isinstance(each, Path)],
             paths=[os.path.abspath(path) for path in source.files],  # noqa: PTH100 - links keep their names.
             inputs=[os.path.abspath(path) for path in inputs],  # noqa: PTH100
+            trims=True,
         )
         if not source.files:
             folder = Path(source.name)
@@ -83,9 +88,11 @@ class Manifest:
         earlier = [each for each in self.holes if 0 < each.end <= self.origin[1] + TOUCHING]
         self.holes = merged([*earlier, *holes_in(source)])
         self.placed = [each for each in self.placed if each.time < self.origin[1]]
-        for span in source.spans(self.origin[1], end):
-            day, path = source.time_of_day(span.time), os.path.abspath(span.path)  # noqa: PTH100
-            self.placed.append(PlacedFile(path, span.time, span.end, day.isoformat() if day else None))
+        for number, span in source.numbered_spans(self.origin[1], end):
+            (first_index, time, *_), path = source.placement(number), os.path.abspath(span.path)  # noqa: PTH100
+            day = source.time_of_day(span.time)
+            began = (day - timedelta(seconds=span.start)).isoformat() if day else None
+            self.placed.append(PlacedFile(path, time, span.end, began, first_index))
 
     def as_json(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION, **asdict(self)}

@@ -76,19 +76,20 @@ def resumed(
         for number, length in earlier.lengths.items()
         if number >= kept_from and earlier.files[number] == manifest.files[number - kept_from]
     }
-    name = source.name
+    name, left_out = source.name, source.files_left_out
     if manifest.left_behind:
         source = open_recording([source.files[number] for number in used], settings, settings.threads)
         source.close()
+    source.files_left_out = left_out
     source.recall(manifest.lengths)
     if deleted:
         if settings.clock or any(isinstance(each, int | float) for each in (settings.start, settings.end)):
             what = "is deleted, and --clock, --start and --end count from the first file"
             raise _refusal(folder, earlier.files[deleted[0]][0], what)
         _move_origin(journal, source, earlier, manifest, kept_from)
-    if manifest.origin[1]:
+    if manifest.origin[1] or not manifest.trims:
         past = [_span_of(each) for each in manifest.placed if each.time < manifest.origin[1]]
-        source = source.continued(*manifest.origin, past)
+        source = source.continued(*manifest.origin, past, manifest.trims)
         source.close()
     source.name = name
     return source, manifest
@@ -129,7 +130,8 @@ def _move_origin(
     frames = sum(earlier.lengths[number][0] for number in range(kept_from) if number in earlier.lengths)
     gone = [each for each in earlier.placed if each.time >= earlier.origin[1] and each.path not in kept]
     end = gone[-1].time + gone[-1].seconds if gone else earlier.origin[1]
-    time = next((each.time for each in earlier.placed if each.path in kept), None)
+    first = next((each for each in earlier.placed if each.path in kept), None)
+    time = first.time if first else None
     holes = []
     if time is None:
         pause, day = 0.0, source.time_of_day(0.0)
@@ -141,13 +143,16 @@ def _move_origin(
         # Whatever was recorded in between has been deleted unsearched.
         holes += [Unsearched(end, time, "gap")] * (pause > 1 or not day)
     checkpoints = journal.checkpoints()
-    for file in gone:
-        start = max(file.time, earlier.first[1] if earlier.first else 0)
-        missed = remaining(checkpoints, start, file.time + file.seconds)
+    for file, until in zip(gone, [*(each.time for each in gone[1:]), time], strict=False):
+        start, end = (
+            max(file.time, earlier.first[1] if earlier.first else 0),
+            min(file.time + file.seconds, until),
+        )
+        missed = remaining(checkpoints, start, end)
         if missed and Path(file.path).exists():
             raise _refusal(folder, earlier.files[kept_from - 1][0], "is missing from the input")
         holes += [Unsearched(first, last, "unreadable", file.path) for first, last in missed]
-        now.earlier_seconds += max(file.time + file.seconds - start, 0) - sum(b - a for a, b in missed)
+        now.earlier_seconds += max(end - start, 0) - sum(b - a for a, b in missed)
     events = [record.event for record in journal.events()]
     ends = [event.end for event in events]
 
@@ -156,7 +161,8 @@ def _move_origin(
         return file.time >= time or any(event.start <= file.time + file.seconds for event in following)
 
     now.placed = [each for count, each in enumerate(earlier.placed) if not count or is_needed(each)]
-    now.origin, now.holes = (earlier.origin[0] + frames, time), [*earlier.holes, *holes]
+    index = first.first_index if first and first.first_index else earlier.origin[0] + frames
+    now.origin, now.holes = (index, time), [*earlier.holes, *holes]
 
 
 def _shares_input(earlier: Manifest, now: Manifest) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 from fractions import Fraction
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -20,6 +20,22 @@ _CLOCK = re.compile(r"(?:(\d{1,6}):(?=[0-5]?\d:))?(\d{1,6}):([0-5]?\d(?:\.\d+)?)
 _SECONDS = re.compile(r"(\d{1,9}(?:\.\d*)?|\.\d+) ?s?")
 
 
+class ClockTime(float):
+    """Seconds that were written like a time of day, which a recording may show them to be."""
+
+    time_of_day: time
+
+
+def _clock_time(seconds: float, text: str) -> float:
+    try:
+        of_day = time.fromisoformat(text if text[2] == ":" else f"0{text}")
+    except ValueError:
+        return seconds
+    written = ClockTime(seconds)
+    written.time_of_day = of_day
+    return written
+
+
 def _date_time(value: Any) -> datetime:
     try:
         return datetime.fromisoformat(str(value).strip())
@@ -32,12 +48,12 @@ def _position(value: Any) -> int | float | datetime:
     if isinstance(value, timedelta):
         value = value.total_seconds()
     if isinstance(value, float) and 0 <= value < 1e9:
-        return float(value)
+        return value if isinstance(value, ClockTime) else float(value)
     text = str(value).strip()  # TOML's bare 00:01:30 arrives as a datetime.time.
     if re.fullmatch(r"\d{1,12}", text):
         return int(text)
     if clock := _CLOCK.fullmatch(text):
-        return int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3])
+        return _clock_time(int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3]), text)
     if seconds := _SECONDS.fullmatch(text):
         return float(seconds[1])
     if re.match(r"\d+[-/.]\d+[-/.]\d", text):
@@ -81,7 +97,8 @@ class InputSettings(Group):
     start: int | float | datetime | None = setting(
         None,
         _position,
-        "Begin here: a frame (250), seconds (10s), a time (00:01:30) or a date and time (2026-01-31T23:59).",
+        "Begin here: a frame (250), seconds (10s), a time (00:01:30), a time of day (14:30:00) or that with "
+        "its date (2026-01-31T23:59).",
         _INPUT,
         "WHEN",
         scope=_NOT_CAMERAS,
@@ -120,7 +137,14 @@ class InputSettings(Group):
         start, end = self.start, self.end
         if isinstance(end, datetime):
             empty = isinstance(start, datetime) and start.tzinfo == end.tzinfo and end <= start
+        elif (
+            isinstance(start, ClockTime)
+            and isinstance(end, ClockTime)
+            and end.time_of_day.hour < 12 <= start.time_of_day.hour
+        ):
+            empty = False  # They may be times of day, on each side of midnight.
         else:
-            empty = end is not None and end <= (start if isinstance(start, type(end)) else 0)
+            alike = isinstance(start, int | float) and isinstance(start, float) == isinstance(end, float)
+            empty = end is not None and end <= (start if alike and isinstance(start, int | float) else 0)
         if empty:
             raise SettingError(f"--end {end} leaves no frames. It must come after --start.")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from stream_rpca.settings.spec import Group, setting
+from stream_rpca.settings.spec import Group, ItemError, setting
 
 _REGIONS = "regions"
 
@@ -24,6 +24,14 @@ def _depth(value: Any) -> int:
     return 1 + _depth(value[0]) if isinstance(value, list | tuple) and value else 0
 
 
+def _has_area(corners: tuple[tuple[int, int], ...]) -> bool:
+    """A rectangle that is one pixel thin has one too, since its corners are pixels."""
+    (x, y), (right, bottom) = corners[0], corners[2]
+    far_x, far_y = max(corners, key=lambda each: abs(each[0] - x) + abs(each[1] - y))
+    is_rectangle = corners == ((x, y), (right, y), (right, bottom), (x, bottom))
+    return is_rectangle or any((far_x - x) * (b - y) != (far_y - y) * (a - x) for a, b in corners)
+
+
 def _region(value: Any) -> Region:
     if isinstance(value, os.PathLike):
         return Path(value)
@@ -38,7 +46,10 @@ def _region(value: Any) -> Region:
             right, bottom = left + width - 1, top + height - 1
             return (left, top), (right, top), (right, bottom), (left, bottom)
         if len(pixels) >= 6 and len(pixels) % 2 == 0:
-            return tuple(zip(pixels[::2], pixels[1::2], strict=True))
+            corners = tuple(zip(pixels[::2], pixels[1::2], strict=True))
+            if _has_area(corners):
+                return corners
+            raise ItemError("must have an area, with corners that are not all in one line", value)
     raise ValueError("must be a rectangle X,Y,WIDTH,HEIGHT in pixels, a polygon X,Y,X,Y,X,Y... or an image")
 
 

@@ -24,6 +24,14 @@ It accepts its own output, and raises ``ValueError("must be ...")`` for anything
 """
 
 
+class ItemError(ValueError):
+    """What a parser of a list raises to say which item is wrong."""
+
+    def __init__(self, problem: str, item: Any) -> None:
+        super().__init__(problem)
+        self.item = item
+
+
 @dataclasses.dataclass(frozen=True)
 class Spec:
     """Everything about a setting but its name and default. Flags, TOML and docs follow from it."""
@@ -61,7 +69,7 @@ def parse_value(field: dataclasses.Field, value: Any, called: str) -> Any:
         return field.metadata["spec"].parse(value)
     except ValueError as error:
         shown = value[0] if isinstance(value, list) and len(value) == 1 else value
-        raise SettingError(f"{called} {error}, not {shown!r}.") from None
+        raise SettingError(f"{called} {error}, not {getattr(error, 'item', shown)!r}.") from None
 
 
 def _plain(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """The output folder of a run on a recording: its lock, its files, and when those may be replaced."""
 
 import contextlib
+import csv
 import itertools
 import os
 import re
@@ -20,6 +21,7 @@ from stream_rpca.sinks.kinds import CVAT_NAME, FILE_NAMES, MASKS_FOLDER, MOT_NAM
 from stream_rpca.sinks.retention import EVENTS_FOLDER
 from stream_rpca.sinks.review import PAGE_NAME
 from stream_rpca.sinks.summary import SUMMARY_NAME, read_summary
+from stream_rpca.sources.listing import has_video_name
 from stream_rpca.util.files import make_folder, writing
 
 BACKGROUND_NAME = "background.png"
@@ -105,7 +107,8 @@ def clear_folder(folder: Path, settings: OutputSettings, inputs: Iterable[Path])
     kinds = {"summary", *settings.write, *earlier.get("settings", {}).get("write", ())}
     if settings.line or earlier.get("crossings"):
         kinds.add("crossings")
-    check_inputs(folder, kinds, inputs)
+    check_inputs(folder, kinds, inputs := list(inputs))
+    _refuse_last_copies(folder, inputs, earlier.get("files"))
     if not settings.overwrite:
         problem, remedy = "is not empty", "--overwrite to replace the results in it"
         if (folder / JOURNAL_NAME).is_dir() and earlier.get("status") != "finished":
@@ -118,6 +121,31 @@ def clear_folder(folder: Path, settings: OutputSettings, inputs: Iterable[Path])
     # The summary and the table go first, so that they never name files that are gone.
     remove_files(folder, [SUMMARY_NAME, TABLE_NAME] if "events" in kinds else [SUMMARY_NAME])
     remove_files(folder, [*_fixed_names(kinds), *numbered])
+
+
+def _refuse_last_copies(folder: Path, inputs: list[Path], earlier_files: int | None) -> None:
+    """Refuse a folder that has clips or highlights of events whose recordings are gone."""
+    try:
+        with (folder / TABLE_NAME).open(encoding="utf-8-sig", errors="replace", newline="") as table:
+            rows = [row for row in csv.DictReader(table) if row.get("file")]
+    except (OSError, csv.Error):
+        return
+    gone = [row for row in rows if not os.path.exists(row["file"])]  # noqa: PTH110 - it never raises.
+    videos = {path.absolute() for path in inputs if has_video_name(path)}
+    names = {path.name for path in videos}
+    if (
+        len(gone) == len(rows)
+        and len(videos) == earlier_files
+        and all(Path(row["file"]).name in names for row in gone)
+    ):
+        return  # The recordings have been moved, and are this run's input.
+    copies = [name for row in gone if (name := row.get("clip")) and (folder / name).exists()]
+    if copies := copies or [HIGHLIGHTS_NAME] * bool(gone and (folder / HIGHLIGHTS_NAME).exists()):
+        more = f" and {len(copies) - 1:,} more" * (len(copies) > 1)
+        raise OutputError(
+            f"{folder} holds the only video of events whose recordings are gone: {copies[0]}{more}. "
+            "Choose another folder with -o. To replace this one, first move or delete those."
+        )
 
 
 def check_inputs(folder: Path, kinds: Collection[str], inputs: Iterable[Path]) -> None:

@@ -12,7 +12,7 @@ FORMAT_VERSION = 1
 SUMMARY_NAME = "summary.json"
 
 Status = Literal["running", "finished", "interrupted", "failed"]
-Reason = Literal["unreadable", "gap", "off_scene", "stopped", "camera_down"]
+Reason = Literal["unreadable", "gap", "off_scene", "stopped", "camera_down", "left_out"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +49,7 @@ class Summary:
         error: Why the run failed.
         frames: Frames that got a result.
         files: The video files that were given or found.
-        files_skipped: How many of them were skipped, because they can't be read.
+        files_skipped: How many of them were skipped, because they can't be read or their names don't fit.
         clock: What gave the time of day: ``names``, ``container`` or ``clock``. None if nothing did.
         first_frame, first_time: Where in the input the results begin.
         seconds: How long the run took.

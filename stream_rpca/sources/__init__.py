@@ -1,5 +1,6 @@
 """Where frames come from: video files, pipes, folders of images and cameras."""
 
+import dataclasses
 import os
 from collections.abc import Iterable
 from datetime import datetime, tzinfo
@@ -78,6 +79,7 @@ def open_recording(
     inputs: Location | Iterable[Location], settings: InputSettings, threads: int | None = None
 ) -> "Recording":
     """Open videos, a folder of images or a pipe, to be decoded on at most ``threads`` threads."""
+    from stream_rpca.sources.clock_times import has_clock_times, with_times_of_day
     from stream_rpca.sources.folder import ImageFolder
     from stream_rpca.sources.listing import list_inputs
     from stream_rpca.sources.selection import Selection
@@ -87,15 +89,22 @@ def open_recording(
     paths = [_local_path(os.fspath(each)) for each in listed(inputs)]
     if not paths:
         raise InputError("The list of inputs is empty. Name a video file or a folder.")
-    selection, files = Selection.of(settings), list_inputs(paths, settings.zone)
+    files, left_out = list_inputs(paths, settings.zone)
     special = [file for file in files if _is_special(file)]
     if special and len(files) > 1:
         raise InputError(f"{special[0]} is no video file, and only those can be joined. Give it by itself.")
-    timeline = Timeline([] if special else files, settings)
-    if special and str(files[0]) != "-" and files[0].is_dir():
-        return ImageFolder(files[0], timeline, selection, threads)
-    name = str(paths[0]) if len(paths) == 1 else f"{files[0]} and {len(files) - 1:,} more"
-    return Video(name, files, timeline, None, selection, threads)
+
+    def opened(settings: InputSettings) -> "Recording":
+        timeline, selection = Timeline([] if special else files, settings, left_out), Selection.of(settings)
+        if special and str(files[0]) != "-" and files[0].is_dir():
+            return ImageFolder(files[0], timeline, selection, threads)
+        name = str(paths[0]) if len(paths) == 1 else f"{files[0]} and {len(files) - 1:,} more"
+        return Video(name, files, timeline, None, selection, threads)
+
+    if has_clock_times(settings) and not special:
+        with opened(dataclasses.replace(settings, start=None, end=None)) as whole:
+            settings = with_times_of_day(settings, whole)
+    return opened(settings)
 
 
 def _is_special(path: Path) -> bool:

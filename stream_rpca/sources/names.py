@@ -49,12 +49,17 @@ _UNIX_TIME = re.compile(r"(?<![\da-z])(1[2-9]\d{8})(\d{3})?(?![\da-z])[^/]*$")
 _GOPRO = re.compile(r"g(?:opr|[hxlp](\d\d))(\d{4})")
 _ZONEMINDER = re.compile(r"/(\d+)/\1-video$")
 _FRIGATE = re.compile(r"/\d{4}-\d\d[-/]\d\d/\d\d/([^/]+)/\d\d\.\d\d$")
-_PIXEL = re.compile(r"/pxl_\d{8}_\d{9}[^/]*$")
+_IN_UTC = re.compile(
+    r"/\d{4}-\d\d-\d\d/\d\d/[^/]+/\d\d\.\d\d$"  # Frigate. Its older layout is in local time.
+    r"|/pxl_\d{8}_\d{9}[^/]*$"  # Pixel
+    r"|/\d{4}y\d\dm\d\dd\d\dh/[^/]*$"  # Yi
+)
 _REOLINK = re.compile(r"/rec[ms]\w\w_(dst)?\d{8}_[^/]*$")
 _CAMERA_MARKS = [
     re.compile(pattern)
     for pattern in (
-        r"(?<![a-z])(?:ch|channel|cam|camera)(?:0*(\d{1,3})(?!\d)|[-_ ]0?(\d\d?)(?=\D+\d))",
+        r"(?<![a-z])(?:ch|channel|cam|camera)(?:0*(\d{1,3})(?!\d)|[-_ ]0?(\d\d?)(?=\D+\d))"
+        r"(?![-_.]\d\d?[-_.](?:19|20)\d\d(?!\d))",  # Not the start of a date.
         r"/([ad]\d\d)_\d{8}",  # Hikvision
         r"/\d{4}-\d\d-\d\d/(\d{1,3})/dav/",  # Dahua
         r"/\d{4}-\d\d-\d\d/(0\d\d)/",
@@ -135,7 +140,7 @@ def _time(name: str, date: re.Match[str], rest: re.Match[str], order: DateOrder)
     if half := parts.get("half"):
         hour = hour % 12 + (12 if half == "pm" else 0)
     try:
-        zone = UTC if _FRIGATE.search(name) or _PIXEL.search(name) else _zone(parts.get("zone"), order)
+        zone = UTC if _IN_UTC.search(name) else _zone(parts.get("zone"), order)
         start = datetime(year, month, day, hour, minute, second, 1000 * milli, zone)
     except ValueError:
         return None

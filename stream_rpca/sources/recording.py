@@ -36,7 +36,7 @@ class Hole(NamedTuple):
 
     start: float
     end: float
-    reason: Literal["gap", "unreadable"]
+    reason: Literal["gap", "unreadable", "left_out"]
     file: Path | None = None
 
 
@@ -110,8 +110,17 @@ class Recording(Source):
 
     @property
     def files_skipped(self) -> list[Path]:
-        """The files so far that were skipped because they can't be read."""
-        return list(self._timeline.skipped.values())
+        """The files so far that were skipped because they can't be read, and those left out."""
+        return [*self._timeline.skipped.values(), *self.files_left_out]
+
+    @property
+    def files_left_out(self) -> tuple[Path, ...]:
+        """Videos in the input's folder that are not among ``files``, because their names don't fit."""
+        return self._timeline.left_out
+
+    @files_left_out.setter
+    def files_left_out(self, paths: tuple[Path, ...]) -> None:
+        self._timeline.left_out = paths
 
     @property
     def clock_source(self) -> ClockSource | None:
@@ -136,7 +145,7 @@ class Recording(Source):
         if deleted := self._deleted_at(time):
             begins, day = deleted[0].time, deleted[1]
         else:
-            _, begins, day, _ = self._timeline.placement(self._timeline.at(time))
+            _, begins, day = self._timeline.placement(self._timeline.at(time))[:3]
         if day is None:
             return None
         day += timedelta(seconds=time - begins)
@@ -159,10 +168,18 @@ class Recording(Source):
             first, last = round(max(start - offset, span.start), 6), round(min(end - offset, span.end), 6)
             if last - first > 1e-6:
                 spans.append(FileSpan(span.path, first, last, round(first + offset, 6)))
-        return spans + [
-            FileSpan(self.files[number], first, last, round(self._timeline.placement(number).time + first, 6))
-            for number, first, last in self._timeline.covering(start, end)
-        ]
+        return spans + [span for _, span in self.numbered_spans(start, end)]
+
+    def numbered_spans(self, start: float, end: float) -> Iterator[tuple[int, FileSpan]]:
+        """Yield those of ``spans`` that are of ``files``, each after its file's place there."""
+        for number, first, last in self._timeline.covering(start, end):
+            yield (
+                number,
+                FileSpan(self.files[number], first, last, round(self.placement(number).time + first, 6)),
+            )
+
+    def placement(self, number: int) -> Placement:
+        return self._timeline.placement(number)
 
     def measurements(self) -> dict[int, tuple[int, float, float]]:
         """Return the lengths of whole files that are known so far, by their places in ``files``."""
@@ -184,7 +201,7 @@ class Recording(Source):
         return partial(_open_selection, self._reopener(), threads or self._threads)
 
     def continued(
-        self, first_index: int, time: float, earlier: Sequence[tuple[FileSpan, datetime | None]]
+        self, first_index: int, time: float, earlier: Sequence[tuple[FileSpan, datetime | None]], trims: bool
     ) -> "Recording":
         """Open the input again as the rest of a longer one, whose first files have been deleted.
 
@@ -194,7 +211,9 @@ class Recording(Source):
             first_index, time: Those of the first file's first frame.
             earlier: The deleted files in order, each with its time of day. They are never opened, but
                 ``locate``, ``spans`` and ``time_of_day`` answer from them.
+            trims: Read once what files repeat. A search of 0.3.0 or earlier read it twice, and must go on so.
         """
+        self._timeline.trims = trims
         self._timeline.move(first_index, time)
         source = self._reopener()(self._selection, self._threads)
         source._deleted = earlier

@@ -16,12 +16,23 @@ Position = int | float | datetime
 
 
 class Placement(NamedTuple):
-    """Where a file's first frame lies in the whole recording."""
+    """Where a file's first frame lies in the whole recording.
+
+    Attributes:
+        repeated_frames, repeated_seconds: How much of its start the file before has too. That isn't read.
+    """
 
     first_index: int
     time: float
     time_of_day: datetime | None
     after_gap: bool = False
+    repeated_frames: int = 0
+    repeated_seconds: float = 0.0
+
+    @property
+    def begins(self) -> float:
+        """The time of its first frame that is read."""
+        return self.time + self.repeated_seconds
 
     def relative(self, position: Position) -> int | float:
         """Return a position in the file's own frames or seconds, which is negative before the file."""
@@ -51,7 +62,8 @@ class Selection:
     def within(self, file: Placement) -> "Selection":
         """Return the selection in a file's own frames and seconds, as the two tests below need it."""
         start, end = (None if each is None else file.relative(each) for each in (self.start, self.end))
-        return Selection(start if start and start > 0 else None, end)
+        repeated = file.repeated_frames if isinstance(start, int) else file.repeated_seconds
+        return Selection(start if start and start > repeated else file.repeated_frames or None, end)
 
     def has_begun(self, index: int, time: float) -> bool:
         return self.start is None or _reached(self.start, index, time)

@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 
 ClockSource = Literal["names", "container", "clock"]
 
+_UNTIMED = (".h264", ".264", ".h265", ".265", ".hevc", ".mjpeg", ".mjpg")
+"""Bare streams. Their lengths rest on a guessed rate, so they may only seem to overlap."""
 PAST_THE_END = 5
 """Seconds beyond ``--end`` for which a file is still measured, since a clip's audio is read ahead."""
 
@@ -38,10 +40,13 @@ class Timeline:
         measured_in_part: The numbers of files whose lengths stop a little after ``--end``.
         settled: No length changes any more, so that all who read a part agree on where the files lie.
         skipped: The files that can't be read, by their numbers.
+        left_out: Videos that were found beside the files, but are not read because of their names.
+        trims: What a file repeats of the one before is read once.
         cut_off: The numbers of the files that were found to stop before their ends.
     """
 
-    def __init__(self, files: Sequence[Path], settings: InputSettings) -> None:
+    def __init__(self, files: Sequence[Path], settings: InputSettings, left_out: Sequence[Path] = ()) -> None:
+        self.left_out, self.trims, self._first_readable = tuple(left_out), True, 0
         self.files, self.fps, self.zone = tuple(files), settings.fps, settings.zone
         self._clock = settings.clock and localised(settings.clock, self.zone)
         self._end = Selection(None, Selection.of(settings).end)
@@ -64,7 +69,11 @@ class Timeline:
 
     def __getstate__(self) -> dict[str, Any]:
         """Make the paths absolute, since a worker may run in another folder."""
-        return vars(self) | {"files": tuple(path.absolute() for path in self.files), "_lock": None}
+        return vars(self) | {
+            "files": tuple(path.absolute() for path in self.files),
+            "left_out": tuple(path.absolute() for path in self.left_out),
+            "_lock": None,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())
@@ -77,7 +86,7 @@ class Timeline:
 
     def begin(self, number: int, created: datetime | None) -> None:
         """Record the first readable file's creation time. If it has none, no other file's is used."""
-        self._created[number] = created
+        self._created[number], self._first_readable, self._placed = created, number, []
         if created and self.files and not self.clock_source:
             self.clock_source = "container"
 
@@ -121,8 +130,8 @@ class Timeline:
     def at(self, time: float) -> int:
         """Return the number of the file that has this time, or the last to begin before it."""
         with self._lock:
-            number = max(bisect.bisect_right(self._placed, time, key=lambda each: each[0].time) - 1, 0)
-            while number + 1 < len(self.files) and self.placement(number + 1).time <= time + 1e-6:
+            number = max(bisect.bisect_right(self._placed, time, key=lambda each: each[0].begins) - 1, 0)
+            while number + 1 < len(self.files) and self.placement(number + 1).begins <= time + 1e-6:
                 number += 1
             while number and number in self.lengths and not self.lengths[number].frames:
                 number -= 1
@@ -131,9 +140,13 @@ class Timeline:
     def covering(self, start: float, end: float) -> Iterator[tuple[int, float, float]]:
         """Yield each file that has frames in a period, with the period in the file's own seconds."""
         for number in range(self.at(start), len(self.files)):
-            if (offset := self.placement(number).time) >= end:
+            if (placement := self.placement(number)).begins >= end:
                 return
-            first, last = max(start - offset, 0), min(end - offset, self.length(number).seconds)
+            offset = placement.time
+            first, last = (
+                max(start - offset, placement.repeated_seconds),
+                min(end - offset, self.length(number).seconds),
+            )
             if last - first > 1e-6:
                 yield number, round(first, 6), round(last, 6)
 
@@ -156,7 +169,11 @@ class Timeline:
         stated = self._stated(number)
         length = self.length(number - 1) if number else Length(0, 0, 0)
         if not number or self._placed[-1][0].first_index + length.frames == self._origin[0]:
-            return Placement(*self._origin, self._clock or (stated.start if stated else None)), stated
+            # Unreadable files that come first lie before the first frame, by as much as their names say.
+            first = self._stated(self._first_readable) if number < self._first_readable else None
+            early = max(elapsed(stated, first), 0) if stated and first else 0
+            day = self._clock - timedelta(seconds=early) if self._clock else stated.start if stated else None
+            return Placement(self._origin[0], self._origin[1] - early, day), stated
         (before, last), duration = self._placed[-1], timedelta(seconds=length.seconds)
         expected = last and last._replace(start=last.start + duration)
         # A camera's chapters, and files that were cut from one video, all have the first one's creation time.
@@ -172,12 +189,23 @@ class Timeline:
                 *(self.files[number], -gap, self.files[number - 1]),
             )
         broken = gap > slack or overlaps or not length.frames
-        time = round(before.time + length.seconds + (max(gap, 0) if broken else 0), 9)
+        frames, seconds = (0, 0.0) if broken or gap >= -slack else self._repeated(number, -gap)
+        time = round(before.time + length.seconds + (max(gap, 0) if broken else -seconds), 9)
         stated = stated or expected
         day = stated.start if stated else None
         if self._clock and before.time_of_day:
             day = before.time_of_day + duration + timedelta(seconds=gap)
-        return Placement(before.first_index + length.frames, time, day, broken), stated
+        return Placement(
+            before.first_index + length.frames - frames, time, day, broken, frames, seconds
+        ), stated
+
+    def _repeated(self, number: int, seconds: float) -> tuple[int, float]:
+        """Return the frames and the seconds to skip in a file that begins so long before the last ends."""
+        before, path = self.length(number - 1), self.files[number]
+        if not self.trims or path.suffix.lower() in _UNTIMED or 2 * seconds > before.seconds:
+            return 0, 0.0
+        frames = round(seconds * before.frames / before.seconds)
+        return frames, round(frames * before.seconds / before.frames, 9)
 
     def _stated(self, number: int) -> NamedTime | None:
         """Return when a file says that it begins."""

@@ -79,3 +79,13 @@ def test_a_line_may_be_written_in_several_ways(given):
 def test_a_bad_line_is_refused(given):
     with pytest.raises(SettingError, match="--line must"):
         Settings(line=given)
+
+
+@pytest.mark.parametrize("name", ["दरवाज़ा", "ประตูหน้า", "Tu\u0308r", "می\u200cرود"])
+def test_a_name_may_have_combining_marks(name):
+    assert Settings(line=f"{name}=1,2,3,4").line[0].name == name
+
+
+def test_the_error_names_the_line_that_is_wrong():
+    with pytest.raises(SettingError, match=r"not 'b/c=1,2,3,4'\.$"):
+        Settings(line=["a=1,2,3,4", "b/c=1,2,3,4", "d=1,2,3,4"])

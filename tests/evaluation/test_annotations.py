@@ -311,3 +311,15 @@ def test_masks_of_class_numbers_or_colours_and_of_another_size(value, tmp_path):
     assert read(tmp_path, scale=2).at(0).foreground.sum() == 20 * 128
     with pytest.raises(InputError, match=r"0\.png: annotated at 64x48.*--scale 2"):
         read(tmp_path).at(0)
+
+
+def test_cvats_crowd_is_not_counted_and_a_box_with_no_area_is_warned_of(tmp_path, caplog):
+    crowd = '<attribute name="is_crowd">true</attribute>'
+    boxes = [
+        f'<box label="a" xtl="1" ytl="1" xbr="{right}" ybr="9">{inside}</box>'
+        for right, inside in ((9, crowd), (1, ""))
+    ]
+    body = f'<image id="0" name="frame_000000" width="128" height="96">{"".join(boxes)}</image>'
+    truth = read(saved(tmp_path / "a.xml", cvat_text(body, SHAPE, 40)))
+    assert truth.at(0).ignored.tolist() == [[1, 1, 9, 9]]
+    assert "1 of 2 boxes have no area" in caplog.text

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from stream_rpca.evaluation.annotations import read_annotations
 from stream_rpca.evaluation.identities import IdentityScorer
-from stream_rpca.evaluation.truth import Boxes
+from stream_rpca.evaluation.options import ScoringOptions
+from stream_rpca.evaluation.truth import Boxes, VideoInfo
 from stream_rpca.results import TrackedObject
 
 
@@ -46,3 +48,18 @@ def test_objects_in_ignored_or_untracked_boxes_count_neither_way(kind):
     assert scored(frame)["idf1"] == pytest.approx(2 / 3)
     assert scored(frame, **{kind: box(50)[np.newaxis]})["idf1"] == 1
     assert scored(({}, {}))["idf1"] is None
+
+
+@pytest.mark.parametrize(
+    ("kind", "left", "excused"), [(7, 50, True), (7, 56, False), (3, 50, False), (9, 50, False)]
+)
+def test_in_mot_files_only_a_match_with_a_distractor_is_excused(tmp_path, kind, left, excused):
+    rows = [
+        f"{frame},1,1,1,10,10,1,1,1\n{frame},2,51,1,{10 + 20 * (left > 50)},10,0,{kind},1\n"
+        for frame in (1, 2)
+    ]
+    (tmp_path / "gt.txt").write_text("".join(rows))
+    truth = read_annotations(tmp_path / "gt.txt", VideoInfo("clip", (96, 128), 2), ScoringOptions())
+    scorer = IdentityScorer()
+    scorer.add([TrackedObject(1, 0, 0, 10, 10, 100), TrackedObject(2, left, 0, 10, 10, 100)], truth.at(0))
+    assert scorer.finish()["idf1"] == pytest.approx(1 if excused else 2 / 3)

@@ -7,8 +7,10 @@ import pytest
 from selenium import webdriver
 
 from stream_rpca.cli import main
+from tests.batch.test_run import batch, cdnet
 from tests.clips import write_video
 from tests.evaluation import exports
+from tools.browser import set_viewport
 
 pytestmark = pytest.mark.browser
 
@@ -27,6 +29,18 @@ def browser():
     assert driver, "Install Chromium and chromedriver to test the report."
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
         yield browser
+
+
+def test_a_long_name_leaves_the_scores_on_a_phones_screen(browser, tmp_path):
+    for seed, name in enumerate(["short", "long" * 30]):
+        cdnet(tmp_path / "data" / name, seed)
+    batch(tmp_path / "out", tmp_path / "data", "--method", "mog2", "--jobs", 1)
+    set_viewport(browser, 360, 640)
+    browser.get((tmp_path / "out" / "report.html").as_uri())
+    assert (
+        browser.execute_script("return document.querySelector('.matrix b').getBoundingClientRect().right")
+        < 360
+    )
 
 
 def test_the_report_stands_alone_and_names_stay_text(browser, clip, scene, tmp_path):

@@ -47,3 +47,11 @@ def test_the_process_series_include_the_workers_and_cpu_time_never_falls():
         worker.kill()
     assert memory[0] - memory[1] > 0.9e8
     assert both.get_sample_value("process_cpu_seconds_total") >= cpu - 1e-6
+
+
+def test_the_delay_is_a_whole_summary():
+    metrics, labels = registry(frames=40, delay_sum=1.5), {"camera": 'the "back" \\ door'}
+    totals = [
+        metrics.get_sample_value(f"stream_rpca_delay_seconds_{each}", labels) for each in ("count", "sum")
+    ]
+    assert totals == [40, 1.5]

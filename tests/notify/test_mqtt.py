@@ -171,6 +171,21 @@ def test_home_assistant_is_told_of_a_device_and_again_when_it_restarts(broker):
     assert seen.latest(sensor["state_topic"]) and seen.latest(image["image_topic"])
 
 
+def test_a_renamed_line_takes_its_old_sensors_away_and_leaves_other_cameras(broker):
+    def with_line(camera, line):
+        return publishing(broker.url, camera, crossings=lambda: {line: {"left": 0, "right": 0}})
+
+    def sensors():
+        latest = {m.topic: m.payload for m in list(seen.messages) if "/sensor/" in m.topic}
+        return sorted(json.loads(payload)["name"] for payload in latest.values() if payload)
+
+    with broker.subscriber() as seen:
+        with with_line("hall", "door"), with_line("yard", "path"):
+            wait_for(lambda: len(sensors()) == 4)
+        with with_line("hall", "gate"):
+            wait_for(lambda: sensors() == ["gate left", "gate right", "path left", "path right"])
+
+
 def test_discovery_can_be_left_out(broker):
     with broker.subscriber() as seen, publishing(broker.url, mqtt_discovery=False):
         wait_for_state(seen, b"online", b"OFF")

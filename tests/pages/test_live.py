@@ -292,3 +292,32 @@ def test_dates_have_one_format_and_a_phone_shows_events_before_the_mask(page, tm
         order = ["[data-view=picture]", ".cards", "[data-view=mask]", "[data-view=background]"]
         assert sorted(order, key=lambda selector: page.find(selector).rect["y"]) == order
         assert page.run("return document.documentElement.scrollWidth <= document.documentElement.clientWidth")
+
+
+def test_an_address_keeps_its_camera_when_another_is_added_before_it(page, tmp_path):
+    hall, yard = Camera(tmp_path / "hall 50% & more"), Camera(tmp_path / "yard")
+    hall.record(NOON)
+    with serve(hall) as server:
+        page.browser.get(server.url)
+        address = page.until(lambda: page.run("return document.querySelector('.cameras a')?.href"))
+    with serve(yard, hall, port=urlsplit(server.url).port):
+        for each in (address, f"{server.url}#1"):
+            page.browser.get("about:blank")
+            page.browser.get(each)
+            page.until(lambda: page.find("h1").text == hall.folder.name and page.shown() == [1])
+
+
+def test_an_outage_stays_as_the_camera_returns_and_a_stopped_command_is_named(page, tmp_path):
+    camera, now = Camera(tmp_path / "hall", "dead"), time.time()
+    camera.record(now - 300, clips={0: range(10)})
+    camera.save_summary(last_frame_time=now - 60)
+    with serve(camera) as server:
+        page.browser.get(server.url + "#0")
+        page.until(lambda: page.texts(".unsearched li"))
+        camera.report(state="live")
+        page.until(lambda: page.texts(".state") == ["live"])
+        camera.record(now - 200)
+        page.until(lambda: len(page.shown()) == 2)
+        assert "the camera was down" in page.part("intervals").text
+    page.find("#review li:last-child > .play").click()
+    assert "does not answer" in page.until(lambda: page.part("notice").text)

@@ -123,3 +123,24 @@ def test_play_all_goes_on_to_the_next_event_and_whole_file_goes_past_the_end(pag
     page.part("wholeFile").click()
     page.press(Keys.SPACE)
     page.until(lambda: page.run("return document.querySelector('video').ended"))
+
+
+def test_tab_and_escape_work_in_the_player(either, tmp_path):
+    play_first(either, search(tmp_path / "out", write_numbered(tmp_path / "a.mp4", range(40)), range(5, 30)))
+    either.stops_at(5)
+    either.press(Keys.TAB)
+    assert either.browser.switch_to.active_element.tag_name == "button"
+    either.press(Keys.ESCAPE)
+    either.until(lambda: not either.part("player").is_displayed())
+
+
+@pytest.mark.parametrize("clip_mode", [None, "encode"])
+def test_whole_file_plays_the_recording_on_through_its_next_file(page, tmp_path, clip_mode):
+    files = [write_numbered(tmp_path / f"part{n}.mp4", range(20 * n, 20 * n + 20)) for n in range(2)]
+    play_first(page, search(tmp_path / "out", files, range(15, 25), clip_mode=clip_mode))
+    page.stops_at(15)
+    page.part("wholeFile").click()
+    if not clip_mode:
+        page.press(Keys.SPACE)
+    script = "const v = document.querySelector('video'); return v.ended && v.src.endsWith('part1.mp4')"
+    page.until(lambda: page.run(script))

@@ -113,3 +113,13 @@ def test_drawn_regions_outlast_show_all_a_reload_and_a_new_run(page, tmp_path):
     assert page.texts("[data-part=status]") == ["in force"]
     page.open(write_page(tmp_path, []))
     assert page.texts(".regions li") == []
+
+
+def test_a_typed_region_needs_an_area_and_one_that_hides_every_event_says_so(page, tmp_path):
+    page.open(write_visits(tmp_path))
+    page.draw((0.02, 0.75), (0.2, 0.98))
+    assert page.shown() == [] and "regions drawn under Where hide every event" in page.part("more").text
+    before = lines(page)
+    for text in ("200,10,30,30", "0,0,10,10,20,20"):
+        page.type(page.part("text"), text + Keys.ENTER)
+        assert "no area within the 64×48 picture" in page.part("hint").text and lines(page) == before

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from selenium.webdriver import Keys
+from selenium.webdriver import ActionChains, Keys
 
 from stream_rpca import open_source, process
 from stream_rpca.sinks.summary import Unsearched
@@ -225,3 +225,56 @@ def test_of_5000_events_only_those_in_reach_are_built_and_a_phone_needs_no_side_
     assert page.shown() == [*range(first - 96, 5001)]
     set_viewport(page.browser, 340, 700)
     assert page.run("return document.documentElement.scrollWidth <= document.documentElement.clientWidth")
+
+
+def test_from_and_to_take_a_bare_time_and_to_takes_in_its_whole_minute(page, tmp_path):
+    with open_source(write_numbered(tmp_path / "ch1_20260131_235800.mp4", range(5))) as source:
+        page.open(
+            write_page(tmp_path, [(10, 12), (130, 132), (270, 272), (310, 312)], source, extent=(0, 400))
+        )
+    page.type(page.part("from"), "23:59")
+    page.type(page.part("to"), "00:02")
+    assert page.shown() == [2, 3] and not page.part("unreadable").text
+
+
+def test_another_cameras_run_into_the_folder_inherits_no_marks_or_regions(page, tmp_path):
+    def run_on(camera):
+        shutil.rmtree(tmp_path / "out", ignore_errors=True)
+        video = write_numbered(tmp_path / f"{camera}_20260131_100000.mp4", range(40))
+        page.open(search(tmp_path / "out", video, range(10, 20)))
+        return page.marked(), len(page.texts(".regions li")), page.texts(".notice")
+
+    run_on("door")
+    page.press(Keys.RIGHT, "m")
+    page.draw((0.02, 0.02), (0.6, 0.6))
+    assert run_on("yard") == ([], 0, [])
+    assert run_on("door") == ([1], 1, [])
+
+
+def test_m_marks_the_card_that_has_the_focus(page, tmp_path):
+    page.open(write_visits(tmp_path))
+    page.press(Keys.RIGHT, Keys.RIGHT)
+    ActionChains(page.browser).key_down(Keys.SHIFT).send_keys(Keys.TAB).key_up(Keys.SHIFT).perform()
+    page.press("m")
+    assert page.marked() == [1]
+
+
+def test_unsearched_intervals_that_overlap_count_once(page, tmp_path):
+    page.open(write_page(tmp_path, [], unsearched=[Unsearched(0, 20, "stopped"), Unsearched(5, 15, "gap")]))
+    assert page.part("unsearchedTotal").text.endswith("20 s in all")
+
+
+def test_on_a_phone_a_swipe_scrolls_and_a_card_shows_its_date(page, tmp_path):
+    with open_source(write_numbered(tmp_path / "ch1_20260131_235800.mp4", range(5))) as source:
+        page.open(write_page(tmp_path, [(n, n + 0.5) for n in range(30)], source))
+    set_viewport(page.browser, 320, 640)
+    page.run("arguments[0].open = true", page.part("where"))
+    box = page.run("return arguments[0].getBoundingClientRect()", page.part("canvas"))
+    for kind, step in [("touchStart", 0), *(("touchMove", n) for n in range(1, 9)), ("touchEnd", None)]:
+        points = [] if step is None else [{"x": box["x"] + 80 + 3 * step, "y": box["y"] + 130 - 14 * step}]
+        page.browser.execute_cdp_cmd("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+    page.until(lambda: page.run("return scrollY") > 0)
+    assert not page.texts(".regions li")
+    assert page.run(
+        "const date = arguments[0]; return date.scrollWidth <= date.clientWidth", page.part("date")
+    )

@@ -124,3 +124,61 @@ def test_crossings_are_dated_by_the_clock_and_add_up_over_runs(tmp_path):
     assert summary_in(tmp_path)["crossings"] == {"door": {"left": 0, "right": 2}}
     times = [row["time"] for row in read_rows(tmp_path / "crossings.csv")]
     assert times == ["2026-01-01T12:00:08.000Z", "2026-01-01T12:01:48.000Z"]
+
+
+def crossed_by_one(folder, first=0):
+    """Return the recorder of a run in which one object has crossed a line to the right."""
+    settings = Settings(write="mask", line="door=32,0,32,47")
+    recorder = CameraOutput(folder, settings, StandIn(), None, lambda _: None).recorder
+    for index in range(12):
+        recorder.write(
+            result_with(index, index / 10, (4 * index, 8, 8, 8), wall_time=NOON + first + index / 10)
+        )
+    return recorder
+
+
+def test_the_totals_after_a_crash_are_those_of_the_table(tmp_path):
+    recorder, crashed = crossed_by_one(tmp_path / "running"), tmp_path / "crashed"
+    shutil.copytree(tmp_path / "running", crashed, ignore=shutil.ignore_patterns("*.partial"))
+    recorder.close()
+    behind = summary_in(crashed) | {"crossings": {"door": {"left": 0, "right": 0}}}
+    (crashed / "summary.json").write_text(json.dumps(behind))
+    crossed_by_one(crashed, 60).close()
+    assert len(read_rows(crashed / "crossings.csv")) == 2
+    assert summary_in(crashed)["crossings"] == {"door": {"left": 0, "right": 2}}
+
+
+def test_lines_and_regions_keep_their_places_when_the_camera_comes_back_larger(tmp_path, caplog):
+    class Larger(StandIn):
+        shape = (96, 128)
+
+    def settings_used(camera, **given):
+        output = CameraOutput(tmp_path, Settings(write="mask", **given), camera, None, lambda _: None)
+        output.recorder.close()
+        return output.settings
+
+    given = {"line": "32,0,32,47", "ignore": "0,0,32,24"}
+    assert settings_used(StandIn(), **given).line[0][1:] == (32, 0, 32, 47) and not caplog.records
+    for _ in range(2):
+        used = settings_used(Larger(), **given)
+        assert used.line[0][1:] == pytest.approx((64, 0, 64, 95), abs=1)
+        assert used.ignore[0][2] == pytest.approx((63, 47), abs=1)
+    assert caplog.text.count("given for 64x48, so they are scaled") == 2
+    used = settings_used(Larger(), **given | {"ignore": "0,0,10,10"})
+    assert (used.line[0].x1, used.ignore[0][2]) == (64, (9, 9))
+
+
+def test_waiting_for_a_camera_that_is_off_is_down_time(tmp_path):
+    recorder = start(tmp_path)
+    recorder.write(result_at(0))
+    recorder.close()
+    recorder = CameraOutput(
+        tmp_path, Settings(write="mask"), StandIn(), None, lambda _: None, NOON + 20
+    ).recorder
+    recorder.write(result_at(500))
+    recorder.close()
+    found = [
+        (each["start"] - NOON, each["end"] - NOON, each["reason"])
+        for each in summary_in(tmp_path)["unsearched"]
+    ]
+    assert found == [(0, 20, "stopped"), (20, 50, "camera_down")]

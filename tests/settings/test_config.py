@@ -110,3 +110,9 @@ def test_the_hall_preset_holds_the_defaults():
 
 def test_the_settings_page_is_up_to_date():
     assert settings_page.PAGE.read_text("utf-8") == settings_page.page(), "Run python -m tools.settings_page"
+
+
+@pytest.mark.parametrize("region", ["0,0,5,5,20,20", "3,3,3,3,3,3"])
+def test_a_region_with_no_area_is_refused(region):
+    with pytest.raises(SettingError, match=f"must have an area.*{region}"):
+        Settings(watch=["0,0,9,9", region])

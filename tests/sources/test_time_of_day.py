@@ -140,10 +140,10 @@ ONE_CAMERA = {
         "04-02-2026, 10.00.00 EDT - 04-02-2026, 10.10.00 EDT.mp4": "2026-04-02 10:00-04:00",
     },
     "Yi": {
-        "2026Y01M31D21H/11M10S50.mp4": "2026-01-31 21:11:10",
-        "2026Y01M31D21H/E123M45S15.mp4": "2026-01-31 21:23:45",
-        "2026Y01M31D21H/24M00S60.mp4": "2026-01-31 21:24",
-        "2026Y01M31D22H/00M00S.mp4": "2026-01-31 22:00",
+        "2026Y01M31D21H/11M10S50.mp4": "2026-01-31 21:11:10Z",
+        "2026Y01M31D21H/E123M45S15.mp4": "2026-01-31 21:23:45Z",
+        "2026Y01M31D21H/24M00S60.mp4": "2026-01-31 21:24Z",
+        "2026Y01M31D22H/00M00S.mp4": "2026-01-31 22:00Z",
     },
     "Viofo": {
         "2026_0131_045542_F.MP4": "2026-01-31 04:55:42",
@@ -153,7 +153,25 @@ ONE_CAMERA = {
         "2026-01-31/23/door/59.10.mp4": "2026-01-31 23:59:10Z",
         "2026-02-01/00/door/00.10.mp4": "2026-02-01 00:00:10Z",
     },
-    "Frigate, older": {"2026-01/31/23/door/59.10.mp4": "2026-01-31 23:59:10Z"},
+    "Frigate, older": {"2026-01/31/23/door/59.10.mp4": "2026-01-31 23:59:10"},
+    "a word for a camera, and then the month": {
+        "Gate Camera 01-31-2026, 10.00.00.mp4": "2026-01-31 10:00",
+        "Gate Camera 02-01-2026, 10.00.00.mp4": "2026-02-01 10:00",
+    },
+    "a word for a camera, and then the day": {
+        "cam_30-01-2026_100000.mp4": "2026-01-30 10:00",
+        "cam_31-01-2026_100000.mp4": "2026-01-31 10:00",
+    },
+    "folders for months": {
+        f"{month}/2026{date}_1{hour}0000.mp4": f"2026-{date[:2]}-{date[2:]} 1{hour}:00"
+        for month, date in (("janvier", "0130"), ("février", "0202"))
+        for hour in (0, 1)
+    },
+    "GMT and BST": {
+        f"door 2026-03-{date} 1{hour}.00.00 {zone}.mp4": f"2026-03-{date} 1{hour}:00{offset}"
+        for date, zone, offset in (("28", "GMT", "Z"), ("30", "BST", "+01:00"))
+        for hour in (0, 1)
+    },
     "Pixel": {
         "PXL_20260131_235910123.mp4": "2026-01-31 23:59:10.123Z",
         "PXL_20260201_000910000.TS.mp4": "2026-02-01 00:09:10Z",
@@ -240,6 +258,58 @@ def test_files_that_overlap_in_time_are_not_one_camera(folder, caplog):
 def test_files_that_repeat_a_few_seconds_are_joined(folder, caplog):
     with open_source(folder(["20260131_100000.mp4", "20260131_100055.mp4"], seconds=60)) as source:
         assert not any(frame.after_gap for frame in source) and caplog.text == ""
+
+
+def test_what_a_file_repeats_is_read_once_wherever_the_reading_starts(folder):
+    root = folder([f"20260131_1000{second:02}.mp4" for second in (0, 15, 30)], seconds=20)
+    for start in (0, 17, 20, 22.0, 37):
+        with open_source(root, start=start) as source:
+            frames = [(frame.index, frame.time, source.time_of_day(frame.time).second) for frame in source]
+            assert frames == [(n, n, n) for n in range(int(start), 50)]
+    with open_source(root) as source:
+        assert [(span.start, span.end) for span in source.spans(10, 40)] == [(10, 20), (5, 20), (5, 10)]
+
+
+def test_files_that_follow_on_in_time_are_one_camera_whatever_they_are_called(folder):
+    names = [
+        f"Movie/{'Parking/' * (n % 4 > 1)}2026_0131_10{n:02}00_{n:03}{'P' * (n % 4 > 1)}F.MP4"
+        for n in range(8)
+    ]
+    root = folder(names, seconds=60)
+    assert [path for path, _ in starts(root)] == [root / name for name in names]
+
+
+def test_a_video_that_is_left_out_and_an_unreadable_first_file_are_holes_with_their_own_times(folder):
+    root = folder(["20260131_100000.mp4", "20260131_100100.mp4", "20260131_100101.mp4", "burglar.mp4"])
+    (root / "20260131_100000.mp4").write_text("no video")
+    with open_source(root) as source:
+        list(source)
+        holes = {hole.file.name: hole for hole in source.holes()}
+        assert {path.name for path in source.files_skipped} == holes.keys()
+        assert holes["burglar.mp4"].reason == "left_out"
+        first = holes["20260131_100000.mp4"]
+        assert [str(source.time_of_day(time))[11:] for time in first[:2]] == ["10:00:00", "10:01:00"]
+
+
+@pytest.mark.parametrize(
+    ("first", "start", "end", "frames"),
+    [
+        ("142900", "14:30", "14:30:30", (60, 89)),
+        ("142900", "14:29:10", None, (10, 179)),
+        ("142900", "0:10", "1:30", (10, 89)),
+        ("235900", "23:59:30", "00:01", (30, 119)),
+    ],
+)
+def test_a_bare_time_is_of_the_day_where_it_can_be_nothing_else(folder, first, start, end, frames):
+    with open_source(folder([f"20260131_{first}.mp4"], seconds=180), start=start, end=end) as source:
+        indices = [frame.index for frame in source]
+    assert (indices[0], indices[-1]) == frames
+
+
+def test_a_bare_time_that_occurs_twice_needs_its_date(folder):
+    root = folder(["20260130_230000.mp4", "20260131_233000.mp4"], seconds=5)
+    with pytest.raises(SettingError, match=r"occurs 2 times.*Give the date"):
+        open_source(root, start="23:10", end="00:10")
 
 
 def test_files_with_no_order_are_refused(folder):

@@ -101,6 +101,24 @@ def is_export(path: Path) -> bool:
         return False
 
 
+def is_sidecar(path: Path) -> bool:
+    """Return whether this is an XML, JSON or text file with no boxes, as cameras write beside a clip."""
+    if (
+        path.suffix.lower() not in (".xml", ".json", ".txt")
+        or not os.access(path, os.R_OK)
+        or not path.is_file()
+    ):
+        return False
+    if path.suffix.lower() != ".txt":
+        return not is_export(path)
+    head = files.Document(path, files.head_of(path).replace(b"\0", b"").decode("ascii", "ignore"))
+    try:
+        format = _format_of(head)
+        return format is None or (format == "mot" and not mot.has_boxes(head))
+    except InputError:
+        return True
+
+
 def has_boxes_inside(folder: Path) -> bool:
     """Return whether a folder of images holds their annotations too."""
     inside = list(folder.glob("[!.]*"))

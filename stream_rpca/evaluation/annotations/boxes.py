@@ -53,6 +53,7 @@ class Draft:
         relative: Coordinates are fractions of the frame's sides.
         sized: The file states the frame's size.
         default_classes: The classes that count when the user names none, if not all.
+        distractors: The only classes on which a track is excused, if the format has such a rule.
     """
 
     name: str
@@ -65,6 +66,7 @@ class Draft:
     relative: bool = False
     sized: bool = False
     default_classes: tuple[str, ...] | None = None
+    distractors: tuple[str, ...] | None = None
 
     def add(
         self,
@@ -158,7 +160,7 @@ def marked_ignored(attributes: Mapping[str, object], where: str) -> bool:
     return any(
         files.flag(value, name, where)
         for name, value in attributes.items()
-        if name.lower() in ("ignore", "ignored", "difficult", "iscrowd")
+        if name.lower() in ("ignore", "ignored", "difficult", "iscrowd", "is_crowd")
     )
 
 
@@ -193,6 +195,10 @@ class BoxTruth(Truth):
         self._counted = _counted(draft)
         self._identities = [box.identity for box in draft.boxes]
         self.has_identities = _has_identities(draft, self._counted)
+        excusing = draft.distractors
+        self._excusing = (
+            None if excusing is None else [any(n in excusing for n in box.names) for box in draft.boxes]
+        )
         self._rows: dict[int, list[int]] = defaultdict(list)
         for row, box in enumerate(draft.boxes):
             self._rows[box.frame].append(row)
@@ -205,11 +211,13 @@ class BoxTruth(Truth):
             return None
         rows = self._rows.get(frame, [])
         counted = [row for row in rows if self._counted[row]]
+        others = [row for row in rows if not self._counted[row]]
         return Boxes(
             self._clipped[counted],
-            self._clipped[[row for row in rows if not self._counted[row]]],
+            self._clipped[others],
             {identity: self._corners[row] for row in counted if (identity := self._identities[row])},
             self._clipped[[row for row in counted if not self._identities[row]]],
+            None if self._excusing is None else [(self._corners[row], self._excusing[row]) for row in others],
         )
 
 
@@ -248,6 +256,9 @@ def _in_pixels(draft: Draft) -> np.ndarray:
                 "another size of the video, set --scale."
             )
         logging.getLogger(__name__).warning("%s: %s, and are left out.", draft.name, problem)
+    if (flat := np.flatnonzero((corners[:, 2:] == corners[:, :2]).any(axis=1))).size:
+        message = "%s: %d of %d boxes have no area, this one first, and are left out."
+        logging.getLogger(__name__).warning(message, draft.boxes[flat[0]].where, flat.size, len(corners))
     return corners
 
 

@@ -16,6 +16,8 @@ CLASSES = (
     *("pedestrian", "person on vehicle", "car", "bicycle", "motorbike", "non-motor vehicle", "static person"),
     *("distractor", "occluder", "ground occluder", "full occluder", "reflection", "crowd"),
 )
+DISTRACTORS = ("person on vehicle", "static person", "distractor", "reflection")
+"""The classes on which TrackEval excuses a track. For MOT20 it adds non-motor vehicles."""
 MIN_FRAMES_FOR_A_STEP = 5
 """Fewer frames than this can be evenly spaced by chance."""
 
@@ -35,6 +37,18 @@ def sequence_info(folder: Path) -> dict[str, str]:
 def recognises(document: files.Document) -> bool:
     """Return whether this has rows of numbers. Ask the other readers first, since MOT has no header."""
     return bool(DelimitedText(*document).rows)
+
+
+def has_boxes(document: files.Document) -> bool:
+    """Return whether the first row of numbers is like MOT's, and not like a camera's log of positions."""
+    table = DelimitedText(*document)
+    where, cells = table.rows[0]
+    named = [
+        row
+        for row in table.above[-1:]
+        if len(row.cells) == len(cells) and "bb_left" not in str(row.cells).lower()
+    ]
+    return len(cells) >= 6 and not named and table.whole(cells[0], "the frame", where) >= 0
 
 
 def variant(path: Path) -> str:
@@ -71,6 +85,8 @@ def read(documents: list[files.Document], draft: Draft) -> None:
     if from_cvat and path.with_name("labels.txt").is_file():
         labels = tuple(files.text_of(path.with_name("labels.txt"), draft.options.encoding).splitlines())
     origin = 0 if from_cvat else 1
+    if not from_cvat:
+        draft.distractors = DISTRACTORS + ("non-motor vehicle",) * info.get("name", "").startswith("MOT20")
 
     numbers = [table.whole(cells[0], "the frame", where) for where, cells in table.rows]
     frames = _cvat_frames(path, sequence, set(numbers), draft) if from_cvat else {}

@@ -22,7 +22,7 @@ COLUMNS = {
     "width": ("width", "w", "bboxwidth"),
     "height": ("height", "h", "bboxheight"),
     "label": ("label", "class", "classname", "category", "labelname"),
-    "ignore": ("ignore", "difficult", "iscrowd"),
+    "ignore": ("ignore", "difficult", "iscrowd", "is_crowd"),
     "track": ("track", "trackid", "trackerid", "objectid", "identity"),
     "id": ("id",),
     "rotation": ("rotation", "angle"),

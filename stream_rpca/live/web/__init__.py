@@ -41,7 +41,8 @@ CLOSE_WAIT = 0.2
 LATEST_EVENTS = 6
 """How many thumbnails each camera has on the front page."""
 
-_CAMERA = r"/cameras/{number:\d{1,4}}"
+_CAMERA = r"/cameras/{camera:\d{1,4}|@[^/]+}"
+"""A camera's place in the file, or @ and its name, which stays when cameras are added."""
 _FILES = {
     "/": (files(__name__).joinpath("index.html").read_bytes, "text/html"),
     "/page.js": (files(__name__).joinpath("page.js").read_bytes, "text/javascript"),
@@ -176,9 +177,11 @@ class Page:
         return web.json_response([dataclasses.asdict(camera.status()) for camera in self._cameras])
 
     def _camera(self, request: web.Request) -> PageCamera:
-        if (number := int(request.match_info["number"])) >= len(self._cameras):
-            raise web.HTTPNotFound(text="There is no such camera.")
-        return self._cameras[number]
+        wanted = request.match_info["camera"]
+        for number, camera in enumerate(self._cameras):
+            if wanted == f"@{camera.status().name}" or (wanted.isdecimal() and int(wanted) == number):
+                return camera
+        raise web.HTTPNotFound(text="There is no such camera.")
 
     async def _events(self, request: web.Request) -> web.Response:
         count = MOST_EVENTS if request.match_info["which"] == "events" else LATEST_EVENTS

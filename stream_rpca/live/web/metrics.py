@@ -83,6 +83,8 @@ class _Cameras(Collector):
             rate.add_metric([status.name], status.rate)
             for name, seconds in status.delay.items():
                 delay.add_sample(delay.name, {"camera": status.name, "quantile": _QUANTILES[name]}, seconds)
+            for suffix, total in (("count", status.frames), ("sum", status.delay_sum)):
+                delay.add_sample(f"{delay.name}_{suffix}", {"camera": status.name}, total)
             for name, counter in counters.items():
                 counter.add_metric([status.name], getattr(status, name))
             for line, counts in status.crossings.items():

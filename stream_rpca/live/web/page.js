@@ -1,4 +1,5 @@
-// The live page. A camera's recorded events are at #NUMBER, and one of them plays at #NUMBER/EVENT.
+// The live page. A camera's recorded events are at #@NAME, and one of them plays at #@NAME/EVENT.
+// A camera's place in the file, from 0, may stand for @NAME.
 // Pictures are polled, not streamed, because a browser opens only six connections to one host.
 // Whatever comes from the server is set as textContent, so that it stays text.
 "use strict";
@@ -28,11 +29,11 @@ async function getJson(path) {
 
 /** One camera's section of the page, and its recorded events. */
 class CameraPanel {
-  constructor(number, name) {
-    Object.assign(this, { number, name, latest: [], revisions: {} });
+  constructor(name) {
+    Object.assign(this, { key: `@${encodeURIComponent(name.toWellFormed())}`, name, latest: [], revisions: {} });
     this.section = document.querySelector("#camera").content.firstElementChild.cloneNode(true);
     this.find("h2").textContent = name;
-    this.find("a").href = `#${number}`;
+    this.find("a").href = `#${this.key}`;
     for (const image of this.section.querySelectorAll("img")) this.pollImage(image);
   }
 
@@ -41,7 +42,7 @@ class CameraPanel {
   }
 
   url(path) {
-    return path && address(`cameras/${this.number}/${path}`);
+    return path && address(`cameras/${this.key}/${path}`);
   }
 
   async pollImage(image) {
@@ -88,7 +89,7 @@ class CameraPanel {
   /** Fetch "latest" or all "events", in local time and with full URLs. If none has changed, `events` is undefined. */
   async fetchRecording(which) {
     const query = new URLSearchParams({ known: this.revisions[which] ?? "" });
-    const recording = await getJson(`cameras/${this.number}/${which}.json?${query}`);
+    const recording = await getJson(`cameras/${this.key}/${which}.json?${query}`);
     recording.events &&= recording.events.map((event) => ({
       ...event,
       time: localTime(event.time),
@@ -108,7 +109,7 @@ class CameraPanel {
     this.lastRecorded = this.latest[0]?.number ?? this.lastRecorded;
     for (const event of this.latest) {
       event.card ??= eventCard(event, true);
-      event.card.firstElementChild.onclick = () => (location.hash = `${this.number}/${event.number}`);
+      event.card.firstElementChild.onclick = () => (location.hash = `${this.key}/${event.number}`);
     }
     this.section.style.setProperty("--shape", clamp(width / height || 16 / 9, 1, 2.4));
     updateChildren(this.find(".cards"), this.latest.map(({ card }) => card));
@@ -122,7 +123,11 @@ class CameraPanel {
     if (this.status && this.status.state !== "live" && lastFrameTime) {
       // Before this run's first frame, the interval also covers the time between two runs.
       const reason = !this.status.frames ? "no_frames" : this.status.state === "dead" ? "camera_down" : "stopped";
-      const ongoing = { time: lastFrameTime, end: now, length: Math.max(0, now - lastFrameTime), reason, isOngoing: true };
+      this.outage = { time: lastFrameTime, reason };
+    }
+    // The camera is live before its first frame is recorded. Until then, the outage goes on.
+    if (this.status && this.outage?.time === lastFrameTime) {
+      const ongoing = { ...this.outage, end: now, length: Math.max(0, now - lastFrameTime), isOngoing: true };
       intervals = [...unsearched.filter(({ time }) => time < lastFrameTime - 0.001), ongoing];
     }
     // Before the oldest event that is kept, deleted events would look like quiet time.
@@ -153,7 +158,8 @@ class CameraPanel {
 }
 
 function chosenPanel() {
-  return panels[location.hash.match(/^#(\d+)(\/|$)/)?.[1]];
+  const key = location.hash.slice(1).split("/")[0];
+  return panels.find((panel, number) => key === panel.key || key === String(number));
 }
 
 /** Show all cameras, or the recorded events of the one that the address names. */
@@ -169,7 +175,7 @@ async function showView() {
   await Promise.allSettled(chosen ? [chosen.updateReview()] : panels.map((panel) => panel.updateLatest()));
   const event = location.hash.split("/")[1];
   if (event && !review.root.hidden && reviewed === chosenPanel()) {
-    history.replaceState(null, "", `#${reviewed.number}`);
+    history.replaceState(null, "", `#${reviewed.key}`);
     review.playNumber(Number(event));
   }
 }
@@ -179,8 +185,7 @@ async function poll() {
   for (;;) {
     try {
       const cameras = await getJson("status.json");
-      // After a restart, a number may belong to another camera.
-      panels = cameras.map(({ name }, number) => (panels[number]?.name === name ? panels[number] : new CameraPanel(number, name)));
+      panels = cameras.map(({ name }) => panels.find((panel) => panel.name === name) ?? new CameraPanel(name));
       updateChildren(main, panels.map(({ section }) => section));
       panels.forEach((panel, number) => panel.showStatus(cameras[number]));
       offline.hidden = true;

@@ -94,12 +94,12 @@ class Connection:
         will: A topic, and what the broker is to publish there once the connection has ended.
 
     Attributes:
-        received: The payloads that were published to its subscriptions. The caller removes them.
+        received: The latest payload on each topic that it has subscribed to. The caller removes them.
         packet_limit: The bytes in the largest packet that the broker takes, if it has said so.
     """
 
     def __init__(self, broker: Broker, client_id: str, will: tuple[str, str], features: Features) -> None:
-        self.received: list[bytes] = []
+        self.received: dict[str, bytes] = {}
         self.features, self.packet_limit = features, math.inf
         self._broker, self._id, self._will = broker, client_id, will
         self._answer = self._refusal = ""
@@ -213,4 +213,4 @@ class Connection:
         self._refusal = str(reason).lower() if reason.is_failure else ""
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        self.received.append(bytes(message.payload))
+        self.received[message.topic] = bytes(message.payload)

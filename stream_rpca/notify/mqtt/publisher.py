@@ -52,7 +52,7 @@ class Publisher:
         self._topics = Topics(settings.mqtt_prefix, self._name)
         prefix = settings.mqtt_discovery_prefix
         self._discovery = self._topics.discovery(prefix, crossings()) if settings.mqtt_discovery else {}
-        self._birth_topic = f"{prefix}/status"
+        self._birth_topic, self._sensors = f"{prefix}/status", f"{prefix}/sensor/"
         self._live, self._picture, self._crossings = live, picture, crossings
         self._next: Queued | None = None  # Taken from the queue, and not yet published.
         self._moving, self._snapshot = False, b""
@@ -95,6 +95,7 @@ class Publisher:
             self._warn_once("refuses QoS 1, so messages go at QoS 0, and some may be lost.")
         if self._discovery:
             main.subscribe(self._birth_topic)
+            main.subscribe(f"{self._sensors}+/config")
         self._retained, timeout = {}, 0.0
         connected = repeated = time.monotonic()
         while not notifier.closed:
@@ -109,9 +110,15 @@ class Publisher:
             timeout = 0 if queued else POLL_SECONDS
             main.poll()
             second.poll()
-            if b"online" in main.received:  # Home Assistant has started.
+            received, main.received = main.received, {}
+            if received.get(self._birth_topic) == b"online":  # Home Assistant has started.
                 self._retained.clear()
-            main.received.clear()
+            for topic, config in received.items():
+                is_ours = topic.startswith(f"{self._sensors}{self._topics.device_id}_")
+                if (
+                    is_ours and config and topic not in self._discovery
+                ):  # Its line has been renamed or removed.
+                    main.publish(topic, b"")
             if not main.features.retain and time.monotonic() - repeated > REPEAT_SECONDS:
                 repeated = time.monotonic()
                 for topic in (self._topics.motion, self._topics.availability, self._topics.crossings):

@@ -22,7 +22,7 @@ class Topics:
         self.event, self.snapshot = f"{base}/event", f"{base}/snapshot"
         self.crossings = f"{base}/crossings"
         self.key = hashlib.sha256(base.encode()).hexdigest()[:18]
-        self._name = name
+        self.device_id, self._name = f"stream_rpca_{self.key}", name
 
     def discovery(self, prefix: str, lines: Mapping[str, Iterable[str]] | None = None) -> dict[str, str]:
         """Return the payloads, by topic, that make the camera a device with a motion sensor and a picture.
@@ -30,7 +30,7 @@ class Topics:
         Args:
             lines: The directions of each counting line, by its name. Each direction gets a sensor too.
         """
-        device_id, software = f"stream_rpca_{self.key}", version("stream-rpca")
+        device_id, software = self.device_id, version("stream-rpca")
         shared = {
             "availability_topic": self.availability,
             "qos": 1,

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Collection, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from pathlib import Path
 
 from stream_rpca.errors import InputError
@@ -26,6 +26,7 @@ from stream_rpca.util.files import make_folder, replace_file, writing
 log = logging.getLogger(__name__)
 
 TABLE_NAME = "events.csv"
+DRAFT_NAME = ".events-draft.csv"
 COLUMNS = (
     *("event", "start", "end", "duration", "peak", "start_seconds", "end_seconds", "peak_seconds"),
     *("first_frame", "last_frame", "peak_frame", "peak_area", "thumbnail", "clip"),
@@ -52,6 +53,7 @@ class EventSink(Sink):
     Args:
         kinds: What ``--write`` names.
         regions: Those in force, for the page to draw.
+        earlier: The rows of a table that is there. It and its page stay until this one has as many.
 
     Attributes:
         events: Those written so far.
@@ -65,6 +67,7 @@ class EventSink(Sink):
         kinds: Collection[str],
         settings: EventSettings,
         regions: RegionSettings | None = None,
+        earlier: int = 0,
     ) -> None:
         self.events: list[Event] = []
         self.background: Picture | None = None
@@ -74,7 +77,12 @@ class EventSink(Sink):
         self._last: Result | None = None
         self._warned = False
         self._page, self._open = ReviewPage(folder, source, regions), ExitStack()
-        self._table = self._open.enter_context(closing(CsvFile(folder / TABLE_NAME, COLUMNS)))
+        self._earlier, draft = earlier, folder / DRAFT_NAME
+        with writing(draft):
+            draft.unlink(missing_ok=True)
+        self._table = CsvFile(draft if earlier else folder / TABLE_NAME, COLUMNS)
+        self._open.callback(draft.unlink, missing_ok=True)
+        self._open.callback(lambda: self._table.close())
         self._open.callback(self._write_page)
         self._clips: ClipEncoder | FileCopier | None = None
         if "clips" in kinds:
@@ -143,6 +151,21 @@ class EventSink(Sink):
         self._table.add([[row.get(column) for column in COLUMNS]])
         self.events.append(event)
         self._page.add(record, links, *(clip or (None, None)))
+        if len(self.events) == self._earlier:
+            self.replace_earlier()
+
+    @property
+    def is_draft(self) -> bool:
+        """The earlier table still stands."""
+        return self._earlier > 0
+
+    def replace_earlier(self) -> None:
+        """Put this table in the place of the earlier one, if that is not done yet."""
+        if self.is_draft:
+            self._table.close()
+            with writing(path := self._folder / TABLE_NAME):
+                self._table.path.replace(path)
+            self._table, self._earlier = CsvFile(path, COLUMNS), 0
 
     def _end(self, record: EventRecord) -> None:
         if isinstance(self._clips, ClipEncoder):
@@ -163,7 +186,8 @@ class EventSink(Sink):
 
     def _write_page(self) -> None:
         background = self._last.background_picture if self._last else self.background
-        self._page.write(background, self.extent, self.unsearched)
+        if not self.is_draft:
+            self._page.write(background, self.extent, self.unsearched)
 
     def _warn_once(self, what: str, reason: InputError) -> None:
         if not self._warned:

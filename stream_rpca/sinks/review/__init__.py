@@ -24,6 +24,7 @@ from stream_rpca.sinks.events.records import EventRecord
 from stream_rpca.sinks.review.regions import regions_for_page
 from stream_rpca.sinks.summary import Unsearched
 from stream_rpca.sources.base import Source
+from stream_rpca.sources.cameras import camera_of
 from stream_rpca.sources.recording import Recording
 from stream_rpca.util.files import replacing, writing
 from stream_rpca.util.jpeg import small_jpeg
@@ -44,7 +45,7 @@ new Review(document.querySelector("main")).show(recording);
 """
 _REGION_INSTRUCTIONS = (
     "Put both lines in your config file, in place of its watch and ignore lines, or in a new regions.toml. "
-    "Then run the command again with --config and that file, with --overwrite, "
+    "Then run the command again with --config and that file, with a new folder after -o, "
     "and without --watch or --ignore, which override the file."
 )
 
@@ -92,7 +93,8 @@ class ReviewPage:
             lead_in: Seconds from the clip's first frame to the event's start.
         """
         event, (height, width) = record.event, self._source.shape
-        day = self._time_of_day(event.start)
+        day, end = self._time_of_day(event.start), event.end + float(1 / self._source.rate) / 2
+        length, originals = end - event.start, self._originals(event, end)  # To the middle of its last frame.
         values = {
             "number": event.number,
             "time": self._page_time(event.start),
@@ -102,7 +104,10 @@ class ReviewPage:
             "size": event.peak_area / (width * height),
             "motionGrid": record.motion_grid,
             "codec": codec,
-            "parts": self._parts(event, links.get("clip"), lead_in),
+            "parts": [{"url": links["clip"], "start": lead_in, "length": length}]
+            if "clip" in links
+            else originals,
+            "originals": originals if "clip" in links else [],
             **links,
         }
         if place := self._recording and self._recording.locate(event.start):
@@ -149,6 +154,9 @@ class ReviewPage:
         dated = self._recording if self._time_of_day(extent[0]) else None
         return {
             "name": source.name,
+            "camera": camera_of(videos[0])
+            if (videos := self._recording and self._recording.files)
+            else source.name,
             "width": width,
             "height": height,
             "shape": float(source.pixel_aspect) * width / height,
@@ -170,12 +178,9 @@ class ReviewPage:
             ],
         }
 
-    def _parts(self, event: Event, clip: str | None, lead_in: float | None) -> list[dict[str, object]]:
-        """Return the parts of files that show an event, in the form that playback.js describes."""
+    def _originals(self, event: Event, end: float) -> list[dict[str, object]]:
+        """Return the parts of the input's files that show an event, as playback.js describes them."""
         recording = self._recording
-        end = event.end + float(1 / self._source.rate) / 2  # The middle of its last frame.
-        if clip:
-            return [{"url": clip, "start": lead_in, "length": end - event.start}]
         if not recording or not (first := recording.locate(event.start)):
             return []
         parts = [(first.path, first.time, end - event.start)]

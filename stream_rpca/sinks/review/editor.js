@@ -99,12 +99,12 @@ class RegionEditor {
   }
 
   /** Return whether all corners lie along the line between the two that are farthest apart. */
-  isThin(corners) {
+  isThin(corners, thinnest = THINNEST) {
     const pairs = corners.flatMap((corner) => corners.map((other) => [corner, other]));
     const [a, b] = pairs.reduce((best, pair) => (this.distance(...pair) > this.distance(...best) ? pair : best));
     const [width, height] = this.screenSize;
     const crossProduct = ([x, y]) => ((b[0] - a[0]) * (y - a[1]) - (b[1] - a[1]) * (x - a[0])) * width * height;
-    return !corners.some((corner) => Math.abs(crossProduct(corner)) / this.distance(a, b) >= THINNEST);
+    return !corners.some((corner) => Math.abs(crossProduct(corner)) / this.distance(a, b) >= thinnest);
   }
 
   /** Begin a drag or a click, if the pointer is on or near the scene. */
@@ -168,6 +168,7 @@ class RegionEditor {
     const { parts, regions } = this;
     if (!regions.list.includes(this.selected)) this.selected = undefined;
     parts.margin.hidden = !this.hasScene;
+    parts.margin.classList.toggle("editing", Boolean(this.selected));
     parts.undo.disabled = !regions.history.length && !this.corners.length;
     parts.revert.disabled = !regions.isEdited;
     parts.hint.textContent = problem ?? this.hint;
@@ -196,8 +197,10 @@ class RegionEditor {
       <button data-part="edit">Edit</button><button data-part="remove" aria-label="Remove">✕</button>`));
     text.onchange = () => {
       const corners = this.regions.parseCorners(text.value);
-      if (corners) this.reshape(row.region, corners);
-      else this.show("Write a box as X,Y,WIDTH,HEIGHT in pixels, or a polygon as X,Y,X,Y,X,Y.");
+      if (!corners) return this.show("Write a box as X,Y,WIDTH,HEIGHT in pixels, or a polygon as X,Y,X,Y,X,Y.");
+      const inside = corners.map((corner) => corner.map((value) => clamp(value, 0, 1)));
+      if (this.isThin(inside, 1e-6)) return this.show(`That region has no area within the ${this.regions.size.join("×")} picture.`);
+      this.reshape(row.region, corners);
     };
     edit.onclick = () => {
       this.selected = this.selected === row.region ? undefined : row.region;

@@ -62,7 +62,7 @@ class Filters {
     if (validity.badInput) return NaN;
     if (!text || text === this.defaults[name]) return undefined;
     if (type === "number") return Number(text);
-    return this.dated ? parseDated(text, name === "from" ? "00:00" : "23:59:59") : parseElapsed(text);
+    return this.dated ? parseDated(text, this.extent)[name === "from" ? 0 : 1] : parseElapsed(text);
   }
 
   /** Read the fields into `limits` and `isActive`, and say which can't be used. */

@@ -24,11 +24,21 @@ function parseElapsed(text) {
   return text.split(":").reduce((sum, part) => 60 * sum + Number(part), 0);
 }
 
-/** Return the time in "2026-01-31 18:30:00", or NaN. The seconds are optional, and a date alone gets `defaultClock`. */
-function parseDated(text, defaultClock) {
-  const [, date, clock = defaultClock] = text.match(/^(\d{4}-\d\d-\d\d)(?:[ T]+(\d?\d:\d\d(?::\d\d)?))?$/) ?? [];
-  const time = Date.parse(`${date}T${clock.replace(/^\d:/, "0$&")}Z`) / 1000;
-  return Number.isFinite(time) && dateText(time) === date ? time : NaN; // Browsers accept 30 February.
+/**
+ * Return the first and the last moment that "2026-01-31 18:30:00" names, or NaN. It may lack its seconds or its time.
+ * It may lack its date if an `extent` leaves no doubt.
+ */
+function parseDated(text, extent) {
+  const [, date, clock] = text.match(/^(\d{4}-\d\d-\d\d)?(?:(?:^|[ T]+)(\d?\d:\d\d(?::\d\d)?))?$/) ?? [];
+  const length = !clock ? DAY : clock.length > 5 ? 1 : 60;
+  const on = (day) => Date.parse(`${day}T${(clock ?? "00:00").replace(/^\d:/, "0$&")}Z`) / 1000;
+  let times = [on(date)].filter((time) => Number.isFinite(time) && dateText(time) === date); // Browsers accept 30 February.
+  if (clock && !date) {
+    const [first, last] = extent.map((time) => Math.floor(time / DAY));
+    times = Array.from({ length: last - first + 1 }, (_, day) => on(dateText((first + day) * DAY)));
+    if (last > first) times = times.filter((time) => time + length > extent[0] && time <= extent[1]);
+  }
+  return times.length === 1 ? [times[0], times[0] + length - 0.001] : [NaN, NaN];
 }
 
 function csvText(rows) {

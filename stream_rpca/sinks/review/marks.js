@@ -14,7 +14,7 @@ class Marks {
   /** Match the stored marks to a recording's events. */
   setEvents(recording, events) {
     this.stored.open(recording);
-    Object.assign(this, { events, dated: Boolean(recording.clock), matches: new Map() });
+    Object.assign(this, { events, camera: recording.camera, dated: Boolean(recording.clock), matches: new Map() });
     this.update();
   }
 
@@ -26,7 +26,7 @@ class Marks {
   toggle(event) {
     const others = this.read().filter((mark) => this.eventOf(mark) !== event);
     const { time, length, file, place } = event;
-    this.stored.write(this.has(event) ? others : [...others, { time, length, file, place }]);
+    this.stored.write(this.has(event) ? others : [...others, { time, length, file, place, camera: this.camera }]);
     this.update();
   }
 
@@ -37,9 +37,15 @@ class Marks {
 
   /** Set `marked`, and `unmatched`: the marks that have no event in this run. Those stay stored for a later run. */
   update() {
-    const events = this.read().map((mark) => this.eventOf(mark));
+    const events = this.read().filter((mark) => this.eventOf(mark) || this.isOwn(mark)).map((mark) => this.eventOf(mark));
     this.marked = new Set(events.filter(Boolean));
     this.unmatched = events.filter((event) => !event).length;
+  }
+
+  /** Another camera's run may use the same folder. Up to 0.3.0 a mark had no camera, but its file's folder tells. */
+  isOwn({ camera, file }) {
+    const isNear = (event) => event.file?.split(/[/\\]/).at(-2) === file.split(/[/\\]/).at(-2);
+    return camera ? camera === this.camera : !file || !this.events.length || this.events.some(isNear);
   }
 
   eventOf(mark) {
@@ -67,6 +73,6 @@ class Marks {
     // The position in a file holds whatever --clock or --time-zone a run has.
     if (mark.place !== undefined && mark.file === event.file) return event.place - mark.place;
     // Seconds from the first frame shift when a recorder deletes its oldest file.
-    return this.dated || !mark.file ? event.time - mark.time : NaN;
+    return this.isOwn(mark) && (this.dated || !mark.file) ? event.time - mark.time : NaN;
   }
 }

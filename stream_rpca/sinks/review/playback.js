@@ -24,10 +24,10 @@ class Playback {
     video.onplay = () => this.advanceEachFrame();
   }
 
-  /** Play these parts from the start. With none, release the file. */
-  open(parts) {
+  /** Play these parts from a position. With none, release the file. */
+  open(parts, position = 0) {
     Object.assign(this, { parts, part: undefined, pending: undefined, hasEnded: false, wholeFile: false });
-    if (parts.length) return this.seek(0, true);
+    if (parts.length) return this.seek(position, true);
     this.url = undefined;
     this.video.removeAttribute("src");
     this.video.load();
@@ -128,11 +128,13 @@ class Playback {
   advance() {
     const { video, part } = this;
     this.onChange();
-    if (!part || this.pending || this.hasEnded || this.wholeFile) return;
+    if (!part || this.pending) return;
+    const next = this.parts.indexOf(part) + 1;
+    if (this.wholeFile && video.ended && next < this.parts.length) return this.seek(this.startOf(next), true);
+    if (this.hasEnded || this.wholeFile) return;
     const end = this.partStart + part.length;
     if (!video.ended && (video.paused || video.currentTime < end)) return;
     if (part.start !== undefined && video.currentTime < end - EARLY_END_SECONDS) return this.fail("unreachable");
-    const next = this.parts.indexOf(part) + 1;
     if (next < this.parts.length) return this.seek(this.startOf(next), true);
     this.hasEnded = true;
     video.pause();

@@ -72,7 +72,7 @@ class Player {
       if (target === dialog && (clientX < left || clientX > right || clientY < top || clientY > bottom)) dialog.close();
       this.usesPointer = true;
     };
-    dialog.onkeydown = () => (this.usesPointer = false);
+    dialog.addEventListener("keydown", () => (this.usesPointer = false));
     // A control that was clicked gives the focus back, so that Space pauses instead of pressing it again.
     dialog.onclick = dialog.onchange = ({ target, type }) => {
       if (this.usesPointer && (target !== speed || type === "change")) dialog.focus({ preventScroll: true });
@@ -125,7 +125,12 @@ class Player {
   /** Switch between our controls, which cover the event, and the browser's, which cover the file. */
   showWholeFile(isOn) {
     const { playback, parts } = this;
-    if (playback.wholeFile && !isOn && playback.part) playback.seek(0);
+    const { originals = [], parts: own } = this.event;
+    const wanted = isOn && originals.length ? originals : own; // A clip holds only the event.
+    if (wanted !== playback.parts) playback.open(wanted, isOn ? playback.position : 0);
+    else if (playback.wholeFile && !isOn && playback.part) playback.seek(0);
+    const isGone = isOn && this.event.file && !wanted[0]?.isOriginal;
+    this.showNotice(isGone ? "The recording is gone, so this is the event's clip alone." : "", true);
     playback.wholeFile = parts.wholeFile.checked = parts.video.controls = parts.controls.hidden = isOn;
   }
 
@@ -150,8 +155,12 @@ class Player {
     [...files.children].forEach((link, index) => setTimeout(() => link.click(), 200 * index));
   }
 
-  showFailure(part, reason) {
-    const { codec, card, parts } = this.event;
+  async showFailure(part, reason) {
+    const { event } = this;
+    const { codec, card, parts } = event;
+    const isServed = IS_LOCAL || (await fetch(part.url, { method: "HEAD" }).catch(() => false));
+    if (event !== this.event) return;
+    if (!isServed) return this.showNotice("stream-rpca does not answer, so the clip can't be loaded. Start it again.", false);
     const name = part.isOriginal ? baseName(localPath(part.url)) : "the clip";
     const where = part.start ? ` at ${elapsedText(part.start)}` : "";
     const remedy = `Open it${where} in a player such as VLC, or make clips with --write clips --clip-mode encode.`;
@@ -161,6 +170,7 @@ class Player {
       unreachable: `This browser can't reach all of the event in ${name}.`,
     }[reason];
     this.showNotice(`${problem} ${remedy}`, false);
+    this.parts.wholeFile.parentElement.hidden = !this.playback.wholeFile; // It leads back to the clip.
     if (card && part === parts[0]) card.dataset.playable = false;
   }
 

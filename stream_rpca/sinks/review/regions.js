@@ -40,14 +40,24 @@ class Regions {
   }
 
   setRecording(recording) {
-    const { name, width, height, regions } = recording;
+    const { name, camera, width, height, regions } = recording;
     const basis = JSON.stringify([name, width, height, regions]);
     if (basis === this.basis) return;
     this.stored.open(recording);
-    Object.assign(this, { basis, size: [width, height], inForce: regions });
+    Object.assign(this, { basis, camera: camera ?? "", size: [width, height], inForce: regions });
     this.load();
     // Forget edits that are now in force, or they would come back when the config changes again.
-    if (width && this.stored.read()) this.save();
+    if (width && this.edits) this.save();
+  }
+
+  /** The stored edits of each camera that has used this folder. Those of 0.3.0 go to the first that opens it. */
+  get editsByCamera() {
+    const stored = this.stored.read() ?? {};
+    return stored.cameras ?? (stored.added ? { [this.camera]: stored } : {});
+  }
+
+  get edits() {
+    return Object.hasOwn(this.editsByCamera, this.camera) ? this.editsByCamera[this.camera] : undefined;
   }
 
   /**
@@ -55,7 +65,7 @@ class Regions {
    * still make sense after a run with other regions.
    */
   load() {
-    const { added = [], removed = [], isFiltering = false } = this.stored.read() ?? {};
+    const { added = [], removed = [], isFiltering = false } = this.edits ?? {};
     const kept = this.inForce.filter((region) => !removed.includes(this.keyOf(region)));
     this.list = [...kept, ...this.without(added, this.inForce)];
     this.history = [];
@@ -65,7 +75,8 @@ class Regions {
 
   save() {
     const removed = this.without(this.inForce, this.list).map((region) => this.keyOf(region));
-    this.stored.write({ added: this.without(this.list, this.inForce), removed, isFiltering: this.isFiltering });
+    const edits = { added: this.without(this.list, this.inForce), removed, isFiltering: this.isFiltering };
+    this.stored.write({ cameras: { ...this.editsByCamera, [this.camera]: edits } });
   }
 
   /** Replace the list of regions, as one step that can be undone. */

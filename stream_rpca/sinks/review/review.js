@@ -168,7 +168,9 @@ class Review {
     const none = this.hasUnsearched ? "No events were found in the time that was searched." : "No events were found.";
     parts.count.textContent = isFiltered ? `${this.shown.length.toLocaleString("en")} of ${total}` : total;
     parts.reset.hidden = !isFiltered;
-    parts.more.textContent = this.shown.length ? "" : this.events.length ? "No event matches." : (this.recording.noEventsText ?? none);
+    const isByRegions = regions.isFiltering && !this.events.some((event) => regions.keeps(event));
+    const hidden = isByRegions ? "The regions drawn under Where hide every event. Undo them, or press Show all." : "No event matches.";
+    parts.more.textContent = this.shown.length ? "" : this.events.length ? hidden : (this.recording.noEventsText ?? none);
     this.editor.show();
     this.editor.showPaths(this.shown);
     this.timeline.draw({ period: filters.period, shown: this.shown });
@@ -198,7 +200,7 @@ class Review {
       card.title = this.facts(event);
       card.onpointerenter = () => this.editor.showPaths([event]);
       play.onclick = () => this.select(event, true);
-      play.onfocus = () => this.player.isOpen || this.highlight(event);
+      play.onfocus = mark.onfocus = () => this.player.isOpen || this.highlight(event);
       mark.onclick = ({ detail: clicks }) => {
         if (clicks) play.focus({ preventScroll: true }); // So that Space plays, and doesn't undo the mark.
         this.mark(event);

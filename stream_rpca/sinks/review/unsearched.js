@@ -6,6 +6,7 @@ const REASONS = {
   off_scene: "the frames didn't show the scene",
   stopped: "the run was stopped",
   camera_down: "the camera was down",
+  left_out: "a video was left out, because its name doesn't fit the others",
   no_frames: "the run was stopped, or the camera was down",
 };
 const MOST_OPEN = 3; // A longer list starts folded.
@@ -23,7 +24,11 @@ class UnsearchedList {
     const { details, parts } = this;
     if (details.hidden) details.open = intervals.length <= MOST_OPEN;
     details.hidden = !intervals.length;
-    const seconds = intervals.reduce((sum, { length }) => sum + length, 0);
+    let [seconds, reached] = [0, -Infinity]; // Intervals with different reasons may overlap.
+    for (const { time, length } of intervals.toSorted((a, b) => a.time - b.time)) {
+      seconds += Math.max(0, time + length - Math.max(time, reached));
+      reached = Math.max(reached, time + length);
+    }
     const atLeast = intervals.every(({ length }) => length) ? "" : "at least ";
     const total = seconds ? `, ${atLeast}${lengthText(seconds)} in all` : "";
     parts.unsearchedTotal.textContent = `Not searched: ${countText(intervals.length, "interval")}${total}`;
@@ -31,7 +36,8 @@ class UnsearchedList {
     const lines = intervals.map((interval) => {
       const { time, end, length, file, isOngoing } = interval;
       const until = isOngoing ? " until now" : length ? ` to ${timeText(end, dated)} (${lengthText(length)})` : " (length unknown)";
-      const textContent = `${timeText(time, dated)}${until}: ${reasonText(interval)}${file ? ` · ${file}` : ""}`;
+      const when = interval.reason === "left_out" ? "Time unknown" : `${timeText(time, dated)}${until}`;
+      const textContent = `${when}: ${reasonText(interval)}${file ? ` · ${file}` : ""}`;
       return known.get(textContent) ?? element("li", { textContent });
     });
     updateChildren(parts.intervals, [...new Set(lines)]);

@@ -100,6 +100,7 @@ class Camera(Source):
     Attributes:
         state: "connecting" until the first picture, then "live", or "away" while it is disconnected.
         problem: Why the camera is not live, or "".
+        was_down: It has failed to connect, or been lost, at least once.
         keeps_packets: Frames bring the packets, with audio, for copied clips. Set it before connecting.
     """
 
@@ -109,7 +110,7 @@ class Camera(Source):
         self.name = settings.name or self._address.name
         self.rate = Fraction(0)
         self.state: SourceState = "connecting"
-        self.problem = ""
+        self.problem, self.was_down = "", False
         self.keeps_packets = False
         self._orphan_packets: tuple[Packet, ...] = ()  # Of dropped frames. They go with the next one.
         # Windows are solved in bursts, and a stride of frames arrives during each.
@@ -276,7 +277,7 @@ class Camera(Source):
         with self._changed:
             if self._closed.is_set():
                 return
-            changed, self.problem = problem != self.problem, problem
+            changed, self.problem, self.was_down = problem != self.problem, problem, True
             self.state = "away" if self._connection else "connecting"
         if changed:  # An outage of a week is a line or two, not one for each attempt.
             label = f"{self.name}: " if self._settings.name else ""

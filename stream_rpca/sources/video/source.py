@@ -86,7 +86,8 @@ class Video(Recording):
         return partial(Video, self.name, (), self._timeline, self._first_file)
 
     def holes(self) -> list[Hole]:
-        timeline, holes = self._timeline, list[Hole]()
+        timeline, start = self._timeline, self._start_time
+        holes = [Hole(start, start, "left_out", path) for path in timeline.left_out]
         placements = timeline.placements()
         for number, (placement, following) in enumerate(zip_longest(placements, placements[1:])):
             if (length := timeline.lengths.get(number)) is None:
@@ -250,7 +251,10 @@ class Video(Recording):
             selection = (
                 self._selection if number == self._first else Selection(None, self._selection.end)
             ).within(placement)
-            if selection.has_ended(0, 0) and number > self._first:
+            if (
+                selection.has_ended(placement.repeated_frames, placement.repeated_seconds)
+                and number > self._first
+            ):
                 return
             yield number, placement, selection
 

@@ -94,7 +94,7 @@ class UpdateRule:
             if self._rested.max() >= limit:  # An object keeps the scraps that are in its candidate.
                 held = above(self.occupied, level - 1)
                 held |= groups_within(candidates, held, OWNED)
-                limits.append((objects & ~held, limit))
+                limits.append((objects & ~held & ~likely, limit))
         for cells, limit in limits:
             if self._rested.max() >= limit:
                 # Whole objects go at once, though passers-by have set some of their cells' clocks back.

@@ -68,6 +68,7 @@ class WindowSolver:
         # With features, one column can be solved alone. Plain PCPS needs the window.
         self._length = 1 if settings.low_latency and self._has_features else settings.window
         self._features: Features | None = None
+        self._last_solved = 0
         self.restart()
 
     def restart(self) -> None:
@@ -85,8 +86,8 @@ class WindowSolver:
             objects: A map of the cells, not zero where objects were last seen.
         """
         objects = objects if self._ignored is None else objects | self._ignored
+        self._totals.windows += 1
         if self._model == "difference":
-            self._totals.windows += 1
             fits = [fit_gain(cells, background.cells, background.span, objects) for cells in frames]
             return [partial(LowRank.lit, background, *fit) for fit in fits]
         side, count = self._sample.values(background.cells), len(frames)
@@ -102,7 +103,6 @@ class WindowSolver:
             weights = np.full_like(window.values, 1 / math.sqrt(max(window.values.shape)))
             low_rank = self._minimise(window.values, side, None, (weights, weights), window.low_rank)
             self._window = window._replace(low_rank=low_rank)
-            self._totals.windows, self._totals.solved = self._totals.windows + 1, self._totals.solved + 1
         return [partial(self._plain, background, row) for row in self._window.low_rank[-count:].copy()]
 
     def _slide(self, frames: list[np.ndarray], side: np.ndarray, objects: np.ndarray) -> None:
@@ -140,7 +140,6 @@ class WindowSolver:
             hidden[new] |= found
             cores, low_rank = solve(low_rank)
         self._window = Window(values, hidden, low_rank)
-        self._totals.windows, self._totals.solved = self._totals.windows + 1, self._totals.solved + 1
         return cores
 
     def _minimise(
@@ -156,6 +155,8 @@ class WindowSolver:
         solve = solve_pcpsf if self._settings.solver == "fast" else _solve_exactly
         cores, iterations = solve(observed, side, basis, lambdas, self._kappa, start)
         self._totals.iterations += iterations
+        self._totals.solved += self._last_solved != self._totals.windows  # A window may be solved twice.
+        self._last_solved = self._totals.windows
         return cores
 
     def _plain(self, background: Background, row: np.ndarray) -> LowRank:

@@ -12,7 +12,8 @@ SCRAP, SCRAP_REACH = 0.2, 0.6
 VISIBLE = 0.25
 """The share of its area that an object must add to a component that it shares, or it counts as hidden."""
 TOGETHER = 0.5
-"""Widths a second. Objects in one component whose velocities differ by less move as one."""
+"""Widths a second. Objects in one component whose velocities differ by less move as one.
+Others may share it twice as long."""
 MOST_UNITY, LEAST_UNITY = 0.6, -0.2
 """Seconds. An object's unity rises to the first, and at the second its pieces become objects."""
 OUTGROWN = 0.25
@@ -58,8 +59,8 @@ def share(
     group, room = [owner], found.area - owner.area
     for track in guests:
         shows = room > VISIBLE * track.area
-        if not shows or math.dist(track.velocity, owner.velocity) < TOGETHER * min(track.size):
-            track.merged += time - track.seen
+        passing = shows and math.dist(track.velocity, owner.velocity) > TOGETHER * min(track.size)
+        track.merged += (time - track.seen) / (2 if passing else 1)
         if shows:
             group, room = [*group, track], room - track.area
     if room > found.area / 2:  # It is mostly something that has no track.
@@ -83,11 +84,12 @@ def split(track: Track, main: Component, pieces: dict[int, Component], seconds: 
     """
     large = {place: each for place, each in pieces.items() if each.area > SCRAP * main.area}
     if not large:
-        track.whole, track.unity = track.size, min(track.unity + seconds, MOST_UNITY)
+        track.whole, track.unity = None, min(track.unity + seconds, MOST_UNITY)
         return {}
     # Pieces above one another that don't touch are mostly one object, behind a sign or a rail.
     if any(each.patch == main.patch or each.gaps(main)[0] > -each.size[0] / 2 for each in large.values()):
         track.unity -= seconds
+    track.whole = track.whole or track.component.size
     spread = max(now - before for now, before in zip(track.component.size, track.whole, strict=True))
     if track.unity >= LEAST_UNITY and spread <= OUTGROWN * math.sqrt(math.prod(track.whole)):
         return {}

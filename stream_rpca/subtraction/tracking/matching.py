@@ -17,7 +17,8 @@ OTHER_COLOURS = 80
 CONFIRMED_BONUS = 0.3
 """So that a scrap does not take an object from its own track."""
 LIMIT = 1.6
-"""The highest cost at which an established track takes a component, or its id would pass to others."""
+"""The highest cost at which an established track takes a component that is not where it just was.
+Otherwise its id would pass to other objects."""
 
 
 def match(
@@ -54,7 +55,7 @@ def match(
                 + math.dist(track.colours, found.colours) / OTHER_COLOURS
                 + min(waited / MEMORY_SECONDS, 1) / 2
             )
-            if cost < LIMIT or not track.established:
+            if cost < LIMIT or not track.established or (track.missed == 1 and step < 1 / 2):
                 costs[row, column] = (
                     min(cost, 3) - CONFIRMED_BONUS * track.confirmed - 4
                 )  # Any pair beats none.

@@ -41,7 +41,7 @@ class Track:
         moved, changed: When it last moved, and when its component last changed.
         displaced, travelled: Its whole box has shifted plainly, and by its own length.
         initial: It was there from the start, so its coming can't have been seen.
-        whole: Its size when it was last in one piece.
+        whole: Its size as it broke into pieces. None while it is in one.
         unity: Seconds for which it has lately been in one piece, less those for which it has been in several.
         merged: Seconds for which it has been hidden in another object, or moved as one with it.
         apart: It has been seen clear of any larger object.
@@ -59,7 +59,6 @@ class Track:
     resting_box: Box
     smallest: int
     colours: tuple[float, ...]
-    whole: Point
     velocity: Point = (0, 0)
     steady: int = 0
     frames: int = 1
@@ -71,6 +70,7 @@ class Track:
     displaced: bool = False
     travelled: bool = False
     initial: bool = False
+    whole: Point | None = None
     unity: float = 0
     merged: float = 0
     apart: bool = False
@@ -90,7 +90,6 @@ class Track:
             found[:4],
             found.area,
             found.colours,
-            found.size,
         )
 
     @property
@@ -135,7 +134,7 @@ class Track:
     def take_shape(self, new: Component) -> None:
         """Become this component, with no step."""
         self.component, self.resting_box, self.smallest = new, new[:4], new.area
-        self.colours, self.whole, self.unity = new.colours, new.size, 0
+        self.colours, self.whole, self.unity = new.colours, None, 0
         self.centre, self.size, self.area, self.partial = new.centre, new.size, new.area, False
 
     def update(self, new: Component, time: float, jitter: float, at_edge: bool) -> None:
