@@ -28,7 +28,7 @@ test: $(DEV)/.ready system-packages
 
 # Needs no system packages.
 test-quick: $(DEV)/.ready
-	$(DEV)/bin/pytest --numprocesses 2 -m "not (server or browser or slow)"
+	$(DEV)/bin/pytest --numprocesses 2 -m "not (server or browser or model or slow)"
 
 lint: $(DEV)/.ready
 	$(DEV)/bin/ruff check

@@ -71,7 +71,7 @@ def separate(
         frames: A source from ``open_source``, or any iterable of arrays: BGR or grey; uint8, uint16 or float.
             Arrays are copied, and are timed at ``fps``, which is 25 if not set.
         config: A TOML file of settings. Frames outside its ``start`` and ``end`` are passed over.
-        **settings: Any setting of the background, solver, masks, regions or objects.
+        **settings: Any setting of the background, solver, masks, regions or labels.
             ``background`` may also be an image as an array.
     """
     if isinstance(frames, str | bytes | os.PathLike):
@@ -102,9 +102,10 @@ def find_events(
     Args:
         config: A TOML file of settings.
         **settings: ``min_event``, ``merge_gap``, ``padding`` and ``stationary_after``, in seconds.
+            ``only`` keeps the events with one of some labels, if ``separate`` was given ``labels=True``.
     """
     chosen = load_settings(config, settings).applied_to(Use.FIND_EVENTS, settings)
-    return _ended(results, EventDetector(chosen.only(EventSettings)))
+    return _ended(results, EventDetector(chosen.subset(EventSettings), only=chosen.only), bool(chosen.only))
 
 
 def settings_and_photo(config: PathLike | None, given: dict[str, Any]) -> tuple[Settings, np.ndarray | None]:
@@ -115,10 +116,12 @@ def settings_and_photo(config: PathLike | None, given: dict[str, Any]) -> tuple[
     return load_settings(config, given).applied_to(Use.SEPARATE, given), photo
 
 
-def _ended(results: Iterable[Result], detector: EventDetector) -> Iterator[Event]:
+def _ended(results: Iterable[Result], detector: EventDetector, needs_labels: bool) -> Iterator[Event]:
     for result in results:
+        if needs_labels and result.objects and not result.labels:
+            raise SettingError("only needs labelled results. Give separate labels=True.")
         yield from (change.event for change in detector.push(result) if change.kind == "end")
-    yield from (change.event for change in detector.cut())
+    yield from (change.event for change in detector.cut() if change.kind == "end")
 
 
 def _as_bgr(image: np.ndarray) -> np.ndarray:
@@ -130,11 +133,14 @@ def _as_bgr(image: np.ndarray) -> np.ndarray:
 
 def _within(frames: Iterable[Frame], settings: Settings, source: Source | None) -> Iterator[Frame]:
     """Yield the frames from the settings' start to their end."""
-    selection, clock = Selection.of(settings), settings.clock and localised(settings.clock, settings.zone)
+    selection, clock = (
+        Selection.of(settings),
+        settings.clock and localised(settings.clock, settings.clock_zone),
+    )
     for frame in frames:
         day = clock + timedelta(seconds=frame.time) if clock else None
         if day is None and isinstance(source, Recording) and (day := source.time_of_day(frame.time)):
-            day = localised(day, settings.zone)
+            day = localised(day, settings.clock_zone)
         left = selection.within(Placement(frame.index, frame.time, day))
         if left.has_ended(0, 0):
             return

@@ -84,6 +84,11 @@ class Picture:
         image = cv2.merge([self.y, *(cv2.resize(plane, self.shape[::-1]) for plane in (self.u, self.v))])
         return cv2.transform(image, _TO_BGR[self.matrix], image)
 
+    def cropped(self, left: int, top: int, right: int, bottom: int) -> "Picture":
+        """Return a view of a box, as far as it lies in the picture. ``left`` and ``top`` must be even."""
+        half = np.s_[top // 2 : (bottom + 1) // 2, left // 2 : (right + 1) // 2]
+        return Picture(self.y[top:bottom, left:right], self.u[half], self.v[half], self.matrix)
+
     def resized(self, shape: tuple[int, int]) -> "Picture":
         """Return the picture at this (height, width)."""
         if shape == self.shape:
@@ -124,6 +129,11 @@ class Frame:
     def intact(self) -> bool:
         """Whether the picture is this frame's own, and undamaged."""
         return not (self.damaged or self.smeared)
+
+    @property
+    def clock_offset(self) -> float | None:
+        """For a camera, what to add to ``time`` for Unix seconds. Internal."""
+        return None if self.wall_time is None else self.wall_time - self.time
 
     @property
     def image(self) -> np.ndarray:

@@ -1,13 +1,32 @@
 """What separation says about each frame, and about an interval of time."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from stream_rpca.frames import Frame, Picture
+
+
+class Label(NamedTuple):
+    """What an object is, by the votes so far. Internal.
+
+    Attributes:
+        model_class, score: The model's own name for it and its mean score, unless it is unknown.
+        crops: How many have been taken.
+        pending: The model has yet to answer for one of them.
+        final: No more votes are coming.
+    """
+
+    name: str = "unknown"
+    model_class: str | None = None
+    score: float | None = None
+    crops: int = 0
+    pending: bool = False
+    final: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +40,8 @@ class TrackedObject:
         seconds_at_rest: How long ago it last moved. It is infinite if it was never seen to move.
         centroid_x, centroid_y: The mean column and row of its pixels. If not given, those of its box.
         velocity_x, velocity_y: Of the centroid, in pixels a second, to the right and downwards.
+        label: With ``labels=True``: ``person``, ``vehicle``, ``animal`` or ``unknown``, as known so far.
+        label_class, label_score: The model's own class, such as ``truck``, and its score from 0 to 1.
     """
 
     id: int
@@ -34,6 +55,9 @@ class TrackedObject:
     centroid_y: float = math.nan
     velocity_x: float = 0.0
     velocity_y: float = 0.0
+    label: str | None = None
+    label_class: str | None = None
+    label_score: float | None = None
 
     def __post_init__(self) -> None:
         if math.isnan(self.centroid_x):
@@ -45,6 +69,20 @@ class TrackedObject:
     def moving(self) -> bool:
         """It has moved within the last second."""
         return self.seconds_at_rest < 1
+
+    @property
+    def window(self) -> tuple[slice, slice]:
+        """The rows and the columns of its box, as in ``result.image[found.window]``."""
+        return slice(self.top, self.top + self.height), slice(self.left, self.left + self.width)
+
+    def shared_with(self, other: "TrackedObject") -> int:
+        """Return the pixels that two boxes share. Internal."""
+        pairs = zip(self.window, other.window, strict=True)
+        return math.prod(max(min(a.stop, b.stop) - max(a.start, b.start), 0) for a, b in pairs)
+
+    def shares_most(self, other: "TrackedObject") -> bool:
+        """Tell whether two boxes overlap in more than half of the larger. Internal."""
+        return 2 * self.shared_with(other) > max(self.width * self.height, other.width * other.height)
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +96,7 @@ class Event:
         peak_time, peak_frame: When the objects were largest.
         peak_area: Their pixels at the peak, all together.
         clock_offset: For a camera, add this to any of the times for seconds since the Unix epoch.
+        labels: With ``labels=True``, those of the objects that moved in it.
     """
 
     number: int
@@ -69,6 +108,7 @@ class Event:
     peak_frame: int
     peak_area: int
     clock_offset: float | None = None
+    labels: tuple[str, ...] = ()
 
     @property
     def duration(self) -> float:
@@ -88,6 +128,7 @@ class Result:
         off_scene: The frame doesn't show the scene: it is a "no video" card, another view, or torn.
             Its mask is empty, and the background learns nothing from it.
         crowded: Four or more objects touch one another, so their number is likely too low.
+        labels: The label of each object of the last minute, by its id. Internal.
     """
 
     frame: Frame
@@ -99,6 +140,7 @@ class Result:
     off_scene: bool = False
     _low_rank_at: Callable[[np.ndarray], np.ndarray] | None = field(default=None, repr=False)
     crowded: bool = False
+    labels: Mapping[int, Label] = field(default_factory=dict, repr=False)
 
     @property
     def index(self) -> int:

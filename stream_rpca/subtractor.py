@@ -15,7 +15,8 @@ from stream_rpca.errors import InputError, SettingError
 from stream_rpca.frames import BLACK, Frame, Picture
 from stream_rpca.results import Result, TrackedObject
 from stream_rpca.run.saved_state import load_state, save_state
-from stream_rpca.run.stream import ASPECT_TOLERANCE, ResultStream
+from stream_rpca.run.scene import ASPECT_TOLERANCE
+from stream_rpca.run.stream import ResultStream
 from stream_rpca.sources.levels import ValueRange, has_high_bit_depth
 from stream_rpca.subtraction.separator import ModelState, Separator
 

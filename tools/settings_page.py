@@ -3,8 +3,7 @@
 import dataclasses
 from pathlib import Path
 
-from stream_rpca.cli.options import shown_default
-from stream_rpca.settings import Settings
+from stream_rpca.cli.options import fields_by_job, shown_default
 from stream_rpca.settings.spec import flag
 
 PAGE = Path(__file__).parent.parent / "docs" / "settings.md"
@@ -34,7 +33,7 @@ def _row(field: dataclasses.Field) -> str:
 def page() -> str:
     """Return the page's text."""
     groups: dict[str, list[str]] = {}
-    for field in dataclasses.fields(Settings):
+    for field in fields_by_job():
         groups.setdefault(field.metadata["spec"].group, []).append(_row(field))
     header = "| Flag | Default | Meaning |\n| --- | --- | --- |\n"
     sections = (

@@ -1,1 +1,1 @@
-"""Objects and events, from masks."""
+"""Events, paths and counts, from the objects of each result."""

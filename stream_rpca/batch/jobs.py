@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+import logging
 import os
 import re
 from collections.abc import Iterator
@@ -10,17 +11,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from stream_rpca.analysis.records import Totals
 from stream_rpca.batch.discover import BATCH_MARK
 from stream_rpca.batch.motion import MotionMeter
 from stream_rpca.evaluation.annotations import files_read
 from stream_rpca.evaluation.evaluate import Evaluation
 from stream_rpca.evaluation.options import MODELS
 from stream_rpca.evaluation.task import Task
-from stream_rpca.results import Result
+from stream_rpca.results import Event, Result
 from stream_rpca.run import executors
 from stream_rpca.run.loop import Observer
+from stream_rpca.run.scene import counter_for
 from stream_rpca.search.entry import run_file
-from stream_rpca.settings import CommonSettings, EventSettings, RegionSettings, Settings
+from stream_rpca.settings import CommonSettings, CountingSettings, EventSettings, RegionSettings, Settings
+from stream_rpca.settings.labels import LABELS
+from stream_rpca.sinks.counts.tables import TABLE_NAMES, CountSink
 from stream_rpca.sinks.events.table import TABLE_NAME, EventSink
 from stream_rpca.sinks.folder import numbered_results, remove_files
 from stream_rpca.sinks.summary import Summary
@@ -28,6 +33,8 @@ from stream_rpca.sinks.unsearched import UnsearchedFrames, holes_in, merged
 from stream_rpca.sources.base import Source
 from stream_rpca.sources.recording import Recording
 from stream_rpca.util.files import replace_file, writing
+
+log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
 RECORD_NAME = "finished.json"
@@ -70,10 +77,8 @@ def jobs_of(task: Task, output: Path) -> list[Job]:
     """Return a task's jobs, with a fingerprint of the version, the settings and every file that is read."""
     settings = task.settings
     paths = [task.input, *(files_read(task.annotations) if task.annotations else ())]
-    paths += [
-        each for each in (settings.background, *settings.watch, *settings.ignore) if isinstance(each, Path)
-    ]
-    values = settings.only(CommonSettings).as_table() | dataclasses.asdict(task.options)
+    paths += settings.images()
+    values = settings.subset(CommonSettings).as_table() | dataclasses.asdict(task.options)
     values = {name: value for name, value in values.items() if name not in _WITHOUT_EFFECT}
     states = [state for path in paths for state in _file_states(path)]
     fingerprint = _digest([executors.version(), RECORD_CONTENT, task.category, values, states])
@@ -140,27 +145,49 @@ def _process(task: Task, folder: Path) -> dict[str, Any]:
     summary = run_file(task.input, folder, settings, observer=observer)
     observer.meter.close()
     entry = {"name": task.name, "input": str(task.input), "frames": summary.frames, "folder": folder.name}
-    return entry | {"motion": {"events": len(summary.events or ()), **observer.meter.figures()}}
+    found = _found(summary.events or [], summary.crossings | summary.zones, summary.events_left_out)
+    if summary.crowded_seconds >= 1 and settings.counts:
+        log.warning(
+            "For %.0f s, objects were too crowded to tell apart, so counts may be too low.",
+            summary.crowded_seconds,
+        )
+    return entry | {"motion": found | observer.meter.figures()}
+
+
+def _found(events: list[Event], totals: Totals, left_out: dict[str, int]) -> dict[str, Any]:
+    labels = " ".join(name for name in LABELS if any(name in each.labels for each in events))
+    return {
+        "events": len(events),
+        "labels": labels,
+        "totals": totals,
+        "left_out": dict(left_out),
+        "events_left_out": sum(left_out.values()),
+    }
 
 
 class _Review(EventSink):
     """Writes the events and the review page of a method that is being scored, and measures its motion."""
 
     def __init__(self, folder: Path, recording: Recording, settings: Settings) -> None:
-        remove_files(folder, {TABLE_NAME, *numbered_results(folder)})
-        super().__init__(
-            folder, recording, ("events",), settings.only(EventSettings), settings.only(RegionSettings)
+        remove_files(folder, {TABLE_NAME, *TABLE_NAMES.values(), *numbered_results(folder)})
+        chosen, counting = (
+            (settings.subset(EventSettings), settings.subset(RegionSettings)),
+            settings.subset(CountingSettings),
         )
+        self.counts = CountSink(folder, counter_for(counting, recording), recording)
+        super().__init__(folder, recording, ("events",), *chosen, counting=counting)
         self.meter = MotionMeter(folder, recording)
         self._recording, self._lost = recording, UnsearchedFrames(recording)
 
     def write(self, result: Result) -> None:
+        self.counts.write(result)
         super().write(result)
         self.meter.write(result)
         self._lost.add(result)
 
     def close(self) -> None:
         self.unsearched = merged([*self._lost.intervals(), *holes_in(self._recording)])
+        self.counts.close()
         super().close()
         self.meter.close()
 
@@ -176,5 +203,7 @@ def _score(task: Task, method: str, folder: Path) -> dict[str, Any]:
 
     entry = Evaluation(task).score(method, folder, open_sinks=open_sinks).entry
     for review in reviews:
-        entry["motion"] = {"events": len(review.events), **review.meter.figures()}
+        entry["motion"] = (
+            _found(review.events, review.counts.tables.written, review.left_out) | review.meter.figures()
+        )
     return entry

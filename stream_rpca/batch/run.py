@@ -14,6 +14,7 @@ from stream_rpca.evaluation.evaluate import Score
 from stream_rpca.evaluation.outcome import Entry, Outcome, printable
 from stream_rpca.evaluation.tables import FILE_NAMES, INPUT_COLUMNS, INPUTS_NAME, check_folder, write_results
 from stream_rpca.evaluation.task import Task
+from stream_rpca.labels.server import ModelProcess
 from stream_rpca.run.executors import on_cluster, on_this_machine
 from stream_rpca.sinks.folder import claim
 from stream_rpca.sinks.review import PAGE_NAME
@@ -42,6 +43,8 @@ def run_batch(
     ours = os.path.exists(output / BATCH_MARK)  # noqa: PTH110 - Path.exists raises where access is denied.
     overwrite = ours or all(task.settings.overwrite for task in tasks)
     check_folder(output, tasks, overwrite=overwrite, names=(*FILE_NAMES, INPUTS_NAME))
+    for name in {task.settings.label_model for task in tasks if task.settings.labels and not scheduler}:
+        ModelProcess(name).close()  # A model that can't be loaded is refused once, and not by every job.
     with claim(output):
         replace_file(output / BATCH_MARK, b"")
         outcome = _outcome(tasks, output, on_message, lambda jobs: _run(jobs, processes, scheduler))

@@ -30,7 +30,7 @@ leaves the others alone. Flags hold for all cameras, and override the file.
   password_file = "hall.password"
   background = "empty_hall.png\""""
 
-_PER_CAMERA = ("name", "background", "watch", "ignore", "line")
+_PER_CAMERA = ("name", "background", "watch", "ignore", "line", "zone", "ground")
 
 Say = Callable[[str], None]
 
@@ -120,14 +120,9 @@ def _is_stuck(thread: threading.Thread) -> bool:
 def _last_line(summary: "Summary") -> str:
     if summary.status == "interrupted":
         return f"{summary.input}: stopped before the first frame."
-    from stream_rpca.analysis.crossings import described
-    from stream_rpca.sinks.summary import crowding_remark
+    from stream_rpca.sinks.summary import count_remarks
 
-    counts = "".join(
-        f"{summary.input}: Crossings of {each} in all.\n" for each in described(summary.crossings)
-    )
-    if remark := crowding_remark(summary):
-        counts += f"{summary.input}: {remark}\n"
+    counts = "".join(f"{summary.input}: {remark}\n" for remark in count_remarks(summary))
     return (
         f"{counts}{summary.input}: {summary.frames:,} frames, {summary.frames_dropped:,} dropped and "
         f"{summary.reconnects:,} reconnects in all. The results are in {summary.folder}"

@@ -18,6 +18,11 @@ from stream_rpca.settings.spec import flag, switch
 
 _NO_BRACKETS = str.maketrans("", "", "[]")
 """argparse adds its own brackets to an optional value, and before Python 3.13 can't wrap nested ones."""
+_GROUPS = (
+    *("input", "output", "regions", "events", "counting and measuring", "person, vehicle or animal"),
+    *("long searches", "notifications", "camera", "camera recording", "camera page"),
+    *("masks and objects", "background", "solver"),
+)
 
 
 class Parser(argparse.ArgumentParser):
@@ -50,6 +55,11 @@ def shown_default(field: dataclasses.Field) -> str:
     return "" if default is None else str(default)
 
 
+def fields_by_job() -> list[dataclasses.Field]:
+    """Return the settings in the order of the help."""
+    return sorted(dataclasses.fields(Settings), key=lambda field: _GROUPS.index(field.metadata["spec"].group))
+
+
 def add_settings(
     parser: argparse.ArgumentParser, *uses: Use, skip: Collection[str] = (), keep: Collection[str] = ()
 ) -> None:
@@ -61,7 +71,7 @@ def add_settings(
     """
     parser.add_argument("--config", metavar="FILE.toml", help="Read settings from a file. Flags override it.")
     sections: dict[str, Any] = {}
-    for field in dataclasses.fields(Settings):
+    for field in fields_by_job():
         spec = field.metadata["spec"]
         applies = field.name in keep or Settings.scope(field.name).uses.intersection(uses)
         if field.name in skip or not applies:

@@ -6,12 +6,11 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from stream_rpca.analysis.crossings import described
 from stream_rpca.cli import print_stderr
 from stream_rpca.results import Event, Result
 from stream_rpca.run.loop import Observer
 from stream_rpca.sinks.folder import JOURNAL_NAME
-from stream_rpca.sinks.summary import Summary, crowding_remark
+from stream_rpca.sinks.summary import Summary, count_remarks
 from stream_rpca.sinks.tables import clock
 from stream_rpca.sources import Source
 from stream_rpca.sources.recording import Recording
@@ -140,7 +139,8 @@ def events_table(events: Sequence[Event], source: Source) -> str:
         lines[0] += f"  {heading:<19}" * bool(source.clock_source) + "  file" * (len(source.files) > 1)
     lines += [
         f"{event.number:>5}  {clock(event.start)}  {clock(event.end)}  {event.duration:>7.1f} s  "
-        f"{clock(event.peak_time)}  {event.peak_area:>9,} px{_place(event.start, source)}"
+        f"{clock(event.peak_time)}  {event.peak_area:>9,} px{_place(event.start, source)}  "
+        + " ".join(event.labels)
         for event in events[:MAX_PRINTED_EVENTS]
     ]
     if len(events) > MAX_PRINTED_EVENTS:
@@ -157,9 +157,7 @@ def _place(time: float, source: Source) -> str:
 
 
 def _remarks(summary: Summary) -> Iterator[str]:
-    yield from (f"Crossings of {each}." for each in described(summary.crossings))
-    if remark := crowding_remark(summary):
-        yield remark
+    yield from count_remarks(summary)
     if summary.files_skipped:
         yield f"{summary.files_skipped:,} of the {summary.files:,} files were not read."
     if summary.clock:

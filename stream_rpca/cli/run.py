@@ -23,6 +23,8 @@ examples:
   stream-rpca night.mkv --write clips --padding 2 --ignore 0,0,300,40
   stream-rpca frames/ --fps 10 --write cutout,overlay -o out
   stream-rpca door.mp4 --line door=320,0,320,479 --write tracks,overlay
+  stream-rpca shop/ --zone till=400,200,120,160 --dwell 2m --interval 15m --write events --resume
+  stream-rpca garden/ --write clips --only person,animal
   stream-rpca rtsp://camera/stream --config camera.toml
 
 other commands, each with its own --help:

@@ -107,7 +107,7 @@ class Evaluation:
         task, truth = self._task, self._truth
         total: Counter[str] = Counter()
         series, worst, identities = ScoreSeries(truth.kind), WorstFrames(), IdentityScorer()
-        events = EventScorer(task.settings.only(EventSettings))
+        events = EventScorer(task.settings.subset(EventSettings))
         alignment = AlignmentCheck(truth, self.video, task.options)
         stopwatch, first = Stopwatch(), None
         make_folder(folder)
@@ -207,7 +207,7 @@ class Evaluation:
             "input": str(task.input),
             "annotations": str(task.annotations),
             "format": self._truth.format,
-            "settings": task.settings.only(CommonSettings).as_table() if method in MODELS else None,
+            "settings": task.settings.subset(CommonSettings).as_table() if method in MODELS else None,
         }
 
 

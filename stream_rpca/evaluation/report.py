@@ -2,12 +2,14 @@
 
 import base64
 import math
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
+from stream_rpca.analysis.records import summed
 from stream_rpca.evaluation import pictures
 from stream_rpca.evaluation.charts import TimeAxis, clock
 from stream_rpca.evaluation.evaluate import OVERLAYS_NAME, Score
@@ -30,7 +32,9 @@ from stream_rpca.evaluation.scores import (
     measures,
 )
 from stream_rpca.settings import CommonSettings
+from stream_rpca.settings.labels import LABELS
 from stream_rpca.settings.spec import flag
+from stream_rpca.sinks.summary import left_out_remarks
 
 MAX_DETAILED_INPUTS = 30
 """In a larger batch only the inputs that score lowest get charts and pictures, so that the page opens."""
@@ -67,6 +71,11 @@ def render_report(outcome: Outcome, folder: Path) -> str:
         anchors=anchors,
         reviews={row["name"]: row["review"] for row in outcome.inputs},
         cards=_cards(outcome, folder),
+        counts=_counts(outcome.inputs),
+        labels=[name for name in LABELS if any(name in (row.get("labels") or "") for row in outcome.inputs)],
+        left_out=list(
+            left_out_remarks(sum((Counter(row.get("left_out")) for row in outcome.inputs), Counter()))
+        ),
         overviews=[_overview(kind, outcome) for (kind,) in grouped(outcome.entries, "truth")],
         sections=[_section(inputs[name]) for name in anchors],
         colours={name: "#{2:02x}{1:02x}{0:02x}".format(*colour) for name, colour in pictures.COLOURS.items()},
@@ -95,6 +104,16 @@ def _cards(outcome: Outcome, folder: Path) -> dict[str, list[Entry]]:
         "with events": [row for row in rows if row["events"]],
         "without events": [row for row in rows if not row["events"]],
     }
+
+
+def _counts(inputs: list[Entry]) -> dict[str, Any]:
+    """Return the inputs that have totals, and the sum of each total. Routes that nobody took are left out."""
+    rows = [row for row in inputs if row.get("totals")]
+    sums = summed(*(row["totals"] for row in rows))
+    columns = [
+        (name, way, n) for name, ways in sums.items() for way, n in ways.items() if n or " " not in way
+    ]
+    return {"rows": rows, "columns": columns}
 
 
 def _table(kind: str, entries: list[Entry]) -> dict[str, Any]:

@@ -19,7 +19,7 @@ REPORT_NAME = "report.html"
 INPUTS_NAME = "inputs.csv"
 INPUT_COLUMNS = (
     *("name", "events", "motion_seconds", "largest_object_area", "largest_object_time", "video_seconds"),
-    *("input", "folder", "review", "warnings", "error"),
+    *("input", "folder", "review", "warnings", "error", "labels", "events_left_out"),
 )
 FILE_NAMES = ("results.json", "results.csv", FRAMES_NAME, REPORT_NAME)
 
@@ -56,8 +56,9 @@ def write_results(outcome: Outcome, folder: Path) -> None:
     by_frame = ["name", "method", "frame", "time", *(key for key in FRAME_COLUMNS if key in keys)]
     _write_csv(folder / FRAMES_NAME, by_frame, _frame_rows(outcome))
     if outcome.inputs:
-        rows = (row | {"warnings": " ".join(row["warnings"])} for row in outcome.inputs)
-        _write_csv(folder / INPUTS_NAME, list(INPUT_COLUMNS), rows)
+        rows = [_input_row(row) for row in outcome.inputs]
+        totals = dict.fromkeys(key for row in rows for key in row if " " in key)
+        _write_csv(folder / INPUTS_NAME, [*INPUT_COLUMNS, *totals], rows)
     replace_file(folder / REPORT_NAME, render_report(outcome, folder).encode())
     document = {
         "format_version": FORMAT_VERSION,
@@ -70,6 +71,14 @@ def write_results(outcome: Outcome, folder: Path) -> None:
         "inputs": outcome.inputs,
     }
     replace_file(folder / "results.json", json.dumps(document, indent=2).encode() + b"\n")
+
+
+def _input_row(row: Entry) -> Entry:
+    """Return an input's cells, with a column such as "door left" for each of its totals."""
+    totals = {
+        f"{name} {way}": count for name, ways in row.get("totals", {}).items() for way, count in ways.items()
+    }
+    return row | {"warnings": " ".join(row["warnings"])} | totals
 
 
 def _frame_rows(outcome: Outcome) -> Iterator[Entry]:

@@ -13,7 +13,7 @@ from stream_rpca.settings.config import read_toml, values_from_table
 from stream_rpca.sources.camera.address import is_camera
 
 MAX_CAMERAS = 256
-WHOLE_RUN = ("serve", "token_file", "duration")
+WHOLE_RUN = ("serve", "token_file", "duration", "label_model")
 """Settings that can't differ between the cameras."""
 
 

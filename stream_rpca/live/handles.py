@@ -3,34 +3,37 @@
 import contextlib
 import logging
 import math
-import os
 import pickle
 import queue
 import signal
 import subprocess
-import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from stream_rpca.analysis.crossings import summed, zero_totals
+from stream_rpca.analysis.records import lines_and_zones, summed, zero_totals
 from stream_rpca.errors import InputError, StreamRPCAError
 from stream_rpca.frames import Picture
+from stream_rpca.labels.labeller import Answer, Classify
+from stream_rpca.labels.votes import Crop, Vote
 from stream_rpca.live.config import CameraConfig
 from stream_rpca.live.messages import STOP_SECONDS, Message
 from stream_rpca.live.status import PageImage, Report, Status
 from stream_rpca.notify.delivery import Notification, Notifier
 from stream_rpca.notify.receivers import open_notifiers
 from stream_rpca.settings import CameraSettings, NotificationSettings
+from stream_rpca.settings.labels import LABELS
 from stream_rpca.settings.scope import Use
 from stream_rpca.sinks.retention import iso_time
 from stream_rpca.sinks.summary import Summary
+from stream_rpca.util.processes import start_python
 
 log = logging.getLogger(__name__)
 
@@ -54,9 +57,13 @@ class CameraHandle:
 
     Args:
         secret_variables: Environment variables with the cameras' and the brokers' passwords.
+        model: What votes on its crops, if it has labels.
     """
 
-    def __init__(self, config: CameraConfig, secret_variables: frozenset[str]) -> None:
+    def __init__(
+        self, config: CameraConfig, secret_variables: frozenset[str], model: Classify | None = None
+    ) -> None:
+        self._model, self._labels_skipped = model, 0
         self.config, self.folder, self.settings = config, config.folder, config.settings
         self.cameras_file = config.cameras_file
         self.name, self._secret_variables = str(config.settings.name), secret_variables
@@ -65,7 +72,8 @@ class CameraHandle:
         self._worker: WorkerHandle | None = None
         self._lock = threading.Lock()
         self._earlier: dict[str, Any] = dict.fromkeys(_COUNTS, 0)
-        self._earlier["crossings"], self._restarts = zero_totals(config.settings.line), -1
+        self._earlier["crossings"], self._earlier["zones"] = lines_and_zones(zero_totals(config.settings))
+        self._restarts = -1
         self._events: deque[Notification] = deque(maxlen=RECENT_EVENTS)
 
     def start(self, worker: "WorkerHandle") -> None:
@@ -89,18 +97,28 @@ class CameraHandle:
     def update(self, report: Report) -> None:
         """Store a report. If the watcher has ended during an event, notify of that event's end."""
         self.report = report
-        if (report.ended or report.error) and self._events and (event := self._events[0])["type"] == "start":
+        if (report.ended or report.error) and self._events and (event := self._events[0])["type"] != "end":
             start = datetime.fromisoformat(event["start"]).timestamp()
             end = max(start, time.time())
             self.notify(event | {"type": "end", "end": iso_time(end), "duration": round(end - start, 3)})
 
     def notify(self, notification: Notification) -> None:
         with self._lock:
-            if self._events and self._events[0]["type"] == "start":
-                self._events.popleft()
-            self._events.appendleft(notification)
+            if notification["type"] != "alert":
+                if self._events and self._events[0]["type"] != "end":
+                    self._events.popleft()
+                self._events.appendleft(notification)
         for notifier in self.notifiers:
             notifier.send(notification)
+
+    def classify(self, crop: Crop, answer: Answer) -> None:
+        def counted(vote: Vote | None) -> None:
+            with self._lock:
+                self._labels_skipped += vote is None
+            answer(vote)
+
+        assert self._model
+        self._model(crop, counted)
 
     def status(self) -> Status:
         """Return the latest status, with counts over all restarts."""
@@ -108,6 +126,7 @@ class CameraHandle:
             return replace(
                 self.report.status,
                 **self._counts(),
+                labels_skipped=self._labels_skipped,
                 restarts=max(self._restarts, 0),
                 notices_failed=sum(notifier.failures for notifier in self.notifiers),
                 recent_events=[
@@ -134,16 +153,19 @@ class CameraHandle:
     def _counts(self) -> dict[str, Any]:
         status = self.report.status
         counts = {name: self._earlier[name] + getattr(status, name) for name in _COUNTS}
-        return counts | {"crossings": summed(self._earlier["crossings"], status.crossings)}
+        return counts | {
+            name: summed(self._earlier[name], getattr(status, name)) for name in ("crossings", "zones")
+        }
 
     def _open_notifiers(self) -> list[Notifier]:
         return open_notifiers(
-            self.settings.only(NotificationSettings),
-            self.settings.only(CameraSettings),
+            self.settings.subset(NotificationSettings),
+            self.settings.subset(CameraSettings),
             self._secret_variables,
             live=lambda: self.report.status.state == "live",
             picture=lambda: self.image("picture"),
-            crossings=lambda: self.status().crossings,
+            crossings=lambda: (status := self.status()).crossings | status.zones,
+            labels=LABELS * self.settings.labels,
         )
 
 
@@ -219,6 +241,8 @@ class WorkerHandle:
                     cameras[report.status.name].update(report)
             case "notification", notification if cameras:
                 cameras[notification["camera"]].notify(notification)
+            case "crop", name, number, crop if cameras:
+                cameras[name].classify(crop, partial(self.send, "vote", number))
             case "image", image:
                 self._answer.put(image)
             case "say", line:
@@ -228,10 +252,7 @@ class WorkerHandle:
 
 
 class ProcessHandle(WorkerHandle):
-    """A worker in a process of its own, which is ended if it hangs, or if one of its cameras does.
-
-    Not ``multiprocessing``: that runs the caller's main module again, and adds a process of its own.
-    """
+    """A worker in a process of its own, which is ended if it hangs, or if one of its cameras does."""
 
     _process: "subprocess.Popen[bytes] | None" = None
 
@@ -255,16 +276,7 @@ class ProcessHandle(WorkerHandle):
 
     def _launch(self) -> Callable[[], None]:
         try:
-            process = self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", "from stream_rpca.live.worker import main; main()"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                # With one glibc heap for all threads, what one camera frees serves the next.
-                env={"MALLOC_ARENA_MAX": "1"} | os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-                # Ctrl-C is for the supervisor alone.
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            )
+            process = self._process = start_python("from stream_rpca.live.worker import main; main()")
         except OSError as error:
             self.failure = f"could not start ({error.strerror})"
             return lambda: None

@@ -2,9 +2,9 @@
 
 A message is a tuple of a kind and its values. Between processes it is pickled, on standard input and output.
 
-    to a worker:    ("watch", config)  ("image", name, view)  ("stop",)
+    to a worker:    ("watch", config)  ("image", name, view)  ("vote", number, vote)  ("stop",)
     from a worker:  ("reports", reports)  ("notification", notification)  ("image", image)
-                    ("say", line)  ("log", level, line)
+                    ("say", line)  ("log", level, line)  ("crop", name, number, crop)
 """
 
 from typing import Any

@@ -28,6 +28,8 @@ class Status:
         region_size: The width and height in whose pixels ``watch`` and ``ignore`` count, once connected.
         crossings: The counts of each line, by direction.
         delay_sum: The seconds from arrival to mask, of all frames so far.
+        zones: The visits, alerts and routes of each zone.
+        labels_skipped: Objects whose label was left as it was, mostly unknown, since the model had no time.
     """
 
     name: str
@@ -47,6 +49,8 @@ class Status:
     region_size: tuple[int, int] | None = None
     crossings: dict[str, dict[str, int]] = field(default_factory=dict)
     delay_sum: float = 0.0
+    zones: dict[str, dict[str, int]] = field(default_factory=dict)
+    labels_skipped: int = 0
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from stream_rpca.errors import SettingError
+from stream_rpca.labels.server import ModelProcess
 from stream_rpca.live.config import CameraConfig
 from stream_rpca.live.handles import CameraHandle, ProcessHandle, WorkerHandle
 from stream_rpca.settings import PageSettings
@@ -44,8 +45,8 @@ def supervise(
 ) -> list[CameraHandle]:
     """Watch cameras until ``stop`` is set, the duration is over or all have failed. Return how they ended.
 
-    The page and the duration are those of the first config's settings. This thread only ever sleeps
-    briefly, so signals reach it whatever the cameras and the solver do.
+    The page, the label model and the duration are those of the first config's settings. This thread only
+    ever sleeps briefly, so signals reach it whatever the cameras and the solver do.
 
     Args:
         processes: How many workers to start at most. With 0, the cameras are watched in this process.
@@ -53,14 +54,19 @@ def supervise(
     settings = configs[0].settings
     named = ((config.settings.password_env, config.settings.mqtt_password_env) for config in configs)
     secret_variables = frozenset(name for names in named for name in names if name)
-    cameras = [CameraHandle(config, secret_variables) for config in configs]
+    model = ModelProcess(settings.label_model) if any(each.settings.labels for each in configs) else None
+    cameras = [CameraHandle(config, secret_variables, model.submit if model else None) for config in configs]
     count = max(1, min(processes, len(cameras)))
     groups = [_Group(cameras[place::count]) for place in range(count)]
     time_left, retries = settings.duration or math.inf, dict[str, float]()
     with contextlib.ExitStack() as ending:
+        if model:
+            ending.callback(model.close)
         ending.enter_context(each_once("stream_rpca.settings.spec"))  # Cameras share most settings.
         if settings.serve:
-            page = ending.enter_context(contextlib.closing(_open_page(settings.only(PageSettings), cameras)))
+            page = ending.enter_context(
+                contextlib.closing(_open_page(settings.subset(PageSettings), cameras))
+            )
             say(f"The page is at {page.url}")
         ending.callback(_shut_down, groups, cameras, stop)
         ending.push(lambda failure, *_: stop.set() if failure else None)

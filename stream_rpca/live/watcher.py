@@ -10,9 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stream_rpca.analysis.crossings import summed
+from stream_rpca.analysis.records import lines_and_zones
 from stream_rpca.errors import StreamRPCAError
 from stream_rpca.frames import Picture
+from stream_rpca.labels.labeller import Classify
 from stream_rpca.live.config import CameraConfig
 from stream_rpca.live.monitor import Monitor
 from stream_rpca.live.status import Health, PageImage, Report, Status
@@ -46,9 +47,13 @@ class Watcher:
     """Watches a camera until it is stopped or fails. It can't be restarted."""
 
     def __init__(
-        self, config: CameraConfig, say: Callable[[str], None], notify: Callable[[Notification], None]
+        self,
+        config: CameraConfig,
+        say: Callable[[str], None],
+        notify: Callable[[Notification], None],
+        classify: Classify,
     ) -> None:
-        self._config, self._say, self._notify = config, say, notify
+        self._config, self._say, self._notify, self._classify = config, say, notify, classify
         self._error: StreamRPCAError | None = None
         self._output: CameraOutput | None = None
         self._recorder: Recorder | None = None
@@ -90,6 +95,7 @@ class Watcher:
 
     def report(self) -> Report:
         ended, camera, recorder = self._ended, self._camera, self._recorder
+        crossings, zones = lines_and_zones(self._output.totals if self._output else {})
         status = Status(
             name=str(self._config.settings.name),
             state=self._state(),
@@ -104,7 +110,8 @@ class Watcher:
             events=self._output.events if self._output else 0,
             worker=os.getpid(),
             region_size=self._region_size,
-            crossings=summed(self._output.counter.totals) if self._output else {},  # A copy.
+            crossings=crossings,
+            zones=zones,
         )
         if ended:
             return Report(
@@ -140,11 +147,13 @@ class Watcher:
     def _watch(self, resources: contextlib.ExitStack) -> None:
         folder, settings = self._config.folder, self._config.settings
         _warn_of_unwritten_kinds(settings)
-        # Check the folder and the image first, because connecting may take hours.
+        # Check the folder and the images first, because connecting may take hours.
         check_folder(folder)
+        for image in settings.images():
+            read_bgr(image)
         photo = read_bgr(settings.background) if settings.background else None
         camera = self._camera = resources.enter_context(
-            Camera(self._config.url, settings.only(CameraSettings), settings.only(SolverSettings))
+            Camera(self._config.url, settings.subset(CameraSettings), settings.subset(SolverSettings))
         )
         self._set_stall_limit(math.inf)
         camera.keeps_packets = settings.clip_mode == "copy" and "clips" in settings.write
@@ -164,7 +173,9 @@ class Watcher:
         )
         recorder = self._recorder = output.recorder
         saved, output.saved_background = output.saved_background, None
-        stream = resources.enter_context(ResultStream((), output.settings, source=camera, photo=saved))
+        stream = resources.enter_context(
+            ResultStream((), output.settings, source=camera, photo=saved, classify=self._classify)
+        )
         how = "" if saved is None else ", from its saved background"
         del photo, saved
         self._region_size = output.drawn_sizes["regions"]
@@ -196,8 +207,9 @@ def _stagger_start() -> None:
 
 
 def _warn_of_unwritten_kinds(settings: Settings) -> None:
-    if "mask-png" in settings.write:
-        log.warning("mask-png is not written for a camera, which would make millions of files a day.")
+    for kind in ("mask-png", "crops"):
+        if kind in settings.write:
+            log.warning("%s is not written for a camera, which would make files without end.", kind)
     for kind in ("review", "highlights"):
         if kind in settings.write:
             log.warning("%s is not written for a camera. --serve shows its events and their clips.", kind)

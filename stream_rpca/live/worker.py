@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import gc
+import itertools
 import logging
 import os
 import pickle
@@ -15,6 +16,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from stream_rpca.labels.labeller import Answer
+from stream_rpca.labels.votes import Crop
 from stream_rpca.live.messages import STOP_SECONDS, Message
 from stream_rpca.live.watcher import Watcher
 
@@ -25,13 +28,22 @@ _PR_SET_PDEATHSIG = 1
 def work(inbox: "queue.SimpleQueue[Message]", send: Callable[..., None]) -> None:
     """Follow the supervisor's messages until it says stop, and then finish every camera's files."""
     watchers: dict[str, Watcher] = {}
-    next_report = 0.0
+    next_report, numbers, answers = 0.0, itertools.count(), dict[int, Answer]()
+
+    def classify(name: str, crop: Crop, answer: Answer) -> None:
+        answers[number := next(numbers)] = answer
+        send("crop", name, number, crop)
+
     while True:
         with contextlib.suppress(queue.Empty):
             match inbox.get(timeout=max(next_report - time.monotonic(), 0)):
                 case "watch", config:
                     say, notify = partial(send, "say"), partial(send, "notification")
-                    watchers[config.settings.name] = Watcher(config, say, notify)
+                    watchers[config.settings.name] = Watcher(
+                        config, say, notify, partial(classify, config.settings.name)
+                    )
+                case "vote", number, vote:
+                    answers.pop(number)(vote)
                 case "image", name, view:
                     send("image", watchers[name].image(view) if name in watchers else None)
                 case _:

@@ -1,4 +1,4 @@
-"""The input's audio, cut to go with a clip."""
+"""The input's audio, cut to go with a video."""
 
 import io
 import logging
@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import av
@@ -17,6 +18,7 @@ from av.container import OutputContainer
 
 from stream_rpca.errors import InputError
 from stream_rpca.media.readers import AudioReader, CopyError
+from stream_rpca.media.writer import Encoding, Image, VideoWriter
 from stream_rpca.packets import Packet, StreamInfo
 
 log = logging.getLogger(__name__)
@@ -62,6 +64,11 @@ class AudioWriter(ABC):
             self._failed = True
         if self._failed:
             self.packets.clear()
+
+    def skip(self, time: float, seconds: float) -> None:
+        """Go on from a time of the input, after a gap of so many seconds that the video leaves out."""
+        self._origin, self._read_to = self._origin + seconds, time
+        self.packets.clear()
 
     def close(self) -> None:  # noqa: B027 - copied audio holds nothing back.
         """Write the last samples. The target stays open."""
@@ -200,3 +207,43 @@ class EncodedAudio(AudioWriter):
         self._decoded += max(0, late) + samples.shape[1]
         if samples.size:
             self._chunks.append(samples)
+
+
+class SoundedWriter(VideoWriter):
+    """Writes a video whose times are a recording's, with that recording's audio as AAC."""
+
+    def __init__(
+        self,
+        path: Path,
+        encoding: Encoding,
+        rate: Fraction,
+        pixel_aspect: Fraction,
+        reader: AudioReader | None,
+    ) -> None:
+        super().__init__(path, encoding, rate, pixel_aspect)
+        self._reader = reader
+        self._sound: EncodedAudio | None = None
+
+    def skip(self, time: float, seconds: float) -> None:
+        """As ``AudioWriter.skip``."""
+        if self._sound:
+            self._sound.skip(time, seconds)
+
+    def _open(self, image: Image) -> OutputContainer:
+        container = super()._open(image)
+        if self._reader and (track := audio_at(self._reader, self._origin)):
+            self._sound = EncodedAudio(container, track, self._origin, self._reader)
+        return container
+
+    def _store(self, packet: av.Packet) -> None:
+        time = (packet.pts or 0) / self._ticks
+        super()._store(packet)
+        if self._sound:
+            self._sound.write_until(time + 1 / float(self._rate))
+
+    def _drain(self) -> None:
+        try:
+            super()._drain()
+        finally:
+            if self._sound:
+                self._sound.close()

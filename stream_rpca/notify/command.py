@@ -50,7 +50,8 @@ class Command:
             name: value for name, value in os.environ.items() if name not in self._secret_variables
         }
         for key, value in notification.items():
-            environment[f"STREAM_RPCA_{key.upper()}"] = "" if value is None else str(value)
+            text = ",".join(value) if isinstance(value, list) else "" if value is None else str(value)
+            environment[f"STREAM_RPCA_{key.upper()}"] = text
         try:
             # Its output goes to standard error, because standard output is JSON lines.
             process = subprocess.Popen(

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 log = logging.getLogger(__name__)
 
+FORMAT_VERSION = 1
 THREAD_NAME = "notifier"
 BACKLOG = 100
 """Notifications that may wait for one receiver. Beyond that, the oldest is dropped."""

@@ -3,21 +3,25 @@
 import contextlib
 import hashlib
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
-from stream_rpca.analysis.crossings import LineCounter, summed, zero_totals
+from stream_rpca.analysis.records import Totals, lines_and_zones, summed, zero_totals
 from stream_rpca.frames import Picture
 from stream_rpca.notify.delivery import Notification
 from stream_rpca.results import Result
+from stream_rpca.run.camera_counts import CameraCounts
 from stream_rpca.run.camera_size import drawn_sizes, rescaled
 from stream_rpca.run.recorder import Recorder, Saving
-from stream_rpca.settings import EventSettings, Settings
+from stream_rpca.run.scene import view_options
+from stream_rpca.settings import CountingSettings, EventSettings, Settings
 from stream_rpca.sinks.base import Sink
 from stream_rpca.sinks.camera_folder import TOTALS, claim, earlier_summary, saved_background
-from stream_rpca.sinks.crossings import CrossingTable, check_lines, totals_in
+from stream_rpca.sinks.counts.reading import totals_in
+from stream_rpca.sinks.counts.tables import CountSink
 from stream_rpca.sinks.events.clips import check_clip_memory
 from stream_rpca.sinks.events.log import EventLog, recover_event
 from stream_rpca.sinks.folder import BACKGROUND_NAME
@@ -26,7 +30,6 @@ from stream_rpca.sinks.retention import delete_old
 from stream_rpca.sinks.summary import SUMMARY_NAME, Summary, Unsearched, read_summary
 from stream_rpca.sinks.unsearched import SHORTEST_LOSS, merged, warn_of
 from stream_rpca.sinks.video.segments import Segments
-from stream_rpca.sinks.video.views import ViewOptions
 from stream_rpca.sources.base import Source
 from stream_rpca.util.files import writing
 
@@ -50,7 +53,6 @@ class CameraOutput:
         recorder: It writes in the caller's thread, so no mask waits. Closing it unlocks the folder.
         saved_background: What to start from. None if there is none, or the background image is new.
         events: How many this run has recorded.
-        counter: It has this run's crossings of the lines.
     """
 
     def __init__(
@@ -62,16 +64,15 @@ class CameraOutput:
         notify: Callable[[Notification], None],
         down_since: float | None = None,
     ) -> None:
-        check_clip_memory(camera, settings.write, settings.only(EventSettings))
+        check_clip_memory(camera, settings.write, settings.subset(EventSettings))
         size = camera.shape[1], camera.shape[0]
         self.drawn_sizes = drawn_sizes(settings, read_summary(folder), size)
         self.settings = rescaled(settings, self.drawn_sizes, size)
-        check_lines(self.settings.line, camera)
-        self.counter = LineCounter(self.settings.line, camera.shape)
-        self._crossings: CrossingTable | None = None
+        self._options = view_options(self.settings, camera)
+        self._counts: CountSink | None = None
         self._folder, self._settings, self._notify = folder, settings, notify
         self._sinks: list[Sink] = []
-        self.events, self._warned = 0, False
+        self.events, self._warned, self._left_out = 0, False, Counter[str]()
         with contextlib.ExitStack() as held:
             held.enter_context(claim(folder))
             self._earlier = earlier_summary(folder)
@@ -79,7 +80,8 @@ class CameraOutput:
             known_lines = {
                 name: dict.fromkeys(counts, 0) for name, counts in self._earlier.get("crossings", {}).items()
             }
-            self._earlier["crossings"] = summed(known_lines, zero_totals(settings.line), totals_in(folder))
+            self._earlier["crossings"] = summed(known_lines, zero_totals(settings), totals_in(folder))
+            self._intervals = CameraCounts(folder, settings.subset(CountingSettings), self._earlier)
             self._delete_old()  # Before anything is written, in case the last run filled the disk.
             self._earlier["events"] = max(self._earlier["events"], recover_event(folder))
             self._photo_digest = self._new_digest = self._earlier.get("photo_digest")
@@ -90,8 +92,7 @@ class CameraOutput:
             self._outages = _Outages(
                 folder, self._earlier.get("last_frame_time"), down_since, lambda: self.recorder.save_soon()
             )
-            options = ViewOptions(settings.soft_edges, self.counter)
-            self._segments = Segments(folder, camera, settings.write, settings.segment, options)
+            self._segments = Segments(folder, camera, settings.write, settings.segment, self._options)
             period = min(UPKEEP_SECONDS, settings.segment, settings.keep_for or UPKEEP_SECONDS)
             self.recorder = Recorder(
                 camera,
@@ -101,14 +102,20 @@ class CameraOutput:
             self.recorder.start(self._open_sinks(camera))
             self.recorder.held = held.pop_all()
 
+    @property
+    def totals(self) -> Totals:
+        """Those of the records that this run has written."""
+        return self._counts.tables.written if self._counts else {}
+
     def _open_sinks(self, camera: Source) -> Iterator[Sink]:
         settings, first_number = self._settings, self._earlier["events"] + 1
-        place, events = (self._folder, camera, settings.write), settings.only(EventSettings)
-        log = EventLog(*place, events, settings.segment, first_number, self._on_event)
+        place, events = (self._folder, camera, settings.write), settings.subset(EventSettings)
+        log = EventLog(*place, events, settings.segment, first_number, self._on_event, settings.only)
+        self._left_out = log.left_out
         self._sinks = [self._segments, log, self._outages]
-        if settings.line:  # First, so that the overlay shows each frame's own counts.
-            self._crossings = CrossingTable(self._folder, self.counter, camera)
-            yield self._crossings
+        if settings.counts and self._options.counter:  # First, so that the overlay shows each frame's own.
+            self._counts = CountSink(self._folder, self._options.counter, camera, self._notify)
+            yield self._counts
         yield from self._sinks
 
     def _on_event(self, notification: Notification) -> None:
@@ -140,9 +147,10 @@ class CameraOutput:
             warn_of(summary.unsearched, self.recorder.source)
         summary.unsearched = merged([*summary.unsearched[-MOST_KEPT:], *self._outages.intervals(ended)])
         del summary.unsearched[:-MOST_KEPT]
-        summary.crossings = summed(
-            self._earlier["crossings"], self._crossings.written if self._crossings else {}
-        )
+        summary.crossings, summary.zones = lines_and_zones(summed(self._earlier["crossings"], self.totals))
+        summary.events_left_out = Counter(self._earlier.get("events_left_out")) + self._left_out.copy()
+        self._intervals.since = self._intervals.since or self._outages.first_frame_time
+        self._intervals.update(summary.unsearched, self._outages.last_frame_time, ended)
         extra = {"runs": self._earlier["runs"] + 1, "events": self._earlier["events"] + self.events}
         for name in set(TOTALS) - extra.keys():
             setattr(summary, name, self._earlier[name] + getattr(summary, name))
@@ -151,6 +159,7 @@ class CameraOutput:
             "last_segment": {"start": stamp, "frames": segment_frames},
             "drawn_sizes": self.drawn_sizes,
             "photo_digest": self._photo_digest,
+            "counted_since": self._intervals.since,
             "last_frame_time": self._outages.last_frame_time,
         }
 
@@ -168,11 +177,12 @@ class _Outages(Sink):
         if earlier and self.last_frame_time is None and earlier.frames:  # 0.2.0 didn't record it.
             self.last_frame_time = (folder / SUMMARY_NAME).stat().st_mtime
         self._has_frames = self._is_down = False
+        self.first_frame_time: float | None = None
 
     def write(self, result: Result) -> None:
         now, last = result.frame.wall_time or time.time(), self.last_frame_time
         if not self._has_frames:
-            began = min(self._down_since or now, now)
+            began, self.first_frame_time = min(self._down_since or now, now), round(now, 3)
             if last:
                 start = max([last, *(each.end for each in self._intervals[-1:])])
                 self._intervals = [*self._intervals, Unsearched(min(start, began), began, "stopped")]

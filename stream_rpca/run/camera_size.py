@@ -8,15 +8,16 @@ from typing import Any
 
 from stream_rpca.settings import Settings
 from stream_rpca.settings.lines import Line
+from stream_rpca.settings.regions import Region
 
 log = logging.getLogger(__name__)
 
 Size = tuple[int, int]
-_KINDS = {"line": ("line",), "regions": ("watch", "ignore")}
+_KINDS = {"line": ("line",), "regions": ("watch", "ignore"), "zone": ("zone",), "ground": ("ground",)}
 
 
 def drawn_sizes(settings: Settings, earlier: dict[str, Any], size: Size) -> dict[str, Size]:
-    """Return the (width, height) in whose pixels the ``line`` and the ``regions`` count.
+    """Return the (width, height) in whose pixels the ``line``, ``zone``, ``ground`` and ``regions`` count.
 
     That is the camera's size in the first run that had them as they are. ``earlier`` is the last summary.
     """
@@ -45,6 +46,9 @@ def rescaled(settings: Settings, drawn: dict[str, Size], size: Size) -> Settings
             (y + 0.5) * size[1] / drawn[kind][1] - 0.5
         )
 
+    def moved(kind: str, region: Region) -> Region:
+        return region if isinstance(region, Path) else tuple(scaled(kind, *xy) for xy in region)
+
     changes: dict[str, Any] = {}
     if drawn["line"] != size:
         changes["line"] = [
@@ -52,11 +56,12 @@ def rescaled(settings: Settings, drawn: dict[str, Size], size: Size) -> Settings
         ]
     if drawn["regions"] != size:
         for name in _KINDS["regions"]:
-            regions = getattr(settings, name)
-            changes[name] = [
-                each if isinstance(each, Path) else tuple(scaled("regions", *xy) for xy in each)
-                for each in regions
-            ]
+            changes[name] = [moved("regions", each) for each in getattr(settings, name)]
+    if drawn["zone"] != size:
+        changes["zone"] = [(name, moved("zone", region)) for name, region in settings.zone]
+    if drawn["ground"] != size:
+        across, down = (now / before for now, before in zip(size, drawn["ground"], strict=True))
+        changes["ground"] = [(x * across, y * down, *metres) for x, y, *metres in settings.ground]
     for width, height in set(drawn.values()) - {size}:
         log.warning(
             "%s is now %dx%d, but its lines or regions were given for %dx%d, so they are scaled. "

@@ -3,15 +3,16 @@
 import contextlib
 from collections.abc import Iterator
 
-from stream_rpca.analysis.crossings import LineCounter
+from stream_rpca.analysis.records import lines_and_zones
 from stream_rpca.frames import Picture
+from stream_rpca.notify.delivery import Receiver
 from stream_rpca.run.loop import Observer, run_loop
 from stream_rpca.run.queues import WRITE_BYTES, Reader, Writer, depth
 from stream_rpca.run.recorder import Recorder, Saving, describe
 from stream_rpca.run.stream import ResultStream
-from stream_rpca.settings import EventSettings, RegionSettings, Settings
+from stream_rpca.settings import CountingSettings, EventSettings, RegionSettings, Settings
 from stream_rpca.sinks.base import Sink
-from stream_rpca.sinks.crossings import CrossingTable
+from stream_rpca.sinks.counts.tables import CountSink
 from stream_rpca.sinks.events.table import EventSink
 from stream_rpca.sinks.folder import BACKGROUND_NAME
 from stream_rpca.sinks.images import write_image
@@ -26,26 +27,36 @@ SAVE_SECONDS = 10.0
 
 
 def record_frames(
-    source: Recording, stream: ResultStream, summary: Summary, settings: Settings, observer: Observer
+    source: Recording,
+    stream: ResultStream,
+    summary: Summary,
+    settings: Settings,
+    observer: Observer,
+    options: ViewOptions,
+    notify: Receiver | None,
 ) -> None:
     """Read a recording once, and write the results into the summary's folder, which must be ready.
 
     After a failure or Ctrl-C the files are finished, and then the exception is raised again.
     """
     folder, period = summary.folder, float(1 / source.rate)
-    counter = LineCounter(settings.line, source.shape)
-    summary.first_frame, summary.crossings = source.first_index, counter.totals
+    summary.first_frame, counter = source.first_index, options.counter
+    assert counter
 
     def sinks() -> Iterator[Sink]:
-        if settings.line:  # First, so that the overlay shows each frame's own counts.
-            yield CrossingTable(folder, counter, source)
-        yield from open_frame_sinks(folder, source, settings.write, ViewOptions(settings.soft_edges, counter))
+        if settings.counts:  # First, so that the overlay shows each frame's own counts, and the page all.
+            yield CountSink(folder, counter, source, notify)
+        yield from open_frame_sinks(folder, source, settings.write, options)
         if "events" in settings.write:
-            chosen = settings.only(EventSettings), settings.only(RegionSettings)
-            yield (table := EventSink(folder, source, settings.write, *chosen))
-            summary.events = table.events
+            chosen = settings.subset(EventSettings), settings.subset(RegionSettings)
+            table = EventSink(
+                folder, source, settings.write, *chosen, 0, settings.subset(CountingSettings), notify
+            )
+            summary.events, summary.events_left_out = table.events, table.left_out
+            yield table
 
     def amend(summary: Summary) -> dict[str, object]:
+        summary.crossings, summary.zones = lines_and_zones(counter.totals)
         summary.video_seconds += period * bool(summary.frames)
         if summary.status != "running":  # Until then the reader's thread is still finding holes.
             summary.unsearched = merged([*summary.unsearched, *holes_in(source)])

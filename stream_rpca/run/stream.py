@@ -2,32 +2,23 @@
 
 import dataclasses
 from collections.abc import Iterable, Iterator
-from fractions import Fraction
-from pathlib import Path
 from typing import Self
 
 import numpy as np
 
-from stream_rpca.errors import InputError
 from stream_rpca.frames import Frame, Picture
+from stream_rpca.labels.labeller import Classify, Labeller
 from stream_rpca.results import Result
+from stream_rpca.run.scene import area_of, check_aspect
 from stream_rpca.settings import RegionSettings, Settings, SubtractionSettings
-from stream_rpca.settings.regions import Region
 from stream_rpca.sources.base import Source
-from stream_rpca.sources.images import read_bgr, read_image
+from stream_rpca.sources.images import read_image
 from stream_rpca.sources.levels import Levels
-from stream_rpca.subtraction.regions import Area, roi_mask
+from stream_rpca.subtraction.regions import roi_mask
 from stream_rpca.subtraction.separator import Model, ModelState, Separator, memory_needed
 from stream_rpca.subtraction.visibility import Visibility
 from stream_rpca.util.memory import check_memory
-
-ASPECT_TOLERANCE = 0.02
-"""How far an image's proportions may be from the video's. 1920x1088 passes for 1920x1080."""
-
-
-def _described(shape: tuple[int, ...]) -> str:
-    ratio = Fraction(shape[1], shape[0]).limit_denominator(20)
-    return f"{shape[1]}x{shape[0]} ({ratio.numerator}:{ratio.denominator})"
+from stream_rpca.util.threads import cores
 
 
 class ResultStream(Iterator[Result]):
@@ -42,6 +33,7 @@ class ResultStream(Iterator[Result]):
         photo: The empty scene as a BGR image, in the place of ``settings.background``.
         levels: What maps deep frames that have no source, so that the photo is mapped alike.
         state: What an earlier stream has learnt. It takes the place of the photo.
+        classify: What votes on crops for ``settings.labels``, if not a model in this thread.
     """
 
     def __init__(
@@ -55,6 +47,7 @@ class ResultStream(Iterator[Result]):
         photo: np.ndarray | None = None,
         levels: Levels | None = None,
         state: ModelState | None = None,
+        classify: Classify | None = None,
     ) -> None:
         if source is None and isinstance(frames, Source):
             source = frames
@@ -64,6 +57,7 @@ class ResultStream(Iterator[Result]):
         self._photo = read_image(settings.background) if photo is None and settings.background else photo
         self._own_masks, self._state = own_masks, state
         self._separator = None if source is None else self._start(source.shape)
+        self._labeller = Labeller(classify or _own_model(settings)) if settings.labels else None
         self._results = self._separate(frames)
 
     def __next__(self) -> Result:
@@ -123,6 +117,8 @@ class ResultStream(Iterator[Result]):
             yield from handed_over(self.flush())
 
     def _finished(self, results: list[Result]) -> list[Result]:
+        if self._labeller:
+            results = [self._labeller.labelled(each) for each in results]
         if not self._own_masks:
             return results
         return [
@@ -131,7 +127,7 @@ class ResultStream(Iterator[Result]):
         ]
 
     def _start(self, shape: tuple[int, int]) -> Separator:
-        settings, regions = self._settings.only(SubtractionSettings), self._settings.only(RegionSettings)
+        settings, regions = self._settings.subset(SubtractionSettings), self._settings.subset(RegionSettings)
         check_memory(
             memory_needed(shape, settings),
             f"--window {settings.window} at {shape[1]}x{shape[0]}",
@@ -139,9 +135,10 @@ class ResultStream(Iterator[Result]):
         )
         if self._photo is not None:
             remedy = "Use a picture taken by the same camera, or leave out --background to learn one."
-            self._check_aspect(self._photo, self._photo_name, shape, remedy)
+            check_aspect(self._photo, self._photo_name, shape, self._source, remedy)
         watch, ignore = (
-            [self._area(region, shape) for region in group] for group in (regions.watch, regions.ignore)
+            [area_of(region, shape, self._source) for region in group]
+            for group in (regions.watch, regions.ignore)
         )
         photo, self._photo = self._photo, None
         separator = Separator(
@@ -155,26 +152,14 @@ class ResultStream(Iterator[Result]):
             separator.start_from(self._state)
         return separator
 
-    def _area(self, region: Region, shape: tuple[int, int]) -> Area:
-        if not isinstance(region, Path):
-            return region
-        image = read_bgr(region).max(axis=2)
-        self._check_aspect(image, str(region), shape, "Paint the region on a frame of this video.")
-        # Half the brightest value, so that masks of 0 and 1 work, and so do JPEG's blurred edges.
-        inside = image > image.max() // 2
-        if inside.all() or not inside.any():
-            raise InputError(f"{region} marks no region. Paint the region white, and the rest black.")
-        return inside.astype(np.uint8)
 
-    def _check_aspect(self, image: np.ndarray, name: str, shape: tuple[int, int], remedy: str) -> None:
-        """Refuse an image that has neither the stored nor the displayed proportions of the frames."""
-        stretch = image.shape[1] / image.shape[0] / (shape[1] / shape[0])
-        pixel_aspect = self._source.pixel_aspect if self._source else 1
-        if min(abs(stretch - 1), abs(stretch / pixel_aspect - 1)) > ASPECT_TOLERANCE:
-            video = self._source.name if self._source else "the video"
-            raise InputError(
-                f"{name} is {_described(image.shape)} but {video} is {_described(shape)}. {remedy}"
-            )
+def _own_model(settings: Settings) -> Classify:
+    from stream_rpca.labels.model import load_model
+
+    model = load_model(settings.label_model)
+    # Half the cores: PyTorch's threads spin while they wait for one that has lost its core to the decoder.
+    threads = max((settings.threads or cores()) // 2, 1)
+    return lambda crop, answer: answer(model(crop, threads))
 
 
 def handed_over(results: list[Result]) -> Iterator[Result]:

@@ -12,10 +12,12 @@ from stream_rpca.frames import Frame, Picture
 from stream_rpca.results import Result, TrackedObject
 from stream_rpca.run.queues import Reader
 from stream_rpca.run.saved_state import load_state
+from stream_rpca.run.scene import counter_for
 from stream_rpca.run.stream import ResultStream, handed_over
+from stream_rpca.search.counts import ChunkCounts
 from stream_rpca.search.footage import ROUNDING
 from stream_rpca.search.journal import Checkpoint, Journal
-from stream_rpca.settings import EventSettings, Settings
+from stream_rpca.settings import CountingSettings, EventSettings, Settings
 from stream_rpca.sinks.events.records import EventFinder, EventRecord
 from stream_rpca.sinks.summary import Unsearched
 from stream_rpca.sinks.unsearched import UnsearchedFrames, holes_in, merged
@@ -44,23 +46,26 @@ Progress = Callable[[Checkpoint, Result | None], None]
 
 @dataclass(frozen=True)
 class Chunk:
-    """The times from ``start`` up to ``end`` of a recording that begins at ``earliest``. It can be pickled.
+    """The times from ``start`` up to ``end`` of a recording from ``earliest`` to ``latest``. It pickles.
 
     Attributes:
         period: Seconds between frames.
         model: The model state of the chunk that stopped at ``start``, or 0.2.0's background image.
         is_last: It ends where the search does.
+        records_from: The time from which it owns the records of lines and zones, if before ``start``.
     """
 
     journal: Journal
     open: Opener
     settings: Settings
     earliest: float
+    latest: float
     start: float
     end: float
     period: float
     model: Path | None = None
     is_last: bool = False
+    records_from: float = math.inf
 
     @property
     def counts_from(self) -> float:
@@ -68,8 +73,10 @@ class Chunk:
         return max(self.earliest, self.start - overlap(self.settings, self.period))
 
     def open_from(self, time: float) -> Recording:
-        # A damaged or growing file may have more frames than were measured.
-        return self.open(time, None if self.is_last and self.settings.end is None else self.end)
+        # A damaged or growing file may have more frames than were measured. A count may need later ones.
+        if self.is_last or self.settings.counts:
+            return self.open(time, None if self.settings.end is None else self.latest)
+        return self.open(time, self.end)
 
 
 def overlap(settings: EventSettings, period: float) -> float:
@@ -84,7 +91,9 @@ def search_chunk(chunk: Chunk, progress: Progress = lambda *_: None) -> Picture 
     chunk.journal.check()
     settings, state = chunk.settings, None
     try:
-        source = chunk.open_from(max(chunk.earliest, chunk.counts_from - WARM_UP_SECONDS))
+        source = chunk.open_from(
+            max(chunk.earliest, min(chunk.counts_from, chunk.records_from) - WARM_UP_SECONDS)
+        )
     except SettingError:  # It has no frame, so its files have been deleted since they were measured.
         lost = [Unsearched(chunk.start, chunk.end, "unreadable")]
         chunk.journal.save_checkpoint(Checkpoint(chunk.start, chunk.end, unsearched=lost), None, False)
@@ -112,17 +121,30 @@ class _ChunkLog:
 
     def __init__(self, chunk: Chunk, source: Recording, stream: ResultStream, progress: Progress) -> None:
         self.checkpoint = Checkpoint(chunk.start, chunk.start)
-        self.finder = EventFinder(chunk.settings.only(EventSettings), source)
+        self.finder = EventFinder(chunk.settings.subset(EventSettings), source)
         self._chunk, self._source, self._stream, self._progress = chunk, source, stream, progress
         self._unsearched, self._latest = UnsearchedFrames(source), chunk.start
         self._unsaved: list[EventRecord] = []
+        self._end = math.inf if chunk.is_last else chunk.end - ROUNDING
+        self._counts: ChunkCounts | None = None
+        if chunk.settings.counts:
+            self.checkpoint.counts_from = max(min(chunk.start, chunk.records_from), chunk.earliest)
+            counter = counter_for(chunk.settings.subset(CountingSettings), source)
+            self._counts = ChunkCounts(counter, chunk.journal, self.checkpoint, self._end)
         self._due, self._deleted = time.monotonic() + SAVE_SECONDS, set[Path]()
 
-    def write(self, result: Result) -> None:
-        """Look for events in the next result."""
-        self._latest = result.time
-        self._save_events(self.finder.push(result))
-        self.count(result)
+    def write(self, result: Result) -> bool:
+        """Take the next result. Return False once the chunk is over, and none of its records is open."""
+        if self._counts:
+            self._counts.write(result)
+        if result.time >= self._end:
+            self._progress(self.checkpoint, result)
+            return bool(self._counts and self._counts.is_open)
+        if result.time >= self._chunk.counts_from - 2 * ROUNDING:
+            self._latest = result.time
+            self._save_events(self.finder.push(result))
+            self.count(result)
+        return True
 
     def count(self, result: Result) -> None:
         """Note that everything up to this result has been searched."""
@@ -131,6 +153,7 @@ class _ChunkLog:
             self._unsearched.add(result)
             checkpoint.reached = result.time + 2 * ROUNDING
             checkpoint.frames += 1
+            checkpoint.crowded_seconds += self._chunk.period * result.crowded
             checkpoint.frames_damaged += result.frame.damaged
         if time.monotonic() >= self._due:
             self.save()
@@ -162,6 +185,8 @@ class _ChunkLog:
         checkpoint.windows, checkpoint.windows_solved = stream.window_counts
         self._note_unsearched()
         if checkpoint.reached > checkpoint.start:
+            if self._counts:
+                self._counts.save()
             state = stream.model_state() if with_model else None
             self._chunk.journal.save_checkpoint(checkpoint, state, self._chunk.settings.grey)
         self._due = time.monotonic() + SAVE_SECONDS
@@ -201,7 +226,7 @@ class _Scan:
         self._chunk, self._stream, self._log = chunk, stream, log
         self._counts_from = chunk.counts_from - 2 * ROUNDING
         self._processed = -math.inf  # Where the last interval ended.
-        self._run_on = 0.0
+        self._run_on, self._is_done = 0.0, False
         self._scene: tuple[tuple[TrackedObject, ...], bool] = (), False  # In the latest result.
 
     def run(self, source: Recording) -> None:
@@ -239,7 +264,7 @@ class _Scan:
         parked = [each for each in self._scene[0] if after <= each.seconds_at_rest < math.inf]
         objects = (
             replace(found, seconds_at_rest=parked[0].seconds_at_rest)
-            if math.isinf(found.seconds_at_rest) and any(_share_most(found, each) for each in parked)
+            if math.isinf(found.seconds_at_rest) and any(found.shares_most(each) for each in parked)
             else found
             for found in result.objects
         )
@@ -248,7 +273,7 @@ class _Scan:
     def _has_changed(self, key: Result) -> bool:
         """Return whether something moves in a key frame, or has come or gone since the last result."""
         objects, off_scene = self._scene
-        same = all(any(_share_most(found, other) for other in objects) for found in key.objects)
+        same = all(any(found.shares_most(other) for other in objects) for found in key.objects)
         same = same and len(objects) == len(key.objects) and off_scene == key.off_scene
         return self._is_active(key) or not same
 
@@ -285,6 +310,8 @@ class _Scan:
                 if any(result.time <= too_soon and self._is_active(result) for result in results):
                     stream.flush()
                 elif not (self._take(results, until) and self._take(stream.flush(), until, if_none=True)):
+                    if self._is_done:
+                        break
                     continue
                 self._log.cut()
                 return True
@@ -295,16 +322,9 @@ class _Scan:
         """Note results, and return whether the interval may end after them."""
         over = if_none
         for result in map(self._with_parked, handed_over(results)):
+            self._is_done = self._is_done or not self._log.write(result)
             if result.time >= self._counts_from:
-                self._log.write(result)
                 self._processed = max(self._processed, result.time)
             self._scene = result.objects, result.off_scene
             over = result.time >= until and not self._is_active(result) and not self._log.finder.event
         return over
-
-
-def _share_most(one: TrackedObject, other: TrackedObject) -> bool:
-    """Return whether two boxes overlap in more than half of the larger."""
-    width = min(one.left + one.width, other.left + other.width) - max(one.left, other.left)
-    height = min(one.top + one.height, other.top + other.height) - max(one.top, other.top)
-    return 2 * max(width, 0) * max(height, 0) > max(one.width * one.height, other.width * other.height)

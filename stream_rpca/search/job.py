@@ -9,17 +9,21 @@ from collections.abc import Iterable
 from functools import partial
 from statistics import fmean
 
+from stream_rpca.analysis.records import lines_and_zones, summed, zero_totals
 from stream_rpca.frames import Picture
+from stream_rpca.notify.delivery import Receiver
 from stream_rpca.results import Event, Result
 from stream_rpca.run.loop import Observer
 from stream_rpca.run.recorder import describe, describe_source
 from stream_rpca.run.saved_state import load_state
 from stream_rpca.search.chunk import SAVE_SECONDS, Chunk, overlap, search_chunk
+from stream_rpca.search.counts import counts_from, rewrite_tables
 from stream_rpca.search.footage import Footage, Interval
 from stream_rpca.search.journal import Checkpoint, Journal, remaining
 from stream_rpca.search.manifest import Manifest, file_digest
-from stream_rpca.settings import EventSettings, RegionSettings, Settings
+from stream_rpca.settings import CountingSettings, EventSettings, RegionSettings, Settings
 from stream_rpca.settings.config import with_absolute_paths
+from stream_rpca.sinks.counts.reading import totals_in
 from stream_rpca.sinks.events.clips import Clip
 from stream_rpca.sinks.events.highlights import HIGHLIGHTS_NAME
 from stream_rpca.sinks.events.table import TABLE_NAME, EventSink, event_file
@@ -48,11 +52,18 @@ class Search:
     """
 
     def __init__(
-        self, source: Recording, manifest: Manifest, summary: Summary, settings: Settings, observer: Observer
+        self,
+        source: Recording,
+        manifest: Manifest,
+        summary: Summary,
+        settings: Settings,
+        observer: Observer,
+        notify: Receiver | None,
     ) -> None:
+        self._notify, self._counting = notify, settings.subset(CountingSettings)
         self._source, self._manifest, self._summary = source, manifest, summary
         self._settings, self._observer = settings, observer
-        self._folder, self._journal = summary.folder, Journal(summary.folder.absolute())
+        self._folder, self._journal = summary.folder, Journal(summary.folder.absolute(), only=settings.only)
         self._period, self._began = float(1 / source.rate), time.monotonic()
         self._next_save = self._began + SAVE_SECONDS
         self._checkpoints = {each.start: each for each in self._journal.checkpoints()}
@@ -110,8 +121,10 @@ class Search:
         table = folder / TABLE_NAME
         rows = max(table.read_bytes().count(b"\n") - 1, 0) if table.exists() else 0
         remove_files(folder, [TABLE_NAME] * (not rows) + [HIGHLIGHTS_NAME] * ("highlights" in settings.write))
-        chosen = settings.only(EventSettings), settings.only(RegionSettings)
-        self._sink = EventSink(folder, self._source, settings.write, *chosen, rows)
+        chosen = settings.subset(EventSettings), settings.subset(RegionSettings)
+        self._sink = EventSink(
+            folder, self._source, settings.write, *chosen, rows, self._counting, self._notify
+        )
         self._summary.events = self._sink.events
 
     def _set_aside(self, name: str, reason: str) -> None:
@@ -142,9 +155,23 @@ class Search:
     def _chunks(self, left: list[Interval], workers: int) -> list[Chunk]:
         assert self._footage
         models = {each.reached: self._journal.model_file(each) for each in self._checkpoints.values()}
-        common = self._journal, self._source.opener(), with_absolute_paths(self._settings), self._start
+        common = (
+            self._journal,
+            self._source.opener(),
+            with_absolute_paths(self._settings),
+            self._start,
+            self._end,
+        )
         return [
-            Chunk(*common, start, end, self._period, models.get(start), is_last=end == self._end)
+            Chunk(
+                *common,
+                start,
+                end,
+                self._period,
+                models.get(start),
+                is_last=end == self._end,
+                records_from=counts_from(self._checkpoints.values(), start, self._period),
+            )
             for start, end in self._footage.cut(left, workers)
         ]
 
@@ -236,6 +263,8 @@ class Search:
         try:
             if sink:
                 with sink:
+                    self._write_counts()
+                    sink.crowded_seconds = sum(each.crowded_seconds for each in self._checkpoints.values())
                     sink.background = self._background or self._saved_background()
                     sink.extent, sink.unsearched = (summary.first_time, self._end), self._unsearched()
                 image = self._folder / BACKGROUND_NAME
@@ -252,6 +281,15 @@ class Search:
         finally:
             if sink or summary.status != "finished":
                 self._save_summary()
+
+    def _write_counts(self) -> None:
+        summary, counting = self._summary, self._counting
+        summary.events_left_out = self._journal.left_out()
+        if counting.counts:
+            rewrite_tables(self._journal, self._checkpoints.values(), counting, self._source, self._notify)
+            summary.crossings, summary.zones = lines_and_zones(
+                summed(zero_totals(counting), totals_in(self._folder))
+            )
 
     def _saved_background(self) -> Picture | None:
         paths = map(self._journal.model_file, self._checkpoints.values())
@@ -273,7 +311,7 @@ class Search:
         summary.files_skipped = len(skipped & {str(path.absolute()) for path in self._source.files}) + len(
             self._source.files_left_out
         )
-        for name in ("frames", "frames_damaged", "windows", "windows_solved"):
+        for name in ("frames", "frames_damaged", "windows", "windows_solved", "crowded_seconds"):
             setattr(summary, name, sum(getattr(each, name) for each in checkpoints))
         summary.mean_iterations = _mean((each.mean_iterations, each.windows) for each in checkpoints) or 0.0
         summary.noise_level = _mean((each.noise_level, each.frames) for each in checkpoints)

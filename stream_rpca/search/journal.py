@@ -1,7 +1,9 @@
-"""What a search has done, kept in its output folder: checkpoints, model states, and the events found."""
+"""What a search has done, kept in its output folder: checkpoints, model states, events and records."""
 
+import itertools
 import json
 import uuid
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -12,6 +14,7 @@ from stream_rpca.results import Event
 from stream_rpca.run.saved_state import save_state
 from stream_rpca.search.footage import ROUNDING, Interval
 from stream_rpca.search.manifest import Manifest
+from stream_rpca.settings.labels import LABELS
 from stream_rpca.sinks.events.clips import Clip
 from stream_rpca.sinks.events.motion_grid import united
 from stream_rpca.sinks.events.records import EventRecord
@@ -25,7 +28,13 @@ T = TypeVar("T")
 
 @dataclass
 class Checkpoint:
-    """How far a chunk has come: it has searched the times from ``start`` up to ``reached``."""
+    """How far a chunk has come: it has searched the times from ``start`` up to ``reached``.
+
+    Attributes:
+        counts_from, followed_to: It owns the records that start from the first, and has read to the second.
+        batches: How many files of finished records it has saved.
+        unfinished, open_since: The records as they stand for the objects still in view, and the oldest start.
+    """
 
     start: float
     reached: float
@@ -39,6 +48,12 @@ class Checkpoint:
     windows: int = 0
     windows_solved: int = 0
     unsearched: list[Unsearched] = field(default_factory=list)
+    crowded_seconds: float = 0.0
+    counts_from: float = 0.0
+    followed_to: float = 0.0
+    batches: int = 0
+    unfinished: list[dict[str, Any]] = field(default_factory=list)
+    open_since: float | None = None
 
     @property
     def name(self) -> str:
@@ -66,10 +81,12 @@ class Journal:
     Attributes:
         folder: The output folder.
         run: Identifies the run. A cluster's workers outlive a killed run and its lock, and stop by this.
+        only: The labels of which an event must have one. The journal holds the others too.
     """
 
     folder: Path
     run: str = field(default_factory=lambda: uuid.uuid4().hex)
+    only: tuple[str, ...] = ()
 
     @property
     def path(self) -> Path:
@@ -119,22 +136,42 @@ class Journal:
         """Delete the model states of checkpoints from which nothing will resume."""
         remove_files(self.path, [each.name + suffix for each in checkpoints for suffix in (".npz", ".png")])
 
+    def save_records(self, checkpoint: Checkpoint, batch: int, records: list[dict[str, Any]]) -> None:
+        self.check()
+        self._save(f"records-{checkpoint.name}-{batch:06d}", records)
+
+    def records(self, checkpoint: Checkpoint) -> Iterator[dict[str, Any]]:
+        for batch in itertools.islice(
+            self._read(f"records-{checkpoint.name}-*.json", list), checkpoint.batches
+        ):
+            yield from batch
+
     def events(self, after: Event | None = None) -> Iterator[EventRecord]:
         """Yield the events in order and numbered, with overlapping ones from adjacent chunks merged.
 
         Args:
             after: The last one that the caller has already.
         """
-        pending, number = None, after.number if after else 0
-        skip_to = _event_name(after.end + ROUNDING) if after else ""
+        kept = (each for each in self._all_events(after) if self._keeps(each.event))
+        for number, record in enumerate(kept, after.number + 1 if after else 1):
+            yield replace(record, event=replace(record.event, number=number))
+
+    def left_out(self) -> Counter[str]:
+        """Return how many events ``only`` leaves out, by their labels."""
+        events = (each.event for each in self._all_events(None)) if self.only else ()
+        return Counter(" ".join(each.labels) for each in events if not self._keeps(each))
+
+    def _keeps(self, event: Event) -> bool:
+        return not self.only or bool({*self.only} & {*event.labels})
+
+    def _all_events(self, after: Event | None) -> Iterator[EventRecord]:
+        pending, skip_to = None, _event_name(after.end + ROUNDING) if after else ""
         for record in self._read("event-*.json", EventRecord.from_json, skip_to):
             if pending and record.event.start <= pending.event.end + ROUNDING:
-                pending = _merged(pending, record)
-                continue
-            if pending:
+                record = _merged(pending, record)
+            elif pending:
                 yield pending
-            number += 1
-            pending = replace(record, event=replace(record.event, number=number))
+            pending = record
         if pending:
             yield pending
 
@@ -184,5 +221,6 @@ def _merged(first: EventRecord, other: EventRecord) -> EventRecord:
         peak_time=peak.event.peak_time,
         peak_frame=peak.event.peak_frame,
         peak_area=peak.event.peak_area,
+        labels=tuple(each for each in LABELS if each in first.event.labels + other.event.labels),
     )
     return EventRecord(event, peak.thumbnail, united(first.motion_grid, other.motion_grid))

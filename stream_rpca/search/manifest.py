@@ -66,11 +66,10 @@ class Manifest:
     @classmethod
     def of(cls, source: Recording, inputs: Iterable[Path], settings: Settings) -> Self:
         """Return that of a new search."""
-        images = (settings.background, *settings.watch, *settings.ignore)
         manifest = cls(
             settings_table(settings),
             files=[_fingerprint(path) for path in source.files],
-            images=[_fingerprint(each) for each in images if isinstance(each, Path)],
+            images=[_fingerprint(each) for each in settings.images()],
             paths=[os.path.abspath(path) for path in source.files],  # noqa: PTH100 - links keep their names.
             inputs=[os.path.abspath(path) for path in inputs],  # noqa: PTH100
             trims=True,
@@ -108,7 +107,7 @@ class Manifest:
 
 def settings_table(settings: Settings) -> dict[str, Any]:
     """Return the settings of a run on a recording, as the summary and the manifest store them."""
-    return settings.only(CommonSettings).as_table() | {"quick": settings.quick}
+    return settings.subset(CommonSettings).as_table() | {"quick": settings.quick}
 
 
 def file_digest(path: Path) -> str | None:

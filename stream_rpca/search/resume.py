@@ -13,8 +13,10 @@ from stream_rpca.results import Event
 from stream_rpca.search.footage import ROUNDING
 from stream_rpca.search.journal import Journal, remaining
 from stream_rpca.search.manifest import Fingerprint, Manifest, PlacedFile, settings_table
-from stream_rpca.settings import Settings
+from stream_rpca.settings import CountingSettings, Settings
 from stream_rpca.settings.spec import flag
+from stream_rpca.sinks.counts.intervals import COUNTS_NAME
+from stream_rpca.sinks.counts.tables import TABLE_NAMES, kinds_of
 from stream_rpca.sinks.events.table import TABLE_NAME, event_file
 from stream_rpca.sinks.review import PAGE_NAME
 from stream_rpca.sinks.summary import SUMMARY_NAME, Summary, Unsearched, read_summary
@@ -22,21 +24,24 @@ from stream_rpca.sources import open_recording
 from stream_rpca.sources.recording import Recording
 from stream_rpca.sources.time_of_day import LONGEST_OVERLAP
 
-_WITHOUT_EFFECT = ("threads", "overwrite", "soft_edges")
+_WITHOUT_EFFECT = ("threads", "overwrite", "soft_edges", "interval")
 _ANEW = "search anew with --overwrite and no --resume"
 
 
-def finished_unchanged(folder: Path, manifest: Manifest) -> Summary | None:
+def finished_unchanged(folder: Path, manifest: Manifest, settings: Settings) -> Summary | None:
     """Return the summary of the folder's search if it is finished, has these files, and lacks no output."""
-    journal, summary = Journal(folder), Summary.load(folder)
+    journal, summary = Journal(folder, only=settings.only), Summary.load(folder)
     earlier = journal.manifest()
     if not (summary and summary.status == "finished" and earlier) or _new_kinds(summary, manifest):
         return None
     if (earlier.files, earlier.paths) != (manifest.files, manifest.paths):
         return None
+    if summary.settings.get("interval") != manifest.settings["interval"]:
+        return None
     summary.events = [record.event for record in journal.events()]
     names = [event_file(event.number, ".jpg") for event in summary.events]
     names += [event_file(event.number, ".mp4") for event in summary.events if journal.clip(event)]
+    names += [TABLE_NAMES[kind] for kind in kinds_of(settings)] + [COUNTS_NAME] * bool(settings.interval)
     return summary if all((folder / name).exists() for name in (TABLE_NAME, PAGE_NAME, *names)) else None
 
 
@@ -232,14 +237,14 @@ def _new_kinds(summary: Summary, now: Manifest) -> list[str]:
 
 
 def _check_settings(folder: Path, earlier: dict[str, Any], settings: dict[str, Any]) -> None:
-    defaults = settings_table(Settings())
+    defaults, earlier = settings_table(Settings()), CountingSettings().as_table() | earlier
     for name, value in settings.items():
         was = earlier.get(name, value)  # An earlier release may lack a setting, or have had it unset.
         was = defaults[name] if was is None else was
         # More kinds may be written, since they are made from the events. With fewer, files would be lost.
         same = set(was) <= set(value) if name == "write" else was == value
         if not same and name not in _WITHOUT_EFFECT:
-            shown = ",".join(was) if name == "write" else was
+            shown = ",".join(was) if name in ("write", "only") else was
             had = f"no {flag(name)}" if was is None or was is False or was == [] else f"{flag(name)} {shown}"
             raise OutputError(
                 f"The search in {folder} had {had.removesuffix(' True')}. Give the same, or {_ANEW}."

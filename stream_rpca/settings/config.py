@@ -77,9 +77,8 @@ def load_settings(config: str | os.PathLike[str] | None, overrides: Mapping[str,
 
 def with_absolute_paths(settings: Settings) -> Settings:
     """Return settings that mean the same to a worker that runs in another folder."""
-    paths = {
-        name: _anchored(getattr(settings, name), Path.cwd()) for name in ("background", "watch", "ignore")
-    }
+    names = "background", "watch", "ignore", "zone", "backdrop", "label_model"
+    paths = {name: _anchored(getattr(settings, name), Path.cwd()) for name in names}
     return dataclasses.replace(settings, **paths)
 
 

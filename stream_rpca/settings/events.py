@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from stream_rpca.settings.scope import CAMERA_ACTIONS, CAMERAS, EVENTS, WRITING
+from stream_rpca.settings.scope import CAMERAS, EVENTS, NOTIFYING, WRITING
 from stream_rpca.settings.secrets import secret
 from stream_rpca.settings.spec import Group, number, one_of, path, seconds_or_never, setting, switch
 
-_EVENTS, _NOTIFICATIONS = "events", "camera notifications"
+_EVENTS, _NOTIFICATIONS = "events", "notifications"
 
 
 def _topic(value: Any) -> str:
@@ -57,7 +57,7 @@ class NotificationSettings(Group):
         True, switch, "Print a JSON line on standard output when an event starts or ends.", _NOTIFICATIONS
     )
     webhook: str | None = setting(
-        None, secret, "POST that JSON to this address.", _NOTIFICATIONS, "URL", scope=CAMERA_ACTIONS
+        None, secret, "POST that JSON to this address.", _NOTIFICATIONS, "URL", scope=NOTIFYING
     )
     on_event: str | None = setting(
         None,
@@ -65,7 +65,7 @@ class NotificationSettings(Group):
         "Run this, with no shell, and with the event in STREAM_RPCA_* variables. A config may give a list.",
         _NOTIFICATIONS,
         "COMMAND",
-        scope=CAMERA_ACTIONS,
+        scope=NOTIFYING,
     )
     mqtt: str | None = setting(
         None,

@@ -130,7 +130,7 @@ class InputSettings(Group):
     )
 
     @property
-    def zone(self) -> tzinfo | None:
+    def clock_zone(self) -> tzinfo | None:
         return None if self.time_zone is None else _zone(self.time_zone)
 
     def check(self) -> None:

@@ -1,11 +1,13 @@
 """Settings of what is written, and of a camera's segments and their retention."""
 
+import os
+import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from stream_rpca.settings.lines import Line, lines
 from stream_rpca.settings.scope import CAMERAS, WRITING, Scope, Use
-from stream_rpca.settings.spec import Group, quantity, setting, switch, time_span
+from stream_rpca.settings.spec import Group, path, quantity, setting, switch, time_span
 
 _OUTPUT, _RECORDING = "output", "camera recording"
 
@@ -27,11 +29,34 @@ OUTPUTS = (
     "mask-png",
     "heatmap",
     "sparse",
+    "crops",
 )
 """What ``--write`` can name."""
 
+BLUR = "blur"
+_HEX = re.compile("[0-9a-fA-F]{6}")
 _BYTES = {"": 1, "b": 1, "kb": 10**3, "mb": 10**6, "gb": 10**9, "tb": 10**12}
 _size = quantity(_BYTES, 10**3, 10**15, "a size from 1kB to 1000TB, such as 500MB or 20GB")
+
+
+def _backdrop(value: Any) -> str | Path:
+    """Return ``BLUR``, a colour as #RRGGBB, or an image's path."""
+    from PIL import ImageColor
+
+    if isinstance(value, os.PathLike):
+        return path(value)
+    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value).strip()
+    if text.lower() == BLUR:
+        return BLUR
+    spelling = (
+        f"rgb({text})" if "," in text and "(" not in text else f"#{text}" if _HEX.fullmatch(text) else text
+    )
+    try:
+        return "#" + bytes(ImageColor.getrgb(spelling)[:3]).hex()
+    except ValueError:
+        if Path(text).suffix:
+            return Path(text)
+    raise ValueError("must be a colour such as green, #00b140 or 0,177,64, an image, or blur")
 
 
 def _outputs(value: Any) -> tuple[str, ...]:
@@ -56,14 +81,13 @@ class OutputSettings(Group):
         "KINDS",
         repeat=True,
     )
-    line: tuple[Line, ...] = setting(
-        (),
-        lines,
-        "Count the objects that cross a line between two pixels, each way, in crossings.csv. "
-        "Write it as X1,Y1,X2,Y2 or NAME=X1,Y1,X2,Y2. May be repeated.",
+    backdrop: str | Path | None = setting(
+        None,
+        _backdrop,
+        "What stands behind the foreground, in place of black: a colour such as green or #00b140, an image, "
+        "or blur for the blurred scene.",
         _OUTPUT,
-        "LINE",
-        repeat=True,
+        "COLOUR|IMAGE|blur",
     )
     soft_edges: bool = setting(
         True,

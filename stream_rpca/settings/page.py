@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from stream_rpca.settings.scope import CAMERA_ACTIONS, CAMERAS
+from stream_rpca.settings.scope import CAMERAS, Use
 from stream_rpca.settings.spec import Group, path, setting
 
 _PAGE = "camera page"
@@ -33,7 +33,7 @@ class PageSettings(Group):
         f"Serve a live page, /healthz and /metrics. With no value, at {LOOPBACK}:{DEFAULT_PORT}.",
         _PAGE,
         "[HOST:]PORT",
-        scope=CAMERA_ACTIONS,
+        scope=CAMERAS.refusing("Leave it out.", Use.FILE),  # A user would wait for it in vain.
     )
     token_file: Path | None = setting(
         None,

@@ -32,7 +32,7 @@ def _has_area(corners: tuple[tuple[int, int], ...]) -> bool:
     return is_rectangle or any((far_x - x) * (b - y) != (far_y - y) * (a - x) for a, b in corners)
 
 
-def _region(value: Any) -> Region:
+def region(value: Any) -> Region:
     if isinstance(value, os.PathLike):
         return Path(value)
     if isinstance(value, str) and value.strip() and not _NUMBERS.fullmatch(value):
@@ -55,10 +55,10 @@ def _region(value: Any) -> Region:
 
 def _regions(value: Any) -> tuple[Region, ...]:
     if not isinstance(value, list | tuple):
-        return (_region(value),)
+        return (region(value),)
     is_rectangle = bool(value) and isinstance(value[0], int | float)
     is_polygon = _depth(value) == 2 and len(value[0]) == 2
-    return (_region(value),) if is_rectangle or is_polygon else tuple(_region(item) for item in value)
+    return (region(value),) if is_rectangle or is_polygon else tuple(region(item) for item in value)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -40,5 +40,4 @@ WRITING = Scope(frozenset({Use.FILE, Use.CAMERA, Use.BATCH}), "for a run's outpu
 FILES = Scope(DETECTION.uses - {Use.CAMERA}, "for files")
 CAMERAS = Scope(frozenset({Use.CAMERA}), "only for cameras")
 
-CAMERA_ACTIONS = CAMERAS.refusing("Leave it out.", Use.FILE)
-"""Refused on a file, where a user would wait for them in vain. Other camera settings only warn there."""
+NOTIFYING = Scope(frozenset({Use.FILE, Use.CAMERA}), "for a run on a recording or a camera")

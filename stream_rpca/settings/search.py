@@ -44,7 +44,7 @@ class SearchSettings(Group):
 
     def asked(self) -> str | None:
         """Return the flag of the first of these settings that is on."""
-        return next(map(flag, self.only(SearchSettings).changed()), None)
+        return next(map(flag, self.subset(SearchSettings).changed()), None)
 
     def refuse_search(self, what: str) -> None:
         """Refuse any of these settings for ``what``, an input that can't be searched."""

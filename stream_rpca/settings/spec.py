@@ -45,7 +45,7 @@ class Spec:
     scope: Scope | None = None
     """Where it applies, if that differs from its class's ``SCOPE``."""
     needs: str | None = None
-    """The setting without which it has no effect."""
+    """The setting without which it has no effect, or several with spaces, of which it needs one."""
 
 
 def setting(default: Any, parse: Parser, help: str, group: str, metavar: str = "", **more: Any) -> Any:
@@ -101,7 +101,7 @@ class Group:
     def check(self) -> None:
         """Refuse values that don't go together. It is called for each base class that defines it."""
 
-    def only(self, group: type[G]) -> G:
+    def subset(self, group: type[G]) -> G:
         """Return the settings of one base class."""
         return group(**{field.name: getattr(self, field.name) for field in dataclasses.fields(group)})
 
@@ -134,8 +134,9 @@ class Group:
                 if use in scope.refused:
                     raise SettingError(f"{flag(name)} is {reason}. {scope.refused[use]}")
                 ignored.setdefault(reason, []).append(name)
-            elif needs and not getattr(self, needs):
-                ignored.setdefault(f"for {flag(needs)}, which is not set", []).append(name)
+            elif needs and not any(getattr(self, each) for each in needs.split()):
+                others = " or ".join(map(flag, needs.split()))
+                ignored.setdefault(f"for {others}, which is not set", []).append(name)
         defaults: dict[str, Any] = {}
         for reason, group in ignored.items():
             verb, pronoun = ("is", "It is") if len(group) == 1 else ("are", "They are")
@@ -197,9 +198,9 @@ def quantity(units: dict[str, int], low: float, high: float, wanted: str) -> Par
     return parse
 
 
-_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
-_TEN_YEARS = 3650 * _SECONDS["d"]
-time_span = quantity(_SECONDS, 1, _TEN_YEARS, "a time from 1 second to 10 years, such as 90, 10m, 2h or 7d")
+SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
+_TEN_YEARS = 3650 * SECONDS["d"]
+time_span = quantity(SECONDS, 1, _TEN_YEARS, "a time from 1 second to 10 years, such as 90, 10m, 2h or 7d")
 
 
 def one_of(*names: str) -> Parser:

@@ -12,9 +12,10 @@ import av
 import cv2
 import numpy as np
 
-from stream_rpca.analysis.crossings import summed
+from stream_rpca.analysis.records import summed
 from stream_rpca.errors import InputError, OutputError
-from stream_rpca.sinks.crossings import CROSSINGS_NAME
+from stream_rpca.sinks.counts.intervals import COUNTS_NAME
+from stream_rpca.sinks.counts.tables import TABLE_NAMES
 from stream_rpca.sinks.events.table import TABLE_NAME
 from stream_rpca.sinks.folder import BACKGROUND_NAME, CAMERA_MARK, open_locked
 from stream_rpca.sinks.kinds import FILE_NAMES
@@ -50,7 +51,7 @@ def check_folder(folder: Path) -> None:
     """Refuse a folder in which a camera would replace files that are not its own."""
     if os.path.lexists(folder / CAMERA_MARK):
         return
-    for name in (SUMMARY_NAME, BACKGROUND_NAME, TABLE_NAME, CROSSINGS_NAME):
+    for name in (SUMMARY_NAME, BACKGROUND_NAME, TABLE_NAME, COUNTS_NAME, *TABLE_NAMES.values()):
         if os.path.lexists(folder / name):
             raise OutputError(
                 f"{folder} holds a {name} that is not from a camera. Choose another folder with -o."
@@ -80,7 +81,8 @@ def earlier_summary(folder: Path) -> dict[str, Any]:
             )
         if not all(0 <= summary[name] < np.inf for name in TOTALS):
             raise ValueError
-        summary["crossings"] = summed(summary.get("crossings", {}))
+        summary["crossings"] = summed(summary.get("crossings", {}), summary.get("zones", {}))
+        summary["events_left_out"] = summed({"": summary.get("events_left_out", {})})[""]
         if summary["status"] == "running":
             summary["frames"] += _uncounted_masks(folder, **summary["last_segment"])
     except (ValueError, KeyError, TypeError, AttributeError):

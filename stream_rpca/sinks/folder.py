@@ -3,20 +3,24 @@
 import contextlib
 import csv
 import itertools
+import json
 import os
 import re
 import shutil
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import filelock
 
 from stream_rpca.errors import OutputError
-from stream_rpca.settings import OutputSettings
-from stream_rpca.sinks.crossings import CROSSINGS_NAME
+from stream_rpca.settings import CommonSettings
+from stream_rpca.sinks.counts.intervals import COUNTS_NAME
+from stream_rpca.sinks.counts.tables import TABLE_NAMES, alert_file, kinds_of
+from stream_rpca.sinks.crops import COCO_NAME, CROPS_FOLDER, crop_file
 from stream_rpca.sinks.events.highlights import HIGHLIGHTS_NAME
 from stream_rpca.sinks.events.table import TABLE_NAME, event_file
+from stream_rpca.sinks.heatmap import NUMBERS_NAME, PICTURE_NAME
 from stream_rpca.sinks.kinds import CVAT_NAME, FILE_NAMES, MASKS_FOLDER, MOT_NAME
 from stream_rpca.sinks.retention import EVENTS_FOLDER
 from stream_rpca.sinks.review import PAGE_NAME
@@ -33,19 +37,24 @@ LOCK_NAME = ".stream-rpca-lock"
 MAX_STEM = 60
 """Characters of the input's name kept in the folder's: at four bytes each, within any file system's limit."""
 
-_FIXED_NAMES = {
+_FIXED_NAMES: dict[str, tuple[str, ...]] = {
     **{kind: (name,) for kind, name in FILE_NAMES.items()},
     "summary": (SUMMARY_NAME,),
     "background": (BACKGROUND_NAME,),
     "objects": (FILE_NAMES["objects"], MOT_NAME, CVAT_NAME),
     "events": (TABLE_NAME, PAGE_NAME),
     "highlights": (HIGHLIGHTS_NAME,),
-    "crossings": (CROSSINGS_NAME,),
+    "heatmap": (PICTURE_NAME, NUMBERS_NAME),
+    "crops": (COCO_NAME,),
+    "counts": (COUNTS_NAME,),
+    **{str(kind): (name,) for kind, name in TABLE_NAMES.items()},
 }
 _NUMBERED = {
     "events": (EVENTS_FOLDER, r"event-\d{4,}\.jpg"),
     "clips": (EVENTS_FOLDER, r"event-\d{4,}\.mp4"),
     "mask-png": (MASKS_FOLDER, r"bin\d{6,}\.png"),
+    "crops": (CROPS_FOLDER, r"track-\d{6,}\.jpg"),
+    "alert": (EVENTS_FOLDER, r"alert-\d{4,}\.jpg"),
 }
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini", LOCK_NAME}
 """Files that leave a folder as good as empty."""
@@ -94,7 +103,7 @@ def claim(folder: Path) -> Iterator[None]:
             (folder / LOCK_NAME).unlink()
 
 
-def clear_folder(folder: Path, settings: OutputSettings, inputs: Iterable[Path]) -> None:
+def clear_folder(folder: Path, settings: CommonSettings, inputs: Iterable[Path]) -> None:
     """Delete the earlier result if ``--overwrite`` allows it, or refuse with nothing changed.
 
     Args:
@@ -104,9 +113,10 @@ def clear_folder(folder: Path, settings: OutputSettings, inputs: Iterable[Path])
         if all(entry.name in _LITTER for entry in folder.iterdir()):
             return
     earlier = read_summary(folder)
-    kinds = {"summary", *settings.write, *earlier.get("settings", {}).get("write", ())}
-    if settings.line or earlier.get("crossings"):
-        kinds.add("crossings")
+    had = earlier.get("settings", {})
+    kinds = {"summary", *settings.write, *had.get("write", ()), *kinds_of(settings)}
+    given = {"crossing": "line", "visit": "zone", "route": "zone", "alert": "dwell", "counts": "interval"}
+    kinds |= {kind for kind, name in given.items() if had.get(name)} | {*["counts"] * bool(settings.interval)}
     check_inputs(folder, kinds, inputs := list(inputs))
     _refuse_last_copies(folder, inputs, earlier.get("files"))
     if not settings.overwrite:
@@ -116,7 +126,7 @@ def clear_folder(folder: Path, settings: OutputSettings, inputs: Iterable[Path])
         elif (folder / JOURNAL_NAME).is_dir():
             remedy += ", or --resume to search only new files"
         raise OutputError(f"{folder} {problem}. Add {remedy}, or choose another folder with -o.")
-    numbered = numbered_results(folder)
+    numbered = numbered_results(folder) | _pictures(folder, earlier)
     remove_journal(folder)
     # The summary and the table go first, so that they never name files that are gone.
     remove_files(folder, [SUMMARY_NAME, TABLE_NAME] if "events" in kinds else [SUMMARY_NAME])
@@ -183,6 +193,15 @@ def numbered_results(folder: Path) -> set[str]:
         names.update(itertools.islice(masks, summary["frames"]))
         if killed:  # It wrote more after it last saved its summary.
             names.update(itertools.takewhile(lambda name: (folder / name).exists(), masks))
+    return names
+
+
+def _pictures(folder: Path, summary: dict[str, Any]) -> set[str]:
+    """Return the alerts' pictures and the crops that the earlier run wrote."""
+    alerts = sum(counts.get("alerts", 0) for counts in summary.get("zones", {}).values())
+    names = {alert_file(number + 1) for number in range(alerts)}
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        names |= {crop_file(each["id"]) for each in json.loads((folder / COCO_NAME).read_bytes())["images"]}
     return names
 
 

@@ -9,12 +9,13 @@ from collections.abc import Callable, Collection, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
+from stream_rpca.sinks.heatmap import NUMBERS_NAME
 from stream_rpca.sinks.kinds import FILE_NAMES
 
 log = logging.getLogger(__name__)
 
 EVENTS_FOLDER = "events"
-THUMBNAIL_NAME, CLIP_NAME = "event.jpg", "event.mp4"
+THUMBNAIL_NAME, CLIP_NAME, ALERT_NAME = "event.jpg", "event.mp4", "alert.jpg"
 STAMP_PATTERN = r"\d{8}T\d{6}\.\d{3}Z"
 
 _STAMPED = re.compile(rf"([a-z]+)-({STAMP_PATTERN})(\.\w+)", re.ASCII)
@@ -66,8 +67,8 @@ def delete_old(
     if keep_for is None and keep_size is None:
         return
     found = [
-        *recordings(folder, FILE_NAMES.values()),
-        *recordings(folder / EVENTS_FOLDER, (THUMBNAIL_NAME, CLIP_NAME)),
+        *recordings(folder, [*FILE_NAMES.values(), NUMBERS_NAME]),
+        *recordings(folder / EVENTS_FOLDER, (THUMBNAIL_NAME, CLIP_NAME, ALERT_NAME)),
     ]
     # Asked after the listing, so that a file which was opened meanwhile is not taken for a finished one.
     unfinished = set(in_use())

@@ -1,15 +1,20 @@
 """The summary of a run."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal, Self
 
+from stream_rpca.analysis.records import described
 from stream_rpca.results import Event
+from stream_rpca.settings.labels import LABELS, UNKNOWN
 from stream_rpca.util.files import replace_file
 
 FORMAT_VERSION = 1
 SUMMARY_NAME = "summary.json"
+MANY_UNKNOWN = 0.2
+"""The share of the events left out from which those with an unknown object get a warning."""
 
 Status = Literal["running", "finished", "interrupted", "failed"]
 Reason = Literal["unreadable", "gap", "off_scene", "stopped", "camera_down", "left_out"]
@@ -64,6 +69,8 @@ class Summary:
         time_zone: That of the times of day, such as ``Europe/Berlin`` or ``UTC-08:00``. None if unknown.
         crossings: How many objects crossed each ``--line``, such as ``{"door": {"left": 3, "right": 5}}``.
         crowded_seconds: For how long four or more objects touched, so that counts may be too low.
+        zones: The same for each ``--zone``, such as ``{"till": {"visits": 4, "alerts": 1, "to door": 3}}``.
+        events_left_out: Those that ``--only`` left out, by their labels, as ``{"vehicle unknown": 2}``.
     """
 
     folder: Path
@@ -95,6 +102,8 @@ class Summary:
     time_zone: str | None = None
     crossings: dict[str, dict[str, int]] = field(default_factory=dict)
     crowded_seconds: float = 0.0
+    zones: dict[str, dict[str, int]] = field(default_factory=dict)
+    events_left_out: dict[str, int] = field(default_factory=dict)
 
     @classmethod
     def load(cls, folder: Path) -> Self | None:
@@ -120,12 +129,27 @@ class Summary:
         replace_file(self.folder / SUMMARY_NAME, text.encode() + b"\n")
 
 
-def crowding_remark(summary: Summary) -> str | None:
-    """Return a warning if objects were counted or listed while they were too crowded for that."""
-    counted = summary.crossings or {"objects", "tracks"} & {*summary.settings.get("write", ())}
-    if not counted or summary.crowded_seconds < 1:
-        return None
-    return (
-        f"For {summary.crowded_seconds:,.0f} s, objects were too crowded to tell apart, so counts may be "
-        "too low. Check them in the overlay, and count where objects pass one by one."
-    )
+def count_remarks(summary: Summary) -> Iterator[str]:
+    """Yield the closing lines on what was counted and left out, with warnings where that may mislead."""
+    yield from (f"Crossings of {each}." for each in described(summary.crossings))
+    yield from (f"Zone {each}." for each in described(summary.zones))
+    listed = {"objects", "tracks"} & {*summary.settings.get("write", ())}
+    if (summary.crossings or summary.zones or listed) and summary.crowded_seconds >= 1:
+        yield (
+            f"For {summary.crowded_seconds:,.0f} s, objects were too crowded to tell apart, so counts may be "
+            "too low. Check them in the overlay, and count where objects pass one by one."
+        )
+    yield from left_out_remarks(summary.events_left_out)
+
+
+def left_out_remarks(left_out: dict[str, int]) -> Iterator[str]:
+    """Yield how many events ``--only`` left out, by label, and a warning if many of them were unknown."""
+    if total := sum(left_out.values()):
+        counts = {name: sum(n for labels, n in left_out.items() if name in labels) for name in LABELS}
+        parts = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
+        yield f"--only left out {total:,} event{'s' * (total > 1)}: {parts}."
+        if counts[UNKNOWN] >= MANY_UNKNOWN * total:
+            yield (
+                f"Warning: in {counts[UNKNOWN]:,} of them the model could not tell what moved, which may be "
+                "what you are looking for. Add unknown to --only to see them."
+            )

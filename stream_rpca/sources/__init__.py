@@ -89,7 +89,7 @@ def open_recording(
     paths = [_local_path(os.fspath(each)) for each in listed(inputs)]
     if not paths:
         raise InputError("The list of inputs is empty. Name a video file or a folder.")
-    files, left_out = list_inputs(paths, settings.zone)
+    files, left_out = list_inputs(paths, settings.clock_zone)
     special = [file for file in files if _is_special(file)]
     if special and len(files) > 1:
         raise InputError(f"{special[0]} is no video file, and only those can be joined. Give it by itself.")

@@ -43,7 +43,7 @@ def with_times_of_day(settings: InputSettings, whole: Recording) -> InputSetting
                 f"Give the date too, as in {first:%Y-%m-%dT%H:%M}."
             )
         # In a named zone the offset may change, so it is worked out for that date.
-        chosen[name] = found[0].replace(tzinfo=None) if settings.zone else found[0]
+        chosen[name] = found[0].replace(tzinfo=None) if settings.clock_zone else found[0]
     return dataclasses.replace(
         settings, start=chosen.get("start", settings.start), end=chosen.get("end", settings.end)
     )

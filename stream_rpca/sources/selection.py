@@ -57,7 +57,9 @@ class Selection:
     def of(cls, settings: InputSettings) -> Self:
         """Return ``--start`` and ``--end``, with times of day in ``--time-zone``."""
         ends = settings.start, settings.end
-        return cls(*(localised(each, settings.zone) if isinstance(each, datetime) else each for each in ends))
+        return cls(
+            *(localised(each, settings.clock_zone) if isinstance(each, datetime) else each for each in ends)
+        )
 
     def within(self, file: Placement) -> "Selection":
         """Return the selection in a file's own frames and seconds, as the two tests below need it."""

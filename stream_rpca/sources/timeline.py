@@ -47,7 +47,7 @@ class Timeline:
 
     def __init__(self, files: Sequence[Path], settings: InputSettings, left_out: Sequence[Path] = ()) -> None:
         self.left_out, self.trims, self._first_readable = tuple(left_out), True, 0
-        self.files, self.fps, self.zone = tuple(files), settings.fps, settings.zone
+        self.files, self.fps, self.zone = tuple(files), settings.fps, settings.clock_zone
         self._clock = settings.clock and localised(settings.clock, self.zone)
         self._end = Selection(None, Selection.of(settings).end)
         self._named = start_times(self.files, self.zone, quiet=self._clock is not None)

@@ -18,14 +18,15 @@ def roi_mask(shape: tuple[int, int], watch: Sequence[Area], ignore: Sequence[Are
     """
     if not watch and not ignore:
         return None
-    roi = _union(shape, watch, "--watch") if watch else np.full(shape, 255, np.uint8)
-    roi[_union(shape, ignore, "--ignore") > 0] = 0
+    roi = mask_of(shape, watch, "--watch") if watch else np.full(shape, 255, np.uint8)
+    roi[mask_of(shape, ignore, "--ignore") > 0] = 0
     if not roi.any():
         raise SettingError("--ignore covers all that is watched. Make it smaller.")
     return roi
 
 
-def _union(shape: tuple[int, int], areas: Sequence[Area], option: str) -> np.ndarray:
+def mask_of(shape: tuple[int, int], areas: Sequence[Area], option: str) -> np.ndarray:
+    """Return a uint8 mask of the areas together. ``option`` is the flag that an error names."""
     union = np.zeros(shape, np.uint8)
     for area in areas:
         if isinstance(area, np.ndarray):

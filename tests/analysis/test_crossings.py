@@ -4,20 +4,15 @@ from dataclasses import replace
 import pytest
 
 from stream_rpca import SettingError
-from stream_rpca.analysis.crossings import LineCounter
 from stream_rpca.settings import Settings
 from stream_rpca.settings.config import with_absolute_paths
-from tests.analysis.walks import SHAPE, along, walk
+from tests.analysis.walks import along, counter_of, walk
 
 DOOR = "door=101,50,101,150"
 
 
-def counter_of(line=DOOR):
-    return LineCounter(Settings(line=line).line, SHAPE)
-
-
 def crossings(results, line=DOOR):
-    counter = counter_of(line)
+    counter = counter_of(line=line)
     found = [each for result in results for each in counter.push(result)] + counter.cut()
     assert sum(sum(counts.values()) for counts in counter.totals.values()) == len(found)
     return [(each.frame, each.direction) for each in found]
@@ -59,7 +54,7 @@ def test_lines_are_scaled_with_a_camera_that_changes_its_size():
 
 
 def test_memory_does_not_grow_with_the_objects_that_have_passed():
-    counter, sizes = counter_of(), []
+    counter, sizes = counter_of(line=DOOR), []
     for number in range(600):
         for result in walk([(80, 100), (120, 100)], start=2 * number, number=number):
             counter.push(result)

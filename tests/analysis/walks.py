@@ -2,10 +2,25 @@
 
 import numpy as np
 
+from stream_rpca.analysis.counting import Counter
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.results import Result, TrackedObject
+from stream_rpca.run.scene import counter_for
+from stream_rpca.settings import CountingSettings
+from tests.sinks.helpers import StandIn
 
 SHAPE = 200, 200
+
+
+def source_of(shape=SHAPE):
+    source = StandIn()
+    source.shape = shape
+    return source
+
+
+def counter_of(shape=SHAPE, **settings):
+    settings = CountingSettings(**settings)
+    return Counter(settings, counter_for(settings, source_of(shape)).scene)
 
 
 def walk(points, *, start=0, number=1, shape=SHAPE, resting=()):

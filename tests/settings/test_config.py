@@ -42,7 +42,7 @@ def test_values_are_parsed_and_parse_again_to_the_same(name, given, parsed):
     assert repr(getattr(settings, name)) == repr(parsed)
     assert dataclasses.replace(settings) == settings
     assert Settings(stride=30, **{name: given}) == Settings(
-        **json.loads(json.dumps(settings.only(CommonSettings).as_table()))
+        **json.loads(json.dumps(settings.subset(CommonSettings).as_table()))
     )
 
 

@@ -6,13 +6,12 @@ import cv2
 import numpy as np
 import pytest
 
-from stream_rpca.analysis.crossings import LineCounter
 from stream_rpca.analysis.paths import MOST_POINTS, MOST_TRAILS, Trails
-from stream_rpca.settings import EventSettings, Settings
+from stream_rpca.settings import EventSettings
 from stream_rpca.sinks.events.records import EventFinder
 from stream_rpca.sinks.tables import TrackTable
 from stream_rpca.sinks.video.overlay import Overlay
-from tests.analysis.walks import SHAPE, along, walk
+from tests.analysis.walks import along, counter_of, walk
 from tests.sinks.helpers import StandIn, read_rows
 
 
@@ -20,7 +19,10 @@ def tracks(folder, results):
     with TrackTable(folder / "tracks.csv") as table:
         for result in results:
             table.write(result)
-    return [{name: float(value) for name, value in row.items()} for row in read_rows(folder / "tracks.csv")]
+    return [
+        {name: float(value) for name, value in row.items() if value}
+        for row in read_rows(folder / "tracks.csv")
+    ]
 
 
 def has_path(image, x, y=100):
@@ -59,7 +61,7 @@ def test_a_row_is_written_once_its_object_has_gone_but_not_while_it_is_hidden(tm
 
 
 def test_the_overlay_has_a_short_trail_the_line_and_counts_that_change():
-    counter = LineCounter(Settings(line="101,50,101,150").line, SHAPE)
+    counter = counter_of(line="101,50,101,150")
     overlay, images = Overlay(counter), []
     for result in walk([None, *along(20, 160)]):
         counter.push(result)

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from stream_rpca import OutputError
-from stream_rpca.sinks.images import HeatMap, MaskImages
+from stream_rpca.sinks.heatmap import HeatMap
+from stream_rpca.sinks.images import MaskImages
 from stream_rpca.sinks.tables import CsvFile, MotTable, ObjectTable, clock
 from stream_rpca.util.files import replacing
 from tests.sinks.helpers import result_with, timeline
@@ -55,7 +56,7 @@ def test_png_masks_are_named_as_in_cdnet(tmp_path):
 
 
 def test_heat_map_is_red_where_busy_blue_where_rare_and_grey_elsewhere(tmp_path):
-    fill(HeatMap(tmp_path / "heat.png"), timeline("." + "1" * 30 + "5"))
+    fill(HeatMap(tmp_path / "heat.png", 0.1), timeline("." + "1" * 30 + "5"))
     busy, rare, never = cv2.imread(str(tmp_path / "heat.png"))[10, [9, 20, 50]]
     assert (busy.argmax(), rare.argmax(), np.ptp(never)) == (2, 0, 0)
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from tools.segmenter.drawing.randomness import SIZE, Random
 from tools.segmenter.drawing.scene import Example, draw_example
-from tools.segmenter.drawing.stages import stage_of
 from tools.segmenter.drawing.textures import Textures
 
 SIDES = 160, 64, 96, 128, 96
@@ -21,7 +20,7 @@ def draw_shard(folder: Path, seed: int, number: int, scenes: int) -> Path:
         cv2.setNumThreads(1)
         random = Random(seed, number)
         textures = Textures(random, scenes // 8 + 1)
-        drawn = [draw_example(random, textures, stage_of(number)) for _ in range(scenes)]
+        drawn = [draw_example(random, textures) for _ in range(scenes)]
         fields = [(name, each.dtype, each.shape) for name, each in drawn[0]._asdict().items()]
         np.save(unfinished := path.with_name(f"unfinished-{path.name}"), np.array(drawn, fields))
         unfinished.rename(path)

@@ -101,7 +101,7 @@ class Segmenter(nn.Module):
         self.head = nn.Conv2d(first, 16 + 12 + 3, 1)
 
     def forward(self, fine: Tensor, half: Tensor, noise: Tensor, span: Tensor) -> tuple[Tensor, Tensor]:
-        with torch.no_grad():
+        with torch.no_grad(), torch.autocast(fine.device.type, enabled=False):
             *inputs, significance, contrast = self.cues(fine, half, noise, span)
         full, middle, coarse = (stem(each) for stem, each in zip(self.stems, inputs, strict=True))
         mixed = full + middle + coarse
@@ -113,7 +113,7 @@ class Segmenter(nn.Module):
         for narrow, mix in zip(self.narrow, self.up, strict=True):
             maps = levels.pop() + _doubled(narrow(maps))
             maps = maps + mix(maps)
-        objects, others, weights = self.head(maps).contiguous().split([16, 12, 3], 1)
+        objects, others, weights = self.head(maps).contiguous().float().split([16, 12, 3], 1)
         by_significance, by_contrast, by_size = _doubled(_doubled(3 * weights)).split(1, 1)
         by_cues = by_significance * significance + by_contrast * contrast + by_size * contrast.abs()
         return functional.pixel_shuffle(objects, 4) + by_cues, functional.pixel_shuffle(others, 2)

@@ -1,6 +1,6 @@
 """Muon (Jordan and others, 2024): momentum, with each update's singular values made equal.
 
-PyTorch's own takes no convolutions, and works in bfloat16, which most processors only emulate.
+PyTorch's own takes no convolutions, and always works in bfloat16, which most processors only emulate.
 """
 
 from collections.abc import Iterable

@@ -16,7 +16,6 @@ from torch.nn import functional
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from tools.segmenter.drawing.scene import CORE, GHOST, OBJECT, SHADOW, UNSCORED
-from tools.segmenter.drawing.stages import Stage, stage_of
 from tools.segmenter.examples import batch, draw_shard
 from tools.segmenter.export import export
 from tools.segmenter.network import Segmenter
@@ -28,7 +27,7 @@ WARM_UP_STEPS = 100
 SMALL_WEIGHT = 5
 """How much more a missed pixel counts in a tiny object, which otherwise costs next to nothing to miss."""
 NORMALISING_STEPS = 50
-RECENT_SHARDS = 30
+RECENT_SHARDS = 40
 """Batches are cut from this many of the latest shards."""
 
 
@@ -42,32 +41,28 @@ class Recipe:
     """
 
     seed: int = 0
-    rounds: int = 48
-    scenes: int = 700
-    steps: int = 800
+    rounds: int = 64
+    scenes: int = 500
+    steps: int = 900
     pixels: int = 250_000
 
 
-def loss_of(objects: Tensor, others: Tensor, labels: Tensor, stage: Stage) -> Tensor:
+def loss_of(objects: Tensor, others: Tensor, labels: Tensor) -> Tensor:
     """Return cross entropies, plus each crop's own F-measure, without which small objects hardly count."""
     bits = OBJECT, SHADOW, GHOST, CORE, UNSCORED
     truth, shadow, ghost, core, unscored = ((labels[:, None] & bit > 0).float() for bit in bits)
     scored = 1 - unscored
-    nearby = functional.avg_pool2d(functional.avg_pool2d(truth, 4), 5, 1, 2, count_include_pad=False)
-    smallness = functional.interpolate((1 - nearby) ** 4, scale_factor=4)
-    weights = scored * (1 + truth * (0.3 + SMALL_WEIGHT * smallness))
+    nearby = functional.avg_pool2d(functional.avg_pool2d(truth, 4), 9, 1, 4, count_include_pad=False)
+    smallness = functional.interpolate((1 - nearby) ** 10, scale_factor=4)
+    weights = scored * (1 + truth * (0.1 + SMALL_WEIGHT * smallness))
     entropy = functional.binary_cross_entropy_with_logits(objects, truth, weights)
     found = objects.sigmoid() * scored
     hits, total = (found * truth).sum((1, 2, 3)), (found + truth * scored).sum((1, 2, 3))
     # A shadow is asked for only to be joined to the objects, so under them it may be either.
     # A core is asked for only to divide them, so outside them it may be either.
     inside = truth * scored
-    rest = functional.avg_pool2d(
-        torch.cat(
-            [shadow, ghost, core, scored - inside, stage.ghost_weight * scored, stage.core_weight * inside], 1
-        ),
-        2,
-    )
+    wanted_and_weights = shadow, ghost, core, scored - inside, 1.5 * scored, 1.25 * inside
+    rest = functional.avg_pool2d(torch.cat(wanted_and_weights, 1), 2)
     rest_entropy = functional.binary_cross_entropy_with_logits(others, rest[:, :3], rest[:, 3:])
     return 5 * entropy + 0.7 * (1 - (2 * hits + 30) / (total + 30)).mean() + 3.75 * rest_entropy
 
@@ -103,19 +98,26 @@ class Training:
             for optimiser, rate in zip(self._optimisers, (MUON_RATE, ADAM_RATE), strict=True):
                 optimiser.param_groups[0]["lr"] = rate * min((step + 1) / WARM_UP_STEPS, left)
             *inputs, labels = self._batch(shards, step)
-            objects, others = self._network(*inputs)
-            loss = loss_of(objects, others, labels, stage_of(self.rounds_done))
+            with self._fast_arithmetic():
+                objects, others = self._network(*inputs)
+            loss = loss_of(objects, others, labels)
             self._network.zero_grad()
             loss.backward()
             torch.nn.utils.clip_grad_norm_(self._network.parameters(), 2)
-            for optimiser in self._optimisers:
-                optimiser.step()
+            with self._fast_arithmetic():
+                for optimiser in self._optimisers:
+                    optimiser.step()
             if step % 10 == 9:
                 self._mean.update_parameters(self._network)
             total += loss.item()
         self.rounds_done += 1
         self._renormalise(shards)
         return total / recipe.steps
+
+    def _fast_arithmetic(self) -> torch.autocast:
+        """Multiply in bfloat16 where the processor has instructions for it. That nearly halves the time."""
+        native = self._device == "cpu" and torch.cpu.get_capabilities().get("avx512_bf16", False)
+        return torch.autocast("cpu", torch.bfloat16, enabled=native)
 
     @torch.no_grad()
     def _renormalise(self, shards: list[np.ndarray]) -> None:

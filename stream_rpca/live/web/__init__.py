@@ -6,6 +6,7 @@ import json
 import logging
 import socket
 import threading
+import time
 from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any, cast
@@ -18,6 +19,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from stream_rpca.errors import SettingError
 from stream_rpca.live.status import PageCamera, PageImage
 from stream_rpca.live.web.access import Access
+from stream_rpca.live.web.counts import drawn_shapes, todays_counts
 from stream_rpca.live.web.metrics import registry_of
 from stream_rpca.live.web.recorded import (
     MOST_EVENTS,
@@ -76,7 +78,10 @@ def _recording(camera: PageCamera, count: int, known_revision: str | None) -> di
         "revision": revision,
         "events": events,
         "isComplete": is_complete,
-        "regions": regions_for_page(camera.settings.only(RegionSettings), region_size) if size[0] else [],
+        "regions": regions_for_page(camera.settings.subset(RegionSettings), region_size)
+        + drawn_shapes(camera)
+        if size[0]
+        else [],
         "noEventsText": "There are no recorded events."
         if "events" in camera.settings.write
         else "This run records no events. Add events or clips to --write.",
@@ -91,8 +96,9 @@ def _region_instructions(camera: PageCamera) -> str:
         name = json.dumps(camera.settings.name, ensure_ascii=False)
         place, command = f"{camera.cameras_file.name}, in the [[camera]] table with name = {name}", "cameras"
     return (
-        f"Put both lines in {place}, in place of any watch and ignore lines there. "
-        f"Then restart stream-rpca {command} without --watch or --ignore, which override the file."
+        f"Put these lines in {place}, in place of any with the same keys there. "
+        f"Then restart stream-rpca {command} without --watch, --ignore, --line or --zone, "
+        "which override the file."
     )
 
 
@@ -136,10 +142,11 @@ class Page:
                 *(web.get(route, self._file) for route in _FILES),
                 web.get("/status.json", self._status),
                 web.get(_CAMERA + "/{view:picture|mask|background}.jpg", self._image),
+                web.get(_CAMERA + "/counts.json", self._counts),
                 web.get(_CAMERA + "/scene", self._scene),
                 web.get(_CAMERA + "/{which:events|latest}.json", self._events),
                 web.get(
-                    rf"{_CAMERA}/{EVENTS_FOLDER}/{{name:event-{STAMP_PATTERN}\.(?:jpg|mp4)}}",
+                    rf"{_CAMERA}/{EVENTS_FOLDER}/{{name:(?:event|alert)-{STAMP_PATTERN}\.(?:jpg|mp4)}}",
                     self._event_file,
                 ),
                 web.get("/healthz", self._health),
@@ -187,6 +194,16 @@ class Page:
         count = MOST_EVENTS if request.match_info["which"] == "events" else LATEST_EVENTS
         known = request.query.get("known")
         return web.json_response(await asyncio.to_thread(_recording, self._camera(request), count, known))
+
+    async def _counts(self, request: web.Request) -> web.Response:
+        camera, now = self._camera(request), time.time()
+        try:
+            since = float(request.query.get("since", now - now % 86400))
+        except ValueError:
+            since = 0
+        if not now - 2 * 86400 < since < now + 86400:
+            raise web.HTTPBadRequest(text="since must be a Unix time within the last two days.")
+        return web.json_response(await asyncio.to_thread(todays_counts, camera, since, now))
 
     async def _event_file(self, request: web.Request) -> web.FileResponse:
         name = request.match_info["name"]

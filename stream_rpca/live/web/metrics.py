@@ -7,6 +7,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from stream_rpca.analysis.records import ALERTS, VISITS, route_to
 from stream_rpca.live.status import PageCamera
 
 _COUNTERS = {
@@ -17,6 +18,7 @@ _COUNTERS = {
     "events": "Events that have started.",
     "notices_failed": "Notifications that a receiver did not get.",
     "restarts": "Times that the camera was started again, after it or its worker had failed.",
+    "labels_skipped": "Objects whose label was not settled, because the model's queue was full.",
 }
 _CPU = "process_cpu_seconds"
 _QUANTILES = {"median": "0.5", "p99": "0.99", "max": "1"}
@@ -78,6 +80,15 @@ class _Cameras(Collector):
         crossings = CounterMetricFamily(
             "stream_rpca_crossings", "Objects that crossed a line.", labels=["camera", "line", "direction"]
         )
+        zones = {
+            name: CounterMetricFamily(f"stream_rpca_zone_{name}", meaning, labels=["camera", "zone"])
+            for name, meaning in ((VISITS, "Visits to a zone that have ended."), (ALERTS, "Dwell alerts."))
+        }
+        routes = CounterMetricFamily(
+            "stream_rpca_routes",
+            "Objects by their first and last zone.",
+            labels=["camera", "zone", "last_zone"],
+        )
         for status in (camera.status() for camera in self._cameras):
             up.add_metric([status.name], status.state == "live")
             rate.add_metric([status.name], status.rate)
@@ -90,4 +101,8 @@ class _Cameras(Collector):
             for line, counts in status.crossings.items():
                 for direction, count in counts.items():
                     crossings.add_metric([status.name, line, direction], count)
-        yield from (up, rate, delay, *counters.values(), crossings)
+            for zone, counts in status.zones.items():
+                for what, count in counts.items():
+                    last_zone = [] if what in zones else [what.removeprefix(route_to(""))]
+                    zones.get(what, routes).add_metric([status.name, zone, *last_zone], count)
+        yield from (up, rate, delay, *counters.values(), crossings, *zones.values(), routes)

@@ -5,6 +5,7 @@
 "use strict";
 
 const STATUS_PAUSE_MS = 1000;
+const COUNTS_PAUSE_MS = 4000;
 const REQUEST_TIMEOUT_MS = 5000;
 const VIEW_PAUSE_MS = { picture: 120, mask: 120, background: 2000 };
 
@@ -35,6 +36,7 @@ class CameraPanel {
     this.find("h2").textContent = name;
     this.find("a").href = `#${this.key}`;
     for (const image of this.section.querySelectorAll("img")) this.pollImage(image);
+    this.today = new CountsPanel(this.find(".today"));
   }
 
   find(selector) {
@@ -101,6 +103,20 @@ class CameraPanel {
     return recording;
   }
 
+  /** Fetch the counts since midnight in the browser's time zone, now and then. */
+  async updateCounts() {
+    if (Date.now() < this.countsDue) return;
+    this.countsDue = Date.now() + COUNTS_PAUSE_MS;
+    const since = new Date().setHours(0, 0, 0, 0) / 1000;
+    const { counts, regions } = await getJson(`cameras/${this.key}/counts.json?since=${since}`);
+    for (const bar of counts?.bars ?? []) bar.time = localTime(since + bar.time);
+    for (const alert of counts?.alerts ?? []) Object.assign(alert, { time: localTime(alert.time), picture: this.url(alert.picture) });
+    counts?.alerts.reverse();
+    this.counts = counts;
+    this.today.show({ counts, regions, scene: this.url(`scene?${Date.now()}`), dated: true, title: "Today" });
+    if (reviewed === this) review.setCounts(counts);
+  }
+
   async updateLatest() {
     const { events, revision, width, height } = await this.fetchRecording("latest");
     if (!events) return;
@@ -149,7 +165,7 @@ class CameraPanel {
       reviewed = this;
       this.revisions.events = fetched.revision;
       review.root.hidden = false;
-      review.show({ ...fetched, ...this.coverage(fetched, fetched), name: this.name, clock: "camera", scene });
+      review.show({ ...fetched, ...this.coverage(fetched, fetched), name: this.name, clock: "camera", scene, counts: this.counts });
     } else if (reviewed === this) {
       review.setCoverage(this.coverage(fetched, review.recording));
       if (!review.editor.hasScene) review.editor.setRecording({ ...review.recording, scene });
@@ -173,6 +189,7 @@ async function showView() {
   for (const panel of panels) panel.section.hidden = Boolean(chosen) && panel !== chosen;
   // A request that fails is made again at the next poll.
   await Promise.allSettled(chosen ? [chosen.updateReview()] : panels.map((panel) => panel.updateLatest()));
+  await Promise.allSettled((chosen ? [chosen] : panels).map((panel) => panel.updateCounts()));
   const event = location.hash.split("/")[1];
   if (event && !review.root.hidden && reviewed === chosenPanel()) {
     history.replaceState(null, "", `#${reviewed.key}`);

@@ -125,6 +125,7 @@ class _EventFiles:
             "motionGrid": tag_of(header),
             "parts": parts,
             "isCutShort": is_cut_short,
+            "labels": row.get("labels", "").split(),
         }
 
     def _parts(self, stamp: str, start: float, end: float) -> list[dict[str, Any]]:

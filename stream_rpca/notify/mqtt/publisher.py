@@ -5,13 +5,13 @@ import json
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 import cv2
 import numpy as np
 
-from stream_rpca.analysis.crossings import Totals
+from stream_rpca.analysis.records import Totals, lines_and_zones
 from stream_rpca.notify.delivery import Notification, Notifier, Queued
 from stream_rpca.notify.mqtt.broker import BrokerError, ClosedByBroker, Connection, Features, parse_broker
 from stream_rpca.notify.mqtt.topics import Topics
@@ -47,12 +47,16 @@ class Publisher:
         live: Callable[[], bool],
         picture: Callable[[], np.ndarray | None],
         crossings: Callable[[], Totals],
+        labels: Collection[str] = (),
     ) -> None:
         self._broker, self._name = parse_broker(settings, camera.tls_ca), str(camera.name)
         self._topics = Topics(settings.mqtt_prefix, self._name)
         prefix = settings.mqtt_discovery_prefix
-        self._discovery = self._topics.discovery(prefix, crossings()) if settings.mqtt_discovery else {}
-        self._birth_topic, self._sensors = f"{prefix}/status", f"{prefix}/sensor/"
+        self._discovery = (
+            self._topics.discovery(prefix, crossings(), labels) if settings.mqtt_discovery else {}
+        )
+        self._prefix, self._birth_topic = prefix, f"{prefix}/status"
+        self._has_labels, self._labels = bool(labels), list[str]()
         self._live, self._picture, self._crossings = live, picture, crossings
         self._next: Queued | None = None  # Taken from the queue, and not yet published.
         self._moving, self._snapshot = False, b""
@@ -95,7 +99,7 @@ class Publisher:
             self._warn_once("refuses QoS 1, so messages go at QoS 0, and some may be lost.")
         if self._discovery:
             main.subscribe(self._birth_topic)
-            main.subscribe(f"{self._sensors}+/config")
+            main.subscribe(f"{self._prefix}/+/+/config")
         self._retained, timeout = {}, 0.0
         connected = repeated = time.monotonic()
         while not notifier.closed:
@@ -114,14 +118,19 @@ class Publisher:
             if received.get(self._birth_topic) == b"online":  # Home Assistant has started.
                 self._retained.clear()
             for topic, config in received.items():
-                is_ours = topic.startswith(f"{self._sensors}{self._topics.device_id}_")
-                if (
-                    is_ours and config and topic not in self._discovery
-                ):  # Its line has been renamed or removed.
+                # Its line or zone has been renamed or removed, or labels are off.
+                if f"/{self._topics.device_id}_" in topic and config and topic not in self._discovery:
                     main.publish(topic, b"")
             if not main.features.retain and time.monotonic() - repeated > REPEAT_SECONDS:
                 repeated = time.monotonic()
-                for topic in (self._topics.motion, self._topics.availability, self._topics.crossings):
+                topics = self._topics
+                for topic in (
+                    topics.motion,
+                    topics.availability,
+                    topics.crossings,
+                    topics.zones,
+                    topics.labels,
+                ):
                     self._retained.pop(topic, None)
             if self._problem and time.monotonic() - connected > STEADY_SECONDS:
                 self._warn("is back.")
@@ -131,7 +140,9 @@ class Publisher:
     def _take(self, notifier: Notifier, timeout: float) -> Queued | None:
         """Return the oldest event that is still to be published, dropping those that are stale."""
         while queued := self._next or notifier.take(timeout):
-            self._next, self._moving = queued, queued.notification["type"] == "start"
+            self._next = queued
+            if (kind := queued.notification["type"]) != "alert":
+                self._moving, self._labels = kind != "end", queued.notification.get("labels", [])
             if time.monotonic() - queued.time <= STALE_SECONDS:
                 return queued
             notifier.record(queued.notification, f"the MQTT broker was unusable for {STALE_SECONDS:g} s")
@@ -143,8 +154,9 @@ class Publisher:
         # The picture goes first, for an automation that attaches it when the sensor turns on.
         self._snapshot = _thumbnail(notification) or self._present_picture() or self._snapshot
         self._publish_snapshot(connection)
-        refusal = connection.publish(self._topics.event, json.dumps(notification).encode(), retain=False)
-        return refusal and f"the MQTT broker refuses {self._topics.event} ({refusal})"
+        topic = self._topics.alert if notification["type"] == "alert" else self._topics.event
+        refusal = connection.publish(topic, json.dumps(notification).encode(), retain=False)
+        return refusal and f"the MQTT broker refuses {topic} ({refusal})"
 
     def _publish_state(self, connection: Connection) -> None:
         live, topics = self._live(), self._topics
@@ -152,6 +164,10 @@ class Publisher:
             self._snapshot = self._present_picture()
         self._publish_snapshot(connection)
         self._publish_crossings(connection)
+        if self._has_labels:
+            self._retain(
+                connection, topics.labels, json.dumps(self._labels * (live and self._moving)).encode()
+            )
         states = [(topics.motion, b"ON" if live and self._moving else b"OFF")]
         # In this order, ON is never seen beside offline.
         states.insert(not live, (topics.availability, b"online" if live else b"offline"))
@@ -159,8 +175,10 @@ class Publisher:
             self._retain(connection, topic, payload)
 
     def _publish_crossings(self, connection: Connection) -> None:
-        if totals := self._crossings():
-            self._retain(connection, self._topics.crossings, json.dumps(totals).encode())
+        topics = self._topics.crossings, self._topics.zones
+        for topic, totals in zip(topics, lines_and_zones(self._crossings()), strict=True):
+            if totals:
+                self._retain(connection, topic, json.dumps(totals).encode())
 
     def _publish_snapshot(self, connection: Connection) -> None:
         """Publish the snapshot, shrunk to the broker's limit, or not at all if it can't be."""

@@ -9,13 +9,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import av
-from av.container import OutputContainer
 
 from stream_rpca.errors import InputError
 from stream_rpca.frames import Frame, Picture
-from stream_rpca.media.audio import EncodedAudio, audio_at
+from stream_rpca.media.audio import SoundedWriter
 from stream_rpca.media.readers import AudioReader
-from stream_rpca.media.writer import H264, Image, VideoWriter
+from stream_rpca.media.writer import H264
 from stream_rpca.results import Event
 from stream_rpca.settings import EventSettings
 from stream_rpca.sources.base import Source
@@ -58,40 +57,20 @@ def check_clip_memory(source: Source, kinds: Collection[str], settings: EventSet
         )
 
 
-class _ClipWriter(VideoWriter):
+class _ClipWriter(SoundedWriter):
     """Holds back the frames after ``end``, which belong to the clip only if the event continues."""
 
     def __init__(
         self, path: Path, rate: Fraction, pixel_aspect: Fraction, reader: AudioReader | None
     ) -> None:
-        super().__init__(path, H264, rate, pixel_aspect)
+        super().__init__(path, H264, rate, pixel_aspect, reader)
         self.end = 0.0
-        self._reader = reader
-        self._sound: EncodedAudio | None = None
         self._held: deque[av.Packet] = deque()
-
-    def _open(self, image: Image) -> OutputContainer:
-        container = super()._open(image)
-        if self._reader and (track := audio_at(self._reader, self._origin)):
-            self._sound = EncodedAudio(container, track, self._origin, self._reader)
-        return container
 
     def _store(self, packet: av.Packet) -> None:
         self._held.append(packet)
-        while (
-            self._held
-            and (time := (self._held[0].pts or 0) / self._ticks) <= self.end - self._origin + ROUNDING
-        ):
+        while self._held and (self._held[0].pts or 0) / self._ticks <= self.end - self._origin + ROUNDING:
             super()._store(self._held.popleft())
-            if self._sound:
-                self._sound.write_until(time + 1 / float(self._rate))
-
-    def _drain(self) -> None:
-        try:
-            super()._drain()
-        finally:
-            if self._sound:
-                self._sound.close()
 
 
 class ClipEncoder:

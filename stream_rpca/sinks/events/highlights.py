@@ -38,10 +38,11 @@ class Highlights:
         """Add a frame, with the event in progress. Call ``finish`` when that ends."""
         self._encoder.push(frame, current, self._part)
 
-    def finish(self) -> None:
+    def finish(self, keep: bool = True) -> None:
         if self._encoder.writing:
             self._encoder.finish()
-            self._append()
+            if keep:
+                self._append()
 
     def record(self, event: Event) -> None:
         """Add an event whose frames were not pushed, by reading them again."""

@@ -8,11 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from stream_rpca.analysis.events import Change
 from stream_rpca.frames import Frame
 from stream_rpca.notify.delivery import Notification
 from stream_rpca.results import Event, Result
 from stream_rpca.settings import EventSettings
 from stream_rpca.sinks.base import Sink
+from stream_rpca.sinks.events.announcing import Announcer
 from stream_rpca.sinks.events.clips import ClipEncoder
 from stream_rpca.sinks.events.copies import CameraCopier
 from stream_rpca.sinks.events.motion_grid import tagged
@@ -32,8 +34,18 @@ from stream_rpca.util.files import make_folder, replace_file, writing
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
-COLUMNS = ("event", "start", "end", "duration", "peak", "peak_area", "thumbnail", "clip", "cut_short")
+COLUMNS = (
+    "event",
+    "start",
+    "end",
+    "duration",
+    "peak",
+    "peak_area",
+    "thumbnail",
+    "clip",
+    "cut_short",
+    "labels",
+)
 DRAFT_NAME = ".event.json"
 """Holds the row of the event in progress, for the next run to add if this one crashes."""
 DRAFT_SECONDS = 1.0
@@ -69,6 +81,10 @@ class EventLog(Sink):
     Args:
         kinds: What ``--write`` names.
         clip_length: Seconds after which a clip goes on in a further file.
+        only: The labels of which an event must have one, or its files are deleted and nobody is notified.
+
+    Attributes:
+        left_out: How many events were, by their labels.
     """
 
     columns = COLUMNS
@@ -82,9 +98,12 @@ class EventLog(Sink):
         clip_length: float,
         first_number: int,
         notify: Callable[[Notification], None],
+        only: Collection[str] = (),
     ) -> None:
-        self._folder, self._camera, self._clip_length, self._notify = folder, camera, clip_length, notify
-        self._finder, self._open = EventFinder(settings, camera, first_number), contextlib.ExitStack()
+        self._folder, self._clip_length = folder, clip_length
+        self._finder, self._open = EventFinder(settings, camera, first_number, only), contextlib.ExitStack()
+        self._announcer, self.left_out = Announcer(camera.name, self._values, notify), self._finder.left_out
+        self._later_parts: list[Path] = []
         self._files: dict[str, Path] = {}  # The latest event's, by their columns.
         self._part, self._part_start = folder, 0.0  # The part of its clip that is being written.
         self._size, self._next_draft = (0, 0), 0.0
@@ -100,16 +119,17 @@ class EventLog(Sink):
             if kind == "start":
                 self._start(record, frame)
             else:
-                self._end(record)
+                self._end(kind, record)
         event = self._finder.event
+        self._announce()
         if event and self._files and frame.time >= self._next_draft:
             self._save_draft(event, frame.time, durable=False)
         if self._clips:
             self._write_clip(self._clips, frame, event)
 
     def cut(self) -> None:
-        for record in self._finder.cut():
-            self._end(record)
+        for kind, record in self._finder.finish():
+            self._end(kind, record)
 
     def close(self) -> None:
         with self._open:
@@ -117,6 +137,7 @@ class EventLog(Sink):
 
     def _start(self, record: EventRecord, frame: Frame) -> None:
         event, self._files, self._size = record.event, {}, frame.picture.shape[::-1]
+        self._later_parts = []
         try:
             if self._table:
                 make_folder(self._folder / EVENTS_FOLDER)
@@ -126,20 +147,25 @@ class EventLog(Sink):
                 self._write_thumbnail(record)
                 self._save_draft(event, frame.time, durable=True)
         finally:  # After the files, for a receiver that reads them, but also if the disk is full.
-            self._announce("start", event)
+            self._announce()
 
-    def _end(self, record: EventRecord) -> None:
+    def _end(self, kind: Change, record: EventRecord) -> None:
         try:
             if self._clips:
                 self._clips.finish()
-            if self._table and self._files:
+            if kind == "left out":
+                with writing(self._folder):
+                    for path in (*self._files.values(), *self._later_parts, self._folder / DRAFT_NAME):
+                        path.unlink(missing_ok=True)
+            elif self._table and self._files:
                 self._write_thumbnail(record)
                 self._table.add([_cells(self._row(record.event))])
                 with writing(self._folder):
                     (self._folder / DRAFT_NAME).unlink(missing_ok=True)
             self.in_use = ()
         finally:
-            self._announce("end", record.event)
+            if kind == "end":
+                self._announcer.ended(record.event)
 
     def _write_clip(self, clips: ClipEncoder | CameraCopier, frame: Frame, event: Event | None) -> None:
         # In parts, or an event that never ends would be a file that can never be deleted.
@@ -148,6 +174,7 @@ class EventLog(Sink):
             clips.finish()
             self._part, self._part_start = self._free_paths(frame.wall_time or 0)[1], frame.time
             self.in_use = (self._files["thumbnail"], self._part)
+            self._later_parts.append(self._part)
         clips.push(frame, event and replace(event, start=self._part_start), self._part)
 
     def _free_paths(self, wall_time: float) -> tuple[Path, Path]:
@@ -175,10 +202,12 @@ class EventLog(Sink):
             "peak_area": event.peak_area,
             "thumbnail": None,
             "clip": None,
+            "labels": " ".join(event.labels),
         } | {column: f"{EVENTS_FOLDER}/{path.name}" for column, path in self._files.items()}
 
-    def _announce(self, kind: str, event: Event) -> None:
-        values = self._row(event) | {column: str(path.absolute()) for column, path in self._files.items()}
-        if kind == "start":
-            values["end"] = values["duration"] = None
-        self._notify({"format_version": FORMAT_VERSION, "type": kind, "camera": self._camera.name, **values})
+    def _announce(self) -> None:
+        if self._finder.event and self._finder.is_wanted:
+            self._announcer.going_on(self._finder.event)
+
+    def _values(self, event: Event) -> dict[str, Any]:
+        return self._row(event) | {column: str(path.absolute()) for column, path in self._files.items()}

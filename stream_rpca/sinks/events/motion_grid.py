@@ -37,8 +37,7 @@ class MotionGrid:
             self._seen, self._tentative = (np.zeros(result.mask.shape, np.uint8) for _ in range(2))
         for found in result.objects:
             box = found.top, found.top + found.height, found.left, found.left + found.width
-            inside = np.s_[box[0] : box[1], box[2] : box[3]]
-            (self._seen if counts else self._tentative)[inside] |= result.mask[inside]
+            (self._seen if counts else self._tentative)[found.window] |= result.mask[found.window]
             if not counts:
                 old = self._tentative_box or box
                 self._tentative_box = (

@@ -2,10 +2,11 @@
 
 import base64
 import dataclasses
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Any, Self
 
-from stream_rpca.analysis.events import EventChange, EventDetector
+from stream_rpca.analysis.events import Change, EventChange, EventDetector
 from stream_rpca.analysis.paths import Trails
 from stream_rpca.results import Event, Result, Snapshot
 from stream_rpca.settings import EventSettings
@@ -28,14 +29,18 @@ class EventRecord:
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Self:
-        return cls(Event(**values["event"]), base64.b64decode(values["thumbnail"]), values["footprint"])
+        event = Event(**values["event"] | {"labels": tuple(values["event"].get("labels", ()))})
+        return cls(event, base64.b64decode(values["thumbnail"]), values["footprint"])
 
 
 class EventFinder:
     """Turns results into event records, for files, searches and cameras alike."""
 
-    def __init__(self, settings: EventSettings, source: Source, first_number: int = 1) -> None:
-        self._detector, self._source = EventDetector(settings, first_number), source
+    def __init__(
+        self, settings: EventSettings, source: Source, first_number: int = 1, only: Collection[str] = ()
+    ) -> None:
+        self._detector, self._source = EventDetector(settings, first_number, only), source
+        self.left_out = self._detector.left_out
         self._grid, self._trails = MotionGrid(), Trails()
 
     @property
@@ -43,28 +48,40 @@ class EventFinder:
         """The event in progress, as known so far."""
         return self._detector.current
 
-    def follow(self, result: Result) -> list[tuple[Literal["start", "end"], EventRecord]]:
+    @property
+    def is_wanted(self) -> bool:
+        """The event in progress has had a label that ``only`` asks for."""
+        return self._detector.is_wanted
+
+    def follow(self, result: Result) -> list[tuple[Change, EventRecord]]:
         """Add the next result, and return the events that it ends or starts, in that order."""
         changes = self._detector.push(result)
-        ends = [self._ended(change) for change in changes if change.kind == "end"]
+        ends = [(change.kind, self._ended(change)) for change in changes if change.kind != "start"]
         event = self.event
         self._grid.add(result, counts=event is not None and event.last_frame == result.index)
         self._trails.add(result, keep_gone=event is not None)
-        starts = [self._record(change.event, change.peak) for change in changes if change.kind == "start"]
-        return [*(("end", each) for each in ends), *(("start", each) for each in starts)]
+        return ends + [
+            (each.kind, self._record(each.event, each.peak)) for each in changes if each.kind == "start"
+        ]
+
+    def finish(self) -> list[tuple[Change, EventRecord]]:
+        """End the event in progress, if there is one."""
+        return [(change.kind, self._ended(change)) for change in self._detector.cut()]
 
     def push(self, result: Result) -> list[EventRecord]:
-        """Add the next result, and return the events that have ended."""
+        """Add the next result, and return the events that have ended and are kept."""
         return [record for kind, record in self.follow(result) if kind == "end"]
 
     def cut(self) -> list[EventRecord]:
-        """End the event in progress, if there is one, and return it."""
-        return [self._ended(change) for change in self._detector.cut()]
+        """End the event in progress, and return it if it is kept."""
+        return [record for kind, record in self.finish() if kind == "end"]
 
     def current(self) -> EventRecord | None:
         """Return the record of the event in progress, as known so far."""
         event, peak = self.event, self._detector.peak
-        return self._record(event, peak) if event and peak else None
+        if not event or not peak:
+            return None
+        return self._record(dataclasses.replace(event, labels=self._detector.labels()), peak)
 
     def _ended(self, change: EventChange) -> EventRecord:
         record = self._record(change.event, change.peak)

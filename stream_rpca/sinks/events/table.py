@@ -1,15 +1,21 @@
 """A recording's events as files: a table, thumbnails, clips, highlights and the review page."""
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack
+from datetime import datetime
 from pathlib import Path
+from typing import Any
 
+from stream_rpca.analysis.events import Change
 from stream_rpca.errors import InputError
 from stream_rpca.frames import Picture
+from stream_rpca.notify.delivery import Notification
 from stream_rpca.results import Event, Result
-from stream_rpca.settings import EventSettings, RegionSettings
+from stream_rpca.settings import CountingSettings, EventSettings, RegionSettings
 from stream_rpca.sinks.base import Sink
+from stream_rpca.sinks.counts.intervals import Coverage, write_counts
+from stream_rpca.sinks.events.announcing import Announcer
 from stream_rpca.sinks.events.clips import Clip, ClipEncoder
 from stream_rpca.sinks.events.copies import FileCopier
 from stream_rpca.sinks.events.highlights import Highlights
@@ -30,7 +36,7 @@ DRAFT_NAME = ".events-draft.csv"
 COLUMNS = (
     *("event", "start", "end", "duration", "peak", "start_seconds", "end_seconds", "peak_seconds"),
     *("first_frame", "last_frame", "peak_frame", "peak_area", "thumbnail", "clip"),
-    *("time_of_day", "file", "file_time", "file_seconds", "time_zone"),
+    *("time_of_day", "file", "file_time", "file_seconds", "time_zone", "labels"),
 )
 
 
@@ -54,10 +60,13 @@ class EventSink(Sink):
         kinds: What ``--write`` names.
         regions: Those in force, for the page to draw.
         earlier: The rows of a table that is there. It and its page stay until this one has as many.
+        counting: The page and ``counts.csv`` show the folder's tables of records, which must be closed first.
+        notify: Is told of each event, except the ``earlier`` ones.
 
     Attributes:
         events: Those written so far.
-        background, extent, unsearched: What the page shows. ``write`` keeps the first two up to date.
+        left_out: The events that ``write`` has left out, by their labels.
+        background, extent, unsearched, crowded_seconds: What the page shows. ``write`` keeps the first two.
     """
 
     def __init__(
@@ -68,15 +77,20 @@ class EventSink(Sink):
         settings: EventSettings,
         regions: RegionSettings | None = None,
         earlier: int = 0,
+        counting: CountingSettings | None = None,
+        notify: Callable[[Notification], None] | None = None,
     ) -> None:
         self.events: list[Event] = []
         self.background: Picture | None = None
         self.extent = 0.0, 0.0
         self.unsearched: Sequence[Unsearched] = ()
-        self._folder, self._source, self._finder = folder, source, EventFinder(settings, source)
+        self.crowded_seconds, self._counting = 0.0, counting or CountingSettings()
+        self._folder, self._source = folder, source
+        self._finder = EventFinder(settings, source, only=self._counting.only)
+        self._announcer, self.left_out = Announcer(source.name, self._values, notify), self._finder.left_out
         self._last: Result | None = None
         self._warned = False
-        self._page, self._open = ReviewPage(folder, source, regions), ExitStack()
+        self._page, self._open = ReviewPage(folder, source, regions, self._counting), ExitStack()
         self._earlier, draft = earlier, folder / DRAFT_NAME
         with writing(draft):
             draft.unlink(missing_ok=True)
@@ -95,22 +109,23 @@ class EventSink(Sink):
     def write(self, result: Result) -> None:
         self.extent, self._last = (self.extent[0] if self._last else result.time, result.time), result
         for kind, record in self._finder.follow(result):
-            if kind == "end":
-                self._end(record)
-            else:  # So that a killed run leaves a sign of its last event.
+            if kind == "start":  # So that a killed run leaves a sign of its last event.
                 self._write_thumbnail(record)
-        event = self._finder.event
+            else:
+                self._end(kind, record)
+        if (event := self._finder.event) and self._finder.is_wanted:
+            self._announcer.going_on(event)
         if isinstance(self._clips, ClipEncoder):
             self._clips.push(result.frame, event, self._clip_path(event.number if event else 0))
         if self._highlights:
             self._highlights.push(result.frame, event)
 
     def cut(self) -> None:
-        for record in self._finder.cut():
-            self._end(record)
+        for kind, record in self._finder.finish():
+            self._end(kind, record)
 
     def conclude(self, summary: Summary) -> None:
-        self.unsearched = summary.unsearched
+        self.unsearched, self.crowded_seconds = summary.unsearched, summary.crowded_seconds
 
     def close(self) -> None:
         with self._open:
@@ -151,7 +166,9 @@ class EventSink(Sink):
         self._table.add([[row.get(column) for column in COLUMNS]])
         self.events.append(event)
         self._page.add(record, links, *(clip or (None, None)))
-        if len(self.events) == self._earlier:
+        if not self.is_draft:
+            self._announcer.ended(event)
+        elif len(self.events) == self._earlier:
             self.replace_earlier()
 
     @property
@@ -167,14 +184,17 @@ class EventSink(Sink):
                 self._table.path.replace(path)
             self._table, self._earlier = CsvFile(path, COLUMNS), 0
 
-    def _end(self, record: EventRecord) -> None:
+    def _end(self, kind: Change, record: EventRecord) -> None:
         if isinstance(self._clips, ClipEncoder):
             self._clips.finish()
-            self.add(record, Clip())
+        if kind == "end":
+            self.add(record, Clip() if isinstance(self._clips, ClipEncoder) else self.cut_clip(record.event))
         else:
-            self.add(record, self.cut_clip(record.event))
+            with writing(self._folder):
+                for suffix in (".jpg", ".mp4")[: 1 + bool(self._clips)]:
+                    (self._folder / event_file(record.event.number, suffix)).unlink(missing_ok=True)
         if self._highlights:
-            self._highlights.finish()
+            self._highlights.finish(keep=kind == "end")
 
     def _clip_path(self, number: int) -> Path:
         return self._folder / event_file(number, ".mp4")
@@ -187,7 +207,29 @@ class EventSink(Sink):
     def _write_page(self) -> None:
         background = self._last.background_picture if self._last else self.background
         if not self.is_draft:
-            self._page.write(background, self.extent, self.unsearched)
+            # A search's extent ends after its last frame already.
+            end = self.extent[1] + (float(1 / self._source.rate) if self._last else 0)
+            end = max([end, *(each.end for each in self.unsearched)])
+            coverage = Coverage(self.extent[0], end, self.unsearched, self._time_of_day)
+            write_counts(self._folder, self._counting, coverage)
+            self._page.write(background, self.extent, self.unsearched, coverage, self.crowded_seconds)
+
+    def _time_of_day(self, time: float) -> datetime | None:
+        return self._source.time_of_day(time) if isinstance(self._source, Recording) else None
+
+    def _values(self, event: Event) -> dict[str, Any]:
+        """Return a notification's keys: a camera's, with seconds of the recording for times."""
+        row, files = self._row(event), {"thumbnail": ".jpg", "clip": ".mp4"}
+        times = {"start": event.start, "end": event.end, "duration": event.duration, "peak": event.peak_time}
+        paths = {
+            name: (self._folder / event_file(event.number, end)).absolute() for name, end in files.items()
+        }
+        return (
+            {"event": event.number, **{name: round(time, 3) for name, time in times.items()}}
+            | {"peak_area": event.peak_area, "thumbnail": str(paths["thumbnail"])}
+            | {"clip": str(paths["clip"]) if self._clips else None}
+            | {name: row.get(name) and str(row[name]) for name in ("time_of_day", "file")}
+        )
 
     def _warn_once(self, what: str, reason: InputError) -> None:
         if not self._warned:
@@ -202,6 +244,7 @@ class EventSink(Sink):
             *(event.first_frame, event.last_frame, event.peak_frame, event.peak_area),
         )
         row: dict[str, object] = dict(zip(COLUMNS, values, strict=False))
+        row["labels"] = " ".join(event.labels)
         if not isinstance(self._source, Recording):
             return row
         if day := self._source.time_of_day(event.start):

@@ -19,9 +19,10 @@ from urllib.parse import quote
 
 from stream_rpca.frames import Picture
 from stream_rpca.results import Event
-from stream_rpca.settings import RegionSettings
+from stream_rpca.settings import CountingSettings, RegionSettings
+from stream_rpca.sinks.counts.intervals import Coverage, counts_for_page
 from stream_rpca.sinks.events.records import EventRecord
-from stream_rpca.sinks.review.regions import regions_for_page
+from stream_rpca.sinks.review.regions import regions_for_page, shapes_for_page
 from stream_rpca.sinks.summary import Unsearched
 from stream_rpca.sources.base import Source
 from stream_rpca.sources.cameras import camera_of
@@ -33,7 +34,7 @@ PAGE_NAME = "review.html"
 SCENE_WIDTH = 960
 """Pixels, at most."""
 _SCRIPTS = (
-    *("format", "dom", "marks", "filters", "cards", "unsearched", "timeline"),
+    *("format", "dom", "marks", "filters", "cards", "unsearched", "timeline", "counts"),
     *("regions", "editor", "playback", "player", "review"),
 )
 _START = """
@@ -44,9 +45,9 @@ document.querySelector("h1").textContent = recording.name;
 new Review(document.querySelector("main")).show(recording);
 """
 _REGION_INSTRUCTIONS = (
-    "Put both lines in your config file, in place of its watch and ignore lines, or in a new regions.toml. "
+    "Put these lines in your config file, in place of any with the same keys, or in a new regions.toml. "
     "Then run the command again with --config and that file, with a new folder after -o, "
-    "and without --watch or --ignore, which override the file."
+    "and without --watch, --ignore, --line or --zone, which override the file."
 )
 
 
@@ -73,10 +74,17 @@ class ReviewPage:
     """Collects events in a temporary file, and writes the page at the end.
 
     Args:
-        regions: Those that the run uses, for the page to draw.
+        regions, counting: Those that the run uses, for the page to draw.
     """
 
-    def __init__(self, folder: Path, source: Source, regions: RegionSettings | None) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        source: Source,
+        regions: RegionSettings | None,
+        counting: CountingSettings | None = None,
+    ) -> None:
+        self._counting = counting or CountingSettings()
         self._path, self._source, self._regions = folder / PAGE_NAME, source, regions or RegionSettings()
         self._recording = source if isinstance(source, Recording) else None
         self._events: IO[bytes] | None = None
@@ -104,6 +112,7 @@ class ReviewPage:
             "size": event.peak_area / (width * height),
             "motionGrid": record.motion_grid,
             "codec": codec,
+            "labels": event.labels,
             "parts": [{"url": links["clip"], "start": lead_in, "length": length}]
             if "clip" in links
             else originals,
@@ -119,20 +128,29 @@ class ReviewPage:
             self._events.write(separator + _json(values).encode())
 
     def write(
-        self, background: Picture | None, extent: tuple[float, float], unsearched: Sequence[Unsearched]
+        self,
+        background: Picture | None,
+        extent: tuple[float, float],
+        unsearched: Sequence[Unsearched],
+        coverage: Coverage | None = None,
+        crowded_seconds: float = 0,
     ) -> None:
         """Write the page.
 
         Args:
             background: The scene on which regions are drawn. With None, the first thumbnail is used.
             extent: The times of the first and last frame.
+            coverage: The time that the folder's tables of records are of.
         """
+        counts = coverage and counts_for_page(self._path.parent, self._counting, coverage, self._page_time)
+        recording = self._describe(background, extent, unsearched)
+        recording["counts"] = counts and counts | {"crowdedSeconds": crowded_seconds}
         code = script() + _START
         digest = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()
         head, tail = _resource("review.html").split("$events")
         head = head.replace("$digest", digest).replace("$style", style())
         # The user's text goes in last, so that it is never taken for a placeholder.
-        head = head.replace("$recording", _json(self._describe(background, extent, unsearched)))
+        head = head.replace("$recording", _json(recording))
         with ExitStack() as stack:
             partial = stack.enter_context(replacing(self._path))
             events, self._events = self._events and stack.enter_context(self._events), None
@@ -164,7 +182,8 @@ class ReviewPage:
             "extent": [self._page_time(time) for time in extent],
             "clock": dated and dated.clock_source,
             "zone": dated and dated.time_zone,
-            "regions": regions_for_page(self._regions, (width, height)),
+            "regions": regions_for_page(self._regions, (width, height))
+            + shapes_for_page(self._counting, (width, height), (width, height)),
             "instructions": _REGION_INSTRUCTIONS,
             "unsearched": [
                 {

@@ -35,16 +35,18 @@ const badgeObserver = new IntersectionObserver((entries) => {
 /** Return a list item with an event's thumbnail on a button. */
 function eventCard(event, dated) {
   const card = document.createElement("li");
-  const { image, number, length, clock, date } = build(card, `
+  const { image, number, length, clock, date, tags } = build(card, `
     <button class="play">
       <img data-part="image" loading="lazy" alt="">
       <span class="number" data-part="number"></span><span class="length" data-part="length"></span>
+      <span class="tags" data-part="tags"></span>
       <b data-part="clock"></b><span class="hint" data-part="date"></span>
     </button>`);
   if (event.thumbnail) image.src = event.thumbnail;
   length.textContent = lengthText(event.length) + (event.isCutShort ? ", cut short" : "");
   clock.textContent = clockText(event.time, dated);
   date.textContent = dated ? dateText(event.time) : "";
+  tags.textContent = (event.labels ?? []).join(", ");
   number.textContent = `#${event.number}`;
   if (event.parts.length) {
     cardUrls.set(card, event.parts[0].url);

@@ -30,6 +30,23 @@ function clearedContext(canvas) {
   return context;
 }
 
+/** Fill a path with diagonal lines. It must lie within this width and height. */
+function hatch(context, area, colour, width, height) {
+  context.save();
+  context.clip(area);
+  context.strokeStyle = context.fillStyle = colour;
+  context.beginPath();
+  for (let x = -height; x < width; x += 7) {
+    context.moveTo(x, height);
+    context.lineTo(x + height, 0);
+  }
+  context.globalAlpha = 0.5;
+  context.stroke();
+  context.globalAlpha = 0.08;
+  context.fill(area);
+  context.restore();
+}
+
 /** Copy an element's text. It is also selected, for a browser that denies this page the clipboard. */
 function copyText(source, button) {
   getSelection().selectAllChildren(source);

@@ -5,10 +5,12 @@ const CORNER_REACH = 10; // From a corner that a click or drag takes hold of. A 
 const SNAP_REACH = 10; // From an edge of the scene that a point snaps to.
 const OUTSIDE_REACH = 48; // From the scene, within which a drag may begin.
 const THINNEST = 3; // A thinner shape is refused as a line.
-const REGION_COLOURS = { watch: "#22d36b", ignore: "#ff5a5a" };
+const REGION_COLOURS = { watch: "#22d36b", ignore: "#ff5a5a", ...SHAPE_COLOURS };
 const DRAWING_HINTS = {
   watch: "Drag a box, or click corners, to keep only the events that passed through it.",
   ignore: "Drag a box, or click corners, to hide the events that stayed inside it.",
+  line: "Drag a line across the way, where the middles of objects pass. The next run counts them.",
+  zone: "Drag a box, or click corners, around where the middles of objects are. The next run lists their visits.",
 };
 
 class RegionEditor {
@@ -18,9 +20,11 @@ class RegionEditor {
         <div class="scene"><img data-part="scene" alt="The scene"><canvas data-part="canvas"></canvas></div>
       </div>
       <div class="row">
-        <div class="choice" role="radiogroup" aria-label="What to draw">
+        <div class="choice" data-part="kinds" role="radiogroup" aria-label="What to draw">
           <label><input type="radio" name="region" value="watch" data-part="watch" checked>Watch</label>
           <label><input type="radio" name="region" value="ignore" data-part="ignore">Ignore</label>
+          <label><input type="radio" name="region" value="line" data-part="line">Line</label>
+          <label><input type="radio" name="region" value="zone" data-part="zone">Zone</label>
         </div>
         <div><button data-part="revert" title="Go back to the regions in force">Revert</button> <button data-part="undo">Undo</button></div>
       </div>
@@ -28,7 +32,7 @@ class RegionEditor {
       <ul class="regions" data-part="list"></ul>
       <div data-part="config">
         <div class="row">
-          <label><input type="checkbox" data-part="filtering"> Filter the events</label>
+          <label data-part="filter"><input type="checkbox" data-part="filtering"> Filter the events</label>
           <button data-part="copy"></button>
         </div>
         <pre data-part="lines"></pre>
@@ -36,6 +40,7 @@ class RegionEditor {
       </div>`));
     this.regions = regions;
     this.corners = []; // Of the polygon that is being drawn.
+    this.totals = [];
     this.heat = new OffscreenCanvas(GRID, GRID);
     document.addEventListener("pointerdown", (pointer) => this.press(pointer));
     parts.margin.onpointermove = (pointer) => {
@@ -44,7 +49,11 @@ class RegionEditor {
     };
     parts.margin.onpointerup = (pointer) => this.drag && this.release(this.pointAt(pointer));
     parts.margin.onpointercancel = () => (this.drag = undefined);
-    parts.watch.onchange = parts.ignore.onchange = parts.scene.onload = parts.scene.onerror = () => this.show();
+    parts.kinds.onchange = () => {
+      this.corners = [];
+      this.show();
+    };
+    parts.scene.onload = parts.scene.onerror = () => this.show();
     parts.undo.onclick = () => (this.corners.pop() ? this.show() : regions.undo());
     parts.revert.onclick = () => regions.edit(regions.inForce);
     parts.filtering.onchange = () => regions.setFiltering(parts.filtering.checked);
@@ -62,13 +71,18 @@ class RegionEditor {
     this.parts.instructions.textContent = instructions;
   }
 
+  setTotals(series) {
+    this.totals = series;
+    this.draw();
+  }
+
   get hasScene() {
     const { scene } = this.parts;
     return scene.hasAttribute("src") && scene.naturalWidth > 0;
   }
 
   get kind() {
-    return this.parts.watch.checked ? "watch" : "ignore";
+    return this.parts.kinds.querySelector(":checked").value;
   }
 
   /** The scene's width and height on the screen. */
@@ -130,7 +144,7 @@ class RegionEditor {
   get dragged() {
     if (!this.drag || this.corners.length) return null;
     const [{ from, corner }, to] = [this.drag, this.pointer];
-    if (!this.selected) return this.distance(from, to) < CORNER_REACH ? null : boxCorners(from, to);
+    if (!this.selected) return this.distance(from, to) < CORNER_REACH ? null : this.kind === "line" ? [from, to] : boxCorners(from, to);
     if (!this.distance(from, to)) return null;
     const { corners } = this.selected;
     if (corner < 0) return corners.map((each) => each.map((value, axis) => clamp(value + to[axis] - from[axis], 0, 1)));
@@ -147,18 +161,23 @@ class RegionEditor {
     const isAtEnd = corners.length && [corners[0], corners.at(-1)].some((end) => this.distance(end, point) < CORNER_REACH);
     if (isAtEnd && corners.length > 2) return this.finish(corners.splice(0));
     if (!isAtEnd) corners.push(point);
+    if (this.kind === "line" && corners.length === 2) return this.finish(corners.splice(0));
     this.show();
   }
 
   /** Add a region with these corners, or give them to the selected one. */
   finish(corners) {
-    if (this.isThin(corners)) return this.show("That is a line, not a region. Drag from one corner to the opposite one.");
-    if (this.selected) this.reshape(this.selected, this.snapped(corners));
-    else this.regions.edit([...this.regions.list, { kind: this.kind, corners: this.snapped(corners) }]);
+    const { selected, regions } = this;
+    const kind = selected?.kind ?? this.kind;
+    if (kind === "line" && this.distance(...corners) < CORNER_REACH) return this.show("That line is too short.");
+    if (kind !== "line" && this.isThin(corners)) return this.show("That is a line, not a region. Drag from one corner to the opposite one.");
+    const name = NAMED_KINDS.includes(kind) ? regions.freeName(kind) : undefined;
+    if (selected) this.reshape(selected, this.snapped(corners));
+    else regions.edit([...regions.list, { kind, name, corners: this.snapped(corners) }]);
   }
 
-  reshape(old, corners) {
-    const region = { kind: old.kind, corners };
+  reshape(old, corners, name = old.name) {
+    const region = { kind: old.kind, name, corners };
     if (old === this.selected) this.selected = region;
     this.regions.edit(this.regions.list.map((each) => (each === old ? region : each)));
   }
@@ -175,6 +194,7 @@ class RegionEditor {
     parts.hint.classList.toggle("error", Boolean(problem));
     parts.config.hidden = !regions.size?.[0] || (!regions.list.length && !regions.isEdited);
     parts.filtering.checked = regions.isFiltering;
+    parts.filter.style.visibility = regions.list.some(selects) ? "" : "hidden";
     if (parts.lines.textContent !== regions.configLines) {
       parts.lines.textContent = regions.configLines;
       parts.copy.textContent = "Copy";
@@ -186,6 +206,7 @@ class RegionEditor {
   get hint() {
     if (!this.hasScene) return "There is no picture of the scene yet, so regions can't be drawn.";
     if (this.selected) return "Drag a corner to reshape the region, or its inside to move it.";
+    if (this.corners.length && this.kind === "line") return "Click the line's other end.";
     return this.corners.length ? "Click more corners, and then the first one again." : DRAWING_HINTS[this.kind];
   }
 
@@ -195,13 +216,7 @@ class RegionEditor {
       <span class="hint"><b data-part="kind"></b><span data-part="status"></span></span>
       <input data-part="text" aria-label="The region in pixels">
       <button data-part="edit">Edit</button><button data-part="remove" aria-label="Remove">✕</button>`));
-    text.onchange = () => {
-      const corners = this.regions.parseCorners(text.value);
-      if (!corners) return this.show("Write a box as X,Y,WIDTH,HEIGHT in pixels, or a polygon as X,Y,X,Y,X,Y.");
-      const inside = corners.map((corner) => corner.map((value) => clamp(value, 0, 1)));
-      if (this.isThin(inside, 1e-6)) return this.show(`That region has no area within the ${this.regions.size.join("×")} picture.`);
-      this.reshape(row.region, corners);
-    };
+    text.onchange = () => this.retype(row.region, text.value);
     edit.onclick = () => {
       this.selected = this.selected === row.region ? undefined : row.region;
       this.corners = [];
@@ -209,6 +224,20 @@ class RegionEditor {
     };
     remove.onclick = () => this.regions.edit(this.regions.list.filter((each) => each !== row.region));
     return row;
+  }
+
+  /** Give a region the name and the corners that were typed for it. */
+  retype(region, text) {
+    const isLine = region.kind === "line";
+    const [, name = region.name, numbers] = region.name ? text.match(/^(?:\s*(.*?)\s*=)?(.*)$/) : [, , text];
+    const corners = this.regions.parseCorners(numbers, isLine);
+    if (region.name && !NAME.test(name)) return this.show("A name has up to 40 letters, digits, spaces or hyphens.");
+    if (name && this.regions.list.some((each) => each !== region && each.name === name)) return this.show("Another line or zone has that name.");
+    if (isLine && !(corners && this.distance(...corners))) return this.show("Write a line as NAME=X1,Y1,X2,Y2 in pixels.");
+    if (!corners) return this.show("Write a box as X,Y,WIDTH,HEIGHT in pixels, or a polygon as X,Y,X,Y,X,Y.");
+    const inside = corners.map((corner) => corner.map((value) => clamp(value, 0, 1)));
+    if (!isLine && this.isThin(inside, 1e-6)) return this.show(`That region has no area within the ${this.regions.size.join("×")} picture.`);
+    this.reshape(region, corners, name);
   }
 
   showRow(row, region) {
@@ -260,5 +289,8 @@ class RegionEditor {
     if (selected) paint({ ...selected, corners: dragged ?? selected.corners }, false, dragged ?? selected.corners);
     else if (dragged) paint({ kind, corners: dragged }, false);
     else if (corners.length) paint({ kind, corners: [...corners, this.pointer] }, false, corners);
+    for (const region of regions.list) {
+      if (region.name && region !== selected) drawCaption(context, region, regions.isInForce(region) ? this.totals : [], width, height);
+    }
   }
 }

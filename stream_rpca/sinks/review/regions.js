@@ -1,11 +1,15 @@
-// The watched and ignored regions: those that the run used, with the user's edits, and the events that they keep.
+// The watched and ignored regions, the lines and the zones: those that the run used, with the user's edits, and the events that they keep.
 //
 // A region has a `kind` and `corners`, as fractions of the frame's width and height. One that comes from a mask
-// image has a `file` and `outlines` instead. The format of a motion grid is in sinks/events/motion_grid.py.
+// image has a `file` and `outlines` instead. A line or a zone also has a `name`, and a line two corners.
+// The format of a motion grid is in sinks/events/motion_grid.py.
 
 const GRID = 64;
 const SAMPLES = 4; // Along each side of a cell, so that a region which only touches the cell counts.
 const KINDS = ["watch", "ignore"];
+const NAMED_KINDS = ["line", "zone"];
+const NAME = /^[\p{L}\p{N}_][\p{L}\p{M}\p{N} _\u200c\u200d-]{0,39}$/u;
+const selects = ({ kind }) => KINDS.includes(kind);
 
 /** Return a motion grid as its number of leading zero bytes, and the bytes after them. */
 function parseMotionGrid(text) {
@@ -69,7 +73,7 @@ class Regions {
     const kept = this.inForce.filter((region) => !removed.includes(this.keyOf(region)));
     this.list = [...kept, ...this.without(added, this.inForce)];
     this.history = [];
-    this.isFiltering = isFiltering && this.isEdited;
+    this.isFiltering = isFiltering && this.isSelectionEdited;
     this.cells = this.watchedCells();
   }
 
@@ -92,17 +96,32 @@ class Regions {
   apply(list) {
     this.list = list;
     this.cells = this.watchedCells();
-    this.setFiltering(this.isEdited);
+    this.setFiltering(this.isSelectionEdited);
   }
 
   setFiltering(isOn) {
-    this.isFiltering = isOn && this.list.length > 0;
+    this.isFiltering = isOn && this.list.some(selects);
     this.save();
     this.onChange();
   }
 
+  get changed() {
+    return [...this.without(this.list, this.inForce), ...this.without(this.inForce, this.list)];
+  }
+
   get isEdited() {
-    return this.without(this.list, this.inForce).length + this.without(this.inForce, this.list).length > 0;
+    return this.changed.length > 0;
+  }
+
+  get isSelectionEdited() {
+    return this.changed.some(selects);
+  }
+
+  /** Return a name such as line2 that no line or zone has. */
+  freeName(kind) {
+    let number = 1;
+    while (this.list.some(({ name }) => name === `${kind}${number}`)) number++;
+    return `${kind}${number}`;
   }
 
   isInForce(region) {
@@ -119,7 +138,8 @@ class Regions {
   }
 
   /** Return a region as the settings take it: X,Y,WIDTH,HEIGHT or X,Y,X,Y,X,Y... in pixels, or an image's path. */
-  textOf({ corners, file }) {
+  textOf({ name, corners, file }) {
+    if (name) return `${name}=${this.textOf({ corners, file })}`;
     if (file) return file;
     const pixels = corners.map((corner) => corner.map((fraction, axis) => Math.round(fraction * (this.size[axis] - 1))));
     if (!isBox(pixels)) return String(pixels);
@@ -127,20 +147,21 @@ class Regions {
     return String([Math.min(x, otherX), Math.min(y, otherY), Math.abs(x - otherX) + 1, Math.abs(y - otherY) + 1]);
   }
 
-  /** Return the corners of a box or polygon that is written as `textOf` writes it, or null if it is neither. */
-  parseCorners(text) {
+  /** Return the corners of a box, a polygon or a line that is written as `textOf` writes it, or null. */
+  parseCorners(text, isLine = false) {
     const numbers = /^[\d\s,]+$/.test(text) ? (text.match(/\d+/g) ?? []).map(Number) : [];
     const [x, y, width, height] = numbers;
     let pixels = numbers.flatMap((number, index) => (index % 2 ? [[numbers[index - 1], number]] : []));
-    if (numbers.length === 4 && width && height) pixels = boxCorners([x, y], [x + width - 1, y + height - 1]);
-    if (pixels.length < 3 || numbers.length % 2) return null;
+    if (!isLine && numbers.length === 4 && width && height) pixels = boxCorners([x, y], [x + width - 1, y + height - 1]);
+    if ((isLine ? pixels.length !== 2 : pixels.length < 3) || numbers.length % 2) return null;
     return pixels.map((corner) => corner.map((pixel, axis) => Math.min(pixel / (this.size[axis] - 1), 1)));
   }
 
-  /** Both TOML lines, even an empty one, so that they override whatever was set before. */
+  /** The TOML lines. An empty one overrides whatever was set before. */
   get configLines() {
     const quoted = (kind) => this.list.filter((region) => region.kind === kind).map((region) => JSON.stringify(this.textOf(region)));
-    return KINDS.map((kind) => `${kind} = [${quoted(kind).join(", ")}]`).join("\n");
+    const named = NAMED_KINDS.filter((kind) => [...this.list, ...this.inForce].some((region) => region.kind === kind));
+    return [...KINDS, ...named].map((kind) => `${kind} = [${quoted(kind).join(", ")}]`).join("\n");
   }
 
   /** Return a bit for each cell of the motion grid of which any part is watched. As in a run, ignoring wins. */

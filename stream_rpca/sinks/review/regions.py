@@ -6,7 +6,8 @@ import cv2
 import numpy as np
 
 from stream_rpca.errors import InputError
-from stream_rpca.settings import RegionSettings
+from stream_rpca.settings import CountingSettings, RegionSettings
+from stream_rpca.settings.regions import Region
 from stream_rpca.sources.images import read_bgr
 
 OUTLINE_GRID = 256
@@ -21,14 +22,24 @@ def regions_for_page(settings: RegionSettings, size: tuple[int, int]) -> list[di
     Args:
         size: The width and height of the frame in whose pixels the polygons are given.
     """
-    last_pixel = np.maximum(np.subtract(size, 1), 1)
-    return [
-        {"kind": kind, "file": str(region.absolute()), "outlines": _outlines(region)}
-        if isinstance(region, Path)
-        else {"kind": kind, "corners": np.divide(region, last_pixel).tolist()}
-        for kind, regions in (("watch", settings.watch), ("ignore", settings.ignore))
-        for region in regions
+    kinds = ("watch", settings.watch), ("ignore", settings.ignore)
+    return [{"kind": kind} | _drawn(region, size) for kind, regions in kinds for region in regions]
+
+
+def shapes_for_page(
+    settings: CountingSettings, line_size: tuple[int, int], zone_size: tuple[int, int]
+) -> list[dict[str, object]]:
+    """Return the lines and the zones in the same form, each with its ``name``."""
+    lines = [{"kind": "line", "name": a[0]} | _drawn((a[1:3], a[3:]), line_size) for a in settings.line]
+    return lines + [
+        {"kind": "zone", "name": name} | _drawn(region, zone_size) for name, region in settings.zone
     ]
+
+
+def _drawn(region: Region, size: tuple[int, int]) -> dict[str, object]:
+    if isinstance(region, Path):
+        return {"file": str(region.absolute()), "outlines": _outlines(region)}
+    return {"corners": np.divide(region, np.maximum(np.subtract(size, 1), 1)).tolist()}
 
 
 def _outlines(path: Path) -> list[object]:

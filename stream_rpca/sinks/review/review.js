@@ -11,12 +11,16 @@ const ORDERS = {
   longest: (a, b) => b.length - a.length,
   shortest: (a, b) => a.length - b.length,
 };
+const LABELS = ["person", "vehicle", "animal", "unknown"];
 const CLOCK_NOTES = {
   names: "time of day from the files' names",
   container: "time of day from the files' headers",
   clock: "time of day from --clock",
   camera: "this browser's time zone",
 };
+
+const labelsOf = ({ labels }) => (labels?.length ? labels : ["unknown"]);
+const isDuring = (time, event) => event.time <= time && time <= event.time + event.length;
 
 class Review {
   constructor(root, order = "earliest") {
@@ -29,6 +33,10 @@ class Review {
       </div>
       <canvas class="timeline" data-part="timeline" role="img" aria-label="Activity over time"></canvas>
       <details class="unsearched" data-part="unsearched" hidden></details>
+      <div data-part="counts"></div>
+      <div class="row label-choice" role="group" aria-label="Labels" data-part="labels" hidden>
+        ${LABELS.map((label) => `<label><input type="checkbox" value="${label}" checked> ${label} <span class="hint"></span></label>`).join("")}
+      </div>
       <div class="columns">
         <aside>
           <details data-part="where"><summary>Where</summary><div class="stack" data-part="regions"></div></details>
@@ -62,6 +70,8 @@ class Review {
     this.filters = new Filters(parts.filters, () => this.filter());
     this.regions = new Regions(() => this.filter());
     this.editor = new RegionEditor(parts.regions, this.regions);
+    this.counts = new CountsPanel(parts.counts, (time) => this.playAt(time));
+    this.labelBoxes = [...parts.labels.querySelectorAll("input")];
     this.unsearched = new UnsearchedList(parts.unsearched);
     this.player = new Player(parts.player, { onStep: (by) => this.step(by), onMark: () => this.mark(this.selected) });
     this.timeline = new Timeline(parts.timeline, {
@@ -71,7 +81,7 @@ class Review {
       },
       onPick: (time) => this.pick(time),
     });
-    parts.onlyMarked.onchange = parts.order.onchange = () => this.filter();
+    parts.labels.onchange = parts.onlyMarked.onchange = parts.order.onchange = () => this.filter();
     parts.reset.onclick = () => this.showAll();
     parts.before.onclick = () => this.showCards(this.skipped - CARDS_AT_ONCE, parts.cards.children.length + CARDS_AT_ONCE);
     parts.save.onclick = () => this.save();
@@ -101,6 +111,13 @@ class Review {
     this.regions.setRecording(recording);
     this.editor.setRecording(recording);
     this.setCoverage(recording);
+    if (isNew) this.counts.parts.scene.removeAttribute("src");
+    const title = recording.clock === "camera" ? "Today" : "Counts";
+    this.counts.show({ counts: recording.counts, regions: recording.regions, scene: recording.scene, dated: this.dated, title });
+    this.parts.labels.hidden = !this.events.some(({ labels }) => labels?.length);
+    for (const { value, nextElementSibling: hint } of this.labelBoxes) {
+      hint.textContent = this.events.filter((event) => labelsOf(event).includes(value)).length;
+    }
     if (isNew) {
       this.player.close();
       this.resetFields();
@@ -125,6 +142,33 @@ class Review {
     this.timeline.draw({ period: this.filters.period, dated, unsearched, all: events, shown: this.shown });
   }
 
+  /** Show newer counts, or the same ones for the labels that are now chosen, and mark their alerts. */
+  setCounts(counts = this.counts.state.counts) {
+    const keepsLabel = (label) => !label || this.chosenLabels.includes(label);
+    this.counts.show({ counts, keepsLabel });
+    this.editor.setTotals(this.counts.series);
+    this.timeline.draw({ alerts: counts ? this.counts.alerts : [] });
+    for (const event of this.events) if (event.card) this.showTags(event);
+  }
+
+  get chosenLabels() {
+    return this.labelBoxes.filter(({ checked }) => checked).map(({ value }) => value);
+  }
+
+  showTags(event) {
+    const isAlerted = Boolean(this.counts.state.counts?.alerts.some(({ time }) => isDuring(time, event)));
+    const tags = event.card.querySelector(".tags");
+    tags.classList.toggle("alerted", isAlerted);
+    tags.textContent = [...(isAlerted ? ["Alert"] : []), ...(event.labels ?? [])].join(", ");
+  }
+
+  /** Play the event that holds a time, and tell whether one does. */
+  playAt(time) {
+    const event = this.events.find((each) => isDuring(time, each));
+    if (event) this.playNumber(event.number);
+    return Boolean(event);
+  }
+
   get marked() {
     return this.events.filter((event) => this.marks.has(event));
   }
@@ -132,6 +176,7 @@ class Review {
   resetFields() {
     this.filters.reset();
     this.parts.onlyMarked.checked = false;
+    for (const box of this.labelBoxes) box.checked = true;
   }
 
   /** Turn all filters off. The regions stay drawn. */
@@ -158,19 +203,21 @@ class Review {
   }
 
   applyFilters() {
-    const { parts, filters, regions, marks } = this;
+    const { parts, filters, regions, marks, chosenLabels } = this;
     filters.read();
     this.shown = this.events
       .filter((event) => filters.keeps(event) && regions.keeps(event) && (!parts.onlyMarked.checked || marks.has(event)))
+      .filter((event) => labelsOf(event).some((label) => chosenLabels.includes(label)))
       .sort((a, b) => this.compare(a, b));
     const total = countText(this.events.length, "event");
-    const isFiltered = parts.onlyMarked.checked || regions.isFiltering || filters.isActive;
+    const isFiltered = parts.onlyMarked.checked || regions.isFiltering || filters.isActive || chosenLabels.length < LABELS.length;
     const none = this.hasUnsearched ? "No events were found in the time that was searched." : "No events were found.";
     parts.count.textContent = isFiltered ? `${this.shown.length.toLocaleString("en")} of ${total}` : total;
     parts.reset.hidden = !isFiltered;
     const isByRegions = regions.isFiltering && !this.events.some((event) => regions.keeps(event));
     const hidden = isByRegions ? "The regions drawn under Where hide every event. Undo them, or press Show all." : "No event matches.";
     parts.more.textContent = this.shown.length ? "" : this.events.length ? hidden : (this.recording.noEventsText ?? none);
+    this.setCounts();
     this.editor.show();
     this.editor.showPaths(this.shown);
     this.timeline.draw({ period: filters.period, shown: this.shown });
@@ -198,6 +245,7 @@ class Review {
       const play = card.firstElementChild;
       const mark = card.appendChild(element("button", { className: "mark", ariaLabel: "Mark" }));
       card.title = this.facts(event);
+      this.showTags(event);
       card.onpointerenter = () => this.editor.showPaths([event]);
       play.onclick = () => this.select(event, true);
       play.onfocus = mark.onfocus = () => this.player.isOpen || this.highlight(event);
@@ -284,9 +332,9 @@ class Review {
     const { marked } = this;
     const rows = (marked.length ? marked : this.shown).map((event) => [
       ...[event.number, timeText(event.time, this.dated), event.length, event.area],
-      ...[event.file, event.file && event.place, event.thumbnail, event.clip],
+      ...[event.file, event.file && event.place, event.thumbnail, event.clip, event.labels?.join(" ")],
     ]);
-    const header = ["event", "time", "duration", "peak_area", "file", "file_seconds", "thumbnail", "clip"];
+    const header = ["event", "time", "duration", "peak_area", "file", "file_seconds", "thumbnail", "clip", "labels"];
     const href = URL.createObjectURL(new Blob([csvText([header, ...rows])], { type: "text/csv" }));
     element("a", { href, download: marked.length ? "marked-events.csv" : "shown-events.csv" }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);

@@ -11,7 +11,7 @@ const MARGIN = 12; // So that the first and last bar stand clear of the edges.
 class Timeline {
   constructor(canvas, { onPeriod, onPick }) {
     this.canvas = canvas;
-    this.state = { marked: [] };
+    this.state = { marked: [], alerts: [] };
     const at = (pointer) => clamp(pointer.clientX - canvas.getBoundingClientRect().left, 0, canvas.clientWidth);
     canvas.onpointerdown = (pointer) => {
       canvas.setPointerCapture(pointer.pointerId);
@@ -56,7 +56,7 @@ class Timeline {
     return bars;
   }
 
-  /** Redraw with new values for any of period, dated, all, shown, unsearched, marked, selected and pointer. */
+  /** Redraw with new values for any of period, dated, all, shown, unsearched, marked, alerts, selected and pointer. */
   draw(changes = {}) {
     const state = (this.state = { ...this.state, ...changes });
     if (!state.period) return;
@@ -79,6 +79,8 @@ class Timeline {
     }
     paint("--mark");
     for (const event of state.marked) context.fillRect(this.xOf(event.time + event.length / 2) - 3, 5, 6, 6);
+    paint("--unsearched");
+    for (const { time } of state.alerts) context.fillText("▼", this.xOf(time) - 6, 12);
     paint("--text");
     if (state.selected) context.fillRect(this.xOf(state.selected.time) - 1, 0, 2, baseline);
     if (state.pointer !== undefined) this.drawPointer(context, baseline, paint);
@@ -97,19 +99,7 @@ class Timeline {
       const [left, right] = this.edgesOf(interval).map((x) => clamp(x, 0, this.width));
       area.rect(left, 0, right - left, baseline);
     }
-    context.save();
-    context.clip(area);
-    context.strokeStyle = paint("--unsearched");
-    context.beginPath();
-    for (let x = -baseline; x < this.width; x += 7) {
-      context.moveTo(x, baseline);
-      context.lineTo(x + baseline, 0);
-    }
-    context.globalAlpha = 0.5;
-    context.stroke();
-    context.globalAlpha = 0.08;
-    context.fill(area);
-    context.restore();
+    hatch(context, area, paint("--unsearched"), this.width, baseline);
   }
 
   drawAxis(context, baseline, paint) {

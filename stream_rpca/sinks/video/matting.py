@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 from numpy import float32
 
-from stream_rpca.frames import BLACK, NEUTRAL
+from stream_rpca.frames import Picture
 from stream_rpca.results import Result
 
 OUTSIDE, INSIDE = 3, 6
@@ -38,11 +38,11 @@ class Matte(NamedTuple):
     v: np.ndarray
 
 
-def soften(result: Result, matte: Matte, *, over_black: bool) -> None:
+def soften(result: Result, matte: Matte, over: Picture | None = None) -> None:
     """Write the foreground's alpha and colour along the mask's outline, with no background colour in it.
 
     Args:
-        over_black: Multiply the colours by alpha, and leave the plane of alpha alone.
+        over: Mix the colours with this picture by alpha, and leave the plane of alpha alone.
     """
     mask = np.ascontiguousarray(result.mask)
     left, top, width, height = cv2.boundingRect(mask)
@@ -76,9 +76,9 @@ def soften(result: Result, matte: Matte, *, over_black: bool) -> None:
 
     # Put F in the place of each pixel's share of B.
     colours = seen + (1 - alpha) * towards
-    if over_black:
-        zero = np.array([BLACK, NEUTRAL, NEUTRAL], float32)[:, None, None]
-        colours = zero + alpha * (colours - zero)
+    if over:
+        below = np.array([over.y[y, x], over.u[half], over.v[half]], float32)
+        colours = below + alpha * (colours - below)
     else:
         matte.alpha[y[used], x[used]] = 255 * alpha[used] + 0.5
     luma, blue, red = (colours + 0.5).clip(0, 255).astype(np.uint8)

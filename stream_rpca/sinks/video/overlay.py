@@ -1,18 +1,22 @@
-"""Drawing on frames: outlines, boxes, ids, paths, and lines with their counts."""
+"""Drawing on frames: outlines, boxes, ids, paths, and lines and zones with their counts."""
 
 from collections.abc import Iterable
 
 import cv2
 import numpy as np
 
-from stream_rpca.analysis.crossings import LineCounter, described
+from stream_rpca.analysis.counting import Counter
 from stream_rpca.analysis.paths import PathPoint, Trails
+from stream_rpca.analysis.records import Record, described
+from stream_rpca.analysis.scene import Scene
 from stream_rpca.frames import Picture
 from stream_rpca.results import Result, Snapshot
+from stream_rpca.settings.labels import UNKNOWN
 
 OUTLINE_COLOUR, BOX_COLOUR = (80, 255, 80), (0, 200, 255)
 PATH_COLOUR, LINE_COLOUR = (255, 80, 255), (255, 255, 0)
-"""All four are BGR."""
+ZONE_COLOUR, ALERT_COLOUR = (255, 170, 200), (70, 70, 255)
+"""All are BGR."""
 LINE_HEIGHT = 480
 """Lines and labels grow by one step for each this many rows of the picture."""
 TRAIL_SECONDS = 2.0
@@ -33,20 +37,33 @@ def annotated(result: Result | Snapshot, paths: Iterable[list[PathPoint]] = ()) 
         cv2.arrowedLine(image, tail, head, PATH_COLOUR, thickness, cv2.LINE_AA, tipLength=tip)
     for found in result.objects:
         cv2.rectangle(image, (found.left, found.top, found.width, found.height), BOX_COLOUR, thickness)
-        _label(image, str(found.id), found.left, found.top, BOX_COLOUR)
+        text = f"{found.id} {found.label}" if found.label not in (None, UNKNOWN) else str(found.id)
+        _label(image, text, found.left, found.top, BOX_COLOUR)
+    return image
+
+
+def draw_alert(result: Result, scene: Scene, alert: Record) -> np.ndarray:
+    """Return the frame as BGR, with the alert's zone and object."""
+    image = result.frame.image
+    _draw_zone(image, scene, alert.name)
+    for found in result.objects:
+        if found.id == alert.id:
+            box = found.left, found.top, found.width, found.height
+            cv2.rectangle(image, box, ALERT_COLOUR, 2 * _thickness(image))
+            _label(image, f"{alert.end - alert.start:.0f} s", found.left, found.top, ALERT_COLOUR)
     return image
 
 
 class Overlay:
-    """Draws each result in turn with short trails, and with a counter's lines and present totals."""
+    """Draws each result in turn with short trails, and with a counter's lines, zones and present totals."""
 
-    def __init__(self, counter: LineCounter | None) -> None:
+    def __init__(self, counter: Counter | None) -> None:
         self._counter, self._trails = counter, Trails(TRAIL_SECONDS)
 
     def __call__(self, result: Result) -> Picture:
         picture, counter = result.frame.picture, self._counter
         self._trails.add(result, keep_gone=False)
-        if result.blank and not (counter and counter.lines):
+        if result.blank and not (counter and counter.settings.counts):
             return picture
         image = annotated(result, self._trails.paths())
         if counter:
@@ -54,16 +71,27 @@ class Overlay:
         return Picture.from_bgr(image, picture.matrix)
 
 
-def _draw_lines(image: np.ndarray, counter: LineCounter) -> None:
+def _draw_lines(image: np.ndarray, counter: Counter) -> None:
     height, width = image.shape[:2]
-    scale_x, scale_y = width / counter.shape[1], height / counter.shape[0]
-    for line in counter.lines:
+    scale_x, scale_y = width / counter.scene.shape[1], height / counter.scene.shape[0]
+    for name in counter.scene.zones:
+        _draw_zone(image, counter.scene, name)
+    for line in counter.settings.line:
         ends = [(round(x * scale_x), round(y * scale_y)) for x, y in (line[1:3], line[3:])]
         _, first, last = cv2.clipLine((0, 0, width, height), *ends)
         cv2.line(image, first, last, LINE_COLOUR, 2 * _thickness(image), cv2.LINE_AA)
         _label(image, line.name, last[0], last[1], LINE_COLOUR)
     for row, text in enumerate(described(counter.totals), 1):
         _label(image, text, 0, row * 18 * _thickness(image), LINE_COLOUR)
+
+
+def _draw_zone(image: np.ndarray, scene: Scene, name: str) -> None:
+    scales = np.divide(image.shape[1::-1], scene.shape[::-1])
+    outlines = [(each * scales).round().astype(np.int32) for each in scene.zones[name].outlines]
+    cv2.polylines(image, outlines, True, ZONE_COLOUR, 2 * _thickness(image), cv2.LINE_AA)
+    for outline in outlines[-1:]:
+        left, top = outline[0, 0].tolist()
+        _label(image, name, left, top, ZONE_COLOUR)
 
 
 def _thickness(image: np.ndarray) -> int:

@@ -1,16 +1,19 @@
 """The pictures that can be drawn from a result, and a sink that makes a video of any of them."""
 
-import functools
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import closing, nullcontext
+from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 
 import cv2
 import numpy as np
 
-from stream_rpca.analysis.crossings import LineCounter
-from stream_rpca.frames import BLACK, NEUTRAL, Matrix, Picture, chroma_shape
+from stream_rpca.analysis.counting import Counter
+from stream_rpca.frames import NEUTRAL, Picture
+from stream_rpca.media.audio import SoundedWriter
+from stream_rpca.media.readers import AudioReader
 from stream_rpca.media.writer import (
     H264,
     H264_SPARSE,
@@ -22,6 +25,7 @@ from stream_rpca.media.writer import (
 )
 from stream_rpca.results import Result
 from stream_rpca.sinks.base import Sink
+from stream_rpca.sinks.video.backdrop import Backdrop
 from stream_rpca.sinks.video.matting import Matte, soften
 from stream_rpca.sinks.video.overlay import Overlay
 
@@ -29,26 +33,17 @@ MAX_COMPARISON_WIDTH = 3840
 """Pixels. Wider H.264 is beyond many players, so the three panels shrink to fit."""
 
 
-def foreground(result: Result, soft_edges: bool = True) -> Picture:
-    """Return the frame with its background black."""
-    picture, mask = result.frame.picture, result.mask
+def foreground(result: Result, soft_edges: bool = True, backdrop: Backdrop | None = None) -> Picture:
+    """Return the frame with a backdrop in the place of its background. That is black if none is given."""
+    picture, mask, behind = result.frame.picture, result.mask, (backdrop or Backdrop())(result)
     if result.blank:
-        return _black(picture.shape, picture.matrix)
+        return behind
     half = np.ascontiguousarray(mask[::2, ::2])
-
-    def kept(plane: np.ndarray, where: np.ndarray, elsewhere: int) -> np.ndarray:
-        return cv2.copyTo(plane, where, np.full(plane.shape, elsewhere, np.uint8))
-
-    y, u, v = kept(picture.y, mask, BLACK), kept(picture.u, half, NEUTRAL), kept(picture.v, half, NEUTRAL)
+    planes = (picture.y, mask, behind.y), (picture.u, half, behind.u), (picture.v, half, behind.v)
+    y, u, v = (cv2.copyTo(plane, where, elsewhere.copy()) for plane, where, elsewhere in planes)
     if soft_edges:
-        soften(result, Matte(np.empty((0, 0), np.uint8), y, u, v), over_black=True)
+        soften(result, Matte(np.empty((0, 0), np.uint8), y, u, v), over=behind)
     return Picture(y, u, v, picture.matrix)
-
-
-@functools.lru_cache(maxsize=4)
-def _black(shape: tuple[int, int], matrix: Matrix) -> Picture:
-    neutral = np.full(chroma_shape(shape), NEUTRAL, np.uint8)
-    return Picture(np.full(shape, BLACK, np.uint8), neutral, neutral, matrix)
 
 
 def cutout(result: Result, soft_edges: bool = True) -> np.ndarray:
@@ -56,7 +51,7 @@ def cutout(result: Result, soft_edges: bool = True) -> np.ndarray:
     picture, alpha = result.frame.picture, result.mask
     if soft_edges and not result.blank:
         matte = Matte(alpha.copy(), picture.y.copy(), picture.u.copy(), picture.v.copy())
-        soften(result, matte, over_black=False)
+        soften(result, matte)
         picture, alpha = Picture(matte.y, matte.u, matte.v, picture.matrix), matte.alpha
     image = picture.bgr()
     blue, green, red = cv2.split(cv2.bitwise_and(image, image, mask=alpha))
@@ -70,13 +65,13 @@ def sparse(result: Result) -> Picture:
     return Picture(y, u, v, frame.matrix)
 
 
-def comparison(result: Result, soft_edges: bool = True) -> Picture:
+def comparison(result: Result, soft_edges: bool = True, backdrop: Backdrop | None = None) -> Picture:
     """Return the frame, its background and its foreground side by side."""
     height, width = result.mask.shape
     scale = min(1, MAX_COMPARISON_WIDTH / (3 * width))
     # Panels are of even size, so that their colour planes line up.
     shape = max(2, round(height * scale / 2) * 2), max(2, round(width * scale / 2) * 2)
-    pictures = result.frame.picture, result.background_picture, foreground(result, soft_edges)
+    pictures = result.frame.picture, result.background_picture, foreground(result, soft_edges, backdrop)
     panels = [picture.resized(shape) for picture in pictures]
     y, u, v = (np.hstack([getattr(panel, plane) for panel in panels]) for plane in "yuv")
     return Picture(y, u, v, result.frame.picture.matrix)
@@ -84,18 +79,19 @@ def comparison(result: Result, soft_edges: bool = True) -> Picture:
 
 @dataclass(frozen=True)
 class ViewOptions:
-    """What a run's settings change in its videos. The overlay shows the lines and totals of ``counter``."""
+    """What a run's settings change in its outputs. The overlay and the tracks use ``counter``'s scene."""
 
     soft_edges: bool = True
-    counter: LineCounter | None = None
+    counter: Counter | None = None
+    backdrop: Backdrop = field(default_factory=Backdrop)
 
 
 PLAIN = ViewOptions()
 Draw = Callable[[Result], Image]
 
 
-def _with_edges(draw: Callable[[Result, bool], Image]) -> Callable[[ViewOptions], Draw]:
-    return lambda options: lambda result: draw(result, options.soft_edges)
+def _composed(draw: Callable[[Result, bool, Backdrop], Image]) -> Callable[[ViewOptions], Draw]:
+    return lambda options: lambda result: draw(result, options.soft_edges, options.backdrop)
 
 
 @dataclass(frozen=True)
@@ -113,18 +109,22 @@ class View:
 
 VIEWS = {
     "mask": View("mask", LOSSLESS_GREY, lambda _: lambda result: result.mask),
-    "foreground": View("foreground", H264_SPARSE, _with_edges(foreground)),
+    "foreground": View("foreground", H264_SPARSE, _composed(foreground)),
     "overlay": View("overlay", H264, lambda options: Overlay(options.counter)),
-    "comparison": View("comparison", H264, _with_edges(comparison)),
+    "comparison": View("comparison", H264, _composed(comparison)),
     "background-video": View("background", H264, lambda _: lambda result: result.background_picture),
     "sparse": View("sparse", H264, lambda _: sparse),
-    "cutout": View("cutout", TRANSPARENT, _with_edges(cutout)),
+    "cutout": View("cutout", TRANSPARENT, lambda options: lambda result: cutout(result, options.soft_edges)),
 }
 """The videos, by their names in ``--write``."""
 
 
 class VideoSink(Sink):
-    """Writes one view of each result to one file. All results must be of one size."""
+    """Writes one view of each result to one file. All results must be of one size.
+
+    Args:
+        audio: Where the video's sound is read. It is closed with the sink.
+    """
 
     def __init__(
         self,
@@ -133,12 +133,22 @@ class VideoSink(Sink):
         rate: Fraction,
         pixel_aspect: Fraction = Fraction(1),
         options: ViewOptions = PLAIN,
+        audio: AudioReader | None = None,
     ) -> None:
         self._draw = view.drawer(options)
-        self._writer = VideoWriter(path, view.encoding, rate, pixel_aspect)
+        form = path, view.encoding, rate, pixel_aspect
+        self._writer = SoundedWriter(*form, audio) if audio else VideoWriter(*form)
+        self._audio, self._period, self._left_out, self._last = audio, float(1 / rate), 0.0, math.nan
 
     def write(self, result: Result) -> None:
-        self._writer.write(self._draw(result), result.time)
+        """A video plays straight on where its input has a gap, which may be longer than MP4 can hold."""
+        if result.frame.after_gap and self._writer.frames:
+            self._left_out += (gap := result.time - self._last - self._period)
+            if isinstance(self._writer, SoundedWriter):
+                self._writer.skip(result.time, gap)
+        self._last = result.time
+        self._writer.write(self._draw(result), result.time - self._left_out)
 
     def close(self) -> None:
-        self._writer.close()
+        with closing(self._audio) if self._audio else nullcontext():
+            self._writer.close()

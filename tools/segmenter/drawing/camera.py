@@ -19,13 +19,12 @@ class Camera:
     def __init__(self, random: Random, grey: bool) -> None:
         self._random, self._grey = random, grey or random.chance(0.2)
         self.contrast = random.log_between(0.1, 1) if random.chance(0.3) else random.between(0.85, 1.4)
-        self._haze = random.between(0, 1) ** 2 * max(255 - 255 * self.contrast, 0) * 0.9 + random.between(
-            0, 12
-        )
-        self._softness, self._sharpening = (
-            random.log_between(0.2, 1.3),
-            random.between(0.2, 1.3) * random.chance(0.3),
-        )
+        if random.chance(0.07):  # Overexposed, so that pale ground clips and only its shadows show texture.
+            self.contrast = random.between(1.4, 2.6)
+        room = max(255 - 255 * self.contrast, 0)
+        self._haze = random.between(0, 1) ** 2 * room * 0.9 + random.between(0, 12)
+        self._softness = random.log_between(0.2, 1.3)
+        self._sharpening = random.between(0.2, 1.3) * random.chance(0.3)
         self._bleeding = random.between(0.5, 1.6) * random.chance(0.3)
         level, grain = random.log_between(0.3, 7) * random.chance(0.97), random.between(0.2, 1.1)
         self._noise = coloured(blur(random.normal(level * (1 + grain), 2 * SIZE, 2 * SIZE), grain))

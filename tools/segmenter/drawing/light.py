@@ -10,7 +10,7 @@ class Light:
     """A lamp, a beam, a cloud's shadow or the sun, which the background has not yet learnt."""
 
     def __init__(self, random: Random, scene: np.ndarray) -> None:
-        kind = random.pick({"spot": 0.38, "dapples": 0.08, "edge": 0.18, "faces": 0.14, "sun": 0.22})
+        kind = random.pick({"spot": 0.38, "dapples": 0.07, "edge": 0.16, "faces": 0.12, "sun": 0.27})
         self._drift = random.normal(random.log_between(0.5, 90), 2) * random.chance(0.7) * [1, 0.4]
         gain = random.log_between(0.4, 2.2) ** random.between(0.3, 1)
         if kind == "spot":

@@ -14,7 +14,6 @@ from tools.segmenter.drawing import scenery, shapes
 from tools.segmenter.drawing.camera import Camera
 from tools.segmenter.drawing.light import Light
 from tools.segmenter.drawing.randomness import SIZE, Random, blur, shifted
-from tools.segmenter.drawing.stages import Stage
 from tools.segmenter.drawing.textures import Textures
 from tools.segmenter.drawing.things import Setting, Thing, painted, random_setting
 
@@ -37,21 +36,21 @@ class Example(NamedTuple):
     labels: np.ndarray
 
 
-def draw_example(random: Random, textures: Textures, stage: Stage) -> Example:
+def draw_example(random: Random, textures: Textures) -> Example:
     still, kind = scenery.still_scene(random, textures), random.pick(scenery.KINDS)
     view = kind(random, textures, still)
     view = scenery.shaken(random, view) if random.chance(0.27) else view
     setting = random_setting(random, on_water=kind is scenery.water)
     camera, light = (
         Camera(random, grey=setting.thermal or setting.infrared),
-        Light(random, still) if random.chance(stage.lights) else None,
+        Light(random, still) if random.chance(0.32) else None,
     )
     crowd = min(90 / setting.size, 5) * random.between(0, 1.5)
     busy = random.chance(0.11)
     count = 0 if random.chance(0.08) else 1 + random.generator.poisson(crowd + 5 * busy)
     empty = view(0, 1)
     things = [Thing(random, textures, empty, setting) for _ in range(count)]
-    if stage.groups and random.chance(stage.groups):
+    if random.chance(0.3):
         things = things[:2] + [other for each in things[:2] for other in each.companions(random, empty)]
     things.sort(key=lambda each: each.place[1])
 
@@ -80,15 +79,13 @@ def draw_example(random: Random, textures: Textures, stage: Stage) -> Example:
             low_rank,
             noise,
         )
-    elif random.chance(stage.ghosts):
+    elif random.chance(0.3):
         moving = [each for each in things if each.velocity.any()]
         if moving and random.chance(0.3):  # It has set off from there.
             before = painted(empty, moving[:1], setting, -random.log_between(0.3, 4))
         else:
-            is_plain = stage.plain_ghosts and random.chance(stage.plain_ghosts)
-            gone = Thing(
-                random, textures, empty, replace(setting, kind=shapes.block) if is_plain else setting
-            )
+            its_setting = replace(setting, kind=shapes.block) if random.chance(0.25) else setting
+            gone = Thing(random, textures, empty, its_setting)
             before = painted(empty, [gone], setting, 0)
         ghost = _labels(before.alphas, before.shadow * 0.6, setting) > 0
         if _add_ghost(random, _difference(camera, empty, before.image), ghost, low_rank, noise):

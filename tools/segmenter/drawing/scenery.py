@@ -121,6 +121,7 @@ def clouds(random: Random, textures: Textures, still: np.ndarray) -> View:
     billows = random.fractal(random.log_between(30, 160), random.between(0.35, 0.62), 2 * SIZE)
     cover = np.clip(billows * random.log_between(0.4, 2) + random.between(-0.4, 0.6), 0, 1)
     drift = random.normal(random.log_between(1, 7), 2) * [1, 0.3]
+    since = random.normal(22, 2) * random.chance(0.6)  # The first background may be from much later.
     where, white = random.region(0.7), plain(np.full(3, random.between(170, 255)))
     if random.chance(0.8):
         blue = np.array([1, random.between(0.65, 0.95), random.between(0.4, 0.9)]) * random.between(130, 245)
@@ -129,7 +130,7 @@ def clouds(random: Random, textures: Textures, still: np.ndarray) -> View:
         where = blur(where, 12) * random.between(0.15, 0.6)
 
     def view(time: float, wind: float) -> np.ndarray:
-        centre = (SIZE + drift * max(time, -10)).tolist()
+        centre = (SIZE + drift * max(time, -10) + since * (time < -1)).tolist()
         return mixed(still, white, where * cv2.getRectSubPix(cover, (SIZE, SIZE), centre))
 
     return view
@@ -169,7 +170,7 @@ def cloth(random: Random, textures: Textures, still: np.ndarray) -> View:
     return view
 
 
-KINDS = {calm: 0.53, leaves: 0.18, water: 0.1, shimmer: 0.07, flicker: 0.02, clouds: 0.04, cloth: 0.06}
+KINDS = {calm: 0.52, leaves: 0.18, water: 0.1, shimmer: 0.07, flicker: 0.02, clouds: 0.05, cloth: 0.06}
 
 
 def shaken(random: Random, view: View) -> View:

@@ -78,8 +78,8 @@ def random_setting(random: Random, on_water: bool) -> Setting:
         * (not thermal)
         * (not infrared or random.chance(0.3)),
         softness=random.log_between(0.003, 0.03) if sunny else random.log_between(0.02, 0.15),
-        ambient=random.between(0.04, 0.3) * random.chance(0.4) * (not far),
-        gloss=random.between(0.05, 0.4) * random.chance(0.5 if on_water else 0.17),
+        ambient=random.between(0.04, 0.42) * random.chance(0.4) * (not far),
+        gloss=random.between(0.05, 0.4) * random.chance(0.5 if on_water else 0.22),
         cover=hidden,
         on_water=on_water,
         headlights=random.chance(0.06),
@@ -116,7 +116,7 @@ class Thing:
 
         centre = random.generator.uniform(-0.1 * size, SIZE + 0.1 * size, 2)
         self.place = centre + [0, 0.4 * size]
-        speed = 0 if random.chance(0.3 if setting.infrared else 0.15) else size * random.log_between(0.04, 7)
+        speed = 0 if random.chance(0.3 if setting.infrared else 0.2) else size * random.log_between(0.04, 7)
         self.velocity = speed * np.array([np.cos(heading), np.sin(heading) * max(down, 0.3)])
         self._pace = min(8 * speed / size, 7) + random.chance(0.3)
         self._exposure = random.between(0, 0.04) * random.chance(0.35)
@@ -146,7 +146,8 @@ class Thing:
         # Mist, a long exposure or a camera's noise reduction let the background show through.
         self._opacity = random.between(0.45, 1) if random.chance(0.4 if setting.infrared else 0.04) else 1
         self._under = random.between(0.5, 0.92) * (kind is shapes.vehicle) * (not setting.thermal)
-        self._wall = random.normal(0.15 * size, 2) * random.chance(0.5)
+        self._wall = random.normal(0.2 * size, 2) * random.chance(0.5)
+        self._spread = size * random.log_between(0.08, 0.3)
         self._glass = _glass(random, centre, size) if not setting.far and random.chance(0.1) else None
         self._wake = None
         if setting.on_water and speed and random.chance(0.6):
@@ -191,6 +192,8 @@ class Thing:
             if random.chance(0.16):  # Camouflage, or the colour that a shadow would have.
                 gain = random.between(0.85, 1.15) if random.chance(0.6) else random.between(0.3, 0.85)
                 colours[material] = local * gain + random.normal(3, 3)
+        if self._kind is shapes.person and random.chance(0.2):  # Dark trousers and shoes, with no hue.
+            colours[[shapes.SECOND, shapes.DARK]] = local * random.between(0.1, 0.7) + random.normal(2, 3)
         if random.chance(0.15):
             colours[:] = colours[0] * random.generator.uniform(0.85, 1.15, (4, 1))
         if setting.thermal:
@@ -247,7 +250,7 @@ class Thing:
             below = draw([[1, 0, 0], [0, 1, 0], [0, 0, 0]], 1, 1) / 255
             light *= 1 - self._under * blur(below, min(0.4 + self._size / 45, 5))
         if setting.ambient:
-            light *= 1 - setting.ambient * _haze(shifted(alpha, *self._wall), 0.25 * self._size)
+            light *= 1 - setting.ambient * _haze(shifted(alpha, *self._wall), self._spread)
         reflection = None
         if setting.gloss:
             reflection = setting.gloss * blur(draw(np.diag([1, 1, -0.9]), 4, 1), 1 + min(self._size / 35, 4))

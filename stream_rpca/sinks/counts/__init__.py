@@ -1,0 +1,1 @@
+"""The tables of crossings, visits, routes and alerts, and all that is derived from them."""
