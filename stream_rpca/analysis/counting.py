@@ -6,13 +6,15 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from stream_rpca.analysis.crossings import Crossings
-from stream_rpca.analysis.ground import STEP_SECONDS, Place, speed_of
+from stream_rpca.analysis.ground import Place, speed_of
 from stream_rpca.analysis.records import Record, zero_totals
 from stream_rpca.analysis.scene import Scene
 from stream_rpca.analysis.visits import Visits
 from stream_rpca.results import Label, Result, TrackedObject
 from stream_rpca.settings.counting import CountingSettings
 
+SPEED_SECONDS = 1.0
+"""A crossing's speed is that of the path from this long before it to this long after."""
 FORGET_SECONDS = 10.0
 """How long an object may be out of sight, and still go on with its crossing or its visit."""
 
@@ -114,7 +116,7 @@ class Counter:
         """A crossing's speed needs the path after it. An alert needs its label only for ``--only``."""
         if record.kind == "alert" and not self.settings.only:
             return True
-        needs_path = self.scene.ground and record.kind == "crossing" and time < record.start + STEP_SECONDS
+        needs_path = self.scene.ground and record.kind == "crossing" and time < record.start + SPEED_SECONDS
         return not needs_path and ((label := self._labels.get(record.id)) is None or label.final)
 
     def _completed(self, records: list[Record]) -> list[Record]:
@@ -124,7 +126,7 @@ class Counter:
             label, speed = self._labels.get(record.id, Label() if self.settings.labels else None), None
             if record.kind == "crossing" and (followed := self._objects.get(record.id)):
                 speed = speed_of(
-                    [each for each in followed.places if abs(each.time - record.start) <= STEP_SECONDS]
+                    [each for each in followed.places if abs(each.time - record.start) <= SPEED_SECONDS]
                 )
             if not only or (label and label.name in only):
                 kept.append(replace(record, label=label, speed=speed))

@@ -103,11 +103,10 @@ def _middle(places: Sequence[Place]) -> Place:
 
 
 def speed_of(places: Sequence[Place]) -> float | None:
-    """Return the metres a second from the first half of a short path to the second, if it has two."""
-    if len(places) < 2:
-        return None
-    first, last = _middle(places[: len(places) // 2]), _middle(places[len(places) // 2 :])
-    return math.dist(first[1:], last[1:]) / (last.time - first.time)
+    """Return the metres a second of the median velocity along a short path, if it has two places."""
+    pairs = list(zip(places, places[max(len(places) // 2, 1) :], strict=False))
+    velocities = [[(b[axis] - a[axis]) / (b.time - a.time) for a, b in pairs] for axis in (1, 2)]
+    return math.hypot(*map(statistics.median, velocities)) if pairs else None
 
 
 class GroundPath:

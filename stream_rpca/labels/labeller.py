@@ -11,6 +11,8 @@ from stream_rpca.results import Label, Result, TrackedObject
 MOST_CROPS = 5
 FIRST_SECONDS, LEAST_PAUSE = 0.2, 0.4
 """An object's age at its first crop. The next comes after its age and this much more, to see it otherwise."""
+PATIENCE = 2.0
+"""The most seconds by which a crop is put off, for a view of the whole object."""
 GONE_SECONDS, KEPT_SECONDS = 3.0, 70.0
 """How long an object is out of sight before its label is final, and before that is forgotten."""
 ANSWER_SECONDS = 30.0
@@ -67,7 +69,7 @@ class Labeller:
         ballot, label, time = self._ballots[found.id], self._labels[found.id], result.time
         if label.final or label.pending or time < ballot.due or not result.frame.intact:
             return
-        can_wait = time + period < ballot.due + max(LEAST_PAUSE, ballot.due - ballot.born)
+        can_wait = time + period < ballot.due + min(LEAST_PAUSE + ballot.due - ballot.born, PATIENCE)
         if can_wait and (is_cut_off(found, result) or is_hidden(found, result)):
             return
         ballot.asked, ballot.due = time, time + LEAST_PAUSE + (time - ballot.born) * bool(label.crops)

@@ -35,7 +35,8 @@ class CameraCounts:
         since = earlier.get("counted_since")
         self.since = since if is_same and isinstance(since, float) else None
         rows = stored_rows(folder) if settings.interval else []
-        self._written_to = max((start for start, _ in rows), default=-math.inf)
+        last_row = max((start for start, _ in rows), default=-math.inf)
+        self._written_to = min(last_row, earlier.get("last_frame_time") or math.inf)
 
     def update(self, unsearched: Sequence[Unsearched], last_frame_time: float | None, ended: bool) -> None:
         now, length = time.time(), self._settings.interval

@@ -31,7 +31,7 @@ class Checkpoint:
     """How far a chunk has come: it has searched the times from ``start`` up to ``reached``.
 
     Attributes:
-        counts_from, followed_to: It owns the records that start from the first, and has read to the second.
+        counts_from, counts_to: It owns the records that start between these times.
         batches: How many files of finished records it has saved.
         unfinished, open_since: The records as they stand for the objects still in view, and the oldest start.
     """
@@ -50,7 +50,7 @@ class Checkpoint:
     unsearched: list[Unsearched] = field(default_factory=list)
     crowded_seconds: float = 0.0
     counts_from: float = 0.0
-    followed_to: float = 0.0
+    counts_to: float = 0.0
     batches: int = 0
     unfinished: list[dict[str, Any]] = field(default_factory=list)
     open_since: float | None = None

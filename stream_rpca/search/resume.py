@@ -93,7 +93,12 @@ def resumed(
             raise _refusal(folder, earlier.files[deleted[0]][0], what)
         _move_origin(journal, source, earlier, manifest, kept_from)
     if manifest.origin[1] or not manifest.trims:
-        past = [_span_of(each) for each in manifest.placed if each.time < manifest.origin[1]]
+        origin = manifest.origin[1]  # A deleted file ends there, though it overlapped the next.
+        past = [
+            _span_of(each._replace(seconds=min(each.seconds, origin - each.time)))
+            for each in manifest.placed
+            if each.time < origin
+        ]
         source = source.continued(*manifest.origin, past, manifest.trims)
         source.close()
     source.name = name

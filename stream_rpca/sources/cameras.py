@@ -47,7 +47,8 @@ def _follow_on(times: Times) -> bool:
         seconds, step = Header.of(early).seconds, elapsed(times[early], times[late])
         if not step or overlap(times[early], times[late], seconds):
             return False
-        joins += seconds > 0 and abs(step - seconds) <= times[late].precision + SLACK
+        # A file that is shorter than its error would seem to be followed by chance.
+        joins += abs(step - seconds) <= times[late].precision + SLACK and abs(step - seconds) < seconds / 2
     return joins > 0 and 3 * joins >= len(checked)
 
 

@@ -24,7 +24,7 @@ _SUFFIX = (
     r"(?!\d)s?(?:[ _\u202f]?(?P<half>[ap]m)(?![a-z]))?"
     r"(?P<zone>z(?![a-z])|[ _]?(?:utc|gmt)(?:[-+]\d\d?(?:[-.:]?[034][05])?)?(?![-+]?\d|[a-z])"
     r"|\+[01]\d[-:_]?[034][05](?!\d)|-(?:(?:0[1-9]|1[012])[-:]?00|0[239][-:]?30)(?![-.:]?\d)"
-    rf"| (?:{'|'.join(_US_ZONES)})(?![a-z]))?"
+    rf"| (?:bst|{'|'.join(_US_ZONES)})(?![a-z]))?"
 )
 _TIME = (
     r"(?P<hour>\d\d|\d(?=\D))(?P<b>[-_.:]?)h?(?P<minute>\d\d)(?P=b)m?(?P<second>\d\d)"
@@ -155,6 +155,8 @@ def _time(name: str, date: re.Match[str], rest: re.Match[str], order: DateOrder)
 def _zone(text: str | None, order: DateOrder) -> tzinfo | None:
     if not text:
         return None
+    if text[1:] == "bst":
+        return timezone(timedelta(hours=1))
     if text[1:] in _US_ZONES:  # With any other order of date, CST may be China's.
         return timezone(timedelta(hours=_US_ZONES[text[1:]])) if order == "month" else None
     found = re.search(r"([-+])(\d\d?)\D?(\d\d)?$", text)

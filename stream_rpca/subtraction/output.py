@@ -123,7 +123,8 @@ class ResultMaker:
 
     def _counts_by_now(self, track: Track, seen: Observation) -> bool:
         """Tell whether later frames have confirmed a track that was tentative at this one."""
-        return track.travelled or (track.confirmed and seen.frame.time - track.born < 1) or not self._tracking
+        early = seen.frame.time - track.born < 1
+        return track.travelled or (track.ever_confirmed and early) or not self._tracking
 
     def _in_frame(self, point: Sequence[float], warp: Warp | None) -> Point:
         """Return the place in the frame, or the nearest within it, of a point at the working size."""

@@ -38,7 +38,9 @@ def test_a_cameras_own_file_beside_a_clip_is_no_annotation(clip, suffix, text, c
 def test_an_undefined_score_is_ranked_last_and_left_out_for_every_method(tmp_path, capsys):
     cdnet(tmp_path / "data" / "moving", 0)
     frames = [moving_square(1).background.copy() for _ in range(30)]
-    frames[20:] = [np.uint8(each * 0.6) for each in frames[20:]]  # MOG2 marks this change of light.
+    frames[20:] = [
+        np.uint8((each * 1.3).clip(0, 255)) for each in frames[20:]
+    ]  # MOG2 marks this change of light.
     exports.images(tmp_path / "data/empty/groundtruth", "gt{:06}.png", [each[..., 0] * 0 for each in frames])
     write_video(tmp_path / "data/empty/input.mp4", frames)
     results = batch(tmp_path / "out", tmp_path / "data", "--method", "pcps,mog2", "--jobs", 1)

@@ -42,6 +42,7 @@ def test_layouts_are_found_and_background_images_are_not(tmp_path):
     touch(tmp_path, "cams/z.mp4", "cams/z-masks.mkv", "cams/y-rpca/mask.mkv", "lone/v.mp4", "lone/meta.json")
     saved(tmp_path / "cams/y-rpca/summary.json", SUMMARY)
     saved(tmp_path / "MOT-02/seqinfo.ini", "[Sequence]\nimDir=img1\nframeRate=7\n")
+    saved(tmp_path / "cams/x.json", '{"images": [], "annotations": [], "categories": []}')
     (tmp_path / "cams" / "circle").symlink_to(tmp_path)
 
     tasks = planned(tmp_path)

@@ -38,9 +38,7 @@ def test_a_line_is_counted_when_only_events_are_written(clip, tmp_path):
     ("flags", "reason"),
     [
         ("--line 300,0,300,95", "which is 128x96"),
-        ("--line 64,0,64,95 --quick", "Leave out --quick or --line"),
-        ("--line 64,0,64,95 --jobs 2", "Leave out --jobs or --line"),
-        ("--line 64,0,64,95 --resume", "Leave out --resume or --line"),
+        ("--line 64,0,64,95 --quick", "--quick skips frames"),
         ("--write tracks --quick", "--write tracks needs every frame"),
     ],
 )

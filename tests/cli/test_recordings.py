@@ -28,7 +28,7 @@ def test_a_folder_is_one_recording_with_its_time_of_day(record, capsys, tmp_path
     assert main(["rec", "--write", "events"]) == 0
     out, err = capsys.readouterr()
     assert out.splitlines()[1].endswith("2026-01-31 23:59:59  ch1_20260131_235958.mp4 at 00:00:01")
-    assert "1 of the 3 files could not be read" in out and "from the files' names" in out
+    assert "1 of the 3 files were not read" in out and "from the files' names" in out
     assert "ch1_20260201_000002.mp4" in err
     summary = json.loads((tmp_path / "rec-rpca/summary.json").read_text())
     assert [summary[key] for key in ("events", "files", "files_skipped", "clock")] == [1, 3, 1, "names"]

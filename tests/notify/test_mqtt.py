@@ -23,6 +23,7 @@ from stream_rpca.notify.mqtt.broker import parse_broker
 from stream_rpca.notify.mqtt.topics import Topics
 from stream_rpca.notify.receivers import open_notifiers
 from stream_rpca.settings import CameraSettings, NotificationSettings
+from stream_rpca.settings.labels import LABELS
 from tests.brokers import PASSWORD, Mosquitto, certificates
 from tests.live.helpers import serving
 from tools.cameras.rig import wait_for
@@ -52,7 +53,7 @@ def pems(tmp_path_factory):
 
 
 @contextlib.contextmanager
-def publishing(url, name="hall", ca=None, crossings=dict, **options):
+def publishing(url, name="hall", ca=None, crossings=dict, labels=(), **options):
     camera = SimpleNamespace(live=True)
     (camera.mqtt,) = open_notifiers(
         NotificationSettings(mqtt=url, print_events=False, **options),
@@ -61,6 +62,7 @@ def publishing(url, name="hall", ca=None, crossings=dict, **options):
         live=lambda: camera.live,
         picture=lambda: np.full((720, 1280, 3), 90, np.uint8),
         crossings=crossings,
+        labels=labels,
     )
     with contextlib.closing(camera.mqtt):
         yield camera
@@ -105,6 +107,30 @@ def test_the_counts_of_lines_are_retained_and_each_direction_is_a_sensor(broker)
     assert ([each["name"] for each in sensors], values) == (["Tür 1 left", "Tür 1 right"], ["0", "2"])
     with broker.subscriber() as late:
         assert json.loads(wait_for(lambda: late.latest(sensors[0]["state_topic"]))) == totals
+
+
+def test_an_alert_and_labels_have_their_own_topics_and_entities(broker):
+    totals, alert = {"till": {"visits": 2, "alerts": 1, "to door": 0}}, {"type": "alert", "zone": "till"}
+
+    def state(name):
+        (entity,) = {each.payload for each in seen.messages if f'"name": "{name}"'.encode() in each.payload}
+        entity = json.loads(entity)
+        value = json.loads(seen.latest(entity["state_topic"]))
+        return jinja2.Template(entity["value_template"]).render(value_json=value)
+
+    with (
+        broker.subscriber() as seen,
+        publishing(broker.url, crossings=lambda: totals, labels=LABELS) as camera,
+    ):
+        wait_for_state(seen, b"online", b"OFF")
+        for each in (START, START | {"type": "labels", "labels": ["animal"]}, START | alert):
+            camera.mqtt.send(each)
+        wait_for(lambda: seen.latest("/alert"))
+        assert [state(name) for name in ("Animal", "Person", "till visits")] == ["ON", "OFF", "2"]
+        assert json.loads(state("Dwell alert")).items() >= {("event_type", "alert"), ("zone", "till")}
+        assert seen.latest("/motion") == b"ON" and not seen.latest("/crossings")
+        camera.mqtt.send(END)
+        wait_for(lambda: state("Animal") == "OFF")
 
 
 def test_a_dead_camera_and_a_closed_run_are_offline_and_off(broker):

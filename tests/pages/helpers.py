@@ -45,7 +45,7 @@ class Tab:
     def draw(self, *points):
         """Drag over the scene, or click it. Points are fractions of its size."""
         wait_for(self.part("canvas").is_displayed, PATIENCE)
-        drag(self.browser, ".scene canvas", *points)
+        drag(self.browser, ".margin canvas", *points)
 
     def texts(self, selector):
         """Return the text of each visible element."""

@@ -197,8 +197,8 @@ def test_each_camera_shows_its_own_scene_or_none(page, tmp_path):
 
     def scene_of(camera, number):
         page.run(f"location.hash = {number}")
-        page.until(lambda: page.texts("h1") == [camera.folder.name] and page.texts(".scene"))
-        return page.image(".scene")[100, 100].argmax()
+        page.until(lambda: page.texts("h1") == [camera.folder.name] and page.texts(".margin .scene"))
+        return page.image(".margin .scene")[100, 100].argmax()
 
     with serve(live, restarted, never) as server:
         page.browser.get(server.url)
@@ -208,7 +208,7 @@ def test_each_camera_shows_its_own_scene_or_none(page, tmp_path):
         assert lines["ignore"] == ["0,0,9,9"] and re.fullmatch(r"6[34],4[78],6[45],4[89]", lines["watch"][0])
         page.run("location.hash = 2")
         page.until(lambda: "no picture of the scene" in page.part("hint").text)
-        assert page.texts(".scene, pre") == []
+        assert page.texts(".margin .scene, pre") == []
         never.folder.mkdir()
         never.save_summary()
         never.picture = np.full((96, 128, 3), (0, 0, 200), np.uint8)
@@ -310,6 +310,7 @@ def test_an_address_keeps_its_camera_when_another_is_added_before_it(page, tmp_p
 def test_an_outage_stays_as_the_camera_returns_and_a_stopped_command_is_named(page, tmp_path):
     camera, now = Camera(tmp_path / "hall", "dead"), time.time()
     camera.record(now - 300, clips={0: range(10)})
+    next(camera.folder.glob("events/*.mp4")).write_bytes(b"")  # Or the browser would keep it for its badge.
     camera.save_summary(last_frame_time=now - 60)
     with serve(camera) as server:
         page.browser.get(server.url + "#0")

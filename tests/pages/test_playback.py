@@ -129,7 +129,7 @@ def test_tab_and_escape_work_in_the_player(either, tmp_path):
     play_first(either, search(tmp_path / "out", write_numbered(tmp_path / "a.mp4", range(40)), range(5, 30)))
     either.stops_at(5)
     either.press(Keys.TAB)
-    assert either.browser.switch_to.active_element.tag_name == "button"
+    assert either.run("return document.activeElement.tagName") == "BUTTON"
     either.press(Keys.ESCAPE)
     either.until(lambda: not either.part("player").is_displayed())
 

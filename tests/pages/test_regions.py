@@ -40,7 +40,7 @@ def test_regions_keep_the_events_that_passed_and_give_a_config(page, tmp_path):
     settings = load_settings(tmp_path / "drawn.toml", {})
     assert np.allclose(settings.watch, [[(4, 3), (59, 3), (59, 24), (4, 24)]], atol=1)
     assert np.allclose(settings.ignore, [[(35, 0), (63, 0), (63, 28), (38, 28)]], atol=1)
-    assert "--config" in page.part("instructions").text and "--overwrite" in page.part("instructions").text
+    assert "--config" in page.part("instructions").text and "a new folder" in page.part("instructions").text
     page.part("undo").click()
     assert page.shown() == [1, 2]
 
@@ -52,7 +52,7 @@ def test_regions_in_force_are_drawn_and_the_lines_keep_them(page, tmp_path):
     in_force = RegionSettings(watch=["0,24,20,47,0,47"], ignore=["0,0,32,12", image])
     page.open(write_page(tmp_path, [], regions=in_force))
     page.until(page.part("canvas").is_displayed)
-    scene = cv2.resize(page.image(".scene"), (64, 48), interpolation=cv2.INTER_AREA).astype(int)
+    scene = cv2.resize(page.image(".margin .scene"), (64, 48), interpolation=cv2.INTER_AREA).astype(int)
     redness = scene[..., 2] - scene[..., 1] - (scene[20, 40, 2] - scene[20, 40, 1])
     assert redness[6, 16] > 15 and redness[40, 56] > 15 and redness[42, 4] < -15
     page.part("ignore").click()

@@ -40,11 +40,12 @@ def test_events_are_sorted_and_filtered(page, tmp_path):
 def test_a_time_that_cannot_be_read_is_pointed_out(page, tmp_path):
     with open_source(write_numbered(tmp_path / "ch1_20260228_180000.mp4", range(5))) as source:
         page.open(write_page(tmp_path, [(1, 2), (20, 21)], source))
-    for text in ["six", "18:00:10", "2026-02-30 18:00", "2026-02-28 25:00"]:
+    for text in ["six", "18:61", "2026-02-30 18:00", "2026-02-28 25:00"]:
         page.type(page.part("from"), text)
         assert "From can't be read" in page.part("unreadable").text and page.shown() == [1, 2]
-    page.type(page.part("from"), "2026-02-28 18:00:10")
-    assert not page.part("unreadable").text and page.shown() == [2]
+    for text in ("2026-02-28 18:00:10", "18:00:10"):
+        page.type(page.part("from"), text)
+        assert not page.part("unreadable").text and page.shown() == [2]
     page.open(write_page(tmp_path, [(1, 2)]))
     page.type(page.part("to"), "1e1")
     assert page.part("unreadable").text == "To can't be read, so it filters nothing. Write it like 00:00:00."

@@ -1,8 +1,8 @@
 """What a release stored opens and carries on, and new files keep its names, keys and columns.
 
 Each release's folder holds 50 frames of the sample at 128x72, configs, and what that release wrote from them.
-``{folder}`` stands for its absolute path. 0.1.0's batch was killed in the second of three jobs, and 0.2.0's
-search was stopped after frame 32. Never write these files again: a new release gets a new folder.
+``{folder}`` stands for its absolute path. 0.1.0's batch was killed in the second of three jobs, and later
+searches were stopped after frame 32. Never write these files again: a new release gets a new folder.
 Only the commands and the public functions are used here, and no mask's pixels are pinned.
 """
 
@@ -20,6 +20,7 @@ from pathlib import Path
 import pytest
 
 import stream_rpca
+from tools.browser import open_browser, set_viewport
 from tools.cameras.mjpeg_camera import MjpegCamera
 from tools.cameras.rig import Run, wait_for
 
@@ -46,7 +47,7 @@ def stored_by(*releases):
     return pytest.mark.parametrize("release", releases, indirect=True)
 
 
-@pytest.fixture(params=["0.1.0", "0.2.0"])
+@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0"])
 def release(request, tmp_path, monkeypatch):
     """Return the release's folder, and run the test in a copy of it."""
     folder = Path(__file__).parent / request.param
@@ -169,7 +170,7 @@ def test_an_unfinished_batch_carries_on_in_its_folders(release):
     assert all(Path("batch", name).is_file() for name in ("report.html", "results.csv", "frames.csv"))
 
 
-@stored_by("0.2.0")
+@stored_by("0.2.0", "0.3.0")
 def test_a_saved_model_loads(release):
     with stream_rpca.open_source(VIDEO, start=30) as frames:
         image = next(iter(frames)).image
@@ -177,18 +178,31 @@ def test_a_saved_model_loads(release):
         assert 200 < (subtractor.apply(image) > 0).sum() < 1000
 
 
-@stored_by("0.2.0")
+@stored_by("0.2.0", "0.3.0")
 def test_a_stopped_search_is_resumed(release):
     summary = stream_rpca.process(VIDEO, "stopped-search", config="search.toml", resume=True)
     assert (summary.status, summary.frames) == ("finished", FRAMES)
     assert [(event.first_frame, event.last_frame) for event in summary.events] == [(4, FRAMES - 1)]
 
 
-@stored_by("0.2.0")
+@stored_by("0.2.0", "0.3.0")
 def test_a_finished_search_keeps_its_events_when_resumed(release):
     summary = stream_rpca.process(VIDEO, "finished-search", config="search.toml", resume=True)
     assert [(event.first_frame, event.last_frame) for event in summary.events] == [(4, FRAMES - 1)]
     assert Path("finished-search/events/event-0001.jpg").is_file()
+
+
+@stored_by("0.3.0")
+@pytest.mark.browser
+def test_marks_and_regions_in_the_browser_are_still_there(release):
+    stream_rpca.process(VIDEO, "finished-search", config="search.toml", resume=True)
+    with open_browser() as browser:
+        set_viewport(browser, 1280, 900)
+        browser.get(Path("finished-search/review.html").absolute().as_uri())
+        browser.execute_script("Object.assign(localStorage, arguments[0])", read_json("browser-storage.json"))
+        browser.refresh()
+        assert browser.find_element("css selector", "[data-part=save]").text == "Save 1 marked"
+        assert 'watch = ["25,14,78,44"]' in browser.find_element("css selector", "pre").text
 
 
 @pytest.fixture
@@ -235,3 +249,7 @@ def test_a_camera_carries_on_in_its_old_folder_and_serves_the_old_routes(release
     assert len(new_events) > len(events) and len({len(row) for row in new_events}) == 1
     new = read_json("camera/summary.json")
     assert new["runs"] == 2 and new["frames"] > old["frames"] and new["events"] == len(new_events) - 1
+    if old.get("crossings"):
+        before, now = rows(release / "camera/crossings.csv"), rows("camera/crossings.csv")
+        assert [row[: len(before[0])] for row in now[: len(before)]] == before
+        assert sum(new["crossings"]["door"].values()) == len(now) - 1

@@ -71,5 +71,7 @@ def test_every_config_key_is_still_read_from_a_file_and_as_a_keyword(release, mo
         table = tomllib.loads(config.read_text())
         keys |= table.keys()
         stream_rpca.separate((), config=config).close()
-        stream_rpca.separate((), **table | {"start": None, "end": None, "clock": None}).close()
+        stream_rpca.separate(
+            (), **table | {"start": None, "end": None, "clock": None, "time_zone": None}
+        ).close()
     assert keys >= json.loads(Path("camera/summary.json").read_text())["settings"].keys()

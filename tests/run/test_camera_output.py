@@ -120,7 +120,7 @@ def test_crossings_are_dated_by_the_clock_and_add_up_over_runs(tmp_path):
             index = first + step
             output.recorder.write(result_with(index, step / 10, (4 * step, 8, 8, 8), wall_time=NOON + index))
         output.recorder.close()
-        assert output.counter.totals == {"door": {"left": 0, "right": 1}}
+        assert output.totals == {"door": {"left": 0, "right": 1}}
     assert summary_in(tmp_path)["crossings"] == {"door": {"left": 0, "right": 2}}
     times = [row["time"] for row in read_rows(tmp_path / "crossings.csv")]
     assert times == ["2026-01-01T12:00:08.000Z", "2026-01-01T12:01:48.000Z"]

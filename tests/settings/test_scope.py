@@ -42,7 +42,7 @@ def test_settings_that_apply_are_kept_in_silence(caplog, use, values):
     ("use", "values", "error"),
     [
         (Use.FILE, {"duration": 5}, "--duration is only for cameras.* Use --end."),
-        (Use.FILE, {"webhook": "http://127.0.0.1/"}, "--webhook is only for cameras"),
+        (Use.FILE, {"serve": 8080}, "--serve is only for cameras"),
         (Use.CAMERA, {"jobs": 2}, "--jobs is for searching"),
     ],
 )

@@ -29,6 +29,7 @@ def test_each_event_has_a_row_a_thumbnail_of_its_peak_and_a_clip(tmp_path):
         "start_seconds": "0.200",
         "end_seconds": "0.700",
         "peak_seconds": "0.400",
+        "labels": "",
         "first_frame": "2",
         "last_frame": "7",
         "peak_frame": "4",

@@ -30,7 +30,7 @@ def test_segments_are_named_by_their_start_and_end_at_a_gap(tmp_path):
     row = (tmp_path / "objects-20260101T120001.000Z.csv").read_text().split()[1]
     assert row == "0,0.000,1,8,8,16,16,256,15.5,15.5,0.0,0.0,1"
     row = (tmp_path / "tracks-20260101T120001.000Z.csv").read_text().split()[1]
-    assert row == "1,0,0.000,15.5,15.5,4,0.400,15.5,15.5,0.0,0.0,0.000"
+    assert row == "1,0,0.000,15.5,15.5,4,0.400,15.5,15.5,0.0,0.0,0.000,,,,,,,"
     delete_old(tmp_path, None, 1, tuple)
     assert not list(tmp_path.iterdir())
 

@@ -255,7 +255,7 @@ def test_a_recording_continues_one_whose_first_file_is_gone(tmp_path, scene):
     files[0].unlink()
     with (
         open_source(tmp_path) as rest,
-        rest.continued(10, 1.0, [(old.spans(0, 1)[0], old.time_of_day(0))]) as new,
+        rest.continued(10, 1.0, [(old.spans(0, 1)[0], old.time_of_day(0))], True) as new,
     ):
         assert all(same(a, b) for a, b in zip(new, whole[10:], strict=True))
         assert (new.extent(), new.spans(0.5, 70), new.holes()) == ((1, 64), old.spans(0.5, 70), old.holes())

@@ -9,6 +9,7 @@ import pytest
 from stream_rpca.errors import InputError, SettingError
 from stream_rpca.sources import open_source
 from tests.clips import write_video
+from tests.sources.recorders import ONE_CAMERA, SEVERAL_CAMERAS
 
 GREY = np.full((16, 16), 128, np.uint8)
 
@@ -101,138 +102,12 @@ def test_names_without_one(folder, name):
     assert starts(folder([name]))[0][1] is None
 
 
-ONE_CAMERA = {
-    "Dahua": {
-        "2026-01-31/001/dav/23/23.58.00-23.58.59[R][0@0][0].dav": "2026-01-31 23:58",
-        "2026-01-31/001/dav/23/23.59.10-23.59.59[M][0@0][0].dav": "2026-01-31 23:59:10",
-        "2026-02-01/001/dav/00/00.00.10-00.00.59[R][0@0][0].dav": "2026-02-01 00:00:10",
-    },
-    "Dahua NVR": {
-        "2026-01-31/0/dav/00/0/1/98673/00.14.57-00.15.30[M][0@0][0].dav": "2026-01-31 00:14:57",
-        "2026-01-31/0/dav/00/0/0/102/00.44.57-00.45.30[M][0@0][0].dav": "2026-01-31 00:44:57",
-        "2026-01-31/0/dav/01/0/1/98674/01.00.00-01.00.30[M][0@0][0].dav": "2026-01-31 01:00",
-    },
-    "Hikvision": {
-        "D01_20260131235910.mp4": "2026-01-31 23:59:10",
-        "D01_20260201000910.mp4": "2026-02-01 00:09:10",
-    },
-    "Reolink": {
-        "RecM02_DST20261024_100000_100030_6D28FAB_1A2B3C.mp4": "2026-10-24 10:00",
-        "RecM02_DST20261025_025000_025030_6D28FAB_2A2B3C.mp4": "2026-10-25 02:50",
-        "RecM02_20261025_021000_021030_9ACE0_3A2B3C.mp4": "2026-10-25 02:10",
-        "RecM02_20261026_100000_100030_9ACE0_4A2B3C.mp4": "2026-10-26 10:00",
-    },
-    "GoPro": dict.fromkeys(["GH010123.MP4", "GH020123.MP4", "GH010124.MP4"]),
-    "GoPro, older": dict.fromkeys(["GOPR3364.MP4", "GP013364.MP4", "GP023364.MP4", "GOPR3365.MP4"]),
-    "GoPro, by day": dict.fromkeys(f"2026-01-31/GX0{name}.MP4" for name in ("10123", "20123", "10124")),
-    "ZoneMinder": dict.fromkeys(f"1/2026-01-31/{n}/{n}-video.mp4" for n in (99999, 123457, 123470)),
-    "UniFi": {
-        "Porch - 2-9-2026, 11.21.12am.mp4": "2026-02-09 11:21:12",
-        "Porch - 2-9-2026, 1.21.12pm.mp4": "2026-02-09 13:21:12",
-        "Porch - 2-19-2026, 1.21.12pm.mp4": "2026-02-19 13:21:12",
-        "Porch - 10-1-2026, 12.00.00am.mp4": "2026-10-01 00:00",
-    },
-    "UniFi, early in the month": {"Porch - 2-3-2026, 1.21.12pm.mp4": "2026-02-03 13:21:12"},
-    "UniFi, with zones": {
-        "01-31-2026, 23.59.10 EST - 02-01-2026, 00.09.10 EST.mp4": "2026-01-31 23:59:10-05:00",
-        "02-01-2026, 00.09.10 EST - 02-01-2026, 00.19.10 EST.mp4": "2026-02-01 00:09:10-05:00",
-        "04-01-2026, 10.00.00 EDT - 04-01-2026, 10.10.00 EDT.mp4": "2026-04-01 10:00-04:00",
-        "04-02-2026, 10.00.00 EDT - 04-02-2026, 10.10.00 EDT.mp4": "2026-04-02 10:00-04:00",
-    },
-    "Yi": {
-        "2026Y01M31D21H/11M10S50.mp4": "2026-01-31 21:11:10Z",
-        "2026Y01M31D21H/E123M45S15.mp4": "2026-01-31 21:23:45Z",
-        "2026Y01M31D21H/24M00S60.mp4": "2026-01-31 21:24Z",
-        "2026Y01M31D22H/00M00S.mp4": "2026-01-31 22:00Z",
-    },
-    "Viofo": {
-        "2026_0131_045542_F.MP4": "2026-01-31 04:55:42",
-        "2026_0131_045642_002PF.MP4": "2026-01-31 04:56:42",
-    },
-    "Frigate": {
-        "2026-01-31/23/door/59.10.mp4": "2026-01-31 23:59:10Z",
-        "2026-02-01/00/door/00.10.mp4": "2026-02-01 00:00:10Z",
-    },
-    "Frigate, older": {"2026-01/31/23/door/59.10.mp4": "2026-01-31 23:59:10"},
-    "a word for a camera, and then the month": {
-        "Gate Camera 01-31-2026, 10.00.00.mp4": "2026-01-31 10:00",
-        "Gate Camera 02-01-2026, 10.00.00.mp4": "2026-02-01 10:00",
-    },
-    "a word for a camera, and then the day": {
-        "cam_30-01-2026_100000.mp4": "2026-01-30 10:00",
-        "cam_31-01-2026_100000.mp4": "2026-01-31 10:00",
-    },
-    "folders for months": {
-        f"{month}/2026{date}_1{hour}0000.mp4": f"2026-{date[:2]}-{date[2:]} 1{hour}:00"
-        for month, date in (("janvier", "0130"), ("février", "0202"))
-        for hour in (0, 1)
-    },
-    "GMT and BST": {
-        f"door 2026-03-{date} 1{hour}.00.00 {zone}.mp4": f"2026-03-{date} 1{hour}:00{offset}"
-        for date, zone, offset in (("28", "GMT", "Z"), ("30", "BST", "+01:00"))
-        for hour in (0, 1)
-    },
-    "Pixel": {
-        "PXL_20260131_235910123.mp4": "2026-01-31 23:59:10.123Z",
-        "PXL_20260201_000910000.TS.mp4": "2026-02-01 00:09:10Z",
-    },
-    "Blink": {
-        "door-2026-11-01t01-50-00-0700.mp4": "2026-11-01 01:50-07:00",
-        "door-2026-11-01t01-10-00-0800.mp4": "2026-11-01 01:10-08:00",
-    },
-    "Motion, which numbers events": {
-        f"0{n}-20260131100{n}00.mkv": f"2026-01-31 10:0{n}" for n in range(1, 7)
-    },
-    "Motion, restarted": {f"0{n % 4 + 1}-20260131100{n}00.mkv": f"2026-01-31 10:0{n}" for n in range(8)},
-    "ends that look like offsets": {
-        f"20260131_0{n}0000-0{n + 1}00.mp4": f"2026-01-31 0{n}:00" for n in (7, 8)
-    },
-    "day first": {
-        "31-01-2026 23.59.10.mp4": "2026-01-31 23:59:10",
-        "01-02-2026 00.00.10.mp4": "2026-02-01 00:00:10",
-    },
-    "month first": {
-        "01-02-2026 10.00.00.mp4": "2026-01-02 10:00",
-        "01-13-2026 10.00.00.mp4": "2026-01-13 10:00",
-    },
-    "numbers": dict.fromkeys(["cam_9.mp4", "cam_10.MP4", "cam_11.mkv"]),
-    "numbered folders": dict.fromkeys(["9/2.ts", "10/1.ts"]),
-    "counters": dict.fromkeys(f"2026-01-31/seg_{n:06}.mp4" for n in (1, 2, 3)),
-    "high counters": dict.fromkeys(f"2026-01-31/seg_{n}.mp4" for n in (101510, 101511, 101512)),
-    "scattered counters": dict.fromkeys(f"2026-01-31/seg_{n}.mp4" for n in (101510, 101533, 101577)),
-    "counters after the date": dict.fromkeys(f"20260131_{n:06}.mp4" for n in (1, 2, 3)),
-    "six digits that the lengths bear out": {
-        f"20260131/0000{n}.mp4": f"2026-01-31 00:00:{n}" for n in (10, 15, 20)
-    },
-}
-
-
 @pytest.mark.parametrize("recorder", ONE_CAMERA)
 def test_one_cameras_files_are_all_read_in_order_with_their_times(folder, recorder, caplog):
     root = folder(ONE_CAMERA[recorder], seconds=5)
     expected = [(root / name, time and day(time)) for name, time in ONE_CAMERA[recorder].items()]
     assert starts(root) == starts(root / "**" / "*") == expected
     assert caplog.text == ""
-
-
-SEVERAL_CAMERAS = {
-    "Dahua": [f"2026-01-31/00{n}/dav/23/23.{n}0.00-23.{n}0.30[M][0@0][0].dav" for n in (1, 2)],
-    "Dahua NVR": [f"2026-01-31/{n}/dav/00/0/1/9867{n}/00.1{n}.57-00.1{n}.59[M][0@0][0].dav" for n in (0, 1)],
-    "Hikvision": ["D01_20260131235910.mp4", "D02_20260131100000.mp4"],
-    "Viofo": ["2026_0131_045542_F.MP4", "2026_0131_045643_R.MP4"],
-    "Frigate": ["2026-01-31/23/door/59.10.mp4", "2026-01-31/22/yard/10.10.mp4"],
-    "ZoneMinder": ["1/2026-01-31/123457/123457-video.mp4", "2/2026-01-31/123458/123458-video.mp4"],
-    "channels": ["ch1_20260131_100000.mp4", "ch2_20260131_100003.mp4"],
-    "channels of one recorder": ["cam1/ch1_20260131_100000.mp4", "cam1/ch2_20260131_110003.mp4"],
-    "cameras": ["cam1.mp4", "cam2.mp4"],
-    "words": ["front_1.mp4", "front_2.mp4", "back_1.mp4", "back_2.mp4"],
-    "folders": [
-        f"{place}/2026-01-31/10.0{n}.0{len(place)}.mp4" for place in ("door", "garden") for n in (1, 2)
-    ],
-    "in step": ["01-20260131100000.mkv", "02-20260131100000.mkv"],
-    "numbers that take turns": [f"nvr{n % 2}_20260131_1{n}0000.mp4" for n in range(4)],
-    "numbered folders that take turns": [f"{n % 2}/20260131_1{n}0000.mp4" for n in range(4)],
-}
 
 
 @pytest.mark.parametrize("recorder", SEVERAL_CAMERAS)

@@ -35,11 +35,11 @@ def test_a_parked_car_is_absorbed_on_time_and_leaves_no_ghost(low_latency):
 
 
 def test_someone_in_the_first_frames_leaves_no_ghost():
-    frames, truths = film(100, leaves)
+    frames, _ = film(100, leaves)
     results, separator = run(frames)
     assert not np.any([result.mask for result in results[66:]])
     assert np.abs(separator.background().bgr() - room())[leaves(0)].mean() < 4
-    assert stray(masks(frames, without=["ghosts", "tracking"])[66:], truths[66:]) > 500
+    assert np.abs(run(frames, without=["ghosts"])[1].background().bgr() - room())[leaves(0)].mean() > 12
 
 
 def test_a_scan_finds_what_is_behind_someone_who_stands_for_most_of_the_clip():

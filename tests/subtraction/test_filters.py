@@ -35,6 +35,12 @@ def test_cells_are_means_with_the_border_repeated(image, side):
     assert np.abs(means - expected).max() <= np.log2(side / 2) / 2 + 1e-4  # Each halving but the last rounds.
 
 
+def test_a_hole_is_filled_if_it_is_smaller_than_any_part():
+    mask, layout = np.full((240, 320), 255, np.uint8), Layout((240, 320), min_area=9)
+    mask[2:4, 2:6] = mask[8:11, 8:11] = 0
+    assert np.count_nonzero(paint(find_parts(mask, layout), layout) == 0) == 9
+
+
 @quick
 @given(**sizes)
 def test_parts_agree_with_scikit_image(rows, columns, density, seed):

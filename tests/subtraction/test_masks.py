@@ -4,8 +4,10 @@ import cv2
 import numpy as np
 
 from stream_rpca.frames import Picture
+from stream_rpca.subtraction.background.bootstrap import JOINING
 from stream_rpca.subtraction.background.model import Background, LowRank
 from stream_rpca.subtraction.layout import Layout
+from stream_rpca.subtraction.mask.filters import widened
 from stream_rpca.subtraction.mask.masker import Masker
 from stream_rpca.subtraction.mask.parts import paint
 from stream_rpca.subtraction.stages import Stages
@@ -34,35 +36,37 @@ def mask_of(image, **options):
 
 
 def with_body(faint=np.s_[:0, :0]):
-    """A figure, of which the ``faint`` part differs from the room by little."""
+    """A figure, of which the ``faint`` part has nearly the colour of the room behind it."""
     image = room()
     image[BODY] = RED
-    image[faint] = room()[faint] + 14
+    image[faint] = cv2.GaussianBlur(room(), (0, 0), 8)[faint] + 14
     return image
 
 
 def test_colour_finds_what_is_as_bright_as_the_background():
     image = room()
-    image[BODY] += (40, -28, 40)
+    image[BODY] = image[BODY].mean(axis=(0, 1)) + np.array([40, -28, 40])
     assert mask_of(image)[BODY].mean() > 0.95
 
 
 def test_texture_finds_the_part_of_a_figure_that_has_the_backgrounds_colour():
     image, legs = with_body(), place(60, 60, 40, 30)
-    image[legs] = room()[legs] + np.where(np.arange(40) // 2 % 2, 24, -14)[:, None]
+    image[legs] = room()[legs].mean(axis=(0, 1)) + np.where(np.arange(40) // 2 % 2, 19, -19)[:, None]
     assert mask_of(image)[legs].mean() > 0.7
 
 
 def test_a_shadow_is_left_out_unless_it_is_wanted():
     def shaded(index, image):
         if spot := pacing(index):
-            image[80:104, spot[1]] *= 0.55
+            for row in range(24):  # It falls to the side. One that goes straight on may be taken for legs.
+                image[80 + row, spot[1].start + row :][:20] *= 0.55
         return image
 
     frames, truths = film(40, scenery=shaded)
     assert stray(masks(frames), truths) < 40
     assert stray(masks(frames, without=["segmenter"]), truths) > 300
-    assert masks(frames, keep_shadows=True)[-1][82:102, pacing(39)[1]].mean() > 0.85 * 255
+    shadow = shaded(39, np.ones((HEIGHT, WIDTH))) < 1
+    assert masks(frames, keep_shadows=True)[-1][shadow].mean() > 0.85 * 255
 
 
 def test_a_soft_shadow_is_left_out_too():
@@ -106,7 +110,8 @@ def test_an_outline_has_no_halo():
 def test_what_has_gone_is_a_ghost_and_no_object():
     found = segmented(room(), with_body())
     assert not found.components
-    assert painted(found.ghosts)[BODY].mean() > 0.9
+    margin = Layout((HEIGHT, WIDTH)).odd(JOINING)  # What the first background replaces around a ghost.
+    assert widened(painted(found.ghosts).view(np.uint8), margin)[BODY].mean() > 0.95
 
 
 def test_rippling_water_is_not_foreground():

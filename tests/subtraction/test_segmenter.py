@@ -64,7 +64,7 @@ def test_crops_cover_every_candidate_at_a_size_that_the_network_takes(shape, see
     for _ in range(random.integers(1, 8)):
         (top, left), (height, width) = random.integers(layout.grid), 2 ** random.integers(8, size=2)
         cells[top : top + height, left : left + width] = 255
-    for crop in plan_crops(cells, cells, layout):
+    for crop in plan_crops(cells, layout):
         assert not any(side % MULTIPLE for side in crop.size)
         assert math.prod(crop.size) < 2 * LARGEST_CROP
         crop.paste(crop.cut(np.ones(shape, np.uint8), 1, 1), covered)

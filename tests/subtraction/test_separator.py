@@ -103,7 +103,9 @@ def test_a_warm_start_halves_the_iterations_and_keeps_the_masks():
 def test_every_window_is_solved(features, low_latency):
     separator = run(FRAMES, features=features, low_latency=low_latency)[1]
     windows, solved = separator.window_counts
-    assert windows == solved >= 6 and separator.mean_iterations >= 1
+    # Plain PCPS needs a whole window, so at low latency it is solved once a stride.
+    assert windows == solved * (10 if low_latency and not features else 1)
+    assert solved >= 6 and separator.mean_iterations >= 1
     assert run(FRAMES[:20], model="difference")[1].window_counts == (1, 0)
 
 

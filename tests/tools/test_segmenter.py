@@ -15,7 +15,7 @@ from tools.segmenter.train import Recipe, Training, train
 
 pytestmark = pytest.mark.slow
 
-BRIEF = Recipe(rounds=2, scenes=12, steps=20, pixels=20_000)
+BRIEF = Recipe(rounds=1, focus_rounds=1, scenes=12, steps=20, pixels=20_000)
 
 
 @pytest.fixture(scope="module")
@@ -25,9 +25,12 @@ def trained(tmp_path_factory):
     return folder, train(BRIEF, folder).eval()
 
 
-def test_a_seed_draws_the_same_scenes_again_with_every_label(tmp_path):
+@pytest.mark.parametrize("focus_from", [1, 0], ids=["any", "focused"])
+def test_a_seed_draws_the_same_scenes_again_with_every_label(tmp_path, focus_from):
     (tmp_path / "again").mkdir()
-    first, again = (np.load(draw_shard(folder, 3, 0, 40)) for folder in (tmp_path, tmp_path / "again"))
+    first, again = (
+        np.load(draw_shard(folder, 3, 0, 40, focus_from)) for folder in (tmp_path, tmp_path / "again")
+    )
     assert first.tobytes() == again.tobytes()
     assert all((first["labels"] & bit).any() for bit in (OBJECT, SHADOW, GHOST, CORE))
     assert np.isfinite(first["noise"]).all() and first["noise"].min() > 0

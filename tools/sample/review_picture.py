@@ -1,7 +1,7 @@
-"""Draw docs/review.jpg: python -m tools.sample.review_picture [FOLDER]
+"""Draw docs/review.jpg and docs/counting.jpg: python -m tools.sample.review_picture [FOLDER]
 
 It makes a recorder's files from the sample, with one missing, searches them, and photographs the page with a
-region drawn. FOLDER keeps the files and the results.
+region drawn. FOLDER keeps the files and the results. The second picture is of the sample, counted.
 """
 
 import contextlib
@@ -48,23 +48,40 @@ def search(folder: Path) -> Path:
     return folder / "results" / "review.html"
 
 
-def photograph(page: Path) -> np.ndarray:
-    with open_browser() as browser:
-        set_viewport(browser, 1280, 812)
-        browser.get(page.as_uri())
-        drag(browser, ".scene canvas", (0.4, 0.3), (0.62, 0.72))
-        browser.find_elements("css selector", ".cards .mark")[1].click()
-        browser.find_element("tag name", "h1").click()
-        wait_for(lambda: browser.execute_script("return [...document.images].every(each => each.complete)"))
-        return np.asarray(
-            cv2.imdecode(np.frombuffer(browser.get_screenshot_as_png(), np.uint8), cv2.IMREAD_COLOR)
+def count(folder: Path) -> Path:
+    zones = ["west=0,100,200,260", "east=440,100,200,260"]
+    with contextlib.chdir(ROOT):
+        process(
+            "sample_videos/hall.mp4",
+            folder,
+            write="events",
+            line="middle=320,60,320,340",
+            zone=zones,
+            interval=5,
+            dwell=4,
         )
+    return folder / "review.html"
+
+
+def photograph(page: Path, name: str, height: int, with_region: bool) -> None:
+    with open_browser() as browser:
+        set_viewport(browser, 1280, height)
+        browser.get(page.as_uri())
+        if with_region:
+            drag(browser, ".margin .scene canvas", (0.4, 0.3), (0.62, 0.72))
+            browser.find_elements("css selector", ".cards .mark")[1].click()
+            browser.find_element("tag name", "h1").click()
+        seen = "[...document.images].filter(each => each.y < innerHeight)"
+        wait_for(lambda: browser.execute_script(f"return {seen}.every(each => each.complete)"))
+        image = cv2.imdecode(np.frombuffer(browser.get_screenshot_as_png(), np.uint8), cv2.IMREAD_COLOR)
+    cv2.imwrite(str(ROOT / "docs" / name), np.asarray(image), [cv2.IMWRITE_JPEG_QUALITY, 88])
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as spare:
-        image = photograph(search(Path(sys.argv[1] if sys.argv[1:] else spare).absolute()))
-    cv2.imwrite(str(ROOT / "docs" / "review.jpg"), image, [cv2.IMWRITE_JPEG_QUALITY, 88])
+        folder = Path(sys.argv[1] if sys.argv[1:] else spare).absolute()
+        photograph(count(folder / "counted"), "counting.jpg", 540, with_region=False)
+        photograph(search(folder), "review.jpg", 812, with_region=True)
 
 
 if __name__ == "__main__":

@@ -13,14 +13,14 @@ SIDES = 160, 64, 96, 128, 96
 """The sides of the crops in successive batches. The detector too shows the network crops of many sizes."""
 
 
-def draw_shard(folder: Path, seed: int, number: int, scenes: int) -> Path:
+def draw_shard(folder: Path, seed: int, number: int, scenes: int, focus_from: int) -> Path:
     """Draw and store a shard, unless it is there already. Return its path."""
     path = folder / f"scenes-{number:03}.npy"
     if not path.exists():
         cv2.setNumThreads(1)
         random = Random(seed, number)
         textures = Textures(random, scenes // 8 + 1)
-        drawn = [draw_example(random, textures) for _ in range(scenes)]
+        drawn = [draw_example(random, textures, number >= focus_from) for _ in range(scenes)]
         fields = [(name, each.dtype, each.shape) for name, each in drawn[0]._asdict().items()]
         np.save(unfinished := path.with_name(f"unfinished-{path.name}"), np.array(drawn, fields))
         unfinished.rename(path)

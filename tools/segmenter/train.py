@@ -24,6 +24,8 @@ from tools.segmenter.optimiser import Muon
 MUON_RATE, ADAM_RATE = 0.009, 0.002
 WARM_UP_STEPS = 100
 """The learning rates rise for these steps, and then fall evenly to nothing."""
+FOCUS_RATE, FOCUS_SHARE = 0.12, 3
+"""In the last rounds they fall again from this share, and one in so many shards is of the focused kinds."""
 SMALL_WEIGHT = 5
 """How much more a missed pixel counts in a tiny object, which otherwise costs next to nothing to miss."""
 NORMALISING_STEPS = 50
@@ -37,14 +39,26 @@ class Recipe:
 
     Attributes:
         rounds: Each draws a new shard of ``scenes``, trains for ``steps`` and saves a checkpoint.
+        focus_rounds: Further rounds, whose scenes are mostly of the kinds in ``drawing/focus.py``.
         pixels: In a batch.
     """
 
     seed: int = 0
     rounds: int = 64
+    focus_rounds: int = 8
     scenes: int = 500
     steps: int = 900
     pixels: int = 250_000
+
+    def rate_at(self, step: int) -> float:
+        """Return the share of the full learning rates."""
+        if (past := step / self.steps - self.rounds) >= 0:
+            return FOCUS_RATE * (1 - past / self.focus_rounds)
+        return min((step + 1) / WARM_UP_STEPS, -past / self.rounds)
+
+    def shards_of(self, round_number: int) -> range:
+        focused = round_number + 1 - self.rounds
+        return range(round_number + 1)[-(FOCUS_SHARE * focused if focused > 0 else RECENT_SHARDS) :]
 
 
 def loss_of(objects: Tensor, others: Tensor, labels: Tensor) -> Tensor:
@@ -94,9 +108,8 @@ class Training:
         """Return the round's mean loss."""
         recipe, total = self._recipe, 0.0
         for step in range(self.rounds_done * recipe.steps, (self.rounds_done + 1) * recipe.steps):
-            left = 1 - step / (recipe.rounds * recipe.steps)
             for optimiser, rate in zip(self._optimisers, (MUON_RATE, ADAM_RATE), strict=True):
-                optimiser.param_groups[0]["lr"] = rate * min((step + 1) / WARM_UP_STEPS, left)
+                optimiser.param_groups[0]["lr"] = rate * recipe.rate_at(step)
             *inputs, labels = self._batch(shards, step)
             with self._fast_arithmetic():
                 objects, others = self._network(*inputs)
@@ -153,18 +166,19 @@ def train(recipe: Recipe, folder: Path) -> Segmenter:
     recorded.write_text(wanted)
     if checkpoint.exists():
         training.load(checkpoint)
-    draw = functools.partial(draw_shard, folder, recipe.seed, scenes=recipe.scenes)
+    draw = functools.partial(draw_shard, folder, recipe.seed, scenes=recipe.scenes, focus_from=recipe.rounds)
+    rounds = recipe.rounds + recipe.focus_rounds
     with multiprocessing.get_context("spawn").Pool(1) as drawer:
-        coming = drawer.map_async(draw, range(training.rounds_done + 1)[-RECENT_SHARDS:])
-        while (done := training.rounds_done) < recipe.rounds:
+        coming = drawer.map_async(draw, recipe.shards_of(training.rounds_done))
+        while (done := training.rounds_done) < rounds:
             shards = [np.load(path, mmap_mode="r") for path in coming.get()]
-            coming = drawer.map_async(draw, range(min(done + 2, recipe.rounds))[-RECENT_SHARDS:])
+            coming = drawer.map_async(draw, recipe.shards_of(min(done + 1, rounds - 1)))
             began = time.monotonic()
             loss = training.train_round(shards)
             training.save(checkpoint)
             export(training.network, folder / "latest.onnx")
             print(
-                f"round {done + 1} of {recipe.rounds}: loss {loss:.4f}, {time.monotonic() - began:.0f} s",
+                f"round {done + 1} of {rounds}: loss {loss:.4f}, {time.monotonic() - began:.0f} s",
                 flush=True,
             )
     return training.network

@@ -94,18 +94,18 @@ def _boundaries(
 
     def past_boundary(time: float) -> float:
         day = coverage.clock(time)
-        return ((day.replace(tzinfo=UTC).timestamp() if day else time) + 1e-3) % length - 1e-3
+        return round(day.replace(tzinfo=UTC).timestamp() if day else time, 3) % length
 
     long_holes = [(start, end) for start, end in holes if end - start > LONGEST_SKIPPED * length]
     inside, past = coverage.start, past_boundary(coverage.start)
-    while (start := inside - past) < coverage.end - 1e-3:
+    while (start := round(inside - past, 3)) < coverage.end - 1e-3:
         day, error = (
             coverage.clock(inside),
             (past_boundary(start + length) + length / 2) % length - length / 2,
         )
-        end = start + length - error
-        yield start, end, day and (day - timedelta(seconds=past - 0.5)).replace(microsecond=0)
-        inside, past = start + length, error
+        end = round(start + length - error, 3)
+        yield start, end, day and (day - timedelta(seconds=past - 0.5)).replace(microsecond=0, fold=day.fold)
+        inside, past = round(start + length, 3), round(error, 3)
         for first, last in long_holes:
             if first <= start and end < last - length:
                 inside, past = last, past_boundary(last)

@@ -24,9 +24,9 @@ function countedSeries(counts, keepsLabel = () => true) {
 const totalText = ({ direction, total }) =>
   ["visits", "alerts"].includes(direction) ? countText(total, direction.slice(0, -1)) : `${total.toLocaleString("en")} ${direction}`;
 
-/** Write a line's or a zone's name, and under it its totals, at its middle. */
+/** Write a name with its totals under it: in a zone's middle, or at a line's end. */
 function drawCaption(context, shape, series, width, height) {
-  const points = shape.corners ?? shape.outlines.flat();
+  const points = shape.kind === "line" ? shape.corners.slice(1) : (shape.corners ?? shape.outlines.flat());
   if (!points.length) return;
   const totals = series.filter(({ name, direction }) => name === shape.name && !direction.startsWith("to "));
   const rows = [shape.name, totals.map(totalText).join(", ")].filter(Boolean);
@@ -51,9 +51,9 @@ class CountsPanel {
     this.onAlert = onAlert;
     root.classList.add("counts");
     this.parts = build(root, `
-      <div class="scene"><img data-part="scene" alt="The scene, with its lines and zones"><canvas data-part="shapes"></canvas></div>
+      <div class="scene"><img data-part="picture" alt="The scene, with its lines and zones"><canvas data-part="shapes"></canvas></div>
       <div>
-        <div class="row"><h3 data-part="title"></h3><select data-part="which" aria-label="Line or zone in the chart"></select></div>
+        <div class="row"><h3 data-part="heading"></h3><select data-part="which" aria-label="Line or zone in the chart"></select></div>
         <ul class="totals" data-part="totals"></ul>
         <canvas class="chart" data-part="chart" role="img" aria-label="Counts by interval"></canvas>
         <p class="hint" data-part="reading"></p>
@@ -76,8 +76,8 @@ class CountsPanel {
     this.root.hidden = !counts;
     this.series = countedSeries(counts, keepsLabel);
     if (!counts) return;
-    if (scene && !parts.scene.naturalWidth) parts.scene.src = scene;
-    parts.title.textContent = title;
+    if (scene && !parts.picture.naturalWidth) parts.picture.src = scene;
+    parts.heading.textContent = title;
     const names = [...new Set(this.series.map(({ name }) => name))];
     if (String(names) !== String([...parts.which.options].map(({ value }) => value))) {
       parts.which.replaceChildren(...names.map((name) => new Option(name, name)));
@@ -107,11 +107,11 @@ class CountsPanel {
   cardOf({ time, zone, seconds, label, picture }, dated) {
     const card = element("li");
     card.dataset.picture = picture;
-    const { link, image, text, when } = build(card, `
+    const { link, image, what, when } = build(card, `
       <a data-part="link" target="_blank"><img data-part="image" loading="lazy" alt="">
-        <span><b data-part="text"></b><span class="hint" data-part="when"></span></span></a>`);
+        <span><b data-part="what"></b><span class="hint" data-part="when"></span></span></a>`);
     if (picture) link.href = image.src = picture;
-    text.textContent = `Alert: ${label && label !== "unknown" ? `${label} ` : ""}in ${zone} for ${lengthText(Number(seconds))}`;
+    what.textContent = `Alert: ${label && label !== "unknown" ? `${label} ` : ""}in ${zone} for ${lengthText(Number(seconds))}`;
     when.textContent = timeText(time, dated);
     link.onclick = (click) => this.onAlert?.(time) && click.preventDefault();
     return card;

@@ -158,7 +158,8 @@ class Player {
   async showFailure(part, reason) {
     const { event } = this;
     const { codec, card, parts } = event;
-    const isServed = IS_LOCAL || (await fetch(part.url, { method: "HEAD" }).catch(() => false));
+    // Only a camera's clip has no start, and only the live page may fetch.
+    const isServed = part.start !== undefined || (await fetch(part.url, { method: "HEAD" }).catch(() => false));
     if (event !== this.event) return;
     if (!isServed) return this.showNotice("stream-rpca does not answer, so the clip can't be loaded. Start it again.", false);
     const name = part.isOriginal ? baseName(localPath(part.url)) : "the clip";

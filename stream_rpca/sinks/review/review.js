@@ -111,7 +111,7 @@ class Review {
     this.regions.setRecording(recording);
     this.editor.setRecording(recording);
     this.setCoverage(recording);
-    if (isNew) this.counts.parts.scene.removeAttribute("src");
+    if (isNew) this.counts.parts.picture.removeAttribute("src");
     const title = recording.clock === "camera" ? "Today" : "Counts";
     this.counts.show({ counts: recording.counts, regions: recording.regions, scene: recording.scene, dated: this.dated, title });
     this.parts.labels.hidden = !this.events.some(({ labels }) => labels?.length);

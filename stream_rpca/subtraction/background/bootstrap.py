@@ -10,7 +10,15 @@ import numpy as np
 from stream_rpca.frames import Picture
 from stream_rpca.settings import SubtractionSettings
 from stream_rpca.subtraction.background.learning import residual_sizes
-from stream_rpca.subtraction.background.model import CLIPPED, LEAST_NOISE, PIXEL, Background, LowRank, span_of
+from stream_rpca.subtraction.background.model import (
+    CLIPPED,
+    LEAST_NOISE,
+    PIXEL,
+    SENSOR_NOISE,
+    Background,
+    LowRank,
+    span_of,
+)
 from stream_rpca.subtraction.background.registration import Aligner, warp_column
 from stream_rpca.subtraction.background.temporal_mode import temporal_mode
 from stream_rpca.subtraction.background.view import FEW, is_flat, likeness, most_typical
@@ -43,6 +51,8 @@ SAME = 0.06
 """The share of the scene's range within which two pictures show the same thing."""
 SURE_GHOST = 0.4
 """The share of the scene's range from which a ghost is so surely one that its noise scale is dropped too."""
+PLAIN_GHOST = 10
+"""Noise scales. Under this, a ghost in a restless place may be a tuft of grass that a gust has bent."""
 SCRAP = 0.005
 """The share of the frame under which a difference from the photo may be a scrap of someone who was there."""
 VOTES = 3
@@ -133,7 +143,7 @@ class Bootstrap:
             free = widened(cover([*likely, *found.ghosts], layout)) == 0
             total += free * np.minimum(size, CLIP * guess)
             count += free
-            if self._uncover(found, column, proposed, votes, image, background.span):
+            if self._uncover(found, column, proposed, votes, image, background):
                 background = background.with_column(image)
         apart = np.abs(background.cells - known).sum(axis=0)
         noise, fixed = total / count, widened((apart > SURE_GHOST * background.span).view(np.uint8)) > 0
@@ -202,7 +212,7 @@ class Bootstrap:
         proposed: np.ndarray,
         votes: np.ndarray,
         image: np.ndarray,
-        span: float,
+        background: Background,
     ) -> bool:
         """Fix the image where this picture shows a ghost in it. Return whether there was any such place.
 
@@ -219,9 +229,12 @@ class Bootstrap:
                 for each in found.components
             ):
                 continue
-            alone.append(ghost)
             apart, contrast = (ghost.mean(cv2.absdiff(luma, other)) for other in (proposal, known))
-            agrees = apart < np.clip(SAME * span, contrast / 5, contrast / 2)
+            noise = ghost.mean_of_cells(background.noise[PIXEL])
+            if noise > SENSOR_NOISE and contrast < PLAIN_GHOST * noise:
+                continue
+            alone.append(ghost)
+            agrees = apart < np.clip(SAME * background.span, contrast / 5, contrast / 2)
             np.copyto(votes[ghost.cells], votes[ghost.cells] * agrees + 1, where=ghost.shares > 0)
             if agrees and ghost.mean_of_cells(votes) > VOTES - 0.5:
                 agreed.append(ghost)
@@ -282,11 +295,17 @@ class Bootstrap:
 
     def _moved(self, found: Segmentation, seen: np.ndarray, photo: np.ndarray, levels: float) -> list[Part]:
         """Return the objects that the photo shows elsewhere, as a ghost: furniture that has been moved."""
-        here, there = (cv2.split(self._layout.picture(column).bgr()) for column in (seen, photo))
+        here, there = (self._layout.picture(column).bgr() for column in (seen, photo))
+
+        def colour(part: Part, image: np.ndarray) -> np.ndarray:
+            """Return the median, since a ghost's outline is rough."""
+            under = image[part.window]
+            return np.median(under[part.pixels[: under.shape[0], : under.shape[1]] > 0], axis=0)
+
         return [
             part
             for part in found.parts
             for ghost in found.ghosts
             if 1 / TWIN_AREA < part.area / ghost.area < TWIN_AREA
-            and all(abs(part.mean(a) - ghost.mean(b)) < levels for a, b in zip(here, there, strict=True))
+            and np.abs(colour(part, here) - colour(ghost, there)).max() < levels
         ]

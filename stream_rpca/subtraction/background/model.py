@@ -25,6 +25,8 @@ LEAST_NOISE = np.array([0.5, 0.35, 0.5, 0.6], float32)[:, None, None]
 """Grey levels: what rounding to bytes leaves, even in a picture that never changes."""
 CALM = 1.5
 """Where traffic passes, the noise scale is at most this many times the scene's median."""
+SENSOR_NOISE = 3.0
+"""Grey levels. A cell's noise scale is seldom higher unless something stirs there."""
 POOL = 0.85
 """The share of its neighbours' noise scale that a cell has at least, since leaves and waves wander."""
 SURROUNDINGS = 44
@@ -78,6 +80,8 @@ class Background:
             )
             for planes in (state.noise, state.features)
         )
+        if (zoom := layout.shape[0] / len(state.picture.y)) > 1:  # Each cell averages fewer of its pixels.
+            noise = np.maximum(noise, LEAST_NOISE) * float32(zoom)
         return cls.of(layout, layout.column(state.picture), noise, features)
 
     @cached_property
@@ -94,6 +98,11 @@ class Background:
         """Each cell's noise scale over that of its surroundings, up to 1. It is low beside a tree."""
         own, side = self.noise[CELL], self.layout.odd(SURROUNDINGS / self.layout.cell)
         return np.minimum(own / cv2.blur(own, (side, side)), 1)
+
+    @cached_property
+    def unrest(self) -> np.ndarray:
+        """The noise scale around each cell over SENSOR_NOISE. It is over 1 in and beside a tree."""
+        return self.noise[CELL] / (self.shelter * float32(SENSOR_NOISE))
 
     @cached_property
     def saturation(self) -> np.ndarray:

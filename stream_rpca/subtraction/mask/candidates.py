@@ -23,24 +23,23 @@ USUAL_QUINTILE = 0.45
 """Noise scales within which a fifth of the cells lie, unless the whole frame is noisier than usual."""
 OWNED = 0.3
 """The share of a candidate that an object must cover, to keep all of it out of the background."""
-FRINGE = 0.2
-"""The share of its candidate's contrast under which a cell is mostly shadow or glow, and needs no crop."""
 
 
 class Candidates(NamedTuple):
     """The places that the segmenter must look at.
 
     Attributes:
-        cells, strong: The mask of the groups of significant cells, and the same without their faint fringes.
+        cells: The mask of the groups of significant cells.
         contrast, scores: How far each cell is from L: in grey levels, and in the noise scales around it.
         noise: This frame's noise scale, with the error that a change of light may have brought.
+        unrest: That of the background.
     """
 
     cells: np.ndarray
-    strong: np.ndarray
     contrast: np.ndarray
     scores: np.ndarray
     noise: np.ndarray
+    unrest: np.ndarray
 
 
 def seed_threshold(sensitivity: float) -> float:
@@ -49,8 +48,12 @@ def seed_threshold(sensitivity: float) -> float:
 
 
 def _strictness(sensitivity: float) -> float:
-    """Return the factor on the noise scale. Over 1 it falls slowly, since noise alone soon passes."""
-    return 1 / min(sensitivity, sensitivity**0.5)
+    """Return the factor on the noise scale.
+
+    Over 1 it falls slowly, since noise alone soon passes. Under 1 it rises fast, since a few grey levels
+    are many noise scales of a cell.
+    """
+    return 1 / min(sensitivity**1.5, sensitivity**0.5)
 
 
 def find_candidates(
@@ -73,20 +76,12 @@ def find_candidates(
     if scores.max() <= SEEDS:
         return None
     places, groups = groups_of((own > JOINS).view(np.uint8))
-    contrast = np.abs(residual, out=residual).sum(axis=0)
-    sizes, seeded = contrast.take(places), np.bincount(groups, scores.take(places) > SEEDS) > 0
+    seeded = np.bincount(groups, scores.take(places) > SEEDS) > 0
     kept = (seeded & (np.bincount(groups) * layout.cell**2 >= layout.smallest / 2))[groups]
     if not kept.any():
         return None
-    # A candidate's contrast is weighted by itself, so that a wide and faint fringe doesn't dilute it.
-    strong = sizes * np.bincount(groups, sizes)[groups] >= FRINGE * np.bincount(groups, sizes * sizes)[groups]
-    return Candidates(
-        mask_at(places[kept], layout.grid),
-        mask_at(places[kept & strong], layout.grid),
-        contrast,
-        scores,
-        noise,
-    )
+    contrast = np.abs(residual, out=residual).sum(axis=0)
+    return Candidates(mask_at(places[kept], layout.grid), contrast, scores, noise, background.unrest)
 
 
 def _unclipped(luma: np.ndarray) -> np.ndarray:

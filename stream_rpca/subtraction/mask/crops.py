@@ -17,13 +17,13 @@ MARGIN = 2
 """Cells around a candidate that may be a part of its object."""
 LEAST_SIDE = 64
 """Pixels, as the network sees them. A tiny object can be told from noise only with its surroundings."""
-THICK = 24
+THICK = 40
 """Pixels. A crop is halved while a square of this side fits in a candidate. Its outline loses little."""
 LEAST_CELL = 2
 """But a cell keeps this many pixels a side, since a large candidate may have small objects joined to it."""
 LARGEST_CROP = 512**2
 """Pixels. It is also halved until it is no larger itself, so that rain at 4K can't stall the run."""
-CALL = 2500
+CALL = 9000
 """Pixels that take the network as long as one more crop does, whatever its size."""
 
 
@@ -64,12 +64,12 @@ class Crop(NamedTuple):
         np.maximum(target, image[own[1] - y : own[3] - y, own[0] - x : own[2] - x], out=target)
 
 
-def plan_crops(wanted: np.ndarray, candidates: np.ndarray, layout: Layout) -> list[Crop]:
-    """Return crops that cover a mask of the cells, each at the scale that suits the candidates in it."""
+def plan_crops(candidates: np.ndarray, layout: Layout) -> list[Crop]:
+    """Return crops that cover a mask of cells, each at the scale that suits the candidates in it."""
     cell, (height, width) = layout.cell, layout.shape
     crops: list[Crop] = []
     for outline in cv2.findContours(
-        widened(wanted, 2 * MARGIN + 1), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE
+        widened(candidates, 2 * MARGIN + 1), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE
     )[0]:
         left, top, across, down = cv2.boundingRect(outline)
         right, bottom = left + across, top + down

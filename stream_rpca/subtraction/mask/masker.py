@@ -20,16 +20,17 @@ from stream_rpca.subtraction.mask.segmenter import Inputs, Logits, load_segmente
 from stream_rpca.subtraction.stages import Stages
 from stream_rpca.subtraction.tracking.component import MAX_OBJECTS, Component
 
-CB = 0
 EVEN, PER_LOGIT = 128, 8
 """Maps of logits are bytes: this level stands for even odds, with this many levels to a logit."""
-BELOW_PEAK, LOWEST = 3 * PER_LOGIT, EVEN - 3 * PER_LOGIT
+BELOW_PEAK, LOWEST = 5 * PER_LOGIT, EVEN - 5 * PER_LOGIT
 """A patch is cut this far under its peak, if that is under even odds, but never under the second level.
 The network is unsure of any one frame of something tiny and faint, and leaves it to the tracker."""
 TINY = 32
 """Pixels, as the network sees them. Of anything larger, its doubt is believed: that is mostly a shadow."""
-HELD_ODDS = 1.5
+HELD_ODDS = 1.25
 """Logits that are added where the last frame had an object. Dark legs at rest look like a shadow."""
+CORE_ODDS = 1.0
+"""The logit from which a pixel is in a core. At even odds, the cores of people side by side often join."""
 TRAFFIC_ODDS = 2
 """Logits that are added where points have kept a course. Without them, a tenth of dense traffic is missed."""
 LOGITS_PER_DOUBLING = 1.5
@@ -101,7 +102,7 @@ class Masker:
         found = find_candidates(cells, low_rank, self.sensitivity, traffic)
         if found is None:
             return Work(cells, low_rank, traffic, None, [], [])
-        crops = plan_crops(found.cells if self.keep_shadows else found.strong, found.cells, self.layout)
+        crops = plan_crops(found.cells, self.layout)
         # A plain scene has a narrow range of its own. The network knows only ranges that hold their objects.
         span = max(low_rank.background.span, min(float(found.contrast.max()), WHITE - BLACK))
         inputs = [
@@ -129,8 +130,8 @@ class Masker:
                 np.maximum(levels, cv2.resize(_levels(logits.shadows), crop.size), out=levels)
             if levels.max() > LOWEST:
                 crop.paste(levels, objects)
-                crop.paste(_levels(logits.cores, -CB), cores, 2)
-                if (raised := _raised(levels, layout.smallest / crop.step**2)) is not None:
+                crop.paste(_levels(logits.cores, -CORE_ODDS), cores, 2)
+                if crop.step == 1 and (raised := _raised(levels, layout.smallest)) is not None:
                     doubtful.append((crop, raised))
             if self.stages.ghosts and logits.ghosts.max() > 0:
                 ghosts = np.zeros(shape, np.uint8) if ghosts is None else ghosts
@@ -166,8 +167,11 @@ def _raised(levels: np.ndarray, smallest: float) -> np.ndarray | None:
     for outline in cv2.findContours(above(levels, LOWEST), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
         left, top, width, height = cv2.boundingRect(outline)
         box = np.s_[top : top + height, left : left + width]
-        tiny = width * height >= smallest and max(width, height) <= TINY
-        if tiny and (cut := int(levels[box].max()) - BELOW_PEAK) < EVEN:
+        cut = int(levels[box].max()) - BELOW_PEAK
+        if max(width, height) > TINY:
+            if cut >= EVEN:  # Beside a sure object, they are scraps of its shadow.
+                return None
+        elif width * height >= smallest and cut < EVEN:
             raised = np.zeros_like(levels) if raised is None else raised
             raised[box] = levels[box] + (EVEN - max(cut, LOWEST))
     return raised

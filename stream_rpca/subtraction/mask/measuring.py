@@ -11,7 +11,7 @@ from stream_rpca.subtraction.mask.parts import Part
 from stream_rpca.subtraction.tracking.component import Component
 
 USUAL_SIGNIFICANCE = 10
-"""Noise scales. Twice this adds two logits to a component's confidence, and each halving takes two."""
+"""Noise scales. Twice this adds a logit to a component's confidence, and each halving takes one."""
 
 
 def measured(
@@ -25,8 +25,8 @@ def measured(
         float(weights.sum()),
     )  # The rim is part background.
     colours = np.vecdot(cells[:, where[0], where[1]], inner) @ bands / (inner.sum(axis=1) @ bands)
-    contrast, significance = (
-        float(np.vdot(each[where], weights)) / total for each in (found.contrast, found.scores)
+    contrast, significance, unrest = (
+        float(np.vdot(each[where], weights)) / total for each in (found.contrast, found.scores, found.unrest)
     )
     moments, (left, top, right, bottom) = cv2.moments(part.pixels, binaryImage=True), part.box
     x, y = (
@@ -38,13 +38,19 @@ def measured(
         part.area,
         max(contrast, 1),
         significance,
-        logit + 2 * math.log2(min(max(significance / USUAL_SIGNIFICANCE, 1 / 4), 2)),
+        _confidence(logit, significance, unrest),
         traffic is not None and float(np.vdot(traffic[where], weights)) / total > 255 / 2,
         patch,
         (x + 0.5 - (left + right) / 2, y + 0.5 - (top + bottom) / 2),
         tuple(colours.ravel().tolist()),
         part.shares,
     )
+
+
+def _confidence(logit: float, significance: float, unrest: float) -> float:
+    """Correct the network's logit by what its crop can't show. In a gust, a bough looks like an object."""
+    odds = min(max(significance / USUAL_SIGNIFICANCE, 1 / 4), 2) / min(max(unrest, 1), 4)
+    return logit + math.log2(odds)
 
 
 @functools.cache

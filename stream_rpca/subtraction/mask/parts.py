@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from stream_rpca.subtraction.layout import Layout
-from stream_rpca.subtraction.mask.filters import above
+from stream_rpca.subtraction.mask.filters import above, smaller_groups
 
 
 class Part:
@@ -44,7 +44,7 @@ class Part:
 def find_parts(mask: np.ndarray, layout: Layout) -> list[Part]:
     """Return the parts of a mask of whole cells that are large enough, from the top down.
 
-    What lies in a hole of a part belongs to that part.
+    What lies in a hole of a part belongs to that part. A hole too small to be a part is filled.
     """
     parts, cell = [], layout.cell
     for contour in cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0][::-1]:
@@ -55,7 +55,9 @@ def find_parts(mask: np.ndarray, layout: Layout) -> list[Part]:
             filled = cv2.drawContours(
                 np.zeros(under.shape, np.uint8), [contour], 0, (255,), -1, offset=(-left, -top)
             )
-            parts.append(Part(filled & under, top // cell, left // cell, cell))
+            if cv2.countNonZero(holes := filled & ~under):
+                filled = filled & under | smaller_groups(holes, layout.smallest)
+            parts.append(Part(filled, top // cell, left // cell, cell))
     return [part for part in parts if part.area >= layout.smallest]
 
 

@@ -61,6 +61,8 @@ def share(
         shows = room > VISIBLE * track.area
         passing = shows and math.dist(track.velocity, owner.velocity) > TOGETHER * min(track.size)
         track.merged += (time - track.seen) / (2 if passing else 1)
+        if not passing and track.born == owner.born and _stacked(expected[track], expected[owner]):
+            shows, track.merged = False, math.inf  # They came as one and moved as one, behind a rail.
         if shows:
             group, room = [*group, track], room - track.area
     if room > found.area / 2:  # It is mostly something that has no track.
@@ -82,12 +84,12 @@ def split(track: Track, main: Component, pieces: dict[int, Component], seconds: 
 
     The track has just been updated with all of them together, ``seconds`` after its frame before.
     """
-    large = {place: each for place, each in pieces.items() if each.area > SCRAP * main.area}
+    large = {place: each for place, each in pieces.items() if not _slight(each, main)}
     if not large:
         track.whole, track.unity = None, min(track.unity + seconds, MOST_UNITY)
         return {}
     # Pieces above one another that don't touch are mostly one object, behind a sign or a rail.
-    if any(each.patch == main.patch or each.gaps(main)[0] > -each.size[0] / 2 for each in large.values()):
+    if any(each.patch == main.patch or not _stacked(each, main) for each in large.values()):
         track.unity -= seconds
     track.whole = track.whole or track.component.size
     spread = max(now - before for now, before in zip(track.component.size, track.whole, strict=True))
@@ -100,6 +102,16 @@ def split(track: Track, main: Component, pieces: dict[int, Component], seconds: 
     return new
 
 
+def _slight(found: Component, other: Component) -> bool:
+    """Tell whether a component is small beside another. A fainter one counts for less, as a tail does."""
+    return found.area * min(found.contrast / other.contrast, 1) < SCRAP * other.area
+
+
+def _stacked(one: Component, other: Component) -> bool:
+    """Tell whether most of a component's width is above or below another."""
+    return one.gaps(other)[0] <= -one.size[0] / 2
+
+
 def is_scrap(found: Component, other: Component) -> bool:
     """Tell whether a component is so small and so near another that it may be a hand or a tail of that."""
-    return found.area < SCRAP * other.area and max(found.gaps(other)) < SCRAP_REACH * min(other.size)
+    return _slight(found, other) and max(found.gaps(other)) < SCRAP_REACH * min(other.size)

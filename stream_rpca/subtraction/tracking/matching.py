@@ -14,6 +14,8 @@ CLUTTERED_REACH, FIRST_CLUTTERED_REACH = 0.45, 1.0
 """The same amid clutter, where something is always near."""
 OTHER_COLOURS = 80
 """The usual distance between the colours of two unrelated objects. It costs as much as a diagonal."""
+FADED = 0.2
+"""What has under this share of an object's contrast is its shadow or its reflection, and not the object."""
 CONFIRMED_BONUS = 0.3
 """So that a scrap does not take an object from its own track."""
 LIMIT = 1.6
@@ -45,9 +47,12 @@ def match(
                 reach = FIRST_CLUTTERED_REACH if first else CLUTTERED_REACH
             else:
                 reach = FIRST_REACH if first and change < 0.25 else REACH
-            if step + change > reach or found.area > 10 * track.area:
+            faded = found.contrast < FADED * track.component.contrast
+            if step + change > reach or found.area > 10 * track.area or faded:
                 continue
-            if track.established:  # Its course is known, so a step to the side counts in its width.
+            if (
+                track.established and not track.partial
+            ):  # Its course is known, so a step to the side counts in its width.
                 step = math.hypot((x - its_x) / wide, (y - its_y) / high) / (1 + waited)
             cost = (
                 step
@@ -55,7 +60,11 @@ def match(
                 + math.dist(track.colours, found.colours) / OTHER_COLOURS
                 + min(waited / MEMORY_SECONDS, 1) / 2
             )
-            if cost < LIMIT or not track.established or (track.missed == 1 and step < 1 / 2):
+            if (
+                cost < LIMIT
+                or not track.established
+                or (track.missed == 1 and step < 1 / 2 and not track.partial)
+            ):
                 costs[row, column] = (
                     min(cost, 3) - CONFIRMED_BONUS * track.confirmed - 4
                 )  # Any pair beats none.

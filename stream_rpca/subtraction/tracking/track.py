@@ -67,6 +67,7 @@ class Track:
     moved: float = -math.inf
     changed: float = -math.inf
     confirmed: bool = False
+    ever_confirmed: bool = False
     displaced: bool = False
     travelled: bool = False
     initial: bool = False

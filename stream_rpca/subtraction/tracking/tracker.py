@@ -97,6 +97,7 @@ class Tracker:
         owners = match(self._tracks, components, time, clutter)
         expected = {track: track.ahead(time) for track in self._tracks if track.confirmed}
         boxes = [box for track, box in expected.items() if track.missed < 3]
+        hosts = boxes + [found for found in components if found.confidence > sure]
         listed = self._follow(components, owners, expected, time)
         for place, found in enumerate(components):
             if place not in owners:
@@ -109,7 +110,7 @@ class Tracker:
                 track.moved = time
             if place in listed:
                 self._confirm(track, clutter[place], sure)
-                track.apart = track.apart or not any(is_scrap(found, box) for box in boxes)
+                track.apart = track.apart or not any(is_scrap(found, host) for host in hosts)
         patches = {
             found.patch
             for place, found in enumerate(components)
@@ -163,6 +164,7 @@ class Tracker:
             track.travelled |= track.component.on_course or track.has_gone(lengths, self._jitter)
             track.confirmed |= track.travelled or track.confidence > sure
         track.confirmed &= track.travelled or track.confidence > min(sure, SURE) * LAPSE
+        track.ever_confirmed |= track.confirmed
 
     def _cluttered(self, components: list[Component]) -> list[bool]:
         """Tell for each component whether many like it have lately come and gone."""

@@ -12,6 +12,7 @@ from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.mask.candidates import LIGHT_ERROR
 from tools.segmenter.drawing import scenery, shapes
 from tools.segmenter.drawing.camera import Camera
+from tools.segmenter.drawing.focus import focused
 from tools.segmenter.drawing.light import Light
 from tools.segmenter.drawing.randomness import SIZE, Random, blur, shifted
 from tools.segmenter.drawing.textures import Textures
@@ -36,7 +37,8 @@ class Example(NamedTuple):
     labels: np.ndarray
 
 
-def draw_example(random: Random, textures: Textures) -> Example:
+def draw_example(random: Random, textures: Textures, focus: bool = False) -> Example:
+    """Draw any scene, or with ``focus``, mostly one of the kinds in ``focus.py``."""
     still, kind = scenery.still_scene(random, textures), random.pick(scenery.KINDS)
     view = kind(random, textures, still)
     view = scenery.shaken(random, view) if random.chance(0.27) else view
@@ -45,6 +47,8 @@ def draw_example(random: Random, textures: Textures) -> Example:
         Camera(random, grey=setting.thermal or setting.infrared),
         Light(random, still) if random.chance(0.32) else None,
     )
+    if focus and random.chance(0.8):
+        setting, camera = focused(random, setting)
     crowd = min(90 / setting.size, 5) * random.between(0, 1.5)
     busy = random.chance(0.11)
     count = 0 if random.chance(0.08) else 1 + random.generator.poisson(crowd + 5 * busy)

@@ -38,6 +38,7 @@ class Setting:
         ambient: The share that an object takes from the ground and walls around it.
         gloss: The share of an object that the ground reflects.
         cover: The alpha of scenery that stands in front of the objects.
+        resting, faint: The chances that an object stands still, and that it barely differs from the ground.
     """
 
     kind: Callable[[Random], shapes.Shape]
@@ -55,6 +56,8 @@ class Setting:
     cover: np.ndarray
     on_water: bool
     headlights: bool
+    resting: float
+    faint: float
 
 
 def random_setting(random: Random, on_water: bool) -> Setting:
@@ -83,6 +86,8 @@ def random_setting(random: Random, on_water: bool) -> Setting:
         cover=hidden,
         on_water=on_water,
         headlights=random.chance(0.06),
+        resting=0.3 if infrared else 0.2,
+        faint=0.45 if far else 0.09,
     )
 
 
@@ -116,7 +121,7 @@ class Thing:
 
         centre = random.generator.uniform(-0.1 * size, SIZE + 0.1 * size, 2)
         self.place = centre + [0, 0.4 * size]
-        speed = 0 if random.chance(0.3 if setting.infrared else 0.2) else size * random.log_between(0.04, 7)
+        speed = 0 if random.chance(setting.resting) else size * random.log_between(0.04, 7)
         self.velocity = speed * np.array([np.cos(heading), np.sin(heading) * max(down, 0.3)])
         self._pace = min(8 * speed / size, 7) + random.chance(0.3)
         self._exposure = random.between(0, 0.04) * random.chance(0.35)
@@ -205,7 +210,7 @@ class Thing:
         if setting.infrared and random.chance(0.75):  # Fur and cloth are all of one tone, and mostly pale.
             tone = local.mean() + random.pick({1: 3, -1: 1}) * random.log_between(8, 70)
             colours[:] = tone * random.generator.uniform(0.93, 1.07, (4, 1))
-        self._contrast = random.log_between(0.05, 0.5) if random.chance(0.45 if setting.far else 0.09) else 1
+        self._contrast = random.log_between(0.05, 0.5) if random.chance(setting.faint) else 1
         self._colours = local + (np.clip(colours, 0, 255) - local) * self._contrast
 
     def layers(self, time: float) -> Layers:
