@@ -147,17 +147,13 @@ class Detector:
             lambda work: len(seen) > 1 and bool(work.crops),
         )
         for observation, (work, logits) in zip(seen, inferred, strict=True):
-            observation.found, low_rank = self.masker.finish(work, logits, self._last_parts()), work.low_rank
+            held = self._last.objects if self._last else ()
+            observation.found, low_rank = self.masker.finish(work, logits, held), work.low_rank
             self._track(observation, low_rank)
             if not 0 <= observation.frame.time - self._last_update < UPDATE_SECONDS - 1e-3:
                 self._learn(observation, low_rank)
         self._objects = self._rule.occupied
         self._follow_camera(seen)
-
-    def _last_parts(self) -> list[Part]:
-        """Return the pixels of the last frame's objects."""
-        shown = zip(self._last.found.parts, self._last.detections, strict=False) if self._last else ()
-        return [part for part, each in shown if each.foreground]
 
     def with_shadows(self) -> Observation | None:
         """Return the last frame with its objects' shadows joined to them, or None if it has no objects."""

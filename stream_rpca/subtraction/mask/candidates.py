@@ -32,7 +32,7 @@ class Candidates(NamedTuple):
         cells: The mask of the groups of significant cells.
         contrast, scores: How far each cell is from L: in grey levels, and in the noise scales around it.
         noise: This frame's noise scale, with the error that a change of light may have brought.
-        unrest: That of the background.
+        unrest: The noise scale around each cell, as a multiple of ordinary sensor noise.
     """
 
     cells: np.ndarray

@@ -169,7 +169,7 @@ def _raised(levels: np.ndarray, smallest: float) -> np.ndarray | None:
         box = np.s_[top : top + height, left : left + width]
         cut = int(levels[box].max()) - BELOW_PEAK
         if max(width, height) > TINY:
-            if cut >= EVEN:  # Beside a sure object, they are scraps of its shadow.
+            if cut >= EVEN:  # Beside a confident object, tiny patches are mostly its shadow.
                 return None
         elif width * height >= smallest and cut < EVEN:
             raised = np.zeros_like(levels) if raised is None else raised

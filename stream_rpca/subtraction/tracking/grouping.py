@@ -13,7 +13,7 @@ VISIBLE = 0.25
 """The share of its area that an object must add to a component that it shares, or it counts as hidden."""
 TOGETHER = 0.5
 """Widths a second. Objects in one component whose velocities differ by less move as one.
-Others may share it twice as long."""
+Objects that pass each other keep their tracks twice as long."""
 MOST_UNITY, LEAST_UNITY = 0.6, -0.2
 """Seconds. An object's unity rises to the first, and at the second its pieces become objects."""
 OUTGROWN = 0.25
@@ -62,7 +62,7 @@ def share(
         passing = shows and math.dist(track.velocity, owner.velocity) > TOGETHER * min(track.size)
         track.merged += (time - track.seen) / (2 if passing else 1)
         if not passing and track.born == owner.born and _stacked(expected[track], expected[owner]):
-            shows, track.merged = False, math.inf  # They came as one and moved as one, behind a rail.
+            shows, track.merged = False, math.inf  # One object that a rail had cut in two.
         if shows:
             group, room = [*group, track], room - track.area
     if room > found.area / 2:  # It is mostly something that has no track.

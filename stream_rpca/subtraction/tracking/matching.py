@@ -50,9 +50,8 @@ def match(
             faded = found.contrast < FADED * track.component.contrast
             if step + change > reach or found.area > 10 * track.area or faded:
                 continue
-            if (
-                track.established and not track.partial
-            ):  # Its course is known, so a step to the side counts in its width.
+            if track.established and not track.partial:
+                # Its course is known, so a sideways step is measured in its own width.
                 step = math.hypot((x - its_x) / wide, (y - its_y) / high) / (1 + waited)
             cost = (
                 step
