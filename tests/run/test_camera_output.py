@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -68,7 +69,9 @@ def test_time_that_was_not_watched_is_listed_across_runs(tmp_path, caplog):
     ]
     assert found == [(0.5, 1.0, "off_scene"), (1.9, 10.0, "camera_down"), (11.9, 60.0, "stopped")]
     assert last[::2] == (60.0, "camera_down") and summary_in(tmp_path)["last_frame_time"] == NOON + 60
-    assert caplog.text.count("not searched: 2026-01-01 12:00:00 UTC to 2026-01-01 12:00:01 UTC") == 1
+    # The warning comes with the first save, which another thread may make before the interval has ended.
+    when = "(at 2026-01-01 12:00:00 UTC|2026-01-01 12:00:00 UTC to 2026-01-01 12:00:01 UTC)"
+    assert len(re.findall(f"not searched: {when}", caplog.text)) == 1
 
 
 def test_closing_waits_for_a_slow_write_and_finishes_the_files(tmp_path, monkeypatch):
