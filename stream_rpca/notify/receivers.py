@@ -12,7 +12,6 @@ from stream_rpca.analysis.records import Totals
 from stream_rpca.errors import SettingError
 from stream_rpca.notify.command import Command
 from stream_rpca.notify.delivery import NotDelivered, Notification, Notifier, Receiver, notifier_for
-from stream_rpca.notify.webhook import Webhook
 from stream_rpca.settings import CameraSettings, NotificationSettings
 from stream_rpca.settings.secrets import MQTT_PASSWORD_VARIABLE, PASSWORD_VARIABLE, TOKEN_VARIABLE
 
@@ -70,7 +69,11 @@ def recording_notifier(settings: NotificationSettings) -> Receiver | None:
 
 
 def _actions(settings: NotificationSettings, secret_variables: Collection[str]) -> list[Receiver]:
-    receivers: list[Receiver] = [Webhook(settings.webhook)] if settings.webhook else []
+    receivers: list[Receiver] = []
+    if settings.webhook:
+        from stream_rpca.notify.webhook import Webhook  # Its libraries take a tenth of the start-up.
+
+        receivers.append(Webhook(settings.webhook))
     if settings.on_event:
         defaults = (PASSWORD_VARIABLE, MQTT_PASSWORD_VARIABLE, TOKEN_VARIABLE)
         receivers.append(Command(settings.on_event, {*defaults, *secret_variables}))

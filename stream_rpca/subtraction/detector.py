@@ -7,13 +7,11 @@ frames -> align -> window -> PCPSF -> M, L, noise -> segmenter -> tracker
 
 import dataclasses
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
 
 import cv2
 import numpy as np
 
-from stream_rpca.frames import Frame, Picture
+from stream_rpca.frames import Frame
 from stream_rpca.settings import SubtractionSettings
 from stream_rpca.subtraction.background.learning import Learner
 from stream_rpca.subtraction.background.model import Background, LowRank
@@ -22,11 +20,14 @@ from stream_rpca.subtraction.background.update import UpdateRule
 from stream_rpca.subtraction.lowrank.solver import WindowSolver
 from stream_rpca.subtraction.mask.filters import widened
 from stream_rpca.subtraction.mask.masker import Masker, Segmentation, Work
-from stream_rpca.subtraction.mask.parts import Part, cover
+from stream_rpca.subtraction.mask.parts import cover
+from stream_rpca.subtraction.mask.segmenter import Logits
 from stream_rpca.subtraction.motion.changes import ChangeDetector
 from stream_rpca.subtraction.motion.flow import TrafficFinder
 from stream_rpca.subtraction.motion.history import History
-from stream_rpca.subtraction.tracking.tracker import SPARSE_SECONDS, SURE, Detection, Tracker
+from stream_rpca.subtraction.observation import Gap, Observation
+from stream_rpca.subtraction.skipping import BUSY_GAP, QUIET_GAP, can_skip, runs_of
+from stream_rpca.subtraction.tracking.tracker import SPARSE_SECONDS, SURE, Tracker
 from stream_rpca.util.threads import Workers
 
 UPDATE_SECONDS = 0.2
@@ -39,37 +40,12 @@ ALIGNER_SECONDS = 5.0
 """How long the background's edges are used before they are found anew."""
 
 
-@dataclass(slots=True)
-class Observation:
-    """A frame on its way through the detector.
-
-    Attributes:
-        picture, cells: The frame at the working size and aligned with the background, and its cell means.
-        warp: How it was moved, if at all.
-        low_rank: Returns its L, which is too large to keep.
-        detections: One for each of the components that were ``found``.
-    """
-
-    frame: Frame
-    picture: Picture
-    cells: np.ndarray
-    warp: Warp | None
-    low_rank: Callable[[], LowRank]
-    off_scene: bool = False
-    found: Segmentation = field(default_factory=Segmentation)
-    detections: list[Detection] = field(default_factory=list)
-
-    @property
-    def objects(self) -> list[Part]:
-        """The parts that were known to be foreground at this frame."""
-        return [part for part, each in zip(self.found.parts, self.detections, strict=True) if each.foreground]
-
-
 class Detector:
     """Finds the objects in frames, and learns the background from the rest.
 
     Attributes:
         speed: How many times as fast as usual the background learns. 0 freezes it.
+        last: The latest frame that was tracked.
     """
 
     def __init__(
@@ -97,9 +73,9 @@ class Detector:
         self._tracker = Tracker(self._layout.shape, 2 * self._layout.scale)
         self._changes, self._traffic = ChangeDetector(self._layout), TrafficFinder(self._layout)
         self._history = History()
-        self._earlier: list[np.ndarray] = []
         self._objects = np.zeros(self._layout.grid, np.uint8)
-        self._last: Observation | None = None
+        self.last: Observation | None = None
+        self._gap = BUSY_GAP
         self._warps: list[Warp | None] = []
 
     @property
@@ -117,10 +93,12 @@ class Detector:
             self._known = background.column()
             self._aligner, self._aligner_age = Aligner(layout.picture(self._known).y), 0
         picture = layout.fitted(frame.picture)
+        cells = layout.cells(picture)  # First, since it brings the pixels into the processor's cache.
         warp = self._aligner.find(picture.y) if self._aligner else None
         if warp is not None:
             picture = layout.picture(warp_column(layout, layout.column(picture), warp, onto=self._known))
-        return Observation(frame, picture, layout.cells(picture), warp, lambda: LowRank.lit(background))
+            cells = layout.cells(picture)
+        return Observation(frame, picture, cells, warp, lambda: LowRank.lit(background))
 
     def process(self, observations: list[Observation]) -> None:
         """Solve the window that ends with these frames, find their objects, and learn from them."""
@@ -134,34 +112,32 @@ class Detector:
         traffic = self._traffic.find(frames, self._side) if self.masker.stages.traffic else [None] * len(seen)
         low_ranks = self._solver.solve([each.cells for each in seen], self._side, self._objects)
 
-        def prepare(
-            observation: Observation, low_rank: Callable[[], LowRank], busy: np.ndarray | None
-        ) -> Work:
-            observation.low_rank, picture = low_rank, observation.picture
-            self._earlier = self._history.add(observation.frame.time, picture.y)
-            return self.masker.prepare(picture, observation.cells, low_rank(), self._earlier, busy)
-
+        for each, low_rank, busy in zip(seen, low_ranks, traffic, strict=True):
+            each.low_rank, each.traffic = low_rank, busy
+            each.earlier = self._history.add(each.frame.time, each.picture.y)
+        quiet = self.last is not None and self.last.found.candidates is None
+        runs = list(runs_of(seen, self.last, QUIET_GAP if quiet else self._gap))
         inferred = self._workers.map(
             self.masker.infer,
-            map(prepare, seen, low_ranks, traffic),
-            lambda work: len(seen) > 1 and bool(work.crops),
+            (self._prepare(run[-1]) for run in runs),
+            lambda work: len(runs) > 1 and bool(work.crops),
         )
-        for observation, (work, logits) in zip(seen, inferred, strict=True):
-            held = self._last.objects if self._last else ()
-            observation.found, low_rank = self.masker.finish(work, logits, held), work.low_rank
-            self._track(observation, low_rank)
-            if not 0 <= observation.frame.time - self._last_update < UPDATE_SECONDS - 1e-3:
-                self._learn(observation, low_rank)
+        for run, (work, logits) in zip(runs, inferred, strict=True):
+            self._segment(run[-1], work, logits)
+            self._advance(run, work.low_rank)
+        if len(seen) > 2:  # Where few could be skipped, more are segmented from the first, on other threads.
+            interval = (seen[-1].frame.time - seen[0].frame.time) / (len(seen) - 1)
+            self._gap = min(2 * interval * len(seen) / sum(not each.gap for each in seen), BUSY_GAP)
         self._objects = self._rule.occupied
         self._follow_camera(seen)
 
     def with_shadows(self) -> Observation | None:
         """Return the last frame with its objects' shadows joined to them, or None if it has no objects."""
-        last, layout = self._last, self._layout
+        last, layout = self.last, self._layout
         if last is None or not last.objects:
             return None
         masker = Masker(layout, self.masker.stages, self.masker.sensitivity, keep_shadows=True)
-        found = masker.segment(last.picture, last.cells, last.low_rank(), self._earlier)
+        found = masker.segment(last.picture, last.cells, last.low_rank(), last.earlier)
         near = widened(cover(last.objects, layout))
         pairs = list(zip(found.parts, found.components, strict=True))
         patches = {each.patch for part, each in pairs if part.mean_of_cells(near)}
@@ -169,8 +145,35 @@ class Detector:
             last, found=Segmentation([part for part, each in pairs if each.patch in patches])
         )
 
+    def _prepare(self, seen: Observation) -> Work:
+        return self.masker.prepare(seen.picture, seen.cells, seen.low_rank(), seen.earlier, seen.traffic)
+
+    def _segment(self, seen: Observation, work: Work, logits: list[Logits]) -> None:
+        last, held = self.last, []
+        if last:
+            pairs = zip(last.expected(seen.frame.time, self._layout), last.detections, strict=True)
+            held = [part for part, each in pairs if part and each.foreground]
+        seen.found = self.masker.finish(work, logits, held)
+
+    def _advance(self, run: list[Observation], low_rank: LowRank) -> None:
+        """Track up to the last of a run, which has been segmented. Segment the others only where needed."""
+        (*between, seen), last = run, self.last
+        if last and between and not can_skip(last, run, low_rank.background.noise, self.masker):
+            *first, middle = run[: len(run) // 2]
+            self._segment(middle, *self.masker.infer(work := self._prepare(middle)))
+            self._advance([*first, middle], work.low_rank)
+            self._advance(run[len(run) // 2 :], low_rank)
+            return
+        self._track(seen, low_rank)
+        if last and between:
+            gap = Gap(last, seen)
+            for each in between:
+                each.gap, each.detections = gap, seen.detections
+        if not 0 <= seen.frame.time - self._last_update < UPDATE_SECONDS - 1e-3:
+            self._learn(seen, low_rank)
+
     def _track(self, observation: Observation, low_rank: LowRank) -> None:
-        frame, last = observation.frame, self._last
+        frame, last = observation.frame, self.last
         if frame.damaged:  # What was last seen stands, since damage may look like anything.
             observation.found, observation.detections = (
                 (last.found, last.detections) if last else (Segmentation(), [])
@@ -181,7 +184,7 @@ class Detector:
         # Amid smears only travel counts, and a background that learnt from them is wrong for a while.
         smeared = frame.smeared or 0 <= frame.time - self._last_smeared < LONGEST_UPDATE
         sure = math.inf if smeared else SURE
-        observation.detections, self._last = (
+        observation.detections, self.last = (
             self._tracker.update(components, frame.time, sure),
             observation,
         )

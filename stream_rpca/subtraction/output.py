@@ -13,9 +13,10 @@ from stream_rpca.frames import Picture
 from stream_rpca.results import Result, TrackedObject
 from stream_rpca.subtraction.background.model import LowRank
 from stream_rpca.subtraction.background.registration import Warp, restore_mask, warp_column
-from stream_rpca.subtraction.detector import Observation
+from stream_rpca.subtraction.interpolation import Interpolator
 from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.mask.parts import paint
+from stream_rpca.subtraction.observation import Gap, Observation
 from stream_rpca.subtraction.tracking.component import Point
 from stream_rpca.subtraction.tracking.track import Track
 from stream_rpca.subtraction.tracking.tracker import Detection, Sighting
@@ -51,6 +52,7 @@ class ResultMaker:
         self._layout, self._shape, self._min_area, self._ids = layout, shape, min_area, ids
         self._tracking, self._empty = tracking, np.zeros(shape, np.uint8)
         self._scales = shape[1] / layout.shape[1], shape[0] / layout.shape[0]
+        self._interpolator: Interpolator | None = None
         self._empty.flags.writeable = False
         self._roi, watched = None, np.arange(math.prod(layout.grid))
         if roi is not None:
@@ -62,35 +64,46 @@ class ResultMaker:
 
     def result(self, seen: Observation) -> Result:
         background = functools.partial(_background, seen.low_rank, seen.warp, self._shape)
-        pairs = list(zip(seen.found.components, seen.detections, strict=True))
-        patches = {
-            found.patch for found, each in pairs if each.foreground or self._counts_by_now(each.track, seen)
-        }
-        if not patches:
+        if seen.gap:
+            seen = self._filled(seen, seen.gap)
+        if not any(shown := self._shown(seen)):
             return Result(seen.frame, self._empty, background, blank=True, off_scene=seen.off_scene)
         objects, touching = [], Counter[int]()
-        for found, detection in pairs:
-            for sighting in detection.objects if found.patch in patches else ():
+        for found, detection in itertools.compress(
+            zip(seen.found.components, seen.detections, strict=True), shown
+        ):
+            for sighting in detection.objects:
                 if listed := self._listed(seen, detection, sighting):
                     objects.append(listed)
                     touching[found.patch] += 1
         return Result(
             seen.frame,
-            self.mask(seen, [found.patch in patches for found, _ in pairs]),
+            self.mask(seen, shown),
             background,
             tuple(sorted(objects, key=lambda each: each.id)),
             _low_rank_at=functools.partial(_background_at, seen.low_rank, seen.warp, self._shape),
             crowded=max(touching.values(), default=0) >= CROWD,
         )
 
+    def _filled(self, seen: Observation, gap: Gap) -> Observation:
+        if not gap.before.detections and not gap.after.detections:
+            return seen
+        if not self._interpolator or self._interpolator.gap is not gap:
+            self._interpolator = Interpolator(gap, [self._shown(side) for side in gap], self._layout)
+        return self._interpolator.fill(seen)
+
+    def _shown(self, seen: Observation) -> list[bool]:
+        """Tell which components are in the mask. Those that touch are in it together."""
+        pairs = list(zip(seen.found.components, seen.detections, strict=True))
+        patches = {
+            found.patch for found, each in pairs if each.foreground or self._counts_by_now(each.track, seen)
+        }
+        return [found.patch in patches for found, _ in pairs]
+
     def _listed(self, seen: Observation, detection: Detection, sighting: Sighting) -> TrackedObject | None:
         """Return an object in the frame's pixels, unless it is too small, or is by now known to be a blip."""
         track, found, (u, v), rest = sighting
-        if (
-            track.missed
-            and track.seen - track.born < BLIP
-            and not (track.travelled or track.moved == track.born)
-        ):
+        if _is_blip(track) or (detection.erratic and not track.confirmed):  # Drops of rain are no object.
             return None
         across, down = self._scales
         (left, top), (right, bottom), (x, y) = (
@@ -109,8 +122,7 @@ class ResultMaker:
             x, y = left + moments["m10"] / area + 0.5, top + moments["m01"] / area + 0.5
         if area < self._min_area:
             return None
-        if not track.id or (detection.erratic and not track.confirmed):  # Drops of rain are not one object.
-            track.id = next(self._ids)
+        track.id = track.id or next(self._ids)
         return TrackedObject(
             track.id, *box, area, rest, max(x - 0.5, 0), max(y - 0.5, 0), u * across, v * down
         )
@@ -131,6 +143,13 @@ class ResultMaker:
         x, y = point if warp is None else (warp @ [*point, 1]).tolist()
         (across, down), (height, width) = self._scales, self._shape
         return min(max(x * across, 0), width), min(max(y * down, 0), height)
+
+
+def _is_blip(track: Track) -> bool:
+    """Tell whether a track has turned out to be brief or tentative, and to get nowhere."""
+    if track.travelled or track.moved == track.born:
+        return False
+    return bool(track.missed) if track.seen - track.born < BLIP else not track.ever_confirmed
 
 
 def _background_at(

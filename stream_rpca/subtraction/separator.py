@@ -11,10 +11,10 @@ from stream_rpca.results import Result
 from stream_rpca.settings import SubtractionSettings
 from stream_rpca.subtraction.background.bootstrap import Bootstrap, Preview
 from stream_rpca.subtraction.background.model import Background, ModelState
-from stream_rpca.subtraction.detector import Observation
 from stream_rpca.subtraction.layout import DEFAULT_MIN_SHARE, Layout, working_shape
 from stream_rpca.subtraction.lowrank.solver import Model, SolverTotals, WindowSolver
 from stream_rpca.subtraction.mask.masker import Masker
+from stream_rpca.subtraction.observation import Observation
 from stream_rpca.subtraction.output import ResultMaker
 from stream_rpca.subtraction.stages import Stages
 from stream_rpca.subtraction.visibility import Visibility

@@ -9,9 +9,10 @@ from stream_rpca.subtraction.background.learning import IMAGE_SECONDS
 from stream_rpca.subtraction.background.model import Background
 from stream_rpca.subtraction.background.registration import share_out_of_view
 from stream_rpca.subtraction.background.view import ViewCheck, is_flat
-from stream_rpca.subtraction.detector import Detector, Observation
+from stream_rpca.subtraction.detector import Detector
 from stream_rpca.subtraction.lowrank.solver import WindowSolver
 from stream_rpca.subtraction.mask.masker import Masker
+from stream_rpca.subtraction.observation import Observation
 from stream_rpca.util.memory import LARGE_FRAME
 from stream_rpca.util.threads import Workers, one_blas_thread
 
@@ -130,6 +131,6 @@ class SlidingWindow:
                 self.detector.process(new)
             for each in new:  # A card or darkness that has lasted is watched, but is still not the scene.
                 each.off_scene |= self._blind and not each.detections and is_flat(each.cells[0])
-            for each in new[:-1]:  # They may wait long, and need their cells no more.
-                each.cells = each.cells[:0].copy()
+                if each is not self.detector.last:  # It may wait long, and needs these no more.
+                    each.cells, each.earlier = each.cells[:0].copy(), None
             self._done += new

@@ -20,7 +20,7 @@ from stream_rpca.util.threads import cores
 
 MOST_THREADS = 4
 """Each holds frames of its own, and four decode faster than the rest of a run can follow."""
-PIXELS_PER_DECODING_THREAD = 200_000
+PIXELS_PER_DECODING_THREAD = 600_000
 """One thread decodes smaller frames faster than the detector takes them, and more would only delay it."""
 
 

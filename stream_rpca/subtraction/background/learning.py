@@ -36,8 +36,9 @@ FLICKER = 2.0
 Leaves and waves flicker. Something that creeps does not, and would otherwise hide behind its own noise."""
 LEAST_LIGHT = 3.0
 """Grey levels. A covered cell follows no smaller change of light, since the errors of L would add up."""
-PIXEL_RATE = 0.7e6
-"""Pixels a second from which the image may learn. The cells learn from every frame that they are given."""
+PIXEL_RATE, PIXEL_SECONDS = 0.7e6, 0.35
+"""The pixels a second from which the image may learn, and the least time between its updates. The cells learn
+from every frame that they are given."""
 FEATURE_DELAY = 1.0
 """Seconds between updates of the features. Each takes the frames from before the last, so that an object
 that was missed can't explain itself."""
@@ -101,7 +102,7 @@ class Learner:
 
         periods = [seconds] * PIXEL + [0]
         self._since_pixels += seconds
-        if self._since_pixels * PIXEL_RATE >= picture.y.size or update.replace.any():
+        if self._since_pixels >= max(picture.y.size / PIXEL_RATE, PIXEL_SECONDS) or update.replace.any():
             periods[PIXEL], self._since_pixels = self._since_pixels, 0
             rate = np.minimum(cell_rate * float32(_rate(periods[PIXEL], IMAGE_SECONDS) / usual), 1)
             image, sizes[PIXEL] = self._learn_pixels(background, picture, low_rank, rate, shown)
@@ -113,7 +114,10 @@ class Learner:
         self._last_sizes = sizes
         taught = residual[0] * (update.image & ~update.replace)
         features = self._learn_features(background.features, taught, seconds)
-        return Background(self._layout, image, background.cells + cell_rate * change, noise, features)
+        learnt = Background(self._layout, image, background.cells + cell_rate * change, noise, features)
+        if image is background.image:
+            learnt.image_cells = background.image_cells
+        return learnt
 
     def _learn_features(self, features: np.ndarray, residual: np.ndarray, seconds: float) -> np.ndarray:
         """Return the leading principal components of the fading features and some earlier residuals."""
@@ -153,7 +157,11 @@ class Learner:
                     cv2.convertScaleAbs(
                         (frame - expected).reshape(-1, sizes.shape[1]), sizes[rows], 2 / FIXED_POINT
                     )
-                known += towards_frame * (frame - known) + with_light * (expected - solved)
+                frame -= known
+                frame *= towards_frame
+                known += frame
+                if covered[strip].any():
+                    known += with_light * (expected - solved)
                 height, width = target[rows].shape
                 known = known.clip(0, MOST_LEVEL * FIXED_POINT).reshape(-1, known.shape[2])[:height, :width]
                 np.add(known, 0.5, out=target[rows], casting="unsafe")

@@ -52,6 +52,7 @@ class Background:
     Attributes:
         image: The empty scene, as an int16 column in fixed point. It may be brighter than white.
         planes, cells: Views of the image's planes, and its cells as float32.
+        image_cells: The cells as they were when the image last learnt, which it does less often.
         raw_noise: float32, planes x cells: the mean size of the residual where there is no object.
         features: The leading principal components of recent luma residuals, each times its singular value.
         span: Grey levels between the scene's dark and bright parts.
@@ -61,6 +62,7 @@ class Background:
         self, layout: Layout, image: np.ndarray, cells: np.ndarray, noise: np.ndarray, features: np.ndarray
     ) -> None:
         self.layout, self.image, self.cells, self.features = layout, image, cells, features
+        self.image_cells = cells
         self.raw_noise, self.span, self.planes = noise, span_of(layout, cells), layout.planes(image)
 
     @classmethod
@@ -154,7 +156,7 @@ class LowRank:
 
     @cached_property
     def offsets(self) -> np.ndarray:
-        return self.cells - self.gains * self.background.cells
+        return self.cells - self.gains * self.background.image_cells
 
     def column(self) -> np.ndarray:
         """Return its pixels as a uint8 column. Gains and offsets are interpolated between the cells."""

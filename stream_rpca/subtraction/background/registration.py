@@ -26,12 +26,12 @@ class Aligner:
         self._background = background
         self._probes = _strongest_edges(background)
         self._around = _beside(self._probes + _NEIGHBOURS[:, None])
-        self._expected = _gradients(background, _beside(self._probes[None]))
+        self._expected = _gradients(background, self._around[:2]) if len(self._probes) >= 8 else None
         self._tracker: CornerTracker | None = None
 
     def find(self, luma: np.ndarray) -> Warp | None:
         """Return how the frame has moved, or None if it hasn't."""
-        if len(self._probes) < 8:
+        if self._expected is None:
             return None
         unmoved, *shifted = self._mismatch(luma, self._around)
         if unmoved < STEADY * min(shifted):
@@ -44,25 +44,22 @@ class Aligner:
         moved = np.clip(moved, 1, np.array(luma.shape[::-1]) - 2)
         return warp if self._mismatch(luma, _beside(moved[None]))[0] < IMPROVEMENT * unmoved else None
 
-    def _mismatch(self, luma: np.ndarray, places: tuple[np.ndarray, ...]) -> list[float]:
+    def _mismatch(self, luma: np.ndarray, places: np.ndarray) -> list[float]:
         """Return how ill each set of points fits the probes."""
         return np.minimum(np.abs(_gradients(luma, places) - self._expected), 1.5).sum(axis=1).tolist()
 
 
-def _beside(points: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return the rows and the columns of the pixels after and before sets x points x (x, y), each way."""
-    around = (
-        (points[:, None] + _NEIGHBOURS[1:, None])
-        .reshape(len(points), 2, 2 * points.shape[1], 2)
-        .swapaxes(0, 1)
-    )
-    return around[..., 1].copy(), around[..., 0].copy()
+def _beside(points: np.ndarray) -> np.ndarray:
+    """Return two rows for each of sets x points x (x, y): the pixels after its points, and those before."""
+    around = points[:, None] + _NEIGHBOURS[1:, None]
+    return around.reshape(2 * len(points), 2 * points.shape[1], 2).astype(np.int16)
 
 
-def _gradients(luma: np.ndarray, places: tuple[np.ndarray, ...]) -> np.ndarray:
+def _gradients(luma: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Return each set's steps across and down, over their mean size, so that light makes no difference."""
-    steps = np.subtract(*luma[places], dtype=np.float32)
-    return steps / (np.abs(steps).sum(axis=1, keepdims=True) / max(steps.shape[1], 1) + 1e-3)
+    levels = cv2.remap(luma, places, None, cv2.INTER_NEAREST)  # Several times as fast as indexing.
+    steps = cv2.subtract(levels[::2], levels[1::2], dtype=cv2.CV_32F)
+    return steps / (np.abs(steps).sum(axis=1, keepdims=True) / steps.shape[1] + 1e-3)
 
 
 def _strongest_edges(luma: np.ndarray) -> np.ndarray:

@@ -12,13 +12,14 @@ import math
 from collections.abc import Iterable
 from itertools import compress
 
+import cv2
 import numpy as np
 from numpy import float32
 
 from stream_rpca.subtraction.background.learning import Update
 from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.mask.candidates import OWNED
-from stream_rpca.subtraction.mask.filters import above, groups_within, widened
+from stream_rpca.subtraction.mask.filters import above, groups_within, smaller_groups, widened
 from stream_rpca.subtraction.mask.masker import Segmentation
 from stream_rpca.subtraction.mask.parts import cover
 from stream_rpca.subtraction.tracking.tracker import Detection
@@ -31,6 +32,8 @@ STEP = 20
 """Pixels in the reference picture: twice what an outline may advance between updates and not be sudden."""
 LARGE = 0.05
 """The share of the frame from which something that comes all at once is light, whatever moves in it."""
+LIT = 0.3
+"""The share of that change that a patch must cover to be the light, and not an animal that stands in it."""
 TRIAL_SECONDS = 2.0
 """How long a tentative track is kept out of the image, if it is steady."""
 LIKELY = 3
@@ -54,7 +57,9 @@ class UpdateRule:
 
     def _clear(self) -> None:
         self._rested, self._ghostly, self._sudden = np.zeros((3, *self._layout.grid), float32)
-        self._covered, self._significant, self.occupied = np.zeros((3, *self._layout.grid), np.uint8)
+        self._covered, self._significant, self._switched, self.occupied = np.zeros(
+            (4, *self._layout.grid), np.uint8
+        )
         self._quiet = True
 
     def update(
@@ -83,6 +88,7 @@ class UpdateRule:
         step = float32(seconds) * (float32(3) * same - 2)
         self._rested = np.maximum(self._rested + step, 0) * (guard > 0)
         self._level = luma + (self._rested > 0) * (1 - float32(0.2) * same) * (self._level - luma)
+        self._note_switching(candidates)
         self._note_arrivals(found, detections, moved, same, seconds)
 
         self._ghostly = (self._ghostly + float32(seconds)) * (ghosts > 0)
@@ -103,6 +109,17 @@ class UpdateRule:
         passing, self._significant = widened(trial | candidates & ~self._significant), candidates
         return Update(owned == 0, (owned | passing) == 0, (widened(taken) & (taken | ~objects)) > 0)
 
+    def _note_switching(self, candidates: np.ndarray) -> None:
+        """Keep the cells of large candidates that came all at once, and have not grown or moved since."""
+        layout, least = self._layout, LARGE * candidates.size
+        if self._switched.any():
+            self._switched = groups_within(
+                self._switched, groups_within(candidates, self._switched, 3 / 4), 0
+            )
+        new = candidates & ~widened(self._significant, layout.odd(STEP / layout.cell))
+        if cv2.countNonZero(new) > 3 / 4 * least:
+            self._switched |= groups_within(candidates & ~smaller_groups(candidates, least), new, 3 / 4)
+
     def _note_arrivals(
         self,
         found: Segmentation,
@@ -121,18 +138,17 @@ class UpdateRule:
         def covered_by(chosen: Iterable[bool]) -> np.ndarray:
             return cover(compress(parts, chosen), layout)
 
-        patches = np.array([each.patch for each in found.components], int)
-        large = np.bincount(patches, [part.area for part in parts])[patches] > LARGE * math.prod(layout.shape)
         initial = [each.initial and each.seen - each.born < TRIAL_SECONDS for each in tracks]
-        covered, earlier = cover(parts, layout), self._sudden > 0
-        new = (widened(self._covered, layout.odd(STEP / layout.cell)) == 0) | earlier
-        sudden = np.zeros_like(covered)
-        for part, track, is_large, is_initial in zip(parts, tracks, large, initial, strict=True):
-            if not track.arrived and is_large and not is_initial and part.mean_of_cells(new) > 3 / 4:
-                sudden |= cover([part], layout)
-            # What has since grown much larger came in quickly, and was not switched on.
-            elif not track.arrived and earlier.any() and part.mean_of_cells(earlier) > 1 / 2:
-                sudden |= earlier * cover([part], layout)
+        covered, sudden = cover(parts, layout), self._switched
+        if switched := cv2.countNonZero(sudden):
+            patches = np.array([each.patch for each in found.components], int)
+            areas = np.bincount(patches, [part.area for part in parts])[patches] / layout.cell**2
+            large = areas > max(LARGE * sudden.size, LIT * switched)
+            # At the start and between sparse frames, an object comes all at once too.
+            sudden = sudden & covered_by(
+                is_large and not is_initial and track.moved != track.born and part.mean_of_cells(sudden) > 127
+                for part, track, is_large, is_initial in zip(parts, tracks, large, initial, strict=True)
+            )
         arrived = covered_by(each.foreground and each.track.arrived for each in detections)
         entered = (moved & _STIRRED | arrived) * (~same | (self._covered == 0) | (self._sudden > 0))
         entered |= covered_by(initial)

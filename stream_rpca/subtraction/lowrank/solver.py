@@ -26,12 +26,16 @@ Model = Literal["pcps", "pcp", "difference"]
 
 KAPPA = 0.5
 """The paper's value for video."""
-FEATURE_LAMBDA = 8.0, 32.0
-"""λ√n with features, for a window and for one column. With less, the nuclear norms cancel the bumps."""
+FEATURE_LAMBDA, LAMBDA_POWER = 32.0, -3 / 8
+"""λ√n with features is the first, times the columns to this power. With less, the nuclear norms cancel the
+bumps."""
 LOW_WEIGHT = 0.1
 """The share of λ for an entry that is clipped, or hidden by an object. At 0, ‖H‖* would darken L there."""
-THINNING = 3
-"""Frames that have their L only steady the solution, so one in this many of them stays in the window."""
+THINNING = 5
+"""With features, one frame in this many is a column of the window, as long as the light is steady."""
+STEADY_LIGHT, OBJECT_LEVELS = 1.0, 4.0
+"""Grey levels. Light is steady while its root mean square change is under the first. No cell's change counts
+for more than the second, so that objects don't."""
 EXACT_TOLERANCE = 1e-5
 """ε of the exact solver: about a thousandth of a grey level."""
 
@@ -91,12 +95,17 @@ class WindowSolver:
             fits = [fit_gain(cells, background.cells, background.span, objects) for cells in frames]
             return [partial(LowRank.lit, background, *fit) for fit in fits]
         side, count = self._sample.values(background.cells), len(frames)
-        self._slide(frames, side, objects)
+        values = np.array([self._sample.values(cells) for cells in frames])
+        self._count += count
+        numbers = np.arange(self._count - count, self._count)
         if self._has_features:
             if not self._features or self._features.background is not background:
                 self._features = Features(background, self._sample)
-            cores = self._solve_with_features(side, self._features, frames)
-            return [partial(self._features.low_rank, core) for core in cores[-count:]]
+            chosen, nearest, changes = _thinned(values, numbers, self._features.basis)
+            self._slide(values[chosen], numbers[chosen], side, objects)
+            cores = self._solve_with_features(side, self._features, [frames[n] for n in chosen])
+            return [partial(self._features.low_rank, core) for core in cores[nearest - len(chosen)] + changes]
+        self._slide(values, numbers, side, objects)
         self._unsolved += count
         if not self._settings.low_latency or self._unsolved >= self._settings.stride:
             self._unsolved, window = 0, self._window
@@ -105,15 +114,17 @@ class WindowSolver:
             self._window = window._replace(low_rank=low_rank)
         return [partial(self._plain, background, row) for row in self._window.low_rank[-count:].copy()]
 
-    def _slide(self, frames: list[np.ndarray], side: np.ndarray, objects: np.ndarray) -> None:
+    def _slide(
+        self, values: np.ndarray, new_numbers: np.ndarray, side: np.ndarray, objects: np.ndarray
+    ) -> None:
         """Add columns. Their L starts as the last one's, which is the warm start."""
         old, sample = self._window, self._sample
         guess, hidden = old.low_rank[-1] if len(old.low_rank) else side, objects.take(sample.cells) > 0
-        new = [sample.values(cells) for cells in frames], [hidden] * len(frames), [guess] * len(frames)
+        new = values, np.tile(hidden, (len(values), 1)), np.tile(guess, (len(values), 1))
         thinning = THINNING if self._has_features else 1
-        first, self._count = self._count, self._count + len(frames)
-        numbers = np.append(self._numbers, np.arange(first, self._count))
-        kept = (numbers >= first) | (numbers >= self._count - self._length) & (numbers % thinning == 0)
+        numbers = np.append(self._numbers, new_numbers)
+        kept = (numbers >= self._count - self._length) & ((numbers + 1) % thinning == 0)
+        kept[-len(values) :] = True
         self._window = Window(*(np.concatenate(both)[kept] for both in zip(old, new, strict=True)))
         self._numbers = numbers[kept]
 
@@ -127,7 +138,7 @@ class WindowSolver:
 
         def solve(estimate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             observed, start = fill_hidden((values, before), hidden, side, estimate, features)
-            usual = np.float32(FEATURE_LAMBDA[len(values) == 1] / math.sqrt(max(values.shape)))
+            usual = np.float32(FEATURE_LAMBDA * len(values) ** LAMBDA_POWER / math.sqrt(max(values.shape)))
             less = usual * np.float32(1 - LOW_WEIGHT)
             weights = usual - less * (hidden | bright), usual - less * (hidden | was_bright & ~bright)
             cores = self._minimise(observed, side, features.basis, weights, start)
@@ -164,6 +175,20 @@ class WindowSolver:
         cells = background.cells.copy()
         cells.put(self._sample.places, row + self._sample.zero)
         return LowRank(background, cells, np.ones_like(cells))
+
+
+def _thinned(values: np.ndarray, numbers: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Choose the new frames that become columns.
+
+    Returns:
+        Their indices; for each frame, the place among them of the column whose H it takes; and what it adds.
+    """
+    own = np.arange(len(values))
+    following = np.minimum(own + -(numbers + 1) % THINNING, own[-1])
+    changes = (values - values[following]).clip(-OBJECT_LEVELS, OBJECT_LEVELS) @ basis
+    unsteady = np.vecdot(changes, changes) > STEADY_LIGHT**2 * len(basis)
+    following[unsteady], changes[unsteady] = own[unsteady], 0
+    return *np.unique(following, return_inverse=True), changes
 
 
 def _solve_exactly(

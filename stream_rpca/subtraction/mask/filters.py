@@ -1,5 +1,7 @@
 """Filters for uint8 images. A mask is 0 or 255."""
 
+from collections.abc import Sequence
+
 import cv2
 import numpy as np
 
@@ -12,6 +14,15 @@ def above(image: np.ndarray, level: float) -> np.ndarray:
 def widened(image: np.ndarray, side: int = 3) -> np.ndarray:
     """Return the greatest value in the square of this odd side around each place."""
     return cv2.dilate(image, np.ones((side, side), np.uint8))
+
+
+def outlines_of(mask: np.ndarray) -> Sequence[np.ndarray]:
+    """Return the outer contours of a mask. Finding its box first is far faster than scanning all of it."""
+    x, y, width, height = cv2.boundingRect(mask)
+    if not width:
+        return ()
+    within = mask[y : y + height, x : x + width]
+    return cv2.findContours(within, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE, offset=(x, y))[0]
 
 
 def groups_of(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

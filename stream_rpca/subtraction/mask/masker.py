@@ -27,7 +27,7 @@ BELOW_PEAK, LOWEST = 5 * PER_LOGIT, EVEN - 5 * PER_LOGIT
 The network is unsure of any one frame of something tiny and faint, and leaves it to the tracker."""
 TINY = 32
 """Pixels, as the network sees them. Of anything larger, its doubt is believed: that is mostly a shadow."""
-HELD_ODDS = 1.25
+HELD_ODDS = 0.75
 """Logits that are added where the last frame had an object. Dark legs at rest look like a shadow."""
 CORE_ODDS = 1.0
 """The logit from which a pixel is in a core. At even odds, the cores of people side by side often join."""

@@ -28,11 +28,6 @@ def measured(
     contrast, significance, unrest = (
         float(np.vdot(each[where], weights)) / total for each in (found.contrast, found.scores, found.unrest)
     )
-    moments, (left, top, right, bottom) = cv2.moments(part.pixels, binaryImage=True), part.box
-    x, y = (
-        part.window[1].start + moments["m10"] / part.area,
-        part.window[0].start + moments["m01"] / part.area,
-    )
     return Component(
         *part.box,
         part.area,
@@ -41,7 +36,7 @@ def measured(
         _confidence(logit, significance, unrest),
         traffic is not None and float(np.vdot(traffic[where], weights)) / total > 255 / 2,
         patch,
-        (x + 0.5 - (left + right) / 2, y + 0.5 - (top + bottom) / 2),
+        part.offset,
         tuple(colours.ravel().tolist()),
         part.shares,
     )

@@ -7,17 +7,18 @@ from collections import defaultdict
 from stream_rpca.subtraction.tracking.component import Component, placed
 from stream_rpca.subtraction.tracking.track import MEMORY_SECONDS, VELOCITY_SECONDS, Track
 
-SCRAP, SCRAP_REACH = 0.2, 0.6
-"""What has under this share of an object's area, within this share of its width, may be a scrap of it."""
-VISIBLE = 0.25
+SCRAP, SCRAP_REACH = 0.2, 1.2
+"""What has under this share of an object's area, within so many of its widths, may be a scrap of it."""
+VISIBLE = 0.1
 """The share of its area that an object must add to a component that it shares, or it counts as hidden."""
 TOGETHER = 0.5
 """Widths a second. Objects in one component whose velocities differ by less move as one.
 Objects that pass each other keep their tracks twice as long."""
-MOST_UNITY, LEAST_UNITY = 0.6, -0.2
-"""Seconds. An object's unity rises to the first, and at the second its pieces become objects."""
-OUTGROWN = 0.25
-"""They also do once they have spread by this share of its size."""
+LOOSE = 0.25
+"""The share of its own length by which a piece must have drawn away to be an object, whatever its size and
+place. An object that a rail or a sign cuts in two gets no longer."""
+BROKEN_SECONDS = 0.2
+"""The time after which an object's pieces become objects."""
 
 Owners = dict[int, Track]
 """The track of each component, by its place in the frame's list."""
@@ -84,20 +85,25 @@ def split(track: Track, main: Component, pieces: dict[int, Component], seconds: 
 
     The track has just been updated with all of them together, ``seconds`` after its frame before.
     """
-    large = {place: each for place, each in pieces.items() if not _slight(each, main)}
-    if not large:
-        track.whole, track.unity = None, min(track.unity + seconds, MOST_UNITY)
-        return {}
+    length = math.hypot(*track.component.size)
+    track.least_length = min(track.least_length, length) if pieces else math.inf
+    loose = {
+        place
+        for place, each in pieces.items()
+        if min(max(each.gaps(main)), length - track.least_length) > LOOSE * max(each.size)
+    }
+    large = {place: each for place, each in pieces.items() if place in loose or not _slight(each, main)}
     # Pieces above one another that don't touch are mostly one object, behind a sign or a rail.
-    if any(each.patch == main.patch or not _stacked(each, main) for each in large.values()):
-        track.unity -= seconds
-    track.whole = track.whole or track.component.size
-    spread = max(now - before for now, before in zip(track.component.size, track.whole, strict=True))
-    if track.unity >= LEAST_UNITY and spread <= OUTGROWN * math.sqrt(math.prod(track.whole)):
+    if not loose and not any(each.patch == main.patch or not _stacked(each, main) for each in large.values()):
+        seconds = -seconds
+    track.broken = max(track.broken + seconds, 0)
+    if track.broken <= BROKEN_SECONDS:
         return {}
     new = {place: dataclasses.replace(track, id=0, born=track.seen - VELOCITY_SECONDS) for place in large}
     for place, each in new.items():
         each.take_shape(large[place])
+        if is_scrap(large[place], main):
+            each.apart, each.scrap = False, track.seen
     track.take_shape(main)
     return new
 

@@ -9,9 +9,9 @@ from stream_rpca.subtraction.tracking.component import Box, Component, Point, pl
 
 MEMORY_SECONDS = 2.0
 """How long a confirmed track waits for an object that is out of sight."""
-VELOCITY_SECONDS, SIZE_SECONDS, COLOUR_SECONDS = 0.5, 0.3, 1.0
+VELOCITY_SECONDS, SIZE_SECONDS, COLOUR_SECONDS = 0.5, 0.3, 3.0
 """The times over which these are averaged, while the object is in full view."""
-PARTIAL, PARTIAL_SECONDS = 0.7, 3.0
+PARTIAL, PARTIAL_SECONDS = 0.6, 3.0
 """An object with under this share of its area is partly hidden, and its size is averaged over this time."""
 SIZE_JUMP = 1.3
 """A box's area changing by more than this factor means a join or split, which is not movement."""
@@ -41,10 +41,11 @@ class Track:
         moved, changed: When it last moved, and when its component last changed.
         displaced, travelled: Its whole box has shifted plainly, and by its own length.
         initial: It was there from the start, so its coming can't have been seen.
-        whole: Its size as it broke into pieces. None while it is in one.
-        unity: Seconds for which it has lately been in one piece, less those for which it has been in several.
+        broken: Seconds for which it has lately been in pieces, less those for which it has been in one.
+        least_length: The shortest that the diagonal of its box has been, since it was last in one piece.
         merged: Seconds for which it has been hidden in another object, or moved as one with it.
-        apart: It has been seen clear of any larger object.
+        scrap: When it last looked like a scrap of a larger object, unless it has since been ``apart``.
+        apart: It has been clear of any larger object from the first, or for some time.
         partial: A part of it is hidden.
         id: 0 until it is first given out as an object.
     """
@@ -71,8 +72,9 @@ class Track:
     displaced: bool = False
     travelled: bool = False
     initial: bool = False
-    whole: Point | None = None
-    unity: float = 0
+    broken: float = 0
+    least_length: float = math.inf
+    scrap: float = -math.inf
     merged: float = 0
     apart: bool = False
     partial: bool = False
@@ -135,7 +137,7 @@ class Track:
     def take_shape(self, new: Component) -> None:
         """Become this component, with no step."""
         self.component, self.resting_box, self.smallest = new, new[:4], new.area
-        self.colours, self.whole, self.unity = new.colours, None, 0
+        self.colours, self.broken, self.least_length = new.colours, 0, math.inf
         self.centre, self.size, self.area, self.partial = new.centre, new.size, new.area, False
 
     def update(self, new: Component, time: float, jitter: float, at_edge: bool) -> None:

@@ -34,9 +34,11 @@ DOUBT = 2.0
 """What is less sure must travel its own length, and once more for each so many logits that it lacks.
 The folds of a flag travel a length or two."""
 LAPSE = 0.6
-"""The share of SURE under which a track that never travelled is tentative again."""
+"""The share of SURE under which a track that never arrived is tentative again."""
 SPARSE_SECONDS = 0.9
 """Frames this far apart can't show an object's steps, so each is judged alone."""
+APART_SECONDS = 0.4
+"""How long a scrap must be clear of larger objects to be one itself. A tail is so for a frame or two."""
 MERGED_SECONDS = 3.0
 """How long a track outlasts being hidden in another object, or moving as one with it. No longer than it
 had lived before, since two young tracks that join were mostly pieces of one object."""
@@ -65,6 +67,7 @@ class Detection(NamedTuple):
     foreground: bool
     erratic: bool
     seconds_at_rest: float
+    velocity: Point
     objects: list[Sighting]
 
 
@@ -108,9 +111,12 @@ class Tracker:
             track = owners[place]
             if sparse and found.changed:
                 track.moved = time
+                track.ever_confirmed |= found.confidence > sure
             if place in listed:
                 self._confirm(track, clutter[place], sure)
-                track.apart = track.apart or not any(is_scrap(found, host) for host in hosts)
+                if not track.apart and any(is_scrap(found, host) for host in hosts):
+                    track.scrap = time
+                track.apart = time - track.scrap > APART_SECONDS
         patches = {
             found.patch
             for place, found in enumerate(components)
@@ -124,6 +130,7 @@ class Tracker:
                 found.patch in patches,
                 track.frames > 2 and not track.steady,
                 time - track.moved,
+                track.velocity,
                 [
                     Sighting(t, t.ahead(time) if t.partial else t.component, t.velocity, time - t.moved)
                     for t in listed.get(place, ())
@@ -163,7 +170,7 @@ class Tracker:
             lengths = 1 + max(SURE - track.confidence, 0) / DOUBT
             track.travelled |= track.component.on_course or track.has_gone(lengths, self._jitter)
             track.confirmed |= track.travelled or track.confidence > sure
-        track.confirmed &= track.travelled or track.confidence > min(sure, SURE) * LAPSE
+        track.confirmed &= track.arrived or track.confidence > min(sure, SURE) * LAPSE
         track.ever_confirmed |= track.confirmed
 
     def _cluttered(self, components: list[Component]) -> list[bool]:
