@@ -13,7 +13,7 @@ from av.video.stream import VideoStream
 
 from stream_rpca.errors import OutputError
 from stream_rpca.frames import Picture
-from stream_rpca.media import matroska
+from stream_rpca.media import ffv1, matroska
 from stream_rpca.util.files import writing
 
 Image = Picture | np.ndarray
@@ -50,8 +50,7 @@ H264_SPARSE = Encoding(
     ".mp4", "libx264", "yuv420p", {"preset": "ultrafast", "tune": "zerolatency", "qp": "21"}
 )
 """For pictures that are mostly black, which are small at any preset, and need no rate control."""
-LOSSLESS_GREY = Encoding(".mkv", "ffv1", "gray", {"level": "1", "coder": "0", "context": "0", "g": "1"})
-"""FFV1 at its fastest. Each frame is a keyframe, so the packet of a blank mask serves for all the rest."""
+LOSSLESS_GREY = Encoding(".mkv", "ffv1", "gray", ffv1.FASTEST)
 # Video editors read QuickTime Animation only if every frame is a keyframe.
 TRANSPARENT = Encoding(".mov", "qtrle", "argb", {"g": "1"})
 
@@ -101,6 +100,7 @@ class VideoWriter:
         self._last: Image | None = None
         self._converted: av.VideoFrame
         self._encoded = b""
+        self._masks: ffv1.MaskEncoder | None = None
         self._origin = 0.0
         self._last_tick = -self._ticks
 
@@ -138,9 +138,9 @@ class VideoWriter:
     def _open(self, image: Image) -> OutputContainer:
         container = open_container(self.path, *_CONTAINERS[self._encoding.suffix])
         keyframes = {"g": str(max(1, round(KEYFRAME_SECONDS * self._rate)))}
-        stream = container.add_stream(
-            self._encoding.codec, self._rate, options={**keyframes, **self._encoding.options}
-        )
+        self._masks = ffv1.mask_encoder(image.shape) if self._encoding is LOSSLESS_GREY else None
+        options = keyframes | self._encoding.options | (self._masks.options if self._masks else {})
+        stream = container.add_stream(self._encoding.codec, self._rate, options=options)
         assert isinstance(stream, VideoStream)
         codec = stream.codec_context
         codec.height, codec.width = self._shape = _stored_shape(image)
@@ -161,7 +161,10 @@ class VideoWriter:
         if _stored_shape(image) != self._shape:
             raise OutputError(f"Can't write {self.path}: the frames changed size. Start a new file for them.")
         if image is not self._last:
-            self._converted, self._encoded = _video_frame(image, self._encoding.pixel_format), b""
+            if self._masks and isinstance(image, np.ndarray):
+                self._encoded = self._masks(image)
+            else:
+                self._converted, self._encoded = _video_frame(image, self._encoding.pixel_format), b""
             # An image that can't have changed is converted once, however often it comes.
             self._last = None if isinstance(image, np.ndarray) and image.flags.writeable else image
         if self._encoded:
@@ -170,10 +173,7 @@ class VideoWriter:
             packet.pts = packet.dts = tick
             return [packet]
         self._converted.pts, self._converted.time_base = tick, Fraction(1, self._ticks)
-        packets = self._stream.encode(self._converted)
-        if self._encoding is LOSSLESS_GREY and len(packets) == 1:
-            self._encoded = bytes(packets[0])
-        return packets
+        return self._stream.encode(self._converted)
 
     def _store(self, packet: av.Packet) -> None:
         assert self._container is not None
