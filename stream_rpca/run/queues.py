@@ -8,16 +8,20 @@ from typing import Self
 
 from stream_rpca.frames import Frame
 from stream_rpca.sources.base import Source, SourceState
+from stream_rpca.util.memory import LARGE_FRAME
 
 POLL_SECONDS = 0.2
 """No wait is longer, because on Windows only a wait that ends lets Ctrl-C through."""
-READ_BYTES, WRITE_BYTES = 25 * 10**6, 12 * 10**6
+READ_BYTES, WRITE_BYTES = 40 * 10**6, 20 * 10**6
 """The bytes of frames that each queue may hold. Decoding goes on during a solve while the first has room."""
+LARGE_SHARE = 0.4
+"""The share of them where frames are large, since memory then counts for more."""
 
 
 def depth(source: Source, size: int, most: int) -> int:
     """Return the length of a queue that holds this many bytes of frames."""
-    return max(2, min(most, int(size / (1.5 * source.shape[0] * source.shape[1]))))
+    pixels = source.shape[0] * source.shape[1]
+    return max(2, min(most, int(size / (1.5 * pixels) * (LARGE_SHARE if pixels > LARGE_FRAME else 1))))
 
 
 class Reader:

@@ -74,6 +74,13 @@ def test_a_floodlit_yard_is_learnt_though_an_animal_moves_in_it():
     assert not run(filmed(scene, 200), window=60)[0][-1].mask.any()
 
 
+def test_a_large_object_that_stands_from_the_start_is_not_taken_for_light():
+    scene = DAY.copy()
+    scene[60:150, 100:160] = RED
+    result = run(filmed(lambda _: scene, 100), window=60, photo=DAY.astype(np.uint8))[0][-1]
+    assert result.mask[60:150, 100:160].mean() > 0.9 * 255
+
+
 def test_a_bag_that_is_put_down_stays_whole():
     def scene(time):
         image = DAY.copy()

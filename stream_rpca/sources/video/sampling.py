@@ -1,7 +1,9 @@
 """Decode a few of a video's frames: single key frames, or a sample that is spread over a period."""
 
 import itertools
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -11,6 +13,8 @@ import numpy as np
 from stream_rpca.media.container import Container
 from stream_rpca.media.demux import Demuxer
 from stream_rpca.media.index import Entry, SeekPoint, scan
+
+Timed = tuple[float, av.VideoFrame]
 
 SPARSE = 8
 """With this many frames for each picture of a sample, non-reference frames are not decoded."""
@@ -45,10 +49,13 @@ class Sampler:
     def __init__(self, container: Container, rate: Fraction, start: SeekPoint | None) -> None:
         self._container, self._rate, self._start = container, rate, start
 
-    def frames(self, start: float, stop: float, count: int, budget: int) -> Iterator[av.VideoFrame]:
+    def frames(
+        self, start: float, stop: float, count: int, budget: int, halves: bool = False
+    ) -> Iterator[av.VideoFrame]:
         """Yield up to ``count`` frames spread over a period, decoding about ``budget`` frames at most.
 
-        If the whole period costs more, each key frame gets an equal share of the budget.
+        If the whole period costs more, each key frame gets an equal share of the budget. With ``halves``,
+        another thread decodes the second half meanwhile. The frames are the same.
         """
         groups, stop = self._groups(start, stop) if count > 0 else ([], stop)
         if not groups:
@@ -58,13 +65,26 @@ class Sampler:
         if len(groups) > (most := min(count, budget)) and (over_budget or len(groups) > 2 * count):
             groups = [groups[place] for place in np.linspace(0, len(groups) - 1, most).round().astype(int)]
         share = budget if not over_budget else 1 if len(groups) == most else budget // len(groups)
-        spacing, taken = (stop - start) / count or 1, set()
+        spacing = (stop - start) / count or 1
         sparse = over_budget or sum(group.length for group in groups) > SPARSE * count
-        for time, frame in self._decode(groups, share, sparse):
-            place = min(count - 1, int((time - start) / spacing + 1e-6))
-            if start - 1e-3 <= time <= stop and place not in taken and not frame.is_corrupt:
-                taken.add(place)
-                yield frame
+
+        def spread(timed: Iterable[Timed]) -> Iterator[Timed]:
+            taken = set()
+            for time, frame in timed:
+                place = min(count - 1, int((time - start) / spacing + 1e-6))
+                if start - 1e-3 <= time <= stop and place not in taken and not frame.is_corrupt:
+                    taken.add(place)
+                    yield time, frame
+
+        def decoded(some: list[_Group]) -> Iterator[Timed]:
+            with self._container.reopen() as container:
+                yield from self._decode(container, some, share, sparse)
+
+        middle = math.ceil(len(groups) / 2) if halves else len(groups)
+        with ThreadPoolExecutor(1, "sample") as pool:
+            later = pool.map(lambda some: list(spread(decoded(some))), filter(None, [groups[middle:]]))
+            both = itertools.chain(decoded(groups[:middle]), itertools.chain.from_iterable(later))
+            yield from (frame for _, frame in spread(both))
 
     def _scan(self, container: Container) -> Iterator[Entry]:
         return scan(Demuxer(container, self._start.packet if self._start else None), self._rate, self._start)
@@ -83,9 +103,9 @@ class Sampler:
         return groups, last
 
     def _decode(
-        self, groups: list[_Group], share: int, sparse: bool
-    ) -> Iterator[tuple[float, av.VideoFrame]]:
-        entries, codec = self._scan(self._container), self._container.stream.codec_context
+        self, container: Container, groups: list[_Group], share: int, sparse: bool
+    ) -> Iterator[Timed]:
+        entries, codec = self._scan(container), container.stream.codec_context
         codec.thread_count = 1
         codec.skip_frame = "NONREF" if sparse else "DEFAULT"
         for group in groups:

@@ -26,7 +26,8 @@ from stream_rpca.sources.selection import Placement, Position, Selection
 from stream_rpca.sources.timeline import Timeline
 from stream_rpca.sources.video.file import VideoFile
 from stream_rpca.sources.video.sampling import Sampler, decode_key_frame
-from stream_rpca.util.memory import free_closed_decoders
+from stream_rpca.util.memory import LARGE_FRAME, free_closed_decoders
+from stream_rpca.util.threads import cores
 
 log = logging.getLogger(__name__)
 
@@ -124,6 +125,7 @@ class Video(Recording):
             periods = list(self._periods(self._start_time + seconds))
         total, done = sum(last - first for _, first, last in periods), 0.0
         target = self._target.copy()
+        halves = (self._threads or cores()) > 1 and math.prod(self.shape) <= LARGE_FRAME
         for number, first, last in periods:
             share = (last - first) / total if len(periods) > 1 else 1
             wanted, done = round(count * (done + share)) - round(count * done), done + share
@@ -133,7 +135,7 @@ class Video(Recording):
                 sampler = Sampler(
                     container, container.rate_with(self._timeline.fps), self._seek_point(number)
                 )
-                for frame in sampler.frames(first, last, wanted, budget):
+                for frame in sampler.frames(first, last, wanted, budget, halves):
                     convert = convert or Converter(frame, target)
                     yield convert(frame)
 

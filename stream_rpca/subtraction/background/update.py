@@ -110,15 +110,15 @@ class UpdateRule:
         return Update(owned == 0, (owned | passing) == 0, (widened(taken) & (taken | ~objects)) > 0)
 
     def _note_switching(self, candidates: np.ndarray) -> None:
-        """Keep the cells of large candidates that came all at once, and have not grown or moved since."""
-        layout, least = self._layout, LARGE * candidates.size
-        if self._switched.any():
-            self._switched = groups_within(
-                self._switched, groups_within(candidates, self._switched, 3 / 4), 0
-            )
+        """Keep the cells of large candidates that came all at once, until they grow, move or go."""
+        layout, least, switched = self._layout, LARGE * candidates.size, self._switched
+        if switched.any():
+            switched = groups_within(switched, groups_within(candidates, switched, 3 / 4), LIT)
         new = candidates & ~widened(self._significant, layout.odd(STEP / layout.cell))
         if cv2.countNonZero(new) > 3 / 4 * least:
-            self._switched |= groups_within(candidates & ~smaller_groups(candidates, least), new, 3 / 4)
+            large = candidates & ~smaller_groups(candidates, least)
+            switched |= groups_within(large, new, 3 / 4) & ~self._significant
+        self._switched = switched
 
     def _note_arrivals(
         self,
@@ -141,13 +141,14 @@ class UpdateRule:
         initial = [each.initial and each.seen - each.born < TRIAL_SECONDS for each in tracks]
         covered, sudden = cover(parts, layout), self._switched
         if switched := cv2.countNonZero(sudden):
+            # At the start and between sparse frames, an object comes all at once too.
+            self._switched &= ~(covered_by(initial) | covered_by(each.moved == each.born for each in tracks))
             patches = np.array([each.patch for each in found.components], int)
             areas = np.bincount(patches, [part.area for part in parts])[patches] / layout.cell**2
-            large = areas > max(LARGE * sudden.size, LIT * switched)
-            # At the start and between sparse frames, an object comes all at once too.
-            sudden = sudden & covered_by(
-                is_large and not is_initial and track.moved != track.born and part.mean_of_cells(sudden) > 127
-                for part, track, is_large, is_initial in zip(parts, tracks, large, initial, strict=True)
+            least = max(LARGE * covered.size, LIT * switched)
+            sudden = self._switched & covered_by(
+                area > least and part.mean_of_cells(self._switched) > 255 / 2
+                for part, area in zip(parts, areas, strict=True)
             )
         arrived = covered_by(each.foreground and each.track.arrived for each in detections)
         entered = (moved & _STIRRED | arrived) * (~same | (self._covered == 0) | (self._sudden > 0))
