@@ -15,8 +15,8 @@ import numpy as np
 
 FASTEST = {"coder": "0", "context": "0", "g": "1", "slicecrc": "0"}
 """Each frame is a keyframe, so that no slice depends on an earlier one."""
-TILE, MOST_TILES = 100, 8
-"""About the side of a tile, since each call costs as much as 3,000 pixels; and the most along a side."""
+TILE, MOST_TILES = 150, 8
+"""The least side of a tile, since each call waits for the GIL; and the most tiles along a side."""
 _LENGTH_BYTES = 3
 
 
@@ -81,7 +81,7 @@ def mask_encoder(shape: tuple[int, ...]) -> MaskEncoder:
 
     It encodes whole frames if they are too small to gain, or if this FFmpeg lays out its slices otherwise.
     """
-    tiles = min(round(math.sqrt(math.prod(shape)) / TILE), min(shape) // 8, MOST_TILES)
+    tiles = min(math.isqrt(math.prod(shape)) // TILE, min(shape) // 8, MOST_TILES)
     if tiles > 1:
         trial = np.tri(9 * tiles - 1, 13 * tiles + 1, dtype=np.uint8) * np.uint8(255)
         sliced = _SlicedEncoder(trial.shape, tiles)

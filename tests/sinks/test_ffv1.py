@@ -24,7 +24,7 @@ def written_and_read(path, images):
 
 @pytest.mark.parametrize(
     "shape",
-    [(1, 1), (1, 70), (70, 1), (49, 65), (241, 323), (576, 720), (1080, 1920), (3, 16_000), (5000, 2)],
+    [(1, 1), (1, 70), (70, 1), (49, 65), (361, 643), (576, 720), (1080, 1920), (3, 16_000), (5000, 2)],
 )
 def test_extreme_pictures_come_back_exactly(shape, tmp_path):
     empty, noise = np.zeros(shape, np.uint8), np.random.default_rng(0).integers(0, 256, shape, np.uint8)
@@ -53,16 +53,16 @@ def test_a_run_of_blank_masks_is_encoded_once(tmp_path, encoded):
 
 def test_only_the_tiles_with_foreground_are_encoded(encoded):
     mask, encode = np.zeros((576, 720), np.uint8), ffv1.mask_encoder((576, 720))
-    mask[100:150, 110:130] = 255
+    mask[150:200, 170:190] = 255
     encoded.clear()
     packet = encode(mask)
-    assert encoded == [96 * 120] * 2
+    assert encoded == [144 * 180] * 2
     assert packet == ffv1._Encoder(mask.shape, encode.options)(mask)
 
 
 def test_whole_frames_are_encoded_if_slices_are_laid_out_otherwise(tmp_path, monkeypatch):
     monkeypatch.setitem(ffv1.FASTEST, "slicecrc", "1")
-    images = [np.tri(240, 320, offset, np.uint8) * np.uint8(255) for offset in (0, 50)]
+    images = [np.tri(360, 640, offset, np.uint8) * np.uint8(255) for offset in (0, 50)]
     assert np.array_equal(written_and_read(tmp_path / "mask.mkv", images), images)
 
 
