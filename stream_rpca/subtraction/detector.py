@@ -26,11 +26,11 @@ from stream_rpca.subtraction.motion.changes import ChangeDetector
 from stream_rpca.subtraction.motion.flow import TrafficFinder
 from stream_rpca.subtraction.motion.history import History
 from stream_rpca.subtraction.observation import Gap, Observation
-from stream_rpca.subtraction.skipping import BUSY_GAP, QUIET_GAP, can_skip, runs_of
+from stream_rpca.subtraction.skipping import QUIET_GAP, USUAL_GAP, can_skip, next_gap, runs_of
 from stream_rpca.subtraction.tracking.tracker import SPARSE_SECONDS, SURE, Tracker
 from stream_rpca.util.threads import Workers
 
-UPDATE_SECONDS = 0.2
+UPDATE_SECONDS = 0.25
 """The background learns from one frame in this time: the frames between add cost and little else."""
 LONGEST_UPDATE = 10.0
 """Seconds. One frame never stands for more, whatever the timestamps say."""
@@ -75,7 +75,7 @@ class Detector:
         self._history = History()
         self._objects = np.zeros(self._layout.grid, np.uint8)
         self.last: Observation | None = None
-        self._gap = BUSY_GAP
+        self._gap = USUAL_GAP
         self._warps: list[Warp | None] = []
 
     @property
@@ -117,17 +117,16 @@ class Detector:
             each.earlier = self._history.add(each.frame.time, each.picture.y)
         quiet = self.last is not None and self.last.found.candidates is None
         runs = list(runs_of(seen, self.last, QUIET_GAP if quiet else self._gap))
-        inferred = self._workers.map(
-            self.masker.infer,
-            (self._prepare(run[-1]) for run in runs),
-            lambda work: len(runs) > 1 and bool(work.crops),
+        works = (self._prepare(run[-1]) for run in runs)
+        inferred = (
+            self._workers.map(self.masker.infer, works, lambda work: bool(work.crops))
+            if len(runs) > 1
+            else (self.masker.infer(work, self._workers) for work in works)
         )
         for run, (work, logits) in zip(runs, inferred, strict=True):
             self._segment(run[-1], work, logits)
             self._advance(run, work.low_rank)
-        if len(seen) > 2:  # Where few could be skipped, more are segmented from the first, on other threads.
-            interval = (seen[-1].frame.time - seen[0].frame.time) / (len(seen) - 1)
-            self._gap = min(2 * interval * len(seen) / sum(not each.gap for each in seen), BUSY_GAP)
+        self._gap = next_gap(seen) if len(seen) > 2 else self._gap
         self._objects = self._rule.occupied
         self._follow_camera(seen)
 
@@ -179,6 +178,7 @@ class Detector:
                 (last.found, last.detections) if last else (Segmentation(), [])
             )
             return
+        self._rule.lights.follow(observation.found.candidates)
         sparse = last is not None and frame.time - last.frame.time > SPARSE_SECONDS
         components = self._changes.mark(observation.found.components, observation.cells, low_rank, sparse)
         # Amid smears only travel counts, and a background that learnt from them is wrong for a while.

@@ -15,8 +15,10 @@ from stream_rpca.subtraction.mask.masker import Masker
 from stream_rpca.subtraction.mask.parts import paint
 from stream_rpca.subtraction.observation import Observation
 
-BUSY_GAP, QUIET_GAP = 0.17, 0.6
-"""The most seconds between segmented frames: as a rule, and while they have no candidates."""
+USUAL_GAP = 0.17
+"""Seconds between segmented frames, to the nearest frame. At 0.2, the F-measure falls by 0.002."""
+BUSY_GAP, QUIET_GAP = 0.2, 0.6
+"""The most seconds between them: as a rule, and while they have no candidates."""
 LIKENESS = 0.7
 """The least Dice coefficient of a mask with the one that the tracks' velocities predict. Masks that are
 interpolated between less like ones miss what is small and fast, or changes its shape."""
@@ -28,6 +30,16 @@ BRIEF = 1.5
 """How many times as significant as a candidate something must be, if it shows only within a gap. It is
 compared with two single frames, which are noisier than L."""
 _ROUNDING = 1e-3
+
+
+def next_gap(frames: list[Observation]) -> float:
+    """Return the seconds between the frames that are segmented from the first, given those just processed.
+
+    Where few could be skipped, it is less, since other threads can segment only what is planned.
+    """
+    interval = (frames[-1].frame.time - frames[0].frame.time) / (len(frames) - 1)
+    lately = interval * len(frames) / sum(not each.gap for each in frames)
+    return min(2 * lately, USUAL_GAP + interval / 2, BUSY_GAP)
 
 
 def runs_of(

@@ -63,8 +63,9 @@ def test_a_lit_window_makes_no_event_and_leaves_the_mask(low_latency):
     assert spans(results) == []
 
 
-def test_a_floodlit_yard_is_learnt_though_an_animal_moves_in_it():
-    patches = np.random.default_rng(0).uniform(1.5, 4, (9, 12, 1)).repeat(10, 0).repeat(12, 1)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_floodlit_yard_is_learnt_though_an_animal_moves_in_it(seed):
+    patches = np.random.default_rng(seed).uniform(1.5, 4, (9, 12, 1)).repeat(10, 0).repeat(12, 1)
 
     def scene(time):
         lit = NIGHT.copy()
@@ -79,6 +80,16 @@ def test_a_large_object_that_stands_from_the_start_is_not_taken_for_light():
     scene[60:150, 100:160] = RED
     result = run(filmed(lambda _: scene, 100), window=60, photo=DAY.astype(np.uint8))[0][-1]
     assert result.mask[60:150, 100:160].mean() > 0.9 * 255
+
+
+@pytest.mark.parametrize("begins", [7.0, 7.1, 7.2])
+def test_someone_who_steps_quickly_up_to_the_camera_and_stands_is_not_taken_for_light(begins):
+    def scene(time):
+        image, right = DAY.copy(), round(np.interp(time, [begins, begins + 0.6], [0, 90]))
+        image[30:, max(right - 70, 0) : right] = RED
+        return image
+
+    assert run(filmed(scene, 150), window=60)[0][-1].mask[30:, 20:90].mean() > 0.9 * 255
 
 
 def test_a_bag_that_is_put_down_stays_whole():

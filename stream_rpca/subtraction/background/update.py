@@ -4,6 +4,7 @@
 | --- | --- |
 | a ghost | GHOST_SECONDS |
 | something that never moved there, such as a lit window | UNMOVED_SECONDS |
+| a large change that came all at once, such as a floodlit yard | UNMOVED_SECONDS, whatever moves in it |
 | something that moved, but only on the spot | STIRRED_SECONDS |
 | an object that arrived, or was there from the start | ``absorb_after`` |
 """
@@ -12,14 +13,14 @@ import math
 from collections.abc import Iterable
 from itertools import compress
 
-import cv2
 import numpy as np
 from numpy import float32
 
 from stream_rpca.subtraction.background.learning import Update
+from stream_rpca.subtraction.background.lights import SwitchedLights
 from stream_rpca.subtraction.layout import Layout
 from stream_rpca.subtraction.mask.candidates import OWNED
-from stream_rpca.subtraction.mask.filters import above, groups_within, smaller_groups, widened
+from stream_rpca.subtraction.mask.filters import above, groups_within, widened
 from stream_rpca.subtraction.mask.masker import Segmentation
 from stream_rpca.subtraction.mask.parts import cover
 from stream_rpca.subtraction.tracking.tracker import Detection
@@ -28,12 +29,6 @@ GHOST_SECONDS, UNMOVED_SECONDS, STIRRED_SECONDS = 0.5, 3.0, 10.0
 _STIRRED, _ARRIVED = 1, 255
 REST = 0.04
 """The share of the scene's range within which a covered cell counts as at rest."""
-STEP = 20
-"""Pixels in the reference picture: twice what an outline may advance between updates and not be sudden."""
-LARGE = 0.05
-"""The share of the frame from which something that comes all at once is light, whatever moves in it."""
-LIT = 0.3
-"""The share of that change that a patch must cover to be the light, and not an animal that stands in it."""
 TRIAL_SECONDS = 2.0
 """How long a tentative track is kept out of the image, if it is steady."""
 LIKELY = 3
@@ -47,19 +42,19 @@ class UpdateRule:
 
     Attributes:
         occupied: A uint8 map of the cells that an object has moved into, and not left.
+        lights: The caller gives it each frame that is tracked, and not only those that teach.
     """
 
     def __init__(self, layout: Layout, absorb_after: float) -> None:
         self._layout, self._absorb_after = layout, absorb_after
         self._everywhere = np.ones(layout.grid, bool)
         self._level = np.zeros(layout.grid, float32)
+        self.lights = SwitchedLights(layout)
         self._clear()
 
     def _clear(self) -> None:
-        self._rested, self._ghostly, self._sudden = np.zeros((3, *self._layout.grid), float32)
-        self._covered, self._significant, self._switched, self.occupied = np.zeros(
-            (4, *self._layout.grid), np.uint8
-        )
+        self._rested, self._ghostly = np.zeros((2, *self._layout.grid), float32)
+        self._covered, self._significant, self.occupied = np.zeros((3, *self._layout.grid), np.uint8)
         self._quiet = True
 
     def update(
@@ -88,13 +83,12 @@ class UpdateRule:
         step = float32(seconds) * (float32(3) * same - 2)
         self._rested = np.maximum(self._rested + step, 0) * (guard > 0)
         self._level = luma + (self._rested > 0) * (1 - float32(0.2) * same) * (self._level - luma)
-        self._note_switching(candidates)
-        self._note_arrivals(found, detections, moved, same, seconds)
+        self._note_arrivals(found, detections, moved, same)
 
         self._ghostly = (self._ghostly + float32(seconds)) * (ghosts > 0)
         rested = np.minimum(self._rested, self._ghostly) >= GHOST_SECONDS
         taken = groups_within(ghosts, rested, 1 / 3) * rested
-        taken[self._sudden > UNMOVED_SECONDS + seconds] = 255
+        taken |= self.lights.take(seconds, UNMOVED_SECONDS + seconds)
         limits = [(objects, self._absorb_after)]
         for level, limit in ((_ARRIVED, STIRRED_SECONDS), (_STIRRED, UNMOVED_SECONDS)):
             if self._rested.max() >= limit:  # An object keeps the scraps that are in its candidate.
@@ -109,52 +103,22 @@ class UpdateRule:
         passing, self._significant = widened(trial | candidates & ~self._significant), candidates
         return Update(owned == 0, (owned | passing) == 0, (widened(taken) & (taken | ~objects)) > 0)
 
-    def _note_switching(self, candidates: np.ndarray) -> None:
-        """Keep the cells of large candidates that came all at once, until they grow, move or go."""
-        layout, least, switched = self._layout, LARGE * candidates.size, self._switched
-        if switched.any():
-            switched = groups_within(switched, groups_within(candidates, switched, 3 / 4), LIT)
-        new = candidates & ~widened(self._significant, layout.odd(STEP / layout.cell))
-        if cv2.countNonZero(new) > 3 / 4 * least:
-            large = candidates & ~smaller_groups(candidates, least)
-            switched |= groups_within(large, new, 3 / 4) & ~self._significant
-        self._switched = switched
-
     def _note_arrivals(
-        self,
-        found: Segmentation,
-        detections: list[Detection],
-        moved: np.ndarray,
-        same: np.ndarray,
-        seconds: float,
+        self, found: Segmentation, detections: list[Detection], moved: np.ndarray, same: np.ndarray
     ) -> None:
-        """Update ``occupied``, and for how long each cell has been covered if that came all at once.
-
-        This is kept by cell and not by track. So a bag stays when its owner goes, and a floodlit yard is
-        learnt though an animal moves in it.
-        """
-        layout, parts, tracks = self._layout, found.parts, [each.track for each in detections]
+        """Update ``occupied``. It is kept by cell and not by track, so a bag stays when its owner goes."""
+        tracks = [each.track for each in detections]
 
         def covered_by(chosen: Iterable[bool]) -> np.ndarray:
-            return cover(compress(parts, chosen), layout)
+            return cover(compress(found.parts, chosen), self._layout)
 
-        initial = [each.initial and each.seen - each.born < TRIAL_SECONDS for each in tracks]
-        covered, sudden = cover(parts, layout), self._switched
-        if switched := cv2.countNonZero(sudden):
-            # At the start and between sparse frames, an object comes all at once too.
-            self._switched &= ~(covered_by(initial) | covered_by(each.moved == each.born for each in tracks))
-            patches = np.array([each.patch for each in found.components], int)
-            areas = np.bincount(patches, [part.area for part in parts])[patches] / layout.cell**2
-            least = max(LARGE * covered.size, LIT * switched)
-            sudden = self._switched & covered_by(
-                area > least and part.mean_of_cells(self._switched) > 255 / 2
-                for part, area in zip(parts, areas, strict=True)
-            )
+        initial = covered_by(each.initial and each.seen - each.born < TRIAL_SECONDS for each in tracks)
+        covered, was_lit = cover(found.parts, self._layout), self.lights.lit > 0
+        # At the start and between sparse frames, an object comes all at once too.
+        self.lights.mark(covered, initial | covered_by(each.moved == each.born for each in tracks))
         arrived = covered_by(each.foreground and each.track.arrived for each in detections)
-        entered = (moved & _STIRRED | arrived) * (~same | (self._covered == 0) | (self._sudden > 0))
-        entered |= covered_by(initial)
-        self.occupied = (self.occupied & covered | entered) & ~sudden
-        self._covered, self._sudden = covered, (self._sudden + float32(seconds)) * (sudden > 0)
+        entered = (moved & _STIRRED | arrived) * (~same | (self._covered == 0) | was_lit) | initial
+        self._covered, self.occupied = covered, (self.occupied & covered | entered) & ~self.lights.lit
 
 
 def _kinds(detection: Detection) -> tuple[bool, ...]:

@@ -17,6 +17,8 @@ SEEDS, JOINS = 5.5, 3.5
 """Noise scales. A candidate has a cell beyond the first, and is made of cells beyond the second."""
 LIGHT_ERROR, CLIPPED_ERROR = 0.05, 0.4
 """The share of a change of light that is added to the noise scale: as a rule, and where a colour may clip."""
+MOST_LIGHT_ERROR = 12
+"""Grey levels. With more, a figure is no candidate on a floor that the exposure has turned white."""
 NEAR_CLIPPING = 40
 """Grey levels under white over which the first rises to the second, since part of a cell may clip."""
 USUAL_QUINTILE = 0.45
@@ -103,4 +105,5 @@ def _light_error(luma: np.ndarray, low_rank: LowRank) -> np.ndarray:
     share = cv2.addWeighted(
         brightest, slope, low_rank.background.saturation, slope, CLIPPED_ERROR - slope * WHITE
     )
-    return share.clip(LIGHT_ERROR, CLIPPED_ERROR, out=share) * cv2.absdiff(expected, known)
+    error = share.clip(LIGHT_ERROR, CLIPPED_ERROR, out=share) * cv2.absdiff(expected, known)
+    return np.minimum(error, MOST_LIGHT_ERROR, out=error)

@@ -86,7 +86,7 @@ def plan_crops(candidates: np.ndarray, layout: Layout) -> list[Crop]:
                 crops.remove(old)
                 new = both
         crops.append(new)
-    return crops
+    return sorted(crops, key=lambda crop: -math.prod(crop.size))  # So that threads share them evenly.
 
 
 def _power_of_two(least: float) -> int:

@@ -19,6 +19,7 @@ from stream_rpca.subtraction.mask.parts import Part, find_parts
 from stream_rpca.subtraction.mask.segmenter import Inputs, Logits, load_segmenter, plain_threshold
 from stream_rpca.subtraction.stages import Stages
 from stream_rpca.subtraction.tracking.component import MAX_OBJECTS, Component
+from stream_rpca.util.threads import Workers
 
 EVEN, PER_LOGIT = 128, 8
 """Maps of logits are bytes: this level stands for even odds, with this many levels to a logit."""
@@ -27,7 +28,7 @@ BELOW_PEAK, LOWEST = 5 * PER_LOGIT, EVEN - 5 * PER_LOGIT
 The network is unsure of any one frame of something tiny and faint, and leaves it to the tracker."""
 TINY = 32
 """Pixels, as the network sees them. Of anything larger, its doubt is believed: that is mostly a shadow."""
-HELD_ODDS = 0.75
+HELD_ODDS = 0.875
 """Logits that are added where the last frame had an object. Dark legs at rest look like a shadow."""
 CORE_ODDS = 1.0
 """The logit from which a pixel is in a core. At even odds, the cores of people side by side often join."""
@@ -111,7 +112,10 @@ class Masker:
         ]
         return Work(cells, low_rank, traffic, found, crops, inputs)
 
-    def infer(self, work: Work) -> tuple[Work, list[Logits]]:
+    def infer(self, work: Work, workers: Workers | None = None) -> tuple[Work, list[Logits]]:
+        """Run the segmenter on each crop. ``workers`` share them, when there is no other frame for them."""
+        if workers and len(work.inputs) > 1:
+            return work, list(workers.map(self._segmenter, work.inputs, lambda _: True))
         return work, [self._segmenter(each) for each in work.inputs]
 
     def finish(self, work: Work, answers: list[Logits], held: Sequence[Part] = ()) -> Segmentation:
