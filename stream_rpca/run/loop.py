@@ -81,7 +81,9 @@ def run_loop(
         frame = feed.next_frame(POLL_SECONDS)
         ended = frame is None and feed.state == "closed"
         if unbroken and (frame.after_gap if frame else ended or feed.state == "away"):
-            record(stream.flush(), last=True)
+            for results in stream.drain():
+                record(results)
+            record([], last=True)
             if not ended:
                 recorder.cut()
             observer.paused()

@@ -12,16 +12,20 @@ from stream_rpca.util.memory import LARGE_FRAME
 
 POLL_SECONDS = 0.2
 """No wait is longer, because on Windows only a wait that ends lets Ctrl-C through."""
-READ_BYTES, WRITE_BYTES = 40 * 10**6, 20 * 10**6
+READ_BYTES, WRITE_BYTES = 50 * 10**6, 20 * 10**6
 """The bytes of frames that each queue may hold. Decoding goes on during a solve while the first has room."""
-LARGE_SHARE = 0.4
-"""The share of them where frames are large, since memory then counts for more."""
+LARGE_SHARE = 0.3
+"""The share of them that is enough to keep the threads busy, where frames are large and slow to process."""
 
 
-def depth(source: Source, size: int, most: int) -> int:
+def small_share(source: Source) -> float:
+    """Return the share of those bytes for a run that also holds encoders, or a second decoder."""
+    return LARGE_SHARE if source.shape[0] * source.shape[1] > LARGE_FRAME else 1
+
+
+def depth(source: Source, size: float, most: int) -> int:
     """Return the length of a queue that holds this many bytes of frames."""
-    pixels = source.shape[0] * source.shape[1]
-    return max(2, min(most, int(size / (1.5 * pixels) * (LARGE_SHARE if pixels > LARGE_FRAME else 1))))
+    return max(2, min(most, int(size / (1.5 * source.shape[0] * source.shape[1]))))
 
 
 class Reader:
@@ -31,13 +35,16 @@ class Reader:
 
     Args:
         frames: Those of the source's frames that are wanted, if not all.
+        share: Of READ_BYTES.
     """
 
-    def __init__(self, source: Source, stride: int, frames: Iterable[Frame] | None = None) -> None:
+    def __init__(
+        self, source: Source, stride: int, frames: Iterable[Frame] | None = None, share: float = 1
+    ) -> None:
         self.error: BaseException | None = None
         self.state: SourceState = "live"
         self._source, self._frames = source, frames or source
-        self._queue: queue.Queue[Frame | None] = queue.Queue(depth(source, READ_BYTES, 2 * stride))
+        self._queue: queue.Queue[Frame | None] = queue.Queue(depth(source, share * READ_BYTES, 2 * stride))
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._read, name="stream-rpca-reader", daemon=True)
 

@@ -77,6 +77,11 @@ class ResultStream(Iterator[Result]):
         """Return the results of all frames still waiting. More frames may follow."""
         return self._finished(self._separator.flush()) if self._separator else []
 
+    def drain(self) -> Iterator[list[Result]]:
+        """Yield what ``flush`` returns in bursts, so that few masks are held at a time. Internal."""
+        while self._separator and (results := self._separator.flush(some=True)):
+            yield self._finished(results)
+
     def background(self) -> Picture | None:
         """Return the maintained background, or None before the first result."""
         return self._separator.background() if self._separator else None

@@ -66,6 +66,8 @@ class ResultMaker:
         background = functools.partial(_background, seen.low_rank, seen.warp, self._shape)
         if seen.gap:
             seen = self._filled(seen, seen.gap)
+        else:  # It holds two frames, and one frame keeps all of a closed decoder's pool.
+            self._interpolator = None
         if not any(shown := self._shown(seen)):
             return Result(seen.frame, self._empty, background, blank=True, off_scene=seen.off_scene)
         objects, touching = [], Counter[int]()

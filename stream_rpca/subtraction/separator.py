@@ -91,9 +91,9 @@ class Separator:
             self._window.detector.restart()
         return results + self._results(self._window.push(frame))
 
-    def flush(self) -> list[Result]:
-        """Return the results of all frames still waiting. More frames may follow."""
-        return self._results(self._window.flush()) if self._window else []
+    def flush(self, some: bool = False) -> list[Result]:
+        """Return the results of all frames still waiting, or of the next few. More frames may follow."""
+        return self._results(self._window.flush(some)) if self._window else []
 
     def background(self) -> Picture | None:
         """Return the maintained background at the frames' size, or None before the first result."""

@@ -41,8 +41,8 @@ class SlidingWindow:
         ahead = min(int(settings.window * LOOK_AHEAD), settings.window - settings.stride)
         self._length, stride, self._burst = settings.window, settings.stride, settings.window
         if math.prod(masker.layout.shape) > LARGE_FRAME:
-            # To hold fewer frames, solve by the half stride. With a scan ahead, start from fewer too.
-            stride, self._burst = math.ceil(stride / 2), 4
+            # To hold fewer frames, halve the stride and the look ahead. With a scan, start from fewer too.
+            stride, ahead, self._burst = math.ceil(stride / 2), ahead // 2, 2
             self._length = (stride if bootstrap.preview else settings.stride) + ahead
         self._first_count, self._stride, self._held = (
             (1, 1, 0) if settings.low_latency else (self._length, stride, ahead)
@@ -64,16 +64,17 @@ class SlidingWindow:
         self._add(frame)
         if len(self._new) >= self._stride:
             self._process()
-        count = min(max(len(self._done) - self._held, 0), self._burst)
-        ready, self._done = self._done[:count], self._done[count:]
-        return ready
+        return self._next(min(max(len(self._done) - self._held, 0), self._burst))
 
-    def flush(self) -> list[Observation]:
-        """Return all frames that are still waiting."""
+    def flush(self, some: bool = False) -> list[Observation]:
+        """Return all frames that are still waiting, or with ``some``, as many as ``push`` would."""
         while not self.detector and self._first:
             self._start()
         self._process()
-        ready, self._done = self._done, []
+        return self._next(self._burst if some else len(self._done))
+
+    def _next(self, count: int) -> list[Observation]:
+        ready, self._done = self._done[:count], self._done[count:]
         return ready
 
     def _add(self, frame: Frame, may_restart: bool = True) -> None:

@@ -36,14 +36,12 @@ FLICKER = 2.0
 Leaves and waves flicker. Something that creeps does not, and would otherwise hide behind its own noise."""
 LEAST_LIGHT = 3.0
 """Grey levels. A covered cell follows no smaller change of light, since the errors of L would add up."""
-PIXEL_RATE, PIXEL_SECONDS = 0.7e6, 0.35
+PIXEL_RATE, PIXEL_SECONDS = 0.5e6, 0.35
 """The pixels a second from which the image may learn, and the least time between its updates. The cells learn
 from every frame that they are given."""
 FEATURE_DELAY = 1.0
 """Seconds between updates of the features. Each takes the frames from before the last, so that an object
 that was missed can't explain itself."""
-MOST_LEVEL = 500
-"""The brightest that the image can hold in its 16 bits."""
 STRIP = 60_000
 """Pixels that learn at a time, so that their floats stay in the processor's cache."""
 
@@ -147,27 +145,31 @@ class Learner:
             count = max(STRIP // bands[0][0].size, 1)
             for first in range(0, len(rate), count):
                 strip, rows = slice(first, first + count), slice(first * side, (first + count) * side)
-                frame, solved, known = (each[strip].astype(float32) for each in bands)
+                pixels, solved, known = (each[strip] for each in bands)
                 gain, offset, towards_frame, with_light = maps[:, strip, None].repeat(side, axis=3)
-                expected = gain * solved + offset
-                frame *= FIXED_POINT
+                frame, is_covered = np.multiply(pixels, FIXED_POINT, dtype=float32), covered[strip].any()
+                if is_covered or not index:
+                    expected = gain * solved
+                    expected += offset
                 if not index:
-                    if bands[0][strip].max() >= CLIPPED:
+                    if pixels.max() >= CLIPPED:
                         np.copyto(frame, expected, where=np.minimum(frame, expected) >= CLIPPED * FIXED_POINT)
-                    cv2.convertScaleAbs(
-                        (frame - expected).reshape(-1, sizes.shape[1]), sizes[rows], 2 / FIXED_POINT
-                    )
+                    cv2.convertScaleAbs(_rows(frame - expected), sizes[rows], 2 / FIXED_POINT)
                 frame -= known
                 frame *= towards_frame
-                known += frame
-                if covered[strip].any():
-                    known += with_light * (expected - solved)
+                if is_covered:
+                    frame += with_light * (expected - solved)
+                    np.maximum(frame, -known, out=frame)
                 height, width = target[rows].shape
-                known = known.clip(0, MOST_LEVEL * FIXED_POINT).reshape(-1, known.shape[2])[:height, :width]
-                np.add(known, 0.5, out=target[rows], casting="unsafe")
+                target[rows] = cv2.add(_rows(known), _rows(frame), dtype=cv2.CV_16S)[:height, :width]
         means = np.empty(layout.grid, float32)
         cell_means(sizes, layout.cell, means)
         return new, means / 2
+
+
+def _rows(bands: np.ndarray) -> np.ndarray:
+    """Return bands x rows x columns as one plane."""
+    return bands.reshape(-1, bands.shape[2])
 
 
 def _rate(seconds: float, constant: float) -> float:

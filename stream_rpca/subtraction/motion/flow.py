@@ -85,6 +85,7 @@ class TrafficFinder:
 
     def _step(self, before: np.ndarray, after: np.ndarray, time: float) -> None:
         if not len(self._points):
+            self._cached = np.empty(0), np.empty(0)
             return
         before = self._cached[1] if self._cached[0] is before else self._detail(before)
         self._cached = after, self._detail(after)
