@@ -19,7 +19,7 @@ USUAL_GAP = 0.17
 """Seconds between segmented frames, to the nearest frame. At 0.2, the F-measure falls by 0.002."""
 BUSY_GAP, QUIET_GAP = 0.2, 0.6
 """The most seconds between them: as a rule, and while they have no candidates."""
-LIKENESS = 0.7
+LIKENESS = 0.5
 """The least Dice coefficient of a mask with the one that the tracks' velocities predict. Masks that are
 interpolated between less like ones miss what is small and fast, or changes its shape."""
 OVERLAP = 0.3

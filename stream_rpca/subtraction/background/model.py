@@ -178,8 +178,9 @@ class LowRank:
         cells = (y >> layout.shift) * layout.grid[1] + (x >> layout.shift)
         fine, half = y * width + x, (y >> 1) * layout.shapes[1][1] + (x >> 1)
         for index, (plane, pixels) in enumerate(zip(self.background.planes, (fine, half, half), strict=True)):
-            gains, offsets = (each[index].take(cells)[None] for each in (self.gains, self.offsets))
-            relight(plane.take(pixels)[None], gains, offsets, levels[index : index + 1])
+            maps = self.gains, self.cells, self.background.image_cells
+            gains, own, known = (each[index].take(cells)[None] for each in maps)
+            relight(plane.take(pixels)[None], gains, own - gains * known, levels[index : index + 1])
         return levels.T
 
 

@@ -66,9 +66,11 @@ class Part:
 
     def drawn_in(self, box: Box, across: int, down: int) -> np.ndarray:
         """Return its mask in a box of the frame, once shifted."""
-        move = [[1, 0, self.window[1].start + across - box[0]], [0, 1, self.window[0].start + down - box[1]]]
-        size = box[2] - box[0], box[3] - box[1]
-        return cv2.warpAffine(self.pixels, np.array(move, float), size, flags=cv2.INTER_NEAREST)
+        x, y = self.window[1].start + across - box[0], self.window[0].start + down - box[1]
+        mask = np.zeros((box[3] - box[1], box[2] - box[0]), np.uint8)
+        target, source = mask[max(y, 0) :, max(x, 0) :], self.pixels[max(-y, 0) :, max(-x, 0) :]
+        target[: len(source), : source.shape[1]] = source[: len(target), : target.shape[1]]
+        return mask
 
     def shifted(self, across: int, down: int, layout: Layout) -> "Part | None":
         """Return it moved, or None if that leaves nothing in the frame."""
