@@ -7,7 +7,7 @@ from stream_rpca.analysis.records import lines_and_zones
 from stream_rpca.frames import Picture
 from stream_rpca.notify.delivery import Receiver
 from stream_rpca.run.loop import Observer, run_loop
-from stream_rpca.run.queues import WRITE_BYTES, Reader, Writer, depth, small_share
+from stream_rpca.run.queues import WRITE_BYTES, Reader, Writer, depth, queue_share
 from stream_rpca.run.recorder import Recorder, Saving, describe
 from stream_rpca.run.stream import ResultStream
 from stream_rpca.settings import CountingSettings, EventSettings, RegionSettings, Settings
@@ -68,7 +68,7 @@ def record_frames(
         if background and "background" in settings.write:
             write_image(folder / BACKGROUND_NAME, background.bgr())
 
-    share = small_share(source)
+    share = queue_share(source)
     writer = Writer(depth(source, share * WRITE_BYTES, settings.stride))
     recorder = Recorder(source, summary, Saving(amend, SAVE_SECONDS, save_background, 0), writer)
     with Reader(source, settings.stride, share=share) as reader:

@@ -18,7 +18,7 @@ LARGE_SHARE = 0.3
 """The share of them that is enough to keep the threads busy, where frames are large and slow to process."""
 
 
-def small_share(source: Source) -> float:
+def queue_share(source: Source) -> float:
     """Return the share of those bytes for a run that also holds encoders, or a second decoder."""
     return LARGE_SHARE if source.shape[0] * source.shape[1] > LARGE_FRAME else 1
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from stream_rpca.errors import SettingError
 from stream_rpca.frames import Frame, Picture
 from stream_rpca.results import Result, TrackedObject
-from stream_rpca.run.queues import Reader, small_share
+from stream_rpca.run.queues import Reader, queue_share
 from stream_rpca.run.saved_state import load_state
 from stream_rpca.run.scene import counter_for
 from stream_rpca.run.stream import ResultStream, handed_over
@@ -234,7 +234,7 @@ class _Scan:
         if not self._process(source, until=chunk.start if chunk.settings.quick else math.inf):
             return
         previous = self._processed
-        with Reader(source, KEYS_AHEAD, source.key_frames(KEY_SPACING), small_share(source)) as keys:
+        with Reader(source, KEYS_AHEAD, source.key_frames(KEY_SPACING), queue_share(source)) as keys:
             for key in keys:
                 if key.time > self._processed:
                     self._log.skip(previous, key.time)
@@ -304,7 +304,7 @@ class _Scan:
         """
         stream, jumped = self._stream, self._processed > -math.inf
         settings = self._chunk.settings
-        with Reader(source, settings.stride, share=small_share(source) if settings.quick else 1) as reader:
+        with Reader(source, settings.stride, share=queue_share(source) if settings.quick else 1) as reader:
             for frame in reader:
                 results = stream.push(replace(frame, after_gap=True) if jumped else frame)
                 jumped = False

@@ -116,7 +116,8 @@ class Detector:
             each.low_rank, each.traffic = low_rank, busy
             each.earlier = self._history.add(each.frame.time, each.picture.y)
         quiet = self.last is not None and self.last.found.candidates is None
-        runs = list(runs_of(seen, self.last, QUIET_GAP if quiet else self._gap))
+        gap = QUIET_GAP if quiet else self._gap
+        runs = list(runs_of(seen, self.last, gap if self.masker.stages.skipping else -math.inf))
         works = (self._prepare(run[-1]) for run in runs)
         inferred = (
             self._workers.map(self.masker.infer, works, lambda work: bool(work.crops))
@@ -158,10 +159,11 @@ class Detector:
         """Track up to the last of a run, which has been segmented. Segment the others only where needed."""
         (*between, seen), last = run, self.last
         if last and between and not can_skip(last, run, low_rank.background.noise, self.masker):
-            *first, middle = run[: len(run) // 2]
-            self._segment(middle, *self.masker.infer(work := self._prepare(middle)))
-            self._advance([*first, middle], work.low_rank)
-            self._advance(run[len(run) // 2 :], low_rank)
+            first, second = run[: len(run) // 2], run[len(run) // 2 :]
+            work, logits = self.masker.infer(self._prepare(first[-1]))
+            self._segment(first[-1], work, logits)
+            self._advance(first, work.low_rank)
+            self._advance(second, low_rank)
             return
         self._track(seen, low_rank)
         if last and between:

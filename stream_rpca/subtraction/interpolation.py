@@ -55,11 +55,8 @@ class Interpolator:
             steps = [(round(u * each), round(v * each)) for each in offsets]
             if new := self._moved(old, seen.picture.y, steps, nearer):
                 objects = [self._later(each, -offsets[nearer]) for each in detection.objects]
-                if (
-                    objects
-                    and touching[component.patch] == 1
-                    and detection.objects[0].component[:4] == old.box
-                ):
+                alone = touching[component.patch] == 1
+                if alone and objects and detection.objects[0].component[:4] == old.box:  # It is this part.
                     objects[0] = objects[0]._replace(
                         component=Component(*new.box, new.area, offset=new.offset)
                     )

@@ -33,7 +33,7 @@ class Observation:
         earlier: The luma of the two earlier frames that the segmenter is shown.
         traffic: A mask of the cells that traffic is passing, if any.
         detections: One for each of the components that were ``found``.
-        gap: Set if the frame was skipped. Its components and detections are then those of the nearer side.
+        gap: Set if the frame was skipped. ``interpolation.py`` then finds its parts.
     """
 
     frame: Frame

@@ -20,8 +20,8 @@ USUAL_GAP = 0.17
 BUSY_GAP, QUIET_GAP = 0.2, 0.6
 """The most seconds between them: as a rule, and while they have no candidates."""
 LIKENESS = 0.5
-"""The least Dice coefficient of a mask with the one that the tracks' velocities predict. Masks that are
-interpolated between less like ones miss what is small and fast, or changes its shape."""
+"""The least Dice coefficient of a mask with the one that the tracks' velocities predict. Under it, objects
+are small and fast, or change their shape, and interpolation would miss much of them."""
 OVERLAP = 0.3
 """The share of a part that must lie where it is predicted, for it to be the same part."""
 MOVING_SECONDS = 1.0
@@ -33,9 +33,9 @@ _ROUNDING = 1e-3
 
 
 def next_gap(frames: list[Observation]) -> float:
-    """Return the seconds between the frames that are segmented from the first, given those just processed.
+    """Return the gap to plan for the next stride, given the frames of this one.
 
-    Where few could be skipped, it is less, since other threads can segment only what is planned.
+    It is shorter where few could be skipped, since other threads can segment only planned frames.
     """
     interval = (frames[-1].frame.time - frames[0].frame.time) / (len(frames) - 1)
     lately = interval * len(frames) / sum(not each.gap for each in frames)

@@ -16,3 +16,4 @@ class Stages:
     segmenter: Path | Literal[False] = NETWORK_FILE
     ghosts: bool = True
     tracking: bool = True
+    skipping: bool = True

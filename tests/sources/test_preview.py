@@ -70,3 +70,12 @@ def test_a_folder(tmp_path):
     for number in range(60):
         cv2.imwrite(str(tmp_path / f"{number}.png"), NUMBERED[number])
     assert previewed(tmp_path, 3, 2.1, fps=10, start=20) == pytest.approx([20, 30, 40], abs=1)
+
+
+@pytest.mark.parametrize("group", [10, 50, 70])
+def test_a_preview_is_the_same_on_one_core_and_on_two(tmp_path, monkeypatch, group):
+    path, found = write(tmp_path / "a.mp4", group), []
+    for count in (1, 2):
+        monkeypatch.setattr("stream_rpca.sources.video.source.cores", lambda count=count: count)
+        found.append(previewed(path, 16, 30))
+    assert found[0] == found[1] != []

@@ -90,6 +90,11 @@ def test_the_visit_is_the_only_event(trouble, mode):
     assert events(filmed(TROUBLES[trouble]), **mode) == about(VISIT)
 
 
+def test_a_figure_stays_in_the_mask_on_a_floor_that_the_exposure_turns_white():
+    results = run(filmed(TROUBLES["hunting exposure"]), window=60, low_latency=True)[0]
+    assert all(each.mask.any() for each in results[VISIT[0] * RATE + 2 : VISIT[1] * RATE])
+
+
 def test_shade_that_drifts_past_someone_standing_does_not_stay_marked_with_them():
     def scene(time):
         lit = np.minimum(1.4 * DAY, 255)

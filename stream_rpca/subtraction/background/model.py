@@ -96,7 +96,7 @@ class Background:
         return np.maximum(np.maximum(pooled, self.raw_noise, out=pooled), LEAST_NOISE, out=pooled)
 
     @cached_property
-    def shelter(self) -> np.ndarray:
+    def relative_noise(self) -> np.ndarray:
         """Each cell's noise scale over that of its surroundings, up to 1. It is low beside a tree."""
         own, side = self.noise[CELL], self.layout.odd(SURROUNDINGS / self.layout.cell)
         return np.minimum(own / cv2.blur(own, (side, side)), 1)
@@ -104,7 +104,7 @@ class Background:
     @cached_property
     def unrest(self) -> np.ndarray:
         """The noise scale around each cell over SENSOR_NOISE. It is over 1 in and beside a tree."""
-        return self.noise[CELL] / (self.shelter * float32(SENSOR_NOISE))
+        return self.noise[CELL] / (self.relative_noise * float32(SENSOR_NOISE))
 
     @cached_property
     def saturation(self) -> np.ndarray:

@@ -26,16 +26,18 @@ Model = Literal["pcps", "pcp", "difference"]
 
 KAPPA = 0.5
 """The paper's value for video."""
-FEATURE_LAMBDA, LAMBDA_POWER = 32.0, -3 / 8
-"""λ√n with features is the first, times the columns to this power. With less, the nuclear norms cancel the
-bumps."""
+FEATURE_LAMBDA = 32.0
+"""λ√n with features, for one column. With less, the nuclear norms cancel the bumps."""
+LAMBDA_POWER = -3 / 8
+"""λ is also proportional to the number of columns to this power, since they share the nuclear norms."""
 LOW_WEIGHT = 0.1
 """The share of λ for an entry that is clipped, or hidden by an object. At 0, ‖H‖* would darken L there."""
 THINNING = 5
 """With features, one frame in this many is a column of the window, as long as the light is steady."""
-STEADY_LIGHT, OBJECT_LEVELS = 1.0, 4.0
-"""Grey levels. Light is steady while its root mean square change is under the first. No cell's change counts
-for more than the second, so that objects don't."""
+STEADY_LIGHT = 1.0
+"""Grey levels. Light is steady while its root mean square change is under this."""
+OBJECT_LEVELS = 4.0
+"""Grey levels. No cell's change counts for more in that, so that objects are not taken for light."""
 EXACT_TOLERANCE = 1e-5
 """ε of the exact solver: about a thousandth of a grey level."""
 

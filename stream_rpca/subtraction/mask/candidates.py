@@ -74,7 +74,7 @@ def find_candidates(
     own = np.maximum(cv2.magnitude(luma / noise[CELL], colour), np.abs(cv2.blur(luma, (3, 3))) / noise[WIDE])
     if layout.ignored is not None:
         own[layout.ignored > 0] = 0
-    scores = own * background.shelter
+    scores = own * background.relative_noise
     if scores.max() <= SEEDS:
         return None
     places, groups = groups_of((own > JOINS).view(np.uint8))

@@ -17,13 +17,13 @@ MARGIN = 2
 """Cells around a candidate that may be a part of its object."""
 LEAST_SIDE = 64
 """Pixels, as the network sees them. A tiny object can be told from noise only with its surroundings."""
-THICK = 40
+MOST_THICKNESS = 40
 """Pixels. A crop is halved while a square of this side fits in a candidate. Its outline loses little."""
 LEAST_CELL = 2
 """But a cell keeps this many pixels a side, since a large candidate may have small objects joined to it."""
 LARGEST_CROP = 512**2
 """Pixels. It is also halved until it is no larger itself, so that rain at 4K can't stall the run."""
-CALL = 9000
+CROP_OVERHEAD = 9000
 """Pixels that take the network as long as one more crop does, whatever its size."""
 
 
@@ -76,10 +76,10 @@ def plan_crops(candidates: np.ndarray, layout: Layout) -> list[Crop]:
         radius = cv2.distanceTransform(candidates[top:bottom, left:right], cv2.DIST_C, 3).max()
         thickness = min(2 * float(radius) - 1, max(across, down)) * cell
         own = left * cell, top * cell, min(right * cell, width), min(bottom * cell, height)
-        new = _around(own, min(_power_of_two(thickness / THICK), cell // LEAST_CELL), layout)
+        new = _around(own, min(_power_of_two(thickness / MOST_THICKNESS), cell // LEAST_CELL), layout)
         for old in crops[::-1]:  # Two become one if that is no more work.
             joint = *map(min, old.own[:2], new.own[:2]), *map(max, old.own[2:], new.own[2:])
-            step, apart = min(old.step, new.step), math.prod(old.size) + math.prod(new.size) + CALL
+            step, apart = min(old.step, new.step), math.prod(old.size) + math.prod(new.size) + CROP_OVERHEAD
             if (joint[2] - joint[0]) * (joint[3] - joint[1]) > apart * step**2:
                 continue
             if math.prod((both := _around(joint, step, layout)).size) <= apart:

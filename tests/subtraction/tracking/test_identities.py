@@ -89,6 +89,16 @@ def test_an_object_keeps_its_id_behind(cover):
     assert found[-1][0].left == pytest.approx(256, abs=1)
 
 
+def test_a_small_car_that_falls_behind_a_lorry_gets_its_own_id():
+    def scene(n):
+        top = 30 + 2 * n
+        return [block(100, top, BLUE, 50, 36), block(116, min(top - 14, 32 + n // 4), RED, 18, 14)]
+
+    lorry, car = follow(map(scene, range(41)))[-1]
+    assert (lorry.id, car.id) == (1, 2)
+    assert (lorry.top, lorry.height, car.top, car.height) == pytest.approx((110, 36, 42, 14), abs=2)
+
+
 def test_ids_are_not_carried_over_a_gap_or_a_long_absence():
     assert ids_in(follow([[block(50)]] * 20, gap_at=10)) == {1, 2}
     assert ids_in(follow([[block(50)]] * 10 + [[]] * 40 + [[block(50)]])) == {1, 2}
