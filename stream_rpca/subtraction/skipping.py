@@ -19,6 +19,8 @@ USUAL_GAP = 0.17
 """Seconds between segmented frames, to the nearest frame. At 0.2, the F-measure falls by 0.002."""
 BUSY_GAP, QUIET_GAP = 0.2, 0.6
 """The most seconds between them: as a rule, and while they have no candidates."""
+SLOW_RATE = 10
+"""Frames a second. In video this slow, no busy frame is skipped: the boxes of walkers would be less exact."""
 LIKENESS = 0.5
 """The least Dice coefficient of a mask with the one that the tracks' velocities predict. Under it, objects
 are small and fast, or change their shape, and interpolation would miss much of them."""
@@ -38,6 +40,8 @@ def next_gap(frames: list[Observation]) -> float:
     It is shorter where few could be skipped, since other threads can segment only planned frames.
     """
     interval = (frames[-1].frame.time - frames[0].frame.time) / (len(frames) - 1)
+    if interval > 1 / SLOW_RATE - _ROUNDING:
+        return min(interval, BUSY_GAP)
     lately = interval * len(frames) / sum(not each.gap for each in frames)
     return min(2 * lately, USUAL_GAP + interval / 2, BUSY_GAP)
 

@@ -50,7 +50,9 @@ class ChangeDetector:
                 np.abs(residual - max(gain, 0) * old_residual),
                 np.maximum(np.minimum(a, b), -np.maximum(a, b)),
             )
-            limit = CONTRAST_SHARE * each.contrast + NOISE_SCALES * noise[box[1:]]
+            # A strong colour changes its hue as the exposure clips it, by up to the change of light.
+            light = np.abs(low_rank.cells[0][box[1:]] - low_rank.background.cells[0][box[1:]])
+            limit = CONTRAST_SHARE * each.contrast + NOISE_SCALES * noise[box[1:]] + light
             if changed := np.count_nonzero(np.minimum(lasting, unlit) > limit) > 1:
                 old[:], old_residual[:] = now, residual
             marked.append(each._replace(changed=True) if changed else each)

@@ -9,6 +9,8 @@ from stream_rpca.subtraction.tracking.track import MEMORY_SECONDS, VELOCITY_SECO
 
 SCRAP, SCRAP_REACH = 0.2, 1.2
 """What has under this share of an object's area, within so many of its widths, may be a scrap of it."""
+PLAIN, PLAIN_REACH = 3.0, 0.5
+"""From this confidence, it must also be within so many of its own lengths: a car near a bus is no scrap."""
 VISIBLE = 0.1
 """The share of its area that an object must add to a component that it shares, or it counts as hidden."""
 TOGETHER = 0.5
@@ -120,4 +122,7 @@ def _stacked(one: Component, other: Component) -> bool:
 
 def is_scrap(found: Component, other: Component) -> bool:
     """Tell whether a component is so small and so near another that it may be a hand or a tail of that."""
-    return _slight(found, other) and max(found.gaps(other)) < SCRAP_REACH * min(other.size)
+    reach = SCRAP_REACH * min(other.size)
+    if found.confidence > PLAIN:
+        reach = min(reach, PLAIN_REACH * max(found.size))
+    return _slight(found, other) and max(found.gaps(other)) < reach
