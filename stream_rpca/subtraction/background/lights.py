@@ -49,8 +49,11 @@ class SwitchedLights:
             self.lit = self.lit & ~objects | groups_within(self._switched, covered, LIT)
 
     def take(self, seconds: float, limit: float) -> np.ndarray:
-        """Let so many seconds pass. Return the mask of the lit cells that pass an age, and forget them."""
+        """Let so many seconds pass. Return the mask of the lit cells that pass an age, and forget them.
+
+        Their whole candidate goes with them, since L has spread the light beyond its edge.
+        """
         self._ages = (self._ages + np.float32(seconds)) * (self._switched > 0)
         due = self.lit * (self._ages > limit)
         self._switched, self.lit = self._switched & ~due, self.lit & ~due
-        return due
+        return due | groups_within(self._earlier, due, 1 / 2)

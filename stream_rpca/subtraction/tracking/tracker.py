@@ -35,8 +35,9 @@ DOUBT = 2.0
 The folds of a flag travel a length or two."""
 LAPSE = 0.6
 """The share of SURE under which a track that never arrived is tentative again."""
-LASTING_SECONDS = 2.0
-"""One that has arrived and kept its shape for so long needs only that share, as a pale animal that grazes."""
+LASTING_SECONDS = 4.0
+"""A track that has arrived and kept its shape for so long needs only even odds, as a pale deer that
+grazes. A bough in a gust may keep its shape for half as long."""
 SPARSE_SECONDS = 0.9
 """Frames this far apart can't show an object's steps, so each is judged alone."""
 APART_SECONDS = 0.4
@@ -171,12 +172,9 @@ class Tracker:
         if track.steady >= (CLUTTERED_STEPS if cluttered else STEADY_STEPS):
             lengths = 1 + max(SURE - track.confidence, 0) / DOUBT
             track.travelled |= track.component.on_course or track.has_gone(lengths, self._jitter)
-            lasts = (
-                track.arrived
-                and track.seen - track.born > LASTING_SECONDS
-                and track.steady > track.frames / 2
-            )
-            track.confirmed |= track.travelled or track.confidence > (sure * LAPSE if lasts else sure)
+            lasts = track.seen - track.born > LASTING_SECONDS and track.steady > track.frames / 2
+            least = sure - SURE if track.arrived and lasts else sure
+            track.confirmed |= track.travelled or track.confidence > least
         track.confirmed &= track.arrived or track.confidence > min(sure, SURE) * LAPSE
         track.ever_confirmed |= track.confirmed
 
