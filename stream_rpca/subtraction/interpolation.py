@@ -8,6 +8,7 @@ import dataclasses
 import functools
 import math
 from collections import Counter
+from collections.abc import Iterable
 from itertools import compress
 
 import cv2
@@ -36,10 +37,9 @@ class Interpolator:
 
     def __init__(self, gap: Gap, shown: list[list[bool]], layout: Layout) -> None:
         self.gap, self._shown, self._layout = gap, shown, layout
-        self._parts = [list(compress(side.found.parts, own)) for side, own in zip(gap, shown, strict=True)]
-        self._labelled = [
-            _labelled(side.picture.y, parts) for side, parts in zip(gap, self._parts, strict=True)
-        ]
+        sides = list(zip(gap, shown, strict=True))
+        self._components = [list(compress(side.found.components, own)) for side, own in sides]
+        self._labelled = [_labelled(side.picture.y, compress(side.found.parts, own)) for side, own in sides]
         self._velocities = {each.track: each.velocity for side in gap for each in side.detections}
         self._rests = {it.track: it.seconds_at_rest for each in gap.after.detections for it in each.objects}
 
@@ -53,7 +53,7 @@ class Interpolator:
         for old, component, detection in compress(triples, self._shown[nearer]):
             u, v = self._velocities[detection.track]
             steps = [(round(u * each), round(v * each)) for each in offsets]
-            if new := self._moved(old, seen.picture.y, steps, nearer):
+            if new := self._moved(old, component, seen.picture.y, steps, nearer):
                 objects = [self._later(each, -offsets[nearer]) for each in detection.objects]
                 alone = touching[component.patch] == 1
                 if alone and objects and detection.objects[0].component[:4] == old.box:  # It is this part.
@@ -65,7 +65,9 @@ class Interpolator:
                 detections.append(detection._replace(foreground=True, objects=objects))
         return dataclasses.replace(seen, found=Segmentation(parts, components), detections=detections)
 
-    def _moved(self, part: Part, luma: np.ndarray, steps: list[tuple[int, int]], nearer: int) -> Part | None:
+    def _moved(
+        self, part: Part, own: Component, luma: np.ndarray, steps: list[tuple[int, int]], nearer: int
+    ) -> Part | None:
         """Return a part of the nearer side as this frame shows it. ``steps`` lead from here to each side."""
         (x, y), layout = steps[nearer], self._layout
         margin = OUTLINE_SHIFT + round(math.hypot(x, y))
@@ -82,7 +84,7 @@ class Interpolator:
         # A vote wears thin things away, so what both sides agree on stays.
         pixels = above(votes // (VOTE**2 // 2 + 1) | sources[0] & sources[1] & 1, 0)
         reach = 2 * margin + layout.cell
-        if any(each is not part and _within(each.box, part.box, reach) for each in self._parts[nearer]):
+        if any(each is not own and max(each.gaps(own)) < reach for each in self._components[nearer]):
             pixels &= widened(part.drawn_in(box, -x, -y), 2 * margin + 1)
         return Part.within(box, pixels, layout)
 
@@ -93,17 +95,13 @@ class Interpolator:
         return Sighting(old.track, old.component.shifted(u * seconds, v * seconds), old.velocity, rest)
 
 
-def _labelled(luma: np.ndarray, parts: list[Part]) -> np.ndarray:
+def _labelled(luma: np.ndarray, parts: Iterable[Part]) -> np.ndarray:
     """Return the luma with its lowest bit set in the parts, and only there."""
     levels = luma & 254
     for part in parts:
         target = levels[part.window]
         target |= part.pixels[: target.shape[0], : target.shape[1]] & 1
     return levels
-
-
-def _within(one: Box, other: Box, distance: int) -> bool:
-    return max(one[0] - other[2], other[0] - one[2], one[1] - other[3], other[1] - one[3]) < distance
 
 
 def _cut(image: np.ndarray, box: Box, across: int, down: int) -> np.ndarray:

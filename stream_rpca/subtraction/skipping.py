@@ -21,14 +21,14 @@ BUSY_GAP, QUIET_GAP = 0.2, 0.6
 """The most seconds between them: as a rule, and while they have no candidates."""
 SLOW_RATE = 10
 """Frames a second. In video this slow, no busy frame is skipped: the boxes of walkers would be less exact."""
-LIKENESS = 0.5
+LEAST_DICE = 0.5
 """The least Dice coefficient of a mask with the one that the tracks' velocities predict. Under it, objects
 are small and fast, or change their shape, and interpolation would miss much of them."""
 OVERLAP = 0.3
 """The share of a part that must lie where it is predicted, for it to be the same part."""
 MOVING_SECONDS = 1.0
 """An object that has rested for less is still moving, as someone is between two steps."""
-BRIEF = 1.5
+TRANSIENT_FACTOR = 1.5
 """How many times as significant as a candidate something must be, if it shows only within a gap. It is
 compared with two single frames, which are noisier than L."""
 _ROUNDING = 1e-3
@@ -74,7 +74,7 @@ def can_skip(before: Observation, run: list[Observation], noise: np.ndarray, mas
     if not _as_expected(before, after, layout):
         return False
     # Nothing may have come and gone between the two, away from their candidates.
-    limit = noise[[CELL, COLOUR, COLOUR]] * np.float32(BRIEF * seed_threshold(masker.sensitivity))
+    limit = noise[[CELL, COLOUR, COLOUR]] * np.float32(TRANSIENT_FACTOR * seed_threshold(masker.sensitivity))
     for ignored in busy if layout.ignored is None else [*busy, layout.ignored]:
         np.copyto(limit, np.inf, where=widened(ignored, 5) > 0)
     low, high = np.minimum(before.cells, after.cells) - limit, np.maximum(before.cells, after.cells) + limit
@@ -93,7 +93,7 @@ def _as_expected(before: Observation, after: Observation, layout: Layout) -> boo
     actual, predicted = paint(parts, layout), paint(filter(None, expected), layout)
     shares = [part.mean(predicted) / 255 for part in parts]
     shared = sum(part.area * share for part, share in zip(parts, shares, strict=True))
-    if 2 * shared < LIKENESS * sum(part.area for part in (*parts, *before.found.parts)):
+    if 2 * shared < LEAST_DICE * sum(part.area for part in (*parts, *before.found.parts)):
         return False
     kept = [
         each

@@ -113,12 +113,12 @@ class UpdateRule:
             return cover(compress(found.parts, chosen), self._layout)
 
         initial = covered_by(each.initial and each.seen - each.born < TRIAL_SECONDS for each in tracks)
-        covered, was_lit = cover(found.parts, self._layout), self.lights.lit > 0
+        covered, was_light = cover(found.parts, self._layout), self.lights.masked > 0
         # At the start and between sparse frames, an object comes all at once too.
         self.lights.mark(covered, initial | covered_by(each.moved == each.born for each in tracks))
         arrived = covered_by(each.foreground and each.track.arrived for each in detections)
-        entered = (moved & _STIRRED | arrived) * (~same | (self._covered == 0) | was_lit) | initial
-        self._covered, self.occupied = covered, (self.occupied & covered | entered) & ~self.lights.lit
+        entered = (moved & _STIRRED | arrived) * (~same | (self._covered == 0) | was_light) | initial
+        self._covered, self.occupied = covered, (self.occupied & covered | entered) & ~self.lights.masked
 
 
 def _kinds(detection: Detection) -> tuple[bool, ...]:

@@ -17,10 +17,10 @@ SEEDS, JOINS = 5.5, 3.5
 """Noise scales. A candidate has a cell beyond the first, and is made of cells beyond the second."""
 LIGHT_ERROR, CLIPPED_ERROR = 0.05, 0.4
 """The share of a change of light that is added to the noise scale: as a rule, and where a colour may clip."""
-MOST_LIGHT_ERROR = 12
-"""Grey levels. With more, a figure is no candidate on a floor that the exposure has turned white."""
 NEAR_CLIPPING = 40
 """Grey levels under white over which the first rises to the second, since part of a cell may clip."""
+MOST_LIGHT_ERROR = 12
+"""The most grey levels that are added. With more, a figure is no candidate on an overexposed floor."""
 USUAL_QUINTILE = 0.45
 """Noise scales within which a fifth of the cells lie, unless the whole frame is noisier than usual."""
 OWNED = 0.3

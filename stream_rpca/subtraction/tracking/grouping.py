@@ -9,14 +9,14 @@ from stream_rpca.subtraction.tracking.track import MEMORY_SECONDS, VELOCITY_SECO
 
 SCRAP, SCRAP_REACH = 0.2, 1.2
 """What has under this share of an object's area, within so many of its widths, may be a scrap of it."""
-PLAIN, PLAIN_REACH = 3.0, 0.5
+CONFIDENT, CONFIDENT_REACH = 3.0, 0.5
 """From this confidence, it must also be within so many of its own lengths: a car near a bus is no scrap."""
 VISIBLE = 0.1
 """The share of its area that an object must add to a component that it shares, or it counts as hidden."""
 TOGETHER = 0.5
 """Widths a second. Objects in one component whose velocities differ by less move as one.
 Objects that pass each other keep their tracks twice as long."""
-LOOSE = 0.25
+LEAST_DRIFT = 0.25
 """The share of its own length by which a piece must have drawn away to be an object, whatever its size and
 place. An object that a rail or a sign cuts in two gets no longer."""
 BROKEN_SECONDS = 0.2
@@ -89,14 +89,16 @@ def split(track: Track, main: Component, pieces: dict[int, Component], seconds: 
     """
     length = math.hypot(*track.component.size)
     track.least_length = min(track.least_length, length) if pieces else math.inf
-    loose = {
+    drifted = {
         place
         for place, each in pieces.items()
-        if min(max(each.gaps(main)), length - track.least_length) > LOOSE * max(each.size)
+        if min(max(each.gaps(main)), length - track.least_length) > LEAST_DRIFT * max(each.size)
     }
-    large = {place: each for place, each in pieces.items() if place in loose or not _slight(each, main)}
+    large = {place: each for place, each in pieces.items() if place in drifted or not _slight(each, main)}
     # Pieces above one another that don't touch are mostly one object, behind a sign or a rail.
-    if not loose and not any(each.patch == main.patch or not _stacked(each, main) for each in large.values()):
+    if not drifted and not any(
+        each.patch == main.patch or not _stacked(each, main) for each in large.values()
+    ):
         seconds = -seconds
     track.broken = max(track.broken + seconds, 0)
     if track.broken <= BROKEN_SECONDS:
@@ -105,7 +107,7 @@ def split(track: Track, main: Component, pieces: dict[int, Component], seconds: 
     for place, each in new.items():
         each.take_shape(large[place])
         if is_scrap(large[place], main):
-            each.apart, each.scrap = False, track.seen
+            each.apart, each.scrap_time = False, track.seen
     track.take_shape(main)
     return new
 
@@ -123,6 +125,6 @@ def _stacked(one: Component, other: Component) -> bool:
 def is_scrap(found: Component, other: Component) -> bool:
     """Tell whether a component is so small and so near another that it may be a hand or a tail of that."""
     reach = SCRAP_REACH * min(other.size)
-    if found.confidence > PLAIN:
-        reach = min(reach, PLAIN_REACH * max(found.size))
+    if found.confidence > CONFIDENT:
+        reach = min(reach, CONFIDENT_REACH * max(found.size))
     return _slight(found, other) and max(found.gaps(other)) < reach

@@ -44,7 +44,7 @@ class Track:
         broken: Seconds for which it has lately been in pieces, less those for which it has been in one.
         least_length: The shortest that the diagonal of its box has been, since it was last in one piece.
         merged: Seconds for which it has been hidden in another object, or moved as one with it.
-        scrap: When it last looked like a scrap of a larger object, unless it has since been ``apart``.
+        scrap_time: When it last looked like a scrap of a larger object, unless it has since been ``apart``.
         apart: It has been clear of any larger object from the first, or for some time.
         partial: A part of it is hidden.
         id: 0 until it is first given out as an object.
@@ -74,7 +74,7 @@ class Track:
     initial: bool = False
     broken: float = 0
     least_length: float = math.inf
-    scrap: float = -math.inf
+    scrap_time: float = -math.inf
     merged: float = 0
     apart: bool = False
     partial: bool = False

@@ -118,8 +118,8 @@ class Tracker:
             if place in listed:
                 self._confirm(track, clutter[place], sure)
                 if not track.apart and any(is_scrap(found, host) for host in hosts):
-                    track.scrap = time
-                track.apart = time - track.scrap > APART_SECONDS
+                    track.scrap_time = time
+                track.apart = time - track.scrap_time > APART_SECONDS
         patches = {
             found.patch
             for place, found in enumerate(components)
